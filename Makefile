@@ -6,7 +6,7 @@ demo: .venv-demo/ready
 	.venv-demo/bin/adsmr demo --seed 0
 
 test: .venv/ready
-	.venv/bin/pytest -q -n auto --maxprocesses 4
+	.venv/bin/pytest -q -rs -n auto --maxprocesses 4
 
 lint: .venv/ready
 	.venv/bin/ruff check .

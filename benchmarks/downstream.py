@@ -13,7 +13,7 @@ from sklearn.feature_selection import SelectFdr, SelectFpr, SelectKBest, f_regre
 from sklearn.model_selection import KFold, StratifiedKFold
 
 from adsmr_sklearn import AdSMRSelector, CvSMRSelector, FNCSelector, MDRSelector
-from adsmr_sklearn._analyses.joint import LassoProblem
+from adsmr_sklearn._lasso.joint import LassoProblem
 from adsmr_sklearn.datasets import make_gwas
 
 from . import real_data

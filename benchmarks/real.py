@@ -14,7 +14,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
 from adsmr_sklearn import AdSMRSelector, ScreeningWarning
-from adsmr_sklearn._analyses.joint import l1_logistic
+from adsmr_sklearn._lasso.joint import l1_logistic
 from adsmr_sklearn.heritability import estimate_heritability
 
 from . import gemma, real_data

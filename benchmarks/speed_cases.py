@@ -16,7 +16,8 @@ from scipy import sparse
 from sklearn.feature_selection import f_regression
 
 from adsmr_sklearn import AdSMRSelector, read_plink
-from adsmr_sklearn._association import engine, product
+from adsmr_sklearn._engine import scan as engine
+from adsmr_sklearn._kernels import product
 
 from .speed_data import FOLDER, SLICE, B, M, N, covariates, holes
 

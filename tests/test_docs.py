@@ -1,6 +1,6 @@
 """The examples of the README and the docs run, and the docs stay in step with the code."""
 
-import ast
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -18,16 +18,6 @@ from .helpers import run, write_bed
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-LAYERS = [
-    {"__init__", "__main__"},
-    {"_cli"},
-    {"_analyses"},
-    {"plotting", "metrics", "datasets", "heritability"},
-    {"_selectors"},
-    {"_association", "_screening", "_files"},
-    {"_data"},
-    {"_checks", "_optional", "_version", "_warnings"},
-]
 
 
 @pytest.fixture
@@ -92,18 +82,8 @@ def test_links(page):
 
 def test_every_public_name_is_documented():
     page = (ROOT / "docs/api.md").read_text("utf-8")
-    modules = [getattr(adsmr_sklearn, name) for name in LAYERS[3]]
+    modules = filter(inspect.ismodule, map(vars(adsmr_sklearn).get, adsmr_sklearn.__all__))
     for module in [adsmr_sklearn, *modules]:
         for name in module.__all__:
             assert f"`{name}" in page
             assert getattr(module, name).__doc__
-
-
-def test_imports_run_one_way():
-    level = {name: i for i, layer in enumerate(LAYERS) for name in layer}
-    for path in (ROOT / "adsmr_sklearn").rglob("*.py"):
-        parts = path.relative_to(ROOT / "adsmr_sklearn").with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                target = (node.module or node.names[0].name).split(".")[0]
-                assert level[target] > level[parts[0]], (path, target)

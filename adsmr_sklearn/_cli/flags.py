@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .._association.calibration import CALIBRATIONS
 from .._checks import MAX_PERMUTATIONS
+from .._engine.calibration import CALIBRATIONS
 from .._screening.policy import LEVELS
 from .._version import __version__
 

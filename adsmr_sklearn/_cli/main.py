@@ -17,9 +17,9 @@ from threadpoolctl import threadpool_limits
 
 from .._optional import require
 from .._warnings import ScreeningWarning
+from .fitting import policy_of
 from .flags import make_parser
 from .outputs import check_destination, write_outputs
-from .screening import policy_of
 from .summary import terminal_summary
 
 # The library's messages name its parameters.
@@ -63,7 +63,7 @@ def _run(flags: Namespace) -> None:
     policy_of(flags)
     for module in ("matplotlib", "jinja2"):
         require(module, "plot")
-    command = importlib.import_module(f".{flags.command}", __package__)
+    command = importlib.import_module(f".{flags.command}_command", __package__)
     check_destination(flags.out, command.inputs(flags))
     limit = threadpool_limits(flags.threads) if flags.threads else nullcontext()
     with warnings.catch_warnings(record=True) as caught, limit:

@@ -61,6 +61,16 @@ def is_numeric(series: pd.Series) -> bool:
     return series.dtype.kind in "biuf"
 
 
+def is_continuous(series: pd.Series) -> bool:
+    """Tell whether these are more than two numbers, and not all whole."""
+    return is_numeric(series) and series.nunique() > 2 and (series.astype(float) % 1 != 0).any()
+
+
+def class_codes(series: pd.Series) -> np.ndarray:
+    """Number the distinct values from 0, in sorted order or that of their categories."""
+    return pd.factorize(series, sort=True)[0]
+
+
 def check_complete(series: pd.Series, name: str, fix: str) -> None:
     """Refuse missing and infinite values."""
     if series.dtype.kind in "cmM":

@@ -1,1 +1,1 @@
-"""Readers of text tables and genotype files. No statistics."""
+"""Readers of tables, sample sheets, summary statistics and genotypes."""

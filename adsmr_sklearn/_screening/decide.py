@@ -1,38 +1,19 @@
-"""The paper's Algorithm 1, from ranked evidence to a `ScreeningResult`."""
-
-from dataclasses import dataclass
+"""From ranked evidence and an estimate to a `ScreeningResult`."""
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
 from .._warnings import InflationWarning, warn
-from . import estimate, mdr, rules
-from .null import Null, median_rank
+from . import mdr, rules
+from .estimate import Estimate
+from .evidence import Evidence
+from .excess import largest_excess, shares
+from .null import median_rank
 from .policy import Policy
 from .result import ScreeningResult
 
-_TIE = 1e-10  # relative gap below which two statistics differ by rounding alone
 _INFLATED = 1.2
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """The testable features, from the strongest to the weakest."""
-
-    order: NDArray  # (m,) positions in the input
-    pvalues: NDArray  # (m,) ascending; the rule runs on these
-    comparable: NDArray  # (m,) ascending; the same, at the resolution of the null
-    neg_log10_pvalues: NDArray  # (n_features,) in input order
-
-
-def order_by(strength: NDArray) -> NDArray:
-    """Return positions by descending `strength`, and ties in their input order."""
-    order = np.argsort(-strength)
-    ranked = strength[order]
-    distinct = ranked[1:] < ranked[:-1] * (1 - _TIE)
-    group = np.concatenate([[0], np.cumsum(distinct)])
-    return np.sort(group * len(order) + order, kind="stable") % len(order)
 
 
 def genomic_inflation(pvalues: NDArray) -> float:
@@ -44,27 +25,10 @@ def genomic_inflation(pvalues: NDArray) -> float:
     return float(chi2.mean() / special.chdtri(1, 0.5))
 
 
-def decide(
-    evidence: Evidence,
-    policy: Policy,
-    null: Null | None,
-    *,
-    c_m: float | None = None,
-    n_signals: int | None = None,
-) -> ScreeningResult:
-    """Estimate the number of signals and cut. `c_m` or `n_signals` replaces `null`."""
-    ranked, order = evidence.pvalues, evidence.order
-    m = len(ranked)
-    alpha_m = policy.alpha_m or estimate.default_alpha_m(m)
-    if null is not None:
-        c_m = estimate.bounding_value(null.v, alpha_m)
-    if n_signals is None:
-        assert c_m is not None
-        pi = estimate.signal_proportion(evidence.comparable, c_m)
-        # Strong signals put pi just under s / m, where truncation would lose one.
-        n_signals = round(m * pi)
-    else:
-        pi = n_signals / m
+def cut(evidence: Evidence, estimate: Estimate, policy: Policy) -> ScreeningResult:
+    """Apply the rule with its floors and limits, and describe the outcome."""
+    ranked, order, null = evidence.pvalues, evidence.order, estimate.null
+    m, n_signals, alpha_m = len(ranked), estimate.n_signals, estimate.alpha_m
     t1 = rules.count_significant(ranked, alpha_m)
 
     level = policy.level or mdr.default_alpha(m)  # only MDR may leave its level open
@@ -85,7 +49,7 @@ def decide(
     pvalues, rank = np.ones(n_features), np.zeros(n_features, dtype=np.intp)
     pvalues[evidence.order] = ranked
     rank[order] = np.arange(1, m + 1)
-    observed_v = float(estimate.largest_excess(estimate.shares(m), evidence.comparable))
+    observed_v = float(largest_excess(shares(m), evidence.comparable))
     global_pvalue, envelope = np.nan, None
     if null is not None:
         global_pvalue = (1 + np.count_nonzero(null.v >= observed_v)) / (len(null.v) + 1)
@@ -96,8 +60,8 @@ def decide(
         support=(rank > 0) & (rank <= count),
         cutoff=cutoff,
         n_signals=n_signals,
-        pi=pi,
-        c_m=np.nan if c_m is None else float(c_m),
+        pi=estimate.pi,
+        c_m=estimate.c_m,
         n_significant=t1,
         n_tests=m,
         alpha_m=float(alpha_m),

@@ -1,36 +1,50 @@
 """The Meinshausen-Rice estimate of the signal proportion."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._warnings import warn
+from .evidence import Evidence
+from .excess import T_MAX, largest_excess, shares
+from .null import Null
 
-# V and the estimate share this range of t. Any fixed range keeps the bound valid,
-# and the estimate's factor 1 / (1 - t) would magnify noise near 1.
-T_MAX = 0.5
+
+@dataclass(frozen=True)
+class Estimate:
+    alpha_m: float
+    n_signals: int
+    pi: float
+    c_m: float  # NaN if the number of signals was given
+    null: Null | None
+
+
+def estimate_signals(
+    evidence: Evidence,
+    null: Null | None,
+    alpha_m: float | None,
+    *,
+    c_m: float | None = None,
+    n_signals: int | None = None,
+) -> Estimate:
+    """Bound the number of signals from below. `c_m` or `n_signals` replaces `null`."""
+    m = len(evidence.pvalues)
+    alpha_m = alpha_m or default_alpha_m(m)
+    if n_signals is not None:
+        return Estimate(alpha_m, n_signals, n_signals / m, np.nan, None)
+    if null is not None:
+        c_m = bounding_value(null.v, alpha_m)
+    assert c_m is not None
+    pi = signal_proportion(evidence.comparable, c_m)
+    # Strong signals put pi just under s / m, where truncation would lose one.
+    return Estimate(alpha_m, round(m * pi), pi, float(c_m), null)
 
 
 def default_alpha_m(n_tests: int) -> float:
     # The formula passes 1 below three tests.
     return 1 / math.sqrt(math.log(max(n_tests, 3)))
-
-
-def largest_excess(share: NDArray, t: NDArray) -> NDArray:
-    """Return V along the last axis, where a `share` of the p-values is at most `t`.
-
-    The excess falls between jumps of the distribution function and tends to zero with
-    t, so the jumps and zero are the only candidates for the supremum.
-    """
-    inside = np.clip(t, np.finfo(float).tiny, T_MAX)
-    excess = (share - inside) / np.sqrt(inside * (1 - inside))
-    return np.max(excess, axis=-1, where=t <= T_MAX, initial=0.0)
-
-
-def shares(n_tests: int) -> NDArray:
-    """Return the empirical distribution function at each sorted p-value."""
-    return np.arange(1, n_tests + 1) / n_tests
 
 
 def bounding_value(null_v: NDArray, alpha_m: float) -> float:

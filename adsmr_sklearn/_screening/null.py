@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .estimate import T_MAX, largest_excess
+from .excess import T_MAX, largest_excess
 
 _CHUNK = 2**20  # values handled at a time
 _EXACT_RANKS = 5000
@@ -19,6 +19,13 @@ class Null:
     v: NDArray  # (B,)
     ranks: NDArray  # (K,), counted from 1
     pvalues: NDArray  # (B, K)
+    thresholds: NDArray | None = None  # ascending; the only p-values that a counted null takes
+
+    def comparable(self, pvalues: NDArray) -> NDArray:
+        """Round p-values up to the resolution of the null."""
+        if self.thresholds is None:
+            return pvalues
+        return self.thresholds[np.searchsorted(self.thresholds, pvalues)]
 
 
 def median_rank(n_tests: int) -> int:
@@ -85,4 +92,4 @@ def null_from_counts(at_most: NDArray, thresholds: NDArray) -> Null:
     ]
     needles = marks.astype(at_most.dtype)
     reached = np.array([row.searchsorted(needles) for row in at_most])
-    return Null(np.concatenate(v), marks, thresholds[reached])
+    return Null(np.concatenate(v), marks, thresholds[reached], thresholds)

@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import MAX_PERMUTATIONS, check_choice, check_integer, draw_seed, is_real
-from .decide import Evidence, decide
-from .null import independent_null, null_from_pvalues
+from .decide import cut
+from .estimate import estimate_signals
+from .evidence import Evidence
+from .null import Null, independent_null, null_from_pvalues
 from .policy import LEVELS, Policy
 from .result import ScreeningResult
 
@@ -110,7 +112,17 @@ def screen(
     ranked = p[order]
     neg_log10 = np.abs(np.log10(np.maximum(p, np.finfo(float).smallest_subnormal)))
     evidence = Evidence(order, ranked, ranked, neg_log10)
-    return decide(evidence, policy, null, c_m=c_m, n_signals=n_signals)
+    estimate = estimate_signals(evidence, null, policy.alpha_m, c_m=c_m, n_signals=n_signals)
+    return cut(evidence, estimate, policy)
+
+
+def screen_logarithms(neg_log10: NDArray, policy: Policy, null: Null) -> ScreeningResult:
+    """Screen the values of -log10 p that are not NaN. `null` is that of as many tests."""
+    tested = np.flatnonzero(~np.isnan(neg_log10))
+    order = tested[np.argsort(-neg_log10[tested], kind="stable")]
+    ranked = 10.0 ** -neg_log10[order]
+    evidence = Evidence(order, ranked, null.comparable(ranked), np.nan_to_num(neg_log10))
+    return cut(evidence, estimate_signals(evidence, null, policy.alpha_m), policy)
 
 
 def make_policy(method: str, levels: dict[str, float | None], **settings: Any) -> Policy:

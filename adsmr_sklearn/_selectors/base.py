@@ -1,27 +1,23 @@
-"""`fit`, shared by all selectors."""
+"""`fit` and the parameters, shared by all selectors."""
 
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.utils import Tags
 
-from .._association.cache import as_memory
-from .._association.calibration import CALIBRATIONS, calibrate
-from .._association.design import make_design
-from .._association.engine import Scan
-from .._association.scan import Observed
-from .._association.study import Study, scan_study
-from .._association.target import TESTS, make_target
 from .._checks import MAX_PERMUTATIONS, check_choice, check_integer, draw_seed, is_integer
-from .._data.columns import Columns
-from .._data.containers import column_values
-from .._data.variables import as_series, warn_of_misalignment
-from .._screening.decide import Evidence, decide, order_by, warn_of_inflation
-from .._screening.null import Null, null_from_counts
+from .._engine.cache import as_memory
+from .._engine.calibration import CALIBRATIONS, weigh
+from .._engine.scan import Scan
+from .._engine.study import Study, scan_study
+from .._models.target import TESTS
+from .._screening.decide import cut, warn_of_inflation
+from .._screening.estimate import estimate_signals
 from .._screening.policy import Policy
+from .._screening.result import ScreeningResult
 from .._warnings import warn
-from .inputs import covariate_mask, feature_names
+from .inputs import Inputs, read_inputs
 from .transform import ColumnSelector
 
 if TYPE_CHECKING:
@@ -30,43 +26,28 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1  # of a fitted selector's pickled state
 
 
+@dataclass(repr=False, eq=False)
 class BaseScreener(ColumnSelector):
-    """A selector, less its cut-off rule."""
+    """A selector, less its cut-off rule.
 
-    def __init__(
-        self,
-        score_func: Any = "auto",
-        *,
-        alpha_m: float | None = None,
-        n_permutations: int = 1000,
-        calibration: str = "permutation",
-        min_features: int = 1,
-        max_features: int | float | str | None = "auto",
-        adjust_for: Any = None,
-        n_pcs: int = 0,
-        rank_transform: bool = False,
-        memory: Any = None,
-        n_jobs: int | None = None,
-        random_state: Any = None,
-        verbose: int = 0,
-    ) -> None:
-        self.score_func = score_func
-        self.alpha_m = alpha_m
-        self.n_permutations = n_permutations
-        self.calibration = calibration
-        self.min_features = min_features
-        self.max_features = max_features
-        self.adjust_for = adjust_for
-        self.n_pcs = n_pcs
-        self.rank_transform = rank_transform
-        self.memory = memory
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.verbose = verbose
+    The dataclass writes the constructor that scikit-learn reads. Its defaults stay on the
+    class, where an old pickle finds a parameter that it never had.
+    """
 
-    def _rule(self) -> dict[str, Any]:
-        """Return the rule's own fields of its `Policy`."""
-        raise NotImplementedError
+    score_func: Any = "auto"
+    _: KW_ONLY
+    alpha_m: float | None = None
+    n_permutations: int = 1000
+    calibration: str = "permutation"
+    min_features: int = 1
+    max_features: int | float | str | None = "auto"
+    adjust_for: Any = None
+    n_pcs: int = 0
+    rank_transform: bool = False
+    memory: Any = None
+    n_jobs: int | None = None
+    random_state: Any = None
+    verbose: int = 0
 
     def fit(self, X: Any, y: Any, covariates: Any = None, strata: Any = None) -> "Self":
         """Test each feature, estimate the number of signals, and choose the cut-off.
@@ -89,78 +70,23 @@ class BaseScreener(ColumnSelector):
         self
         """
         policy = self._check_parameters()
-        columns = Columns.of(X)
-        n_samples, n_features = columns.shape
-        names = feature_names(X)
-        adjusted = covariate_mask(self.adjust_for, names, n_features)
-        target = make_target(y, n_samples, self.score_func, self.rank_transform)
-        own = [
-            (columns.labels[j], as_series(column_values(columns.matrix, j)))
-            for j in map(int, np.flatnonzero(adjusted))
-        ]
-        design = make_design(n_samples, covariates, strata, own)
-        warn_of_misalignment(X=X, y=y, covariates=covariates, strata=strata)
+        inputs = read_inputs(self, X, y, covariates, strata)
 
-        study = Study(target, design, self.n_pcs, self.n_permutations, draw_seed(self.random_state))
-        scan = scan_study(
-            columns.subset(~adjusted), study, self.n_jobs, self.verbose, self._cache()
-        )
-        observed = Observed.blank(n_features)
-        observed.put(~adjusted, scan.observed)
-        evidence, null = self._weigh(replace(scan, observed=observed))
-        result = decide(evidence, policy, null)
-        pcs = "more principal components" if self.n_pcs else "principal components (n_pcs=10)"
-        warn_of_inflation(result, f"Try {pcs}, covariates or strata.")
-        result = replace(result, support=result.support | adjusted, feature_names=names)
+        # Test each feature against y, and against its permutations.
+        scan = self._scan(inputs)
+        evidence, null = weigh(scan, self.calibration, inputs.target.ranks_by_score)
 
-        # One update, so that a fit which fails above leaves the estimator as it was.
-        fitted = {
-            "n_features_in_": n_features,
-            "scores_": observed.scores,
-            "pvalues_": observed.pvalues,
-            "neg_log10_pvalues_": observed.neg_log10_pvalues.copy(),
-            "effects_": observed.effects,
-            "test_": target.test,
-            "alpha_m_": result.alpha_m,
-            "c_m_": result.c_m,
-            "pi_": result.pi,
-            "n_signals_": result.n_signals,
-            "cutoff_": result.cutoff,
-            "support_": result.support.copy(),
-            "global_pvalue_": result.global_pvalue,
-            "result_": result,
-            "_format_version": FORMAT_VERSION,
-        }
-        if names is not None:
-            fitted["feature_names_in_"] = names
-        unnamed = {key: value for key, value in vars(self).items() if key != "feature_names_in_"}
-        self.__dict__ = unnamed | fitted
+        # Bound the number of signals from below, and walk down the ranks from there.
+        estimate = estimate_signals(evidence, null, policy.alpha_m)
+        result = cut(evidence, estimate, policy)
+
+        warn_of_inflation(result, self._advice())
+        self._store(inputs, scan, result)
         return self
 
-    def _cache(self) -> Any:
-        memory = as_memory(self.memory)
-        if memory is not None and self.random_state is None:
-            warn(
-                "memory has no effect without a fixed random_state, because each fit draws "
-                "new permutations. Set random_state to an integer."
-            )
-            return None
-        return memory
-
-    def _weigh(self, scan: Scan) -> tuple[Evidence, Null]:
-        observed = scan.observed
-        tested = np.flatnonzero(observed.testable)
-        if callable(self.score_func):
-            # Its scores need not be comparable across columns, so they only break ties.
-            order = tested[np.lexsort((-np.abs(observed.scores[tested]), observed.pvalues[tested]))]
-        else:
-            order = tested[order_by(observed.scores[tested])]
-        calibrated = calibrate(scan, self.calibration)
-        ranked = calibrated.pvalues
-        if self.calibration == "analytic":
-            ranked = np.sort(observed.pvalues[tested])
-        evidence = Evidence(order, ranked, calibrated.pvalues, observed.neg_log10_pvalues)
-        return evidence, null_from_counts(calibrated.at_most, calibrated.thresholds)
+    def _rule(self) -> dict[str, Any]:
+        """Return the rule's own fields of its `Policy`."""
+        raise NotImplementedError
 
     def _check_parameters(self) -> Policy:
         if not callable(self.score_func):
@@ -180,6 +106,53 @@ class BaseScreener(ColumnSelector):
             max_features=self.max_features,
             **self._rule(),
         )
+
+    def _scan(self, inputs: Inputs) -> Scan:
+        seed = draw_seed(self.random_state)
+        study = Study(inputs.target, inputs.design, self.n_pcs, self.n_permutations, seed)
+        screened = inputs.columns.subset(~inputs.adjusted)
+        scan = scan_study(screened, study, self.n_jobs, self.verbose, self._cache())
+        return replace(scan, observed=scan.observed.spread(~inputs.adjusted))
+
+    def _cache(self) -> Any:
+        memory = as_memory(self.memory)
+        if memory is not None and self.random_state is None:
+            warn(
+                "memory has no effect without a fixed random_state, because each fit draws "
+                "new permutations. Set random_state to an integer."
+            )
+            return None
+        return memory
+
+    def _advice(self) -> str:
+        pcs = "more principal components" if self.n_pcs else "principal components (n_pcs=10)"
+        return f"Try {pcs}, covariates or strata."
+
+    def _store(self, inputs: Inputs, scan: Scan, result: ScreeningResult) -> None:
+        observed = scan.observed
+        support = result.support | inputs.adjusted
+        fitted = {
+            "n_features_in_": len(support),
+            "scores_": observed.scores,
+            "pvalues_": observed.pvalues,
+            "neg_log10_pvalues_": observed.neg_log10_pvalues.copy(),
+            "effects_": observed.effects,
+            "test_": inputs.target.test,
+            "alpha_m_": result.alpha_m,
+            "c_m_": result.c_m,
+            "pi_": result.pi,
+            "n_signals_": result.n_signals,
+            "cutoff_": result.cutoff,
+            "support_": support.copy(),
+            "global_pvalue_": result.global_pvalue,
+            "result_": replace(result, support=support, feature_names=inputs.names),
+            "_format_version": FORMAT_VERSION,
+        }
+        if inputs.names is not None:
+            fitted["feature_names_in_"] = inputs.names
+        # One update, so that a fit which fails leaves the estimator as it was.
+        unnamed = {key: value for key, value in vars(self).items() if key != "feature_names_in_"}
+        self.__dict__ = unnamed | fitted
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,6 +1,7 @@
-"""Sort the columns of X into features to screen and covariates."""
+"""Check the arguments of `fit`, and sort the columns of X into features and covariates."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,34 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
 from .._checks import is_integer, suggestion
-from .._data.containers import StoredCalls
+from .._data.columns import Columns
+from .._data.containers import StoredCalls, column_values
+from .._data.variables import as_series, warn_of_misalignment
+from .._models.design import Design, make_design
+from .._models.target import Target, make_target
+
+
+@dataclass(frozen=True)
+class Inputs:
+    columns: Columns
+    names: NDArray | None
+    adjusted: NDArray  # (n_features,) the columns that are covariates
+    target: Target
+    design: Design
+
+
+def read_inputs(selector: Any, X: Any, y: Any, covariates: Any, strata: Any) -> Inputs:
+    columns, names = Columns.of(X), feature_names(X)
+    n_samples, n_features = columns.shape
+    adjusted = covariate_mask(selector.adjust_for, names, n_features)
+    target = make_target(y, n_samples, selector.score_func, selector.rank_transform)
+    own = [
+        (columns.labels[j], as_series(column_values(columns.matrix, j)))
+        for j in map(int, np.flatnonzero(adjusted))
+    ]
+    design = make_design(n_samples, covariates, strata, own)
+    warn_of_misalignment(X=X, y=y, covariates=covariates, strata=strata)
+    return Inputs(columns, names, adjusted, target, design)
 
 
 def feature_names(X: Any) -> NDArray | None:

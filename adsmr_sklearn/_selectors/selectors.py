@@ -1,8 +1,6 @@
-"""The selectors. Each adds its rule to `BaseScreener`.
+"""The selectors. Each adds its rule to `BaseScreener`."""
 
-scikit-learn reads parameters from the signature, so each class must spell them out.
-"""
-
+from dataclasses import dataclass
 from typing import Any
 
 from .base import BaseScreener
@@ -10,6 +8,7 @@ from .docstrings import with_shared_docs
 
 
 @with_shared_docs
+@dataclass(repr=False, eq=False, kw_only=True)
 class AdSMRSelector(BaseScreener):
     """Keep the top features, up to where few signals are left (adaptive SMR).
 
@@ -38,46 +37,14 @@ class AdSMRSelector(BaseScreener):
     True
     """
 
-    def __init__(
-        self,
-        score_func: Any = "auto",
-        *,
-        alpha_m: float | None = None,
-        n_permutations: int = 1000,
-        calibration: str = "permutation",
-        critical_values: str = "linear",
-        min_features: int = 1,
-        max_features: int | float | str | None = "auto",
-        adjust_for: Any = None,
-        n_pcs: int = 0,
-        rank_transform: bool = False,
-        memory: Any = None,
-        n_jobs: int | None = None,
-        random_state: Any = None,
-        verbose: int = 0,
-    ) -> None:
-        super().__init__(
-            score_func,
-            alpha_m=alpha_m,
-            n_permutations=n_permutations,
-            calibration=calibration,
-            min_features=min_features,
-            max_features=max_features,
-            adjust_for=adjust_for,
-            n_pcs=n_pcs,
-            rank_transform=rank_transform,
-            memory=memory,
-            n_jobs=n_jobs,
-            random_state=random_state,
-            verbose=verbose,
-        )
-        self.critical_values = critical_values
+    critical_values: str = "linear"
 
     def _rule(self) -> dict[str, Any]:
         return {"method": "adsmr", "critical_values": self.critical_values}
 
 
 @with_shared_docs
+@dataclass(repr=False, eq=False, kw_only=True)
 class CvSMRSelector(BaseScreener):
     """Keep the top features under the conservative SMR rule.
 
@@ -105,46 +72,14 @@ class CvSMRSelector(BaseScreener):
     True
     """
 
-    def __init__(
-        self,
-        score_func: Any = "auto",
-        *,
-        alpha: float = 0.1,
-        alpha_m: float | None = None,
-        n_permutations: int = 1000,
-        calibration: str = "permutation",
-        min_features: int = 1,
-        max_features: int | float | str | None = "auto",
-        adjust_for: Any = None,
-        n_pcs: int = 0,
-        rank_transform: bool = False,
-        memory: Any = None,
-        n_jobs: int | None = None,
-        random_state: Any = None,
-        verbose: int = 0,
-    ) -> None:
-        super().__init__(
-            score_func,
-            alpha_m=alpha_m,
-            n_permutations=n_permutations,
-            calibration=calibration,
-            min_features=min_features,
-            max_features=max_features,
-            adjust_for=adjust_for,
-            n_pcs=n_pcs,
-            rank_transform=rank_transform,
-            memory=memory,
-            n_jobs=n_jobs,
-            random_state=random_state,
-            verbose=verbose,
-        )
-        self.alpha = alpha
+    alpha: float = 0.1
 
     def _rule(self) -> dict[str, Any]:
         return {"method": "cvsmr", "level": self.alpha}
 
 
 @with_shared_docs
+@dataclass(repr=False, eq=False, kw_only=True)
 class FNCSelector(BaseScreener):
     """Keep the fewest top features that miss under a share `beta` of the signals.
 
@@ -172,46 +107,14 @@ class FNCSelector(BaseScreener):
     True
     """
 
-    def __init__(
-        self,
-        score_func: Any = "auto",
-        *,
-        beta: float = 0.1,
-        alpha_m: float | None = None,
-        n_permutations: int = 1000,
-        calibration: str = "permutation",
-        min_features: int = 1,
-        max_features: int | float | str | None = "auto",
-        adjust_for: Any = None,
-        n_pcs: int = 0,
-        rank_transform: bool = False,
-        memory: Any = None,
-        n_jobs: int | None = None,
-        random_state: Any = None,
-        verbose: int = 0,
-    ) -> None:
-        super().__init__(
-            score_func,
-            alpha_m=alpha_m,
-            n_permutations=n_permutations,
-            calibration=calibration,
-            min_features=min_features,
-            max_features=max_features,
-            adjust_for=adjust_for,
-            n_pcs=n_pcs,
-            rank_transform=rank_transform,
-            memory=memory,
-            n_jobs=n_jobs,
-            random_state=random_state,
-            verbose=verbose,
-        )
-        self.beta = beta
+    beta: float = 0.1
 
     def _rule(self) -> dict[str, Any]:
         return {"method": "fnc", "level": self.beta}
 
 
 @with_shared_docs
+@dataclass(repr=False, eq=False, kw_only=True)
 class MDRSelector(BaseScreener):
     """Keep features by local FDR, until few signals are expected among the rest.
 
@@ -239,40 +142,7 @@ class MDRSelector(BaseScreener):
     True
     """
 
-    def __init__(
-        self,
-        score_func: Any = "auto",
-        *,
-        alpha: float | None = None,
-        alpha_m: float | None = None,
-        n_permutations: int = 1000,
-        calibration: str = "permutation",
-        min_features: int = 1,
-        max_features: int | float | str | None = "auto",
-        adjust_for: Any = None,
-        n_pcs: int = 0,
-        rank_transform: bool = False,
-        memory: Any = None,
-        n_jobs: int | None = None,
-        random_state: Any = None,
-        verbose: int = 0,
-    ) -> None:
-        super().__init__(
-            score_func,
-            alpha_m=alpha_m,
-            n_permutations=n_permutations,
-            calibration=calibration,
-            min_features=min_features,
-            max_features=max_features,
-            adjust_for=adjust_for,
-            n_pcs=n_pcs,
-            rank_transform=rank_transform,
-            memory=memory,
-            n_jobs=n_jobs,
-            random_state=random_state,
-            verbose=verbose,
-        )
-        self.alpha = alpha
+    alpha: float | None = None
 
     def _rule(self) -> dict[str, Any]:
         return {"method": "mdr", "level": self.alpha}

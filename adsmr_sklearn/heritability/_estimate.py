@@ -7,14 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
 
-from .._association.design import check_degrees_of_freedom, make_design
-from .._association.models import fit_null_model
-from .._association.pca import gram_matrix, principal_components
-from .._association.target import make_target
 from .._checks import check_integer
 from .._data.columns import Columns
 from .._data.subsets import as_positions
 from .._data.variables import warn_of_misalignment
+from .._engine.components import gram_matrix, principal_components
+from .._models.design import make_design
+from .._models.target import fit_null_model, make_target
 from .._warnings import warn
 from ._reml import Point, fit_reml
 
@@ -103,10 +102,10 @@ def estimate_heritability(
     columns = Columns.of(X)
     design = make_design(n_samples, covariates)
     if n_pcs:
-        check_degrees_of_freedom(design, n_pcs + 4)
+        design.check_degrees_of_freedom(n_pcs + 4)
         design = design.with_term("principal components", principal_components(columns, n_pcs))
     model = fit_null_model(make_target(y, n_samples, "linear", False), design)
-    check_degrees_of_freedom(design, model.basis.shape[1] + 3)
+    design.check_degrees_of_freedom(model.basis.shape[1] + 3)
     warn_of_misalignment(X=X, y=y, covariates=covariates)
     masks = [np.ones(columns.shape[1], bool)]
     if support is not None:

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from adsmr_sklearn._cli import gwas, outputs
+from adsmr_sklearn._cli import gwas_command as gwas
+from adsmr_sklearn._cli import outputs
 
 ROWS = "".join(f"f{i} 00{i} {i / 7}\n" for i in range(30))
 

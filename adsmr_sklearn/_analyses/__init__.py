@@ -1,1 +1,0 @@
-"""The statistics that only the command needs, on top of the selectors."""

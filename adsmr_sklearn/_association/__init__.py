@@ -1,1 +1,0 @@
-"""Marginal tests and their permutation null. Knows nothing of cut-off rules."""

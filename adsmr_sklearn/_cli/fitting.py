@@ -1,0 +1,97 @@
+"""From flags to a fitted selector, for the commands that have samples."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._files.traits import Trait
+from .._lasso.joint import check_joint_model, fit_joint_model
+from .._screening.policy import LEVELS, Policy
+from .._screening.screen import make_policy
+from .._selectors.selectors import AdSMRSelector, CvSMRSelector, FNCSelector, MDRSelector
+from .._warnings import warn
+from .analysis import Analysis
+from .sieve import Sieve
+
+
+class _BHSelector(CvSMRSelector):
+    def _rule(self) -> dict[str, Any]:
+        return {"method": "bh", "level": self.alpha}
+
+
+_SELECTORS: dict[str, Any] = {
+    "adsmr": AdSMRSelector,
+    "cvsmr": CvSMRSelector,
+    "fnc": FNCSelector,
+    "mdr": MDRSelector,
+    "bh": _BHSelector,
+}
+
+
+def policy_of(flags: Namespace) -> Policy:
+    return make_policy(
+        flags.method,
+        {"alpha": flags.alpha, "beta": flags.beta},
+        alpha_m=flags.alpha_m,
+        min_features=0 if flags.method == "bh" else flags.min_features,
+        max_features=flags.max_features,
+    )
+
+
+def selector_of(flags: Namespace) -> Any:
+    policy, level_name = policy_of(flags), LEVELS[flags.method][0]
+    return _SELECTORS[flags.method](
+        alpha_m=policy.alpha_m,
+        min_features=policy.min_features,
+        max_features=policy.max_features,
+        n_permutations=flags.permutations,
+        n_jobs=flags.threads,
+        random_state=flags.seed,
+        **({level_name: policy.level} if level_name else {}),
+    )
+
+
+def screen_samples(
+    flags: Namespace,
+    X: Any,
+    trait: Trait,
+    covariates: pd.DataFrame,
+    features: pd.DataFrame,
+    sieves: tuple[Sieve, Sieve],
+) -> Analysis:
+    """Screen X. `trait` and `covariates` still have a row for each dropped sample."""
+    feature_sieve, sample_sieve = sieves
+    y, covariates = trait.values[sample_sieve.kept], covariates[sample_sieve.kept]
+    if np.ptp(y) == 0:
+        raise ValueError(f"{trait.name} is the same in all {len(y):,} samples that are left.")
+    if flags.lasso:
+        check_joint_model(y, trait.test)
+    selector = selector_of(flags).set_params(
+        score_func=trait.test,
+        n_pcs=flags.pcs,
+        rank_transform=flags.rank_transform,
+        calibration=flags.calibration,
+        verbose=int(not flags.silent),
+    )
+    result = selector.fit(X, y, covariates=covariates).result_
+    feature_sieve.drop_among_kept(result.rank == 0, "constant, or explained by the covariates")
+    adjusted = [*covariates, *[f"{flags.pcs} principal components"] * (flags.pcs > 0)]
+    notes = {"Trait": trait.describe(y), "Adjusted for": ", ".join(adjusted) or "nothing"}
+    features = features.assign(BETA=np.where(result.rank > 0, selector.effects_, np.nan))
+    joint = fit_joint_model(selector, X, y, covariates) if flags.lasso else None
+    return Analysis(result, features, feature_sieve, sample_sieve, trait.test, notes, joint)
+
+
+def warn_of_shared_ids(analysis: Analysis, all_ids: pd.Series) -> None:
+    """Warn if a kept ID also names another feature, which may itself have been dropped."""
+    kept = analysis.features["ID"][analysis.result.support]
+    matches = all_ids[all_ids.isin(kept)]
+    shared = matches[matches.duplicated() | (matches == ".")].unique()
+    if len(shared):
+        warn(
+            f"{len(shared):,} kept ID(s) are not unique, such as {shared[0]!r}, so the list of "
+            "kept IDs also matches other features. The rows of the TSV are exact. For variants, "
+            "plink2 --set-all-var-ids makes IDs unique."
+        )

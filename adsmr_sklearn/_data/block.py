@@ -1,0 +1,83 @@
+"""`Block`: some columns of X, in memory."""
+
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from .containers import decode_calls
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some columns in memory. `values` may be a view of the caller's array."""
+
+    values: Any  # (n, c): an ndarray of real numbers, or a canonical CSC array
+    labels: NDArray  # (c,) what error messages call the columns
+    coded: bool = False  # int8 calls, where MISSING_CALL stands for NaN
+
+    def take(self, columns: slice | NDArray) -> "Block":
+        return Block(self.values[:, columns], self.labels[columns], self.coded)
+
+    def dense(self) -> NDArray:
+        """Return the values as an ndarray, with NaN for missing ones."""
+        if sparse.issparse(self.values):
+            return self.values.toarray()
+        return decode_calls(self.values, np.float32) if self.coded else self.values
+
+    def centred(self) -> tuple[NDArray, NDArray]:
+        """Return a float64 copy with means for missing values, centred; and the means."""
+        raw = self.dense()
+        # Starting from a value that the column holds makes a constant exactly zero,
+        # and keeps every digit of a column with a large offset.
+        origin = raw[0].astype(np.float64)
+        holes = np.flatnonzero(np.isnan(origin))
+        if holes.size:
+            origin[holes] = np.nan_to_num(np.fmax.reduce(raw[:, holes], axis=0), posinf=0)
+        with np.errstate(invalid="ignore", over="ignore"):
+            self.check_finite(origin)
+            x = raw.astype(np.float64, order="K")
+            x -= origin
+            ones = np.ones(len(x))
+            flat, missing, present = x.ravel(order="K"), None, np.full(x.shape[1], len(x))
+            if raw.dtype.kind == "f":
+                missing = np.flatnonzero(np.isnan(flat))
+                flat[missing] = 0
+                owner = missing % x.shape[1] if x.flags.c_contiguous else missing // len(x)
+                present -= np.bincount(owner, minlength=x.shape[1])
+            shift = ones @ x / np.maximum(present, 1)
+        self.check_finite(shift)
+        x -= shift
+        if missing is not None:
+            flat[missing] = 0
+        return x, origin + shift
+
+    def check_finite(self, per_column: NDArray) -> None:
+        """Refuse the first column whose summary is not finite."""
+        bad = ~np.isfinite(per_column)
+        if bad.any():
+            refuse_infinity(self.labels[bad.argmax()])
+
+
+def describe(label: Any) -> str:
+    return f"column {label!r}" if isinstance(label, str) else f"column {label}"
+
+
+def refuse_infinity(label: Any) -> NoReturn:
+    raise ValueError(
+        f"X contains infinity, or values too large to add up, in {describe(label)}. "
+        "Replace them with finite values, or with NaN if they are missing."
+    )
+
+
+def standardised(block: Block) -> NDArray:
+    """Return the columns that vary, with mean 0 and variance 1, in float64."""
+    x, _ = block.centred()
+    peak = np.maximum(x.max(axis=0), -x.min(axis=0))
+    if not peak.all():
+        x, peak = x[:, peak > 0], peak[peak > 0]
+    x /= peak  # first, so that squares neither overflow nor vanish
+    x /= np.sqrt(np.einsum("ij,ij->j", x, x) / len(x))
+    return x

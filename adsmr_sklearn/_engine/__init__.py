@@ -1,0 +1,1 @@
+"""Passes over the blocks of X: tasks, threads, clusters and the cache."""

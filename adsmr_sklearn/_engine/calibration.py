@@ -1,0 +1,64 @@
+"""Put the observed and the null statistics on one p-value scale."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._screening.evidence import Evidence, order_by
+from .._screening.null import Null, null_from_counts
+from .._warnings import warn
+from .scan import Scan
+
+CALIBRATIONS = ("permutation", "analytic")
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    pvalues: NDArray  # (m,) ascending observed p-values, rounded up to `thresholds`
+    at_most: NDArray  # (B, G) null p-values up to each threshold
+    thresholds: NDArray  # (G,) ascending
+
+
+def weigh(scan: Scan, calibration: str, by_score: bool) -> tuple[Evidence, Null]:
+    """Rank the testable features by their scores, or else by p-values and then scores."""
+    observed = scan.observed
+    tested = np.flatnonzero(observed.testable)
+    if by_score:
+        order = tested[order_by(observed.scores[tested])]
+    else:
+        order = tested[np.lexsort((-np.abs(observed.scores[tested]), observed.pvalues[tested]))]
+    calibrated = calibrate(scan, calibration)
+    ranked = np.sort(observed.pvalues[tested]) if calibration == "analytic" else calibrated.pvalues
+    evidence = Evidence(order, ranked, calibrated.pvalues, observed.neg_log10_pvalues)
+    return evidence, null_from_counts(calibrated.at_most, calibrated.thresholds)
+
+
+def calibrate(scan: Scan, calibration: str) -> Calibrated:
+    at_most = np.cumsum(scan.counts[:, ::-1], axis=1, dtype=np.int32)
+    if calibration == "permutation":
+        pooled = at_most.sum(axis=0, dtype=np.int64)
+        thresholds = (1 + pooled) / (1 + pooled[-1])
+    else:
+        thresholds = scan.thresholds[::-1]
+        _warn_if_not_uniform(at_most, thresholds)
+    bins = scan.observed.bins[scan.observed.testable]
+    per_bin = np.bincount(bins, minlength=len(thresholds))[::-1]
+    return Calibrated(np.repeat(thresholds, per_bin), at_most, thresholds)
+
+
+def _warn_if_not_uniform(at_most: NDArray, thresholds: NDArray) -> None:
+    n_draws, n_tests = len(at_most), int(at_most[0, -1])
+    for nominal in (1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 0.5):
+        index = int(np.searchsorted(thresholds, nominal))
+        t, counts = thresholds[index], at_most[:, index]
+        mean, expected = counts.mean(), n_tests * t
+        error = np.sqrt(max(counts.var(), expected) / n_draws) + 1 / n_draws
+        visible = min(0.5 * min(mean, expected), 0.05 * n_tests)
+        if abs(mean - expected) > max(4 * error, visible):
+            warn(
+                f"The analytic p-values are not uniform under permutation: a share "
+                f"{mean / n_tests:.2g} of them lies below {t:.2g}. Rare features, a skewed "
+                "trait or few samples do this. Use calibration='permutation'."
+            )
+            return

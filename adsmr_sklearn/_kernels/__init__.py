@@ -1,0 +1,1 @@
+"""From one block of columns to statistics and null counts."""

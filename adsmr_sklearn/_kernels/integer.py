@@ -1,0 +1,152 @@
+"""The route for genotypes and other small integers: exact products, with no float copy."""
+
+import importlib
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._data.block import Block
+from .._data.containers import MISSING_CALL
+from .._models.null_model import NullModel
+from .._warnings import warn
+from .grid import Grid
+from .measure import Measures, from_products, impute
+from .responses import LANES, RoundedResponses
+
+MAX_SPAN = 26  # three ternary digits; with more, BLAS is about as fast
+_DIGITS = {2: 8, 3: 5}  # that fit in a byte, by base
+_LIMBS = 7  # bytes that hold the mantissa of a float64
+
+
+@cache
+def compiled_loops() -> Any:
+    """Return the module `loops`, or None if it is not installed or does not work here."""
+    try:
+        loops = importlib.import_module(".loops", __package__)
+    except ImportError:
+        return None
+    # The largest sums that can occur, where a narrow accumulator would overflow.
+    values = (np.arange(1203).reshape(401, 3) % [1, 3, 7] + [8, 0, 0]).astype(np.uint8)
+    panel = np.resize(np.array([127, -128, 3, -77, 0], np.int8), (401, LANES))
+    panel[:, :2] = 127, -128
+    try:
+        product = Packed(loops, values, 8).times(panel)
+        if np.array_equal(product, values.T.astype(int) @ panel):
+            return loops
+        problem = "a wrong product"
+    except Exception as error:
+        problem = repr(error)
+    warn(f"The compiled loops failed their check with {problem}, so the slower float path runs.")
+    return None
+
+
+class Packed:
+    """Columns of integers from 0 to `top`, with several samples' digits in each byte."""
+
+    def __init__(self, loops: Any, values: NDArray, top: int) -> None:
+        self.loops, self.base, self.width = loops, 2 if top < 2 else 3, values.shape[1]
+        self.work, self.planes = loops.workspace(self.width), []
+        while top >= self.base:
+            higher, top = values // self.base, top // self.base
+            self.planes.append(self._pack(values - higher * self.base))
+            values = higher
+        self.planes.append(self._pack(values))
+
+    def _pack(self, digits: NDArray) -> NDArray:
+        per_byte, tables = _DIGITS[self.base], self.loops.TABLES
+        n_groups = -(-len(digits) // (per_byte * tables)) * tables
+        codes = np.zeros_like(digits, shape=(n_groups, self.width))
+        for digit in reversed(range(per_byte)):
+            part = digits[digit * n_groups : (digit + 1) * n_groups]
+            codes *= self.base
+            codes[: len(part)] += part
+        return self.loops.interleave(codes)
+
+    def times(self, panel: NDArray) -> NDArray:
+        """Return the products with an int8 panel (n, LANES), as int32 (c, LANES)."""
+        out = np.zeros((self.width, LANES), np.int32)
+        for power, codes in enumerate(self.planes):
+            self.loops.multiply(codes, self.base, self.base**power, panel, self.work, out)
+        return out
+
+
+def _as_calls(loops: Any, block: Block) -> tuple[NDArray, int, NDArray | None] | None:
+    """Return uint8 values from 0, their largest, and where a 0 stands for a missing one."""
+    values, coded = block.values, block.coded
+    if not isinstance(values, np.ndarray):
+        return None
+    by_column = abs(values.strides[0]) < abs(values.strides[1])
+    lines = values.T if by_column else values
+    if lines.dtype.kind == "f":
+        floats = lines if lines.dtype in (np.float32, np.float64) else lines.astype(np.float64)
+        lines, coded = np.empty(lines.shape, np.int8), True
+        if not loops.to_calls(floats, lines):
+            return None
+    lines = np.ascontiguousarray(lines.view(np.uint8) if lines.dtype == bool else lines)
+    low, missing = lines.min(), None
+    if coded and low == MISSING_CALL:
+        missing = lines == MISSING_CALL
+        lines = lines * ~missing
+        low = lines.min()
+    top = int(lines.max()) - int(low)
+    if top > MAX_SPAN or top * 128 * len(values) >= 2**31:
+        return None
+    if low:
+        lines = lines - low if missing is None else (lines - low) * ~missing
+    lines = lines.view(np.uint8) if lines.itemsize == 1 else lines.astype(np.uint8)
+    if by_column:
+        return lines.T, top, None if missing is None else missing.T
+    return lines, top, missing
+
+
+class IntegerRoute:
+    def __init__(self, model: NullModel, grid: Grid, responses: RoundedResponses) -> None:
+        self.model, self.grid, self.responses = model, grid, responses
+        n_samples = len(model.basis)
+        self.weights = np.ones(n_samples) if model.weights is None else model.weights
+        self.totals = np.rint(responses.centres * n_samples)
+        # The probes go through the same product, a byte of their mantissas at a time.
+        probes = model.probes()
+        unit = 2.0 ** (np.frexp(np.abs(probes).max(axis=0))[1] - 8 * _LIMBS + 2)
+        self.limb_values = unit[:, None] * 256.0 ** np.arange(_LIMBS)
+        whole, size = np.rint(probes / unit).astype(np.int64), self.limb_values.size
+        limbs = np.zeros((n_samples, -(-size // LANES) * LANES), np.int8)
+        for i in range(_LIMBS):
+            limbs[:, i:size:_LIMBS] = low_byte = whole.astype(np.int8)
+            whole = (whole - low_byte) >> 8
+        self.limbs = limbs.reshape(n_samples, -1, LANES).transpose(1, 0, 2).copy()
+
+    def scan(self, block: Block, counts: NDArray) -> tuple[Measures, NDArray] | None:
+        """Count the null and return the observed bins, or None for an unsuited block."""
+        loops = compiled_loops()
+        if loops is None or (calls := _as_calls(loops, block)) is None:
+            return None
+        values, top, missing = calls
+        packed = Packed(loops, values, top)
+        holes = None if missing is None else Packed(loops, missing.view(np.uint8), 1)
+        by_column = not values.flags.c_contiguous
+        total = loops.weighted_squares(values.T if by_column else values, self.weights, by_column)
+        products = self._probe(packed)
+        means = impute(self.model, total, products, self._probe(holes) if holes else None)
+        measures = from_products(self.model, total, products, 1e-5)
+
+        factors = measures.factors(self.grid.step)
+        no_holes, responses = np.zeros((1, LANES), np.int32), self.responses
+        steps = np.empty((responses.levels.shape[1], packed.width, LANES), np.float32)
+        for i, panels in enumerate(responses.levels):
+            for k, panel in enumerate(panels):
+                sums = packed.times(panel), holes.times(panel) if holes else no_holes
+                totals, scales = self.totals[i, k], responses.scales[i, k]
+                loops.finish(*sums, means, factors, totals, scales, steps[k])
+            draws = (steps[0] if len(steps) == 1 else np.linalg.norm(steps, axis=0)).T
+            if i == 0:
+                bins, draws = self.grid.bins(draws[0]), draws[1:]
+            loops.count(draws, self.grid.table, counts[max(0, i * LANES - 1) : (i + 1) * LANES - 1])
+        return measures, bins
+
+    def _probe(self, packed: Packed) -> NDArray:
+        sums = np.hstack([packed.times(panel) for panel in self.limbs], dtype=np.float64)
+        limbs = sums[:, : self.limb_values.size].reshape(-1, *self.limb_values.shape)
+        return np.einsum("jpl,pl->jp", limbs, self.limb_values)

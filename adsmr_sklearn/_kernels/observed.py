@@ -1,0 +1,39 @@
+"""The statistics of the observed response."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Observed:
+    """The marginal test of each column. The defaults mark it as untestable."""
+
+    testable: NDArray
+    scores: NDArray
+    pvalues: NDArray
+    neg_log10_pvalues: NDArray
+    effects: NDArray
+    bins: NDArray  # where the observed statistic falls, by the null's own arithmetic
+
+    @classmethod
+    def blank(cls, size: int) -> "Observed":
+        return cls(
+            testable=np.zeros(size, bool),
+            scores=np.zeros(size),
+            pvalues=np.ones(size),
+            neg_log10_pvalues=np.zeros(size),
+            effects=np.zeros(size),
+            bins=np.zeros(size, np.uint16),
+        )
+
+    def put(self, where: slice | NDArray, part: "Observed") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[where] = getattr(part, field.name)
+
+    def spread(self, mask: NDArray) -> "Observed":
+        """Put these columns where `mask` holds, and untestable ones elsewhere."""
+        whole = Observed.blank(len(mask))
+        whole.put(mask, self)
+        return whole

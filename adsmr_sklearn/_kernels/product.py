@@ -1,0 +1,152 @@
+"""The built-in tests: one matrix product for a block and all permutations."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from .._data.block import Block
+from .._data.columns import Columns
+from .._models.null_model import NullModel
+from .grid import Grid
+from .integer import MAX_SPAN, IntegerRoute, compiled_loops
+from .measure import Measures, measure_carefully, measure_dense, measure_sparse
+from .observed import Observed
+from .responses import FloatResponses, RoundedResponses, float_responses, rounded_responses
+
+_SPARSE_DENSITY = 0.08  # above this, BLAS on a densified block is faster
+_FLOAT_CELLS = 2**22
+LARGE = 5e10  # multiply-adds from which loading the compiled loops pays
+
+
+@dataclass(frozen=True)
+class ProductPlan:
+    model: NullModel
+    n_permutations: int
+    seed: int
+    block_width: int
+    # Large scans round the responses on every route, so that the selection depends
+    # neither on the dtype of X nor on whether the compiled loops are installed.
+    large: bool
+    whole_numbers: bool  # a guess from a few columns; each block is checked again
+
+    @cached_property
+    def grid(self) -> Grid:
+        model = self.model
+        top = min(model.largest_statistic(), 10 * np.sqrt(len(model.basis)))
+        return Grid(float(top), model.targets.shape[1])
+
+    @property
+    def column_cost(self) -> float:
+        n_samples, n_targets = self.model.targets.shape
+        return (n_samples * n_targets + 200.0) * (self.n_permutations + 100)
+
+    def thresholds(self) -> NDArray:
+        statistic = self.grid.edges() ** 2
+        scores = self.model.scores(statistic, 1 - statistic / self.model.residual_df)
+        return self.model.tail(scores)[0]
+
+    def build(self) -> "ProductKernel":
+        return ProductKernel(self)
+
+
+def make_product_plan(
+    model: NullModel, columns: Columns, n_permutations: int, seed: int
+) -> ProductPlan:
+    n_samples, n_columns = columns.shape
+    large = model.targets.size * n_columns * n_permutations >= LARGE
+    whole_numbers = large and _holds_small_integers(columns)
+    if whole_numbers:  # the integer route builds its tables for each block, so it wants wide ones
+        width = max(512, min(8192, 2**26 // columns.bytes_per_value // n_samples, n_columns // 8))
+    else:
+        width = max(256, min(4096, _FLOAT_CELLS // n_samples // 64 * 64))
+    return ProductPlan(model, n_permutations, seed, width, large, whole_numbers)
+
+
+def _holds_small_integers(columns: Columns) -> bool:
+    if sparse.issparse(columns.matrix):
+        return False
+    middle = columns.shape[1] // 2
+    values = columns.subset(slice(middle, middle + 16)).read().dense().astype(np.float64)
+    values = values[np.isfinite(values)]
+    return not values.size or bool((values % 1 == 0).all() and np.ptp(values) <= MAX_SPAN)
+
+
+class ProductKernel:
+    """Sends each block down the quickest route that is exact enough for it."""
+
+    def __init__(self, plan: ProductPlan) -> None:
+        self.model, self.grid, self.large = plan.model, plan.grid, plan.large
+        self.probes = plan.model.probes()
+        self.integers: IntegerRoute | None = None
+        self.responses: FloatResponses | RoundedResponses
+        draws = plan.model, plan.n_permutations, plan.seed
+        rounded = rounded_responses(*draws) if plan.large else None
+        if rounded is None:
+            self.responses = float_responses(*draws)
+        elif plan.whole_numbers and compiled_loops():
+            self.responses, self.integers = rounded, IntegerRoute(self.model, self.grid, rounded)
+        else:
+            self.responses = rounded.as_floats()
+
+    def scan(self, block: Block, counts: NDArray) -> Observed:
+        n_samples, width = block.values.shape
+        observed, unsure = Observed.blank(width), np.zeros(width, bool)
+        if self.integers and (outcome := self.integers.scan(block, counts)):
+            observed, unsure = self._observed(*outcome, counts), outcome[0].unsure
+        else:
+            # About 16 MB for the columns and 8 MB for their product; 256 keep BLAS busy.
+            n_rows = (len(counts) + 1) * self.model.targets.shape[1]
+            step = max(64, min(max(256, _FLOAT_CELLS // n_samples), _FLOAT_CELLS // 2 // n_rows))
+            for start in range(0, width, step):
+                part = slice(start, start + step)
+                measures, bins = self._scan_floats(block.take(part), counts)
+                observed.put(part, self._observed(measures, bins, counts))
+                unsure[part] = measures.unsure
+        rest, step = np.flatnonzero(unsure), max(16, min(512, _FLOAT_CELLS // 2 // n_samples))
+        for start in range(0, len(rest), step):
+            some = rest[start : start + step]
+            measures, x = measure_carefully(self.model, self.probes, block.take(some))
+            bins = self._count(self.responses.times(x), measures, counts)
+            observed.put(some, self._observed(measures, bins, counts))
+        return observed
+
+    def _scan_floats(self, block: Block, counts: NDArray) -> tuple[Measures, NDArray]:
+        values = block.values
+        thin = sparse.issparse(values) and values.nnz < _SPARSE_DENSITY * np.prod(values.shape)
+        if thin and isinstance(self.responses, FloatResponses):
+            measures, rows = measure_sparse(self.model, self.probes, block)
+            products = (rows @ self.responses.values).T
+        else:
+            measures, x = measure_dense(self.model, self.probes, block)
+            products = self.responses.times(x)
+        return measures, self._count(products, measures, counts)
+
+    def _count(self, products: NDArray, measures: Measures, counts: NDArray) -> NDArray:
+        """Count the null draws in `products` (rows, c), and bin the observed draw."""
+        products *= measures.factors(self.grid.step).astype(np.float32)
+        n_targets = self.model.targets.shape[1]
+        if n_targets > 1:
+            draws = products.reshape(-1, n_targets, products.shape[1])
+            products = np.sqrt(np.einsum("bkc,bkc->bc", draws, draws))
+        if self.large and (loops := compiled_loops()):
+            loops.count(products[1:], self.grid.table, counts)
+        else:
+            self.grid.count(products[1:], counts)
+        return self.grid.bins(products[0])
+
+    def _observed(self, measures: Measures, bins: NDArray, counts: NDArray) -> Observed:
+        testable = measures.ss > 0
+        # The other columns were scaled to zero, which is cheaper than leaving them out.
+        counts[:, 0] -= np.count_nonzero(~testable)
+        observed, kept = Observed.blank(len(testable)), measures.take(testable)
+        statistic = np.einsum("ij,ij->i", kept.dots, kept.dots) / kept.ss
+        scores = self.model.scores(statistic, kept.unexplained)
+        effects = kept.dots[:, 0] / kept.ss * self.model.effect_unit / kept.unit
+        tested = Observed(
+            testable[testable], scores, *self.model.tail(scores), effects, bins[testable]
+        )
+        observed.put(testable, tested)
+        return observed

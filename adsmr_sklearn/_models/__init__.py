@@ -1,0 +1,1 @@
+"""From y and the covariates to a null model, one file for each test."""

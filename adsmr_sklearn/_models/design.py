@@ -1,0 +1,136 @@
+"""The covariates and strata that every test adjusts for."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._data.variables import as_variables, check_complete, is_numeric
+
+# A direction with less than this share of a column's length is rounding noise; float32
+# input leaves about 1e-7.
+RANK_TOLERANCE = 1e-6
+_MAX_INDICATOR_CELLS = 2**28
+
+
+@dataclass(frozen=True)
+class Design:
+    """Named groups of unit-length, centred covariate columns. The intercept is implied."""
+
+    n_samples: int
+    terms: tuple[tuple[str, NDArray], ...] = ()
+    groups: NDArray | None = None  # (n,) stratum codes
+
+    def matrix(self) -> NDArray:
+        return np.column_stack([np.empty((self.n_samples, 0)), *(c for _, c in self.terms)])
+
+    def basis(self) -> NDArray:
+        """Return an orthonormal basis of the intercept and all terms, (n, rank)."""
+        intercept = np.full(self.n_samples, self.n_samples**-0.5)
+        return np.column_stack([intercept, orthonormal(self.matrix())])
+
+    def with_term(self, name: str, columns: NDArray) -> "Design":
+        return Design(self.n_samples, (*self.terms, (name, columns)), self.groups)
+
+    def names(self) -> str:
+        names = [name for name, _ in self.terms]
+        return ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
+
+    def check_degrees_of_freedom(self, n_used: int) -> None:
+        if self.n_samples <= n_used:
+            raise ValueError(
+                f"No degrees of freedom are left: there are {self.n_samples} samples, and the "
+                f"model with {self.names() or 'an intercept'} takes {n_used}. "
+                "Use fewer covariates, PCs or classes."
+            )
+
+    def blame(self, is_enough: Callable[[NDArray], bool], what: str) -> NoReturn:
+        """Refuse the design, naming a term whose own basis `is_enough` to do `what`."""
+        alone = (t[0] for t in self.terms if is_enough(Design(self.n_samples, (t,)).basis()))
+        culprit = next(alone, f"the combination of {self.names()}")
+        raise ValueError(
+            f"{what} by {culprit}, so nothing is left to test. Remove what is derived from y."
+        )
+
+
+def orthonormal(columns: NDArray) -> NDArray:
+    """Return a basis of the span of columns whose lengths are at most about 1."""
+    if columns.shape[1] == 0:
+        return columns
+    vectors, lengths, _ = np.linalg.svd(columns, full_matrices=False)
+    return vectors[:, lengths > RANK_TOLERANCE]
+
+
+def unit_columns(values: NDArray) -> NDArray:
+    """Centre columns and scale them to length 1, whatever their offset and scale."""
+    x = values - values[0]
+    x /= np.abs(x).max(axis=0)
+    x -= x.mean(axis=0)
+    return x / np.linalg.norm(x, axis=0)
+
+
+def indicators(codes: NDArray, name: str) -> NDArray:
+    """Return unit columns for all levels but the first."""
+    n_samples, n_levels = len(codes), int(codes.max()) + 1
+    if n_levels >= n_samples:
+        raise ValueError(
+            f"No degrees of freedom are left: {name} has a level of its own for each of the "
+            f"{n_samples} samples. Is it an ID, or numbers stored as text?"
+        )
+    if n_samples * n_levels > _MAX_INDICATOR_CELLS:
+        raise ValueError(
+            f"{name} has {n_levels:,} levels, and the limit for {n_samples:,} samples is "
+            f"{_MAX_INDICATOR_CELLS // n_samples:,}. Merge levels."
+        )
+    return unit_columns((codes[:, None] == np.arange(1, n_levels)).astype(float))
+
+
+def make_design(
+    n_samples: int,
+    covariates: Any = None,
+    strata: Any = None,
+    own_columns: Iterable[tuple[Any, pd.Series]] = (),
+) -> Design:
+    """Encode `covariates`, the `own_columns` of X that are covariates, and `strata`."""
+    variables = [] if covariates is None else as_variables(covariates, "covariates", n_samples)
+    terms = []
+    for label, series in [*variables, *own_columns]:
+        name = f"covariate {label!r}" if isinstance(label, str) else f"covariate {label}"
+        check_complete(series, f"The {name}", "Impute them, or drop those samples.")
+        if is_numeric(series):
+            values = series.to_numpy(dtype=float)
+            if np.ptp(values) > 1e-14 * np.abs(values).max():
+                terms.append((name, unit_columns(values[:, None])))
+        elif series.nunique() > 1:
+            terms.append((name, indicators(pd.factorize(series)[0], name)))
+    groups = None if strata is None else _stratum_codes(strata, n_samples)
+    if groups is None or groups.max() == 0:
+        return Design(n_samples, tuple(terms))
+    return Design(n_samples, (*terms, ("strata", indicators(groups, "strata"))), groups)
+
+
+def _stratum_codes(strata: Any, n_samples: int) -> NDArray:
+    variables = as_variables(strata, "strata", n_samples)
+    if len(variables) != 1:
+        raise ValueError(
+            f"strata must be one label for each sample, but it has {len(variables)} "
+            "columns. Combine them into one label."
+        )
+    check_complete(variables[0][1], "strata", "Give every sample a group.")
+    codes = pd.factorize(variables[0][1])[0]
+    if codes.max() + 1 == n_samples:
+        raise ValueError(
+            "strata allow no permutation: every sample is alone in its group. Merge groups."
+        )
+    return codes
+
+
+def check_permutable(groups: NDArray | None, y: NDArray) -> None:
+    if groups is not None and pd.Series(y).groupby(groups).nunique().max() == 1:
+        raise ValueError(
+            "strata allow no permutation: y is the same within every group. "
+            "Use groups that mix values of y."
+        )

@@ -1,0 +1,76 @@
+"""What every built-in test gives the kernels.
+
+A test measures a column x by S = sum_k (x'target_k)^2 / ss, where ss is the weighted sum
+of squares of x after adjustment. Under the null, sqrt(S) is close to a chi variable with
+k degrees of freedom: for one target, to |z|.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .design import RANK_TOLERANCE, Design
+
+
+@dataclass(frozen=True)
+class NullModel(ABC):
+    """y, fitted on the covariates alone."""
+
+    basis: NDArray  # (n, q) the covariates, orthonormal under `weights`
+    targets: NDArray  # (n, k) residuals, with basis' targets = 0
+    groups: NDArray | None  # (n,) permutations stay within these
+    effect_unit: float = np.nan  # turns x'target / ss into an effect, if the test has one
+    weights: NDArray | None = None  # (n,) None stands for ones
+
+    @staticmethod
+    @abstractmethod
+    def encode(y: pd.Series) -> NDArray:
+        """Return y as `fit` takes it: floats for a quantity, else class codes from 0."""
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, y: NDArray, design: Design) -> "NullModel": ...
+
+    @abstractmethod
+    def scores(self, statistic: NDArray, unexplained: NDArray) -> NDArray:
+        """Turn S into the test's own statistic. `unexplained` is 1 - R^2, to full precision."""
+
+    @abstractmethod
+    def tail(self, scores: NDArray) -> tuple[NDArray, NDArray]:
+        """Return p and -log10 p."""
+
+    @property
+    def residual_df(self) -> int:
+        return self.basis.shape[0] - self.basis.shape[1]
+
+    def largest_statistic(self) -> float:
+        """Return about the largest sqrt(S) that a column can reach."""
+        return float(np.sqrt(self.residual_df))
+
+    def probes(self) -> NDArray:
+        """Return the vectors whose products with x give its coefficients, score and sum."""
+        weighted = self.basis if self.weights is None else self.basis * self.weights[:, None]
+        return np.column_stack([weighted, self.targets, np.ones(len(weighted))])
+
+    def shuffled(self, orders: NDArray) -> NDArray:
+        """Return Freedman-Lane targets for row `orders` (b, n), as (b, k, n)."""
+        return self._rescaled(permuted_residuals(self.targets.T, self.basis, orders))
+
+    def _rescaled(self, draws: NDArray) -> NDArray:
+        """Give each draw the observed length: V reacts to a 1% difference in scale."""
+        length = np.linalg.norm(self.targets[:, 0])
+        squares, axes = np.linalg.eigh(draws @ draws.transpose(0, 2, 1) / length**2)
+        alive = squares > RANK_TOLERANCE**2
+        whiten = (axes * (alive / np.sqrt(np.where(alive, squares, 1)))[:, None]).transpose(0, 2, 1)
+        return draws * whiten if draws.shape[1] == 1 else whiten @ draws
+
+
+def permuted_residuals(residuals: NDArray, basis: NDArray, orders: NDArray) -> NDArray:
+    """Reorder `residuals` (k, n), and project an orthonormal `basis` out again: (b, k, n)."""
+    draws = np.stack([row[orders] for row in residuals], axis=1)
+    rows = draws.reshape(-1, orders.shape[1])
+    rows -= (rows @ basis) @ basis.T
+    return draws

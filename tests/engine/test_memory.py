@@ -1,0 +1,116 @@
+import sys
+
+import dask.array as da
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from sklearn.feature_selection import f_regression
+from sklearn.linear_model import Lasso
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+
+from adsmr_sklearn import AdSMRSelector, FNCSelector, ScreeningWarning, read_plink
+from adsmr_sklearn._engine import study
+
+from ..helpers import assert_identical, fit, write_bed
+
+
+@pytest.fixture
+def scans(monkeypatch):
+    """The full scans that really ran."""
+    ran, run_scan = [], study.run_scan
+
+    def counting(columns, plan, *arguments):
+        ran.extend([plan] * (plan.n_permutations > 1))
+        return run_scan(columns, plan, *arguments)
+
+    monkeypatch.setattr(study, "run_scan", counting)
+    return ran
+
+
+def test_one_scan_serves_every_rule_and_level(gwas, tmp_path, scans):
+    X, y = gwas
+    settings = [{}, {"alpha_m": 0.1}, {"calibration": "analytic", "n_jobs": 1, "max_features": 3}]
+    cached = [fit(X.copy(), y, memory=tmp_path, **options) for options in settings]
+    memory = joblib.Memory(str(tmp_path), verbose=0)
+    FNCSelector(n_permutations=99, random_state=0, memory=memory).fit(X, y)
+    assert len(scans) == 1
+    for selector, options in zip(cached, settings, strict=True):
+        assert_identical(selector, fit(X, y, **options))
+
+
+def test_the_key_covers_what_the_counts_depend_on(gwas, tmp_path, scans, monkeypatch):
+    changes = [
+        {},
+        {"y": gwas[1][::-1]},
+        {"random_state": 1},
+        {"n_permutations": 98},
+        {"n_pcs": 1},
+        {"rank_transform": True},
+        {"adjust_for": [0]},
+        {"covariates": np.arange(200) % 2},
+        {"strata": np.arange(200) % 2},
+        {"y": gwas[1] > 0},
+        {"y": gwas[1] > 0, "score_func": "anova"},
+        {"score_func": lambda X, y: f_regression(X, y)},
+        {"score_func": lambda X, y: f_regression(X**2, y)},
+    ]
+    for change in changes * 2:
+        fit(**{"X": gwas[0], "y": gwas[1], "memory": tmp_path} | change)
+    assert len(scans) == len(changes)
+    monkeypatch.setattr(study, "__version__", "next")
+    fit(*gwas, memory=tmp_path)
+    assert len(scans) == len(changes) + 1
+
+
+@pytest.mark.parametrize("form", ["array", "no_xxhash", "view", "frame", "sparse", "dask", "bed"])
+def test_one_changed_value_misses(gwas, tmp_path, scans, monkeypatch, form):
+    X, y = gwas
+    if form == "no_xxhash":
+        monkeypatch.setitem(sys.modules, "xxhash", None)
+    make = {
+        "view": lambda X: X[:, ::-1],
+        "frame": pd.DataFrame,
+        "sparse": sparse.csr_array,
+        "dask": lambda X: da.from_array(X, (70, 90), name="the-same-name"),
+        "bed": lambda X: read_plink(write_bed(tmp_path / "x", X)),
+    }.get(form, np.asarray)
+    for _ in range(2):
+        fit(make(X), y, memory=tmp_path)
+    X[177, 333] = (X[177, 333] + 1) % 3
+    changed = fit(make(X), y, memory=tmp_path)
+    assert len(scans) == 2
+    assert_identical(changed, fit(make(X), y))
+
+
+@pytest.mark.parametrize("damage", ["cut", "bit", "everything"])
+def test_a_damaged_entry_is_computed_again(gwas, tmp_path, scans, damage):
+    expected = fit(*gwas, memory=tmp_path)
+    for path in tmp_path.rglob("*.*" if damage == "everything" else "output.pkl"):
+        content = bytearray(path.read_bytes())
+        content[len(content) // 2] ^= 1
+        path.write_bytes({"cut": content[:99], "bit": content}.get(damage, b"\xff\xfe"))
+    for _ in range(2):
+        assert_identical(fit(*gwas, memory=tmp_path), expected)
+    assert len(scans) == 2
+
+
+def test_parallel_folds_share_a_folder(gwas, tmp_path):
+    def scores(memory, n_jobs):
+        selector = AdSMRSelector(n_permutations=99, random_state=0, memory=memory)
+        grid = {"adsmrselector__alpha_m": [0.1, 0.3, 0.5]}
+        search = GridSearchCV(make_pipeline(selector, Lasso(0.05)), grid, cv=3, n_jobs=n_jobs)
+        return search.fit(*gwas).cv_results_["mean_test_score"]
+
+    np.testing.assert_allclose(scores(tmp_path, 2), scores(None, 1))
+    assert len(list(tmp_path.rglob("output.pkl"))) == 4  # three folds, and the refit
+
+
+def test_no_seed_and_bad_input(gwas, tmp_path):
+    with pytest.warns(ScreeningWarning, match="without a fixed random_state"):
+        fit(*gwas, memory=tmp_path, random_state=None)
+    assert not list(tmp_path.rglob("output.pkl"))
+    with pytest.raises(ValueError, match="memory must be"):
+        fit(*gwas, memory=3)

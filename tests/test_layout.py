@@ -1,0 +1,56 @@
+"""The table of docs/architecture.md holds."""
+
+import ast
+import re
+from collections import Counter
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+PACKAGE = ROOT / "adsmr_sklearn"
+LAYERS = [
+    {"__init__", "__main__"},
+    {"_cli"},
+    {"_lasso"},
+    {"plotting", "metrics", "datasets", "heritability"},
+    {"_selectors"},
+    {"_engine"},
+    {"_kernels"},
+    {"_models"},
+    {"_screening"},
+    {"_files"},
+    {"_data"},
+    {"_checks", "_optional", "_tails", "_version", "_warnings"},
+]
+# What a room knows nothing of, although it lies below.
+STRANGERS = {
+    "_cli": {"_kernels"},
+    "_lasso": {"_files"},
+    "_selectors": {"_files", "_kernels"},
+    "_engine": {"_files"},
+    "_kernels": {"_files", "_screening"},
+    "_models": {"_files", "_screening"},
+    "_screening": {"_files", "_data"},
+    **dict.fromkeys(LAYERS[3], frozenset({"_kernels", "_files"})),
+}
+
+
+def test_imports_run_one_way():
+    level = {name: i for i, layer in enumerate(LAYERS) for name in layer}
+    for path in PACKAGE.rglob("*.py"):
+        parts = path.relative_to(PACKAGE).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                target = (node.module or node.names[0].name).split(".")[0]
+                assert level[target] > level[parts[0]], (path, target)
+                assert target not in STRANGERS.get(parts[0], ()), (path, target)
+
+
+def test_the_docs_show_this_table():
+    page = (ROOT / "docs/architecture.md").read_text("utf-8").split("\n## ")[1]
+    rows = re.findall(r"^\| (`.*?) \|", page, re.M)
+    assert [set(re.findall(r"`(\w+)`", row)) for row in rows] == LAYERS[1:-1]
+
+
+def test_no_two_files_share_a_name():
+    names = Counter(path.name for path in PACKAGE.rglob("*.py"))
+    assert [name for name, count in names.items() if count > 1] == ["__init__.py"]
