@@ -1,15 +1,36 @@
 """Imports of the libraries that come with an extra."""
 
-import importlib
+import importlib.util
+from collections.abc import Collection, Iterable
 from types import ModuleType
 
+_EXTRAS = {
+    "matplotlib": "plot",
+    "jinja2": "plot",
+    "pyarrow": "parquet",
+    "bed_reader": "genetics",
+    "pgenlib": "genetics",
+    "distributed": "dask",
+}
 
-def require(module: str, extra: str) -> ModuleType:
+
+def _lacking(libraries: Collection[str]) -> ImportError:
+    extras = ",".join(sorted({_EXTRAS[library] for library in libraries}))
+    return ImportError(
+        f"This needs {', '.join(libraries)}, from adsmr_sklearn[{extras}]. In your clone of the "
+        f'project, run: pip install ".[{extras}]"'
+    )
+
+
+def require(module: str) -> ModuleType:
     """Import `module`, or say which extra provides it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise ImportError(
-            f"This needs {module.partition('.')[0]}, from the extra adsmr_sklearn[{extra}]."
-            f' In your clone of the project, run: pip install ".[{extra}]"'
-        ) from error
+        raise _lacking([module.partition(".")[0]]) from error
+
+
+def require_all(libraries: Iterable[str]) -> None:
+    """Name all that are not installed, in one message, and import none."""
+    if absent := [name for name in libraries if importlib.util.find_spec(name) is None]:
+        raise _lacking(absent)

@@ -7,20 +7,33 @@ from scipy import special
 _UNDERFLOW = 1e-290
 
 
-def f_tail(f: NDArray, dfn: int, dfd: int) -> tuple[NDArray, NDArray]:
+def f_tail(f: NDArray, dfn: int, dfd: int | NDArray) -> tuple[NDArray, NDArray]:
     """Return p and -log10 p of F statistics."""
     p = special.fdtrc(dfn, dfd, f)
     far = p < _UNDERFLOW
     neg_log = np.abs(np.log(np.where(far, 1.0, p)))
-    # p is the incomplete beta function I_x(a, b), at x / (1 - x) = odds. This far out,
-    # the terms of its hypergeometric series in the odds shrink fast.
-    a, b, odds = dfd / 2, dfn / 2, dfd / dfn / f[far]
-    term, series = np.ones_like(odds), np.ones_like(odds)
-    for k in range(100):
-        term *= (b - 1 - k) / (a + 1 + k) * odds
-        series += term
-    log_p = a * np.log(odds) - (a + b - 1) * np.log1p(odds) + np.log(series / a)
-    neg_log[far] = special.betaln(a, b) - log_p
+    if far.any():
+        # p is the incomplete beta function I_x(a, b), at x / (1 - x) = odds. This far out,
+        # the terms of its hypergeometric series in the odds shrink fast.
+        a, b = np.broadcast_to(dfd, f.shape)[far] / 2, dfn / 2
+        odds = a / b / f[far]
+        term, series = np.ones_like(odds), np.ones_like(odds)
+        for k in range(100):
+            term *= (b - 1 - k) / (a + 1 + k) * odds
+            series += term
+        log_p = a * np.log(odds) - (a + b - 1) * np.log1p(odds) + np.log(series / a)
+        neg_log[far] = special.betaln(a, b) - log_p
+    return p, neg_log / np.log(10)
+
+
+def chi2_tail(statistics: NDArray, df: NDArray) -> tuple[NDArray, NDArray]:
+    """Return p and -log10 p of chi-squared statistics, each with its own `df`."""
+    p = special.chdtrc(df, statistics)
+    far = p < _UNDERFLOW
+    neg_log = np.abs(np.log(np.where(far, 1.0, p)))
+    # The first step of the incomplete gamma function's continued fraction.
+    a, x = df[far] / 2, statistics[far] / 2
+    neg_log[far] = x - a * np.log(x) + special.gammaln(a) + np.log(x + 1 - a)
     return p, neg_log / np.log(10)
 
 

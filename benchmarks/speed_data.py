@@ -43,6 +43,17 @@ def _write(name: str, X: NDArray, y: NDArray, copies: int = 1) -> None:
         )
 
 
+def _write_table(name: str, n_columns: int) -> None:
+    """Write 200 samples as a CSV, with missing cells in several spellings."""
+    rng = np.random.default_rng(4)
+    with open(FOLDER / name, "w") as file:
+        file.write(",".join(["sample", "y", *(f"g{j}" for j in range(n_columns))]) + "\n")
+        for i in range(200):
+            cells = list(map("{:.6f}".format, rng.normal(8, 2, n_columns + 1).tolist()))
+            cells[1 + i] = ("n/a", "NA", "", "Null", ".")[i % 5]
+            file.write(",".join([f"s{i}", *cells]) + "\n")
+
+
 def prepare() -> None:
     FOLDER.mkdir(parents=True, exist_ok=True)
     X, y, _ = make_gwas(N, M, n_causal=100, random_state=0)
@@ -61,6 +72,8 @@ def prepare() -> None:
     )
     ids = [line.split()[:2] for line in (FOLDER / "paper.fam").read_text().splitlines()]
     np.savetxt(FOLDER / "covar.txt", np.column_stack([ids, covariates()]), "%s")
+    _write_table("wide.csv", 200_000)
+    _write_table("tenth.csv", 20_000)
     (FOLDER / "ready").touch()
 
 

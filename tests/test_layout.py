@@ -19,7 +19,7 @@ LAYERS = [
     {"_screening"},
     {"_files"},
     {"_data"},
-    {"_checks", "_optional", "_tails", "_version", "_warnings"},
+    {"_checks", "_optional", "_rounding", "_tails", "_version", "_warnings"},
 ]
 # What a room knows nothing of, although it lies below.
 STRANGERS = {

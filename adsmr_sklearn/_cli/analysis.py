@@ -1,6 +1,7 @@
 """What a command hands to the writers."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -18,6 +19,8 @@ class Analysis:
     test: str | None = None
     notes: dict[str, str] = field(default_factory=dict)  # how the input was read
     joint: JointModel | None = None
+    calibrated: bool = False  # whether the rule ran on permutation p-values
+    extra: dict[str, Any] = field(default_factory=dict)  # further entries of the JSON
     warnings: list[str] = field(default_factory=list)
 
     @property

@@ -20,6 +20,10 @@ from .sieve import Sieve
 _TRAIN, _TEST, _VARIANTS, _CHROMOSOMES = 1000, 400, 20_000, 10
 
 
+def libraries(flags: Namespace) -> list[str]:
+    return []
+
+
 def inputs(flags: Namespace) -> list[Path]:
     return []
 
@@ -50,7 +54,9 @@ def run(flags: Namespace) -> Analysis:
             "CHROM": (chromosomes + 1).astype(str),
             "POS": 5000 * (places + 1),
             "BETA": selector.effects_,
+            "SE": selector.standard_errors_,
+            "A1_FREQ": selector._means / 2,
         }
     )
     sieves = Sieve(_VARIANTS, "variants"), Sieve(_TRAIN, "samples")
-    return Analysis(selector.result_, features, *sieves, selector.test_, notes)
+    return Analysis(selector.result_, features, *sieves, selector.test_, notes, calibrated=True)

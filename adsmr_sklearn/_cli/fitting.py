@@ -1,12 +1,14 @@
 """From flags to a fitted selector, for the commands that have samples."""
 
+import sys
 from argparse import Namespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._files.traits import Trait
+from .._files.table import Table
+from .._files.traits import Trait, describe_covariates
 from .._lasso.joint import check_joint_model, fit_joint_model
 from .._screening.policy import LEVELS, Policy
 from .._screening.screen import make_policy
@@ -53,6 +55,10 @@ def selector_of(flags: Namespace) -> Any:
     )
 
 
+def shows_progress(flags: Namespace) -> int:
+    return int(not flags.silent and sys.stderr.isatty())
+
+
 def screen_samples(
     flags: Namespace,
     X: Any,
@@ -73,15 +79,26 @@ def screen_samples(
         n_pcs=flags.pcs,
         rank_transform=flags.rank_transform,
         calibration=flags.calibration,
-        verbose=int(not flags.silent),
+        verbose=shows_progress(flags),
     )
     result = selector.fit(X, y, covariates=covariates).result_
     feature_sieve.drop_among_kept(result.rank == 0, "constant, or explained by the covariates")
-    adjusted = [*covariates, *[f"{flags.pcs} principal components"] * (flags.pcs > 0)]
+    adjusted = [
+        *describe_covariates(covariates),
+        *[f"{flags.pcs} principal components"] * (flags.pcs > 0),
+    ]
     notes = {"Trait": trait.describe(y), "Adjusted for": ", ".join(adjusted) or "nothing"}
-    features = features.assign(BETA=np.where(result.rank > 0, selector.effects_, np.nan))
+    effects = np.where(result.rank > 0, selector.effects_, np.nan)
+    features = features.assign(BETA=effects, SE=selector.standard_errors_)
+    if "A1" in features:
+        features["A1_FREQ"] = selector._means / 2
     joint = fit_joint_model(selector, X, y, covariates) if flags.lasso else None
-    return Analysis(result, features, feature_sieve, sample_sieve, trait.test, notes, joint)
+    calibrated = flags.calibration == "permutation"
+    return Analysis(result, features, *sieves, trait.test, notes, joint, calibrated)
+
+
+def note_layouts(analysis: Analysis, *tables: Table) -> None:
+    analysis.notes |= {table.path.name: "; ".join(table.notes) for table in tables if table.notes}
 
 
 def warn_of_shared_ids(analysis: Analysis, all_ids: pd.Series) -> None:

@@ -7,14 +7,16 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .._checks import MAX_PERMUTATIONS
-from .._engine.calibration import CALIBRATIONS
-from .._screening.policy import LEVELS
+from .._files.programs import ROLES
+from .._screening.policy import CALIBRATIONS, LEVELS
 from .._version import __version__
 
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
-        super().__init__(allow_abbrev=False, **options)
+        super().__init__(
+            allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options
+        )
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"adsmr: error: {message}. See {self.prog} --help.\n")
@@ -50,6 +52,8 @@ _COUNT = _typed(int, lambda value: value >= 0, "a whole number of at least 0")
 _LEVEL = _typed(float, lambda value: 0 < value < 1, "a number between 0 and 1")
 _NAMES: dict[str, Any] = {"nargs": "+", "action": _Names, "default": [], "metavar": "A,B"}
 _FILE: dict[str, Any] = {"type": Path, "metavar": "FILE"}
+_FILES: dict[str, Any] = {**_FILE, "nargs": "+", "action": "extend"}
+_SHARE = _typed(float, lambda value: 0 <= value <= 1, "a number from 0 to 1")
 
 
 def _add_shared(parser: argparse.ArgumentParser, out: str, min_features: int) -> None:
@@ -125,7 +129,8 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="with case-control, 0 beside 1 and 2 is missing",
     )
-    add("--covar-name", **_NAMES, help="the covariates' columns")
+    add("--case", metavar="LABEL", help="the trait's label for a case")
+    add("--covar-name", **_NAMES, help="the covariates' columns, or ranges such as PC1-PC10")
     add("--categorical", **_NAMES, help="covariates whose numbers are labels")
     add("--pcs", type=_COUNT, default=0, metavar="N", help="adjust for N principal components")
     add("--rank-transform", action="store_true", help="use normal scores of the trait's ranks")
@@ -133,51 +138,97 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--lasso", action="store_true", help="add the joint model, with a held-out score")
 
 
-def make_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="adsmr", description="Screen features with a cut-off chosen from the data."
-    )
-    parser.add_argument("--version", action="version", version=f"adsmr {__version__}")
-    command = parser.add_subparsers(dest="command", required=True).add_parser
+def _add_filters(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("filters, in the order of their use").add_argument
+    add("--autosome", action="store_true", help="use only numbered chromosomes")
+    add("--chr", **_NAMES, help="use only these chromosomes, such as 1-4,X")
+    add("--not-chr", **_NAMES, help="drop these chromosomes")
+    add("--extract", **_FILES, help="use only these variants")
+    add("--exclude", **_FILES, help="drop these variants")
+    add("--keep", **_FILES, help="use only these samples")
+    add("--remove", **_FILES, help="drop these samples")
+    share: dict[str, Any] = {"type": _SHARE, "nargs": "?", "const": 0.1, "metavar": "SHARE"}
+    add("--mind", **share, help="drop samples that miss more calls; alone, 0.1")
+    add("--geno", **share, help="drop variants that miss more calls; alone, 0.1")
+    add("--hwe", type=_SHARE, metavar="P", help="drop variants with a lower Hardy-Weinberg p")
+    maf = _typed(float, lambda value: 0 <= value <= 0.5, "a number from 0 to 0.5")
+    add("--maf", type=maf, nargs="?", const=0.01, default=0.0, help="drop rarer variants")
+    mac = _typed(float, lambda value: 0 <= value < 1e15, "a number of at least 0")
+    add("--mac", type=mac, metavar="N", help="drop variants with fewer minor alleles")
+    add("--nonfounders", action="store_true", help="count all samples for --hwe and --mac")
 
-    gwas = command("gwas", help="screen PLINK genotypes")
-    add = gwas.add_mutually_exclusive_group(required=True).add_argument
+
+def _add_gwas(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_mutually_exclusive_group(required=True).add_argument
     add("--bfile", metavar="PREFIX", help="bed, bim and fam files")
     add("--pfile", metavar="PREFIX", help="pgen, pvar and psam files")
-    add = gwas.add_argument
+    add = parser.add_argument
     add("--pheno", **_FILE, help="table of traits; default: the fam or psam file")
     add("--pheno-name", metavar="NAME", help="the trait's column")
     add("--covar", **_FILE, help="table of covariates; all are used unless --covar-name picks some")
+    add("--id-name", metavar="NAME", help="the column of sample IDs; default: find it")
     add("--1", dest="zero_one", action="store_true", help="controls are 0 and cases are 1")
-    maf = _typed(float, lambda value: 0 <= value <= 0.5, "a number from 0 to 0.5")
-    add("--maf", type=maf, nargs="?", const=0.01, default=0.0, help="drop rarer variants")
-    add("--keep", **_FILE, help="use only these samples")
-    add("--remove", **_FILE, help="drop these samples")
-    add("--extract", **_FILE, help="use only these variants")
-    add("--exclude", **_FILE, help="drop these variants")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    _add_filters(parser)
 
-    table = command("table", help="screen the columns of a CSV, TSV or Parquet file")
-    table.add_argument("file", **_FILE, help="a row for each sample")
-    table.add_argument("--target", required=True, metavar="COLUMN", help="the trait's column")
-    table.add_argument("--drop", **_NAMES, help="columns that are not features")
 
-    sumstats = command("sumstats", help="screen the output of an association test")
-    sumstats.add_argument(
-        "file", **_FILE, help="from PLINK, REGENIE, BOLT-LMM, GEMMA or the GWAS Catalog"
-    )
-    sumstats.add_argument(
-        "--ld-ref", metavar="PREFIX", help="PLINK genotypes to draw the null from"
-    )
-    sumstats.add_argument("--p-name", metavar="COLUMN", help="the p-values, if not found by name")
-    sumstats.add_argument(
-        "--test", metavar="NAME", help="the rows of a TEST column to use; default: ADD"
-    )
+def _add_table(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", **_FILE, help="a row for each sample")
+    add("--target", required=True, metavar="COLUMN", help="the trait's column")
+    add("--drop", **_NAMES, help="columns that are not features")
 
+
+def _add_sumstats(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", **_FILE, help="all tests, and not only the top ones")
+    add("--ld-ref", metavar="PREFIX", help="PLINK genotypes to draw the null from")
+    add("--test", metavar="NAME", help="the rows of a TEST column to use; default: the main test")
+    add("--exact", action="store_true", help="take p-values at face value, even if rounded")
+    add = parser.add_argument_group("columns, if not those of a known program").add_argument
+    for role, meaning in ROLES.items():
+        add(f"--{role}-name", metavar="COLUMN", help=meaning)
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="adsmr",
+        description="Screen features before a Lasso, with a cut-off chosen from the data.",
+        epilog="example:\n  adsmr demo",
+    )
+    parser.add_argument("--version", action="version", version=f"adsmr {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, job: str, example: str) -> argparse.ArgumentParser:
+        description = (
+            f"{job[0].upper()}{job[1:]}.\nWrites the kept IDs, a table, a JSON record and a report."
+        )
+        epilog = f"example:\n  adsmr {name} {example}"
+        return commands.add_parser(name, help=job, description=description, epilog=epilog)
+
+    gwas = command(
+        "gwas",
+        "test genotypes against a trait, and screen them",
+        "--bfile study --pheno traits.txt --pheno-name height --pcs 10 --out height",
+    )
+    table = command(
+        "table",
+        "screen the columns of a CSV, TSV or Parquet file",
+        "expression.csv --target status --covar-name batch --out status",
+    )
+    sumstats = command(
+        "sumstats",
+        "screen the p-values that another program wrote",
+        "height.glm.linear --ld-ref study --out height-summary",
+    )
+    demo = command("demo", "screen simulated genotypes, and fit a Lasso", "--seed 0")
+    _add_gwas(gwas)
+    _add_table(table)
+    _add_sumstats(sumstats)
     for each in (gwas, table):
         _add_model(each)
     for each in (gwas, table, sumstats):
         _add_shared(each, "adsmr", int(each is not sumstats))
         _add_dialect(each)
-    _add_shared(command("demo", help="run on simulated genotypes"), "adsmr-demo", 1)
+    _add_shared(demo, "adsmr-demo", 1)
     return parser

@@ -13,6 +13,7 @@ from typing import TextIO
 from .analysis import Analysis
 from .records import write_ids, write_json, write_tsv
 from .report import write_report
+from .stops import STOPS
 
 SUFFIXES = (".selected.txt", ".tsv", ".json", ".html")
 
@@ -51,7 +52,7 @@ def _uninterrupted() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    previous = {s: signal.signal(s, signal.SIG_IGN) for s in (signal.SIGINT, signal.SIGTERM)}
+    previous = {s: signal.signal(s, signal.SIG_IGN) for s in STOPS}
     try:
         yield
     finally:

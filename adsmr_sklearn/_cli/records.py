@@ -8,6 +8,7 @@ import re
 from argparse import Namespace
 from contextlib import suppress
 from importlib import metadata
+from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
@@ -18,6 +19,7 @@ from .analysis import Analysis
 
 FORMAT_VERSION = 1  # of all three
 _CHUNK = 2**16  # rows
+_LATER = ("SE", "A1_FREQ")
 _PACKAGES = (
     "scikit-learn",
     "numpy",
@@ -71,6 +73,10 @@ def feature_cells(analysis: Analysis, rows: Any, digits: int = 10) -> dict[str, 
     columns["SELECTED"] = np.where(result.support[rows], "1", "0").tolist()
     if analysis.joint:
         columns["LASSO_BETA"] = _as_text(analysis.joint.coefficients[rows] + 0.0, number, untested)
+    # Format 1 only grows, and at the end.
+    for name in _LATER:
+        if name in columns:
+            columns[name] = columns.pop(name)
     return columns
 
 
@@ -113,6 +119,12 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _as_recorded(value: Any) -> Any:
+    """A flag with one file has always been recorded as that file, and not as a list."""
+    single = isinstance(value, list) and len(value) == 1 and isinstance(value[0], Path)
+    return value[0] if single else value
+
+
 def write_json(analysis: Analysis, flags: Namespace, file: TextIO) -> None:
     result, joint, samples = analysis.result, analysis.joint, analysis.sample_sieve
     record = {
@@ -134,8 +146,9 @@ def write_json(analysis: Analysis, flags: Namespace, file: TextIO) -> None:
         },
         "notes": analysis.notes,
         "warnings": analysis.warnings,
-        "parameters": vars(flags),
+        "parameters": {name: _as_recorded(value) for name, value in vars(flags).items()},
         "versions": _versions(),
+        **analysis.extra,
     }
     json.dump(record, file, indent=2, default=str, allow_nan=False)
     file.write("\n")

@@ -9,13 +9,14 @@ from typing import Any, TextIO
 import numpy as np
 
 from .. import plotting
-from .._screening.result import METHOD_NAMES
+from .._screening.result import METHOD_NAMES, describe_global_pvalue
 from .._version import __version__
 from .analysis import Analysis
 from .records import feature_cells
 from .summary import facts
 
 N_TOP = 25
+GENOME_WIDE = 5e-8
 
 
 def _picture(display: Any, width: float) -> str:
@@ -34,10 +35,12 @@ def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
 
     result, features = analysis.result, analysis.features
     placed = "CHROM" in features and "POS" in features
+    variants = analysis.feature_sieve.noun == "variants"
     manhattan = plotting.ManhattanDisplay(
         result,
         chromosomes=features["CHROM"].to_numpy() if placed else None,
         positions=features["POS"].to_numpy(dtype=float, na_value=np.nan) if placed else None,
+        significance=GENOME_WIDE if variants else None,
     )
     top = np.flatnonzero((result.rank > 0) & (result.rank <= N_TOP))
     source = resources.files(__package__).joinpath("report.html").read_text("utf-8")
@@ -46,6 +49,9 @@ def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
         method=METHOD_NAMES[result.method],
         noun=analysis.feature_sieve.noun,
         n_kept=int(result.support.sum()),
+        global_pvalue=describe_global_pvalue(result),
+        calibrated=analysis.calibrated,
+        variants=variants,
         facts=facts(analysis, seed),
         warnings=analysis.warnings,
         manhattan=_picture(manhattan, 10),

@@ -13,7 +13,7 @@ TIMEOUT = 5  # seconds
 
 @contextmanager
 def connected(address: str) -> Iterator[None]:
-    distributed = require("distributed", "dask")
+    distributed = require("distributed")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks
     try:
         client = distributed.Client(address, timeout=TIMEOUT)

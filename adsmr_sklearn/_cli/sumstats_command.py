@@ -4,19 +4,27 @@ from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from .._engine.reference import reference_null
 from .._files.matching import match_variants
-from .._files.plink import locate, open_files
-from .._files.sumstats import SummaryFile
-from .._files.table import Dialect
+from .._files.plink import locate, open_with_samples
+from .._files.programs import ROLES
+from .._files.reader import Dialect
+from .._files.sumstats import Summary, read_summary
 from .._screening.decide import warn_of_inflation
-from .._screening.null import independent_null
+from .._screening.null import Null, independent_null
 from .._screening.screen import screen_logarithms
 from .._warnings import warn
 from .analysis import Analysis
-from .fitting import policy_of, warn_of_shared_ids
+from .fitting import policy_of, shows_progress, warn_of_shared_ids
 from .sieve import Sieve
+
+
+def libraries(flags: Namespace) -> list[str]:
+    if not flags.ld_ref:
+        return []
+    return ["bed_reader" if locate(flags.ld_ref)[0].suffix == ".bed" else "pgenlib"]
 
 
 def inputs(flags: Namespace) -> list[Path]:
@@ -24,34 +32,52 @@ def inputs(flags: Namespace) -> list[Path]:
 
 
 def run(flags: Namespace) -> Analysis:
-    file = SummaryFile(flags.file, Dialect(flags.encoding, flags.decimal), flags.p_name, flags.test)
-    values, source = file.neg_log10_pvalues()
-    features, sieve = file.features(), Sieve(len(values), "variants")
+    chosen = {role: name for role in ROLES if (name := getattr(flags, f"{role}_name"))}
+    file = read_summary(flags.file, Dialect(flags.encoding, flags.decimal), chosen, flags.test)
+    values, upper, _ = file.strengths
+    sieve, notes = Sieve(len(values), file.noun), _how_it_was_read(file, flags.file)
     sieve.drop(np.isnan(values), "with no p-value")
-    notes = {"P-values from": source}
-    if n_other := len(file.table) - len(values):
-        notes["Skipped"] = f"{n_other:,} rows that test covariates or other models"
-    del file
     if flags.ld_ref:
-        panel = open_files(locate(flags.ld_ref), Dialect(flags.encoding))
-        columns = match_variants(features, panel.variants)
-        sieve.drop(columns < 0, "not in the --ld-ref genotypes")
-        notes["Null"] = f"drawn from the linkage of {len(panel):,} reference samples"
-        if sieve.kept.mean() < 0.5:
-            warn(f"Only {sieve.kept.mean():.0%} of the variants are in --ld-ref and can be kept.")
-        settings = flags.permutations, flags.seed, flags.threads, int(not flags.silent)
-        varies, null = reference_null(panel[:, columns[sieve.kept]], *settings)
-        sieve.drop_among_kept(~varies, "monomorphic in the --ld-ref genotypes")
+        null, notes["Null"] = _from_reference(flags, file.features, sieve)
     else:
         null = independent_null(int(sieve.kept.sum()), flags.permutations, flags.seed)
         notes["Null"] = "assumes independence"
         warn(
-            "Without --ld-ref, the null assumes that the tests are independent. Under linkage "
-            "it finds signal too readily and selects more variants."
+            "Without --ld-ref, the null assumes that the tests are independent. Under linkage or "
+            "other correlation, it finds signal too readily and selects more."
         )
     values[~sieve.kept] = np.nan
-    result = screen_logarithms(values, policy_of(flags), null)
+    result = screen_logarithms(values, None if flags.exact else upper, policy_of(flags), null)
     warn_of_inflation(result, "Check that the file lists all tests, and how they were adjusted.")
-    analysis = Analysis(result, features, sieve, notes=notes)
-    warn_of_shared_ids(analysis, features["ID"])
+    analysis = Analysis(result, file.features.drop(columns="A2", errors="ignore"), sieve)
+    analysis.notes = notes
+    analysis.extra = {"program": file.program, "columns": file.columns}
+    warn_of_shared_ids(analysis, file.features["ID"])
     return analysis
+
+
+def _how_it_was_read(file: Summary, path: Path) -> dict[str, str]:
+    columns = ", ".join(f"{role} = {file.columns[role]}" for role in ROLES if role in file.columns)
+    notes = {
+        "Program": file.program,
+        "Columns": f"{columns}; --p-name and its like choose others",
+        "P-values from": file.strengths.source,
+    }
+    if file.test:
+        notes["Rows"] = f"those that test {file.test}; --test chooses others"
+    if file.n_other_rows:
+        notes["Skipped"] = f"{file.n_other_rows:,} rows that test covariates or other models"
+    return notes | ({path.name: "; ".join(file.notes)} if file.notes else {})
+
+
+def _from_reference(flags: Namespace, features: pd.DataFrame, sieve: Sieve) -> tuple[Null, str]:
+    panel = open_with_samples(locate(flags.ld_ref), Dialect(flags.encoding))[0]
+    columns = match_variants(features, panel.variants)
+    share = np.mean(columns[sieve.kept] >= 0)
+    sieve.drop(columns < 0, "not in the --ld-ref genotypes")
+    if share < 0.5:
+        warn(f"Only {share:.0%} of the variants are in --ld-ref and can be kept.")
+    settings = flags.permutations, flags.seed, flags.threads, shows_progress(flags)
+    varies, null = reference_null(panel[:, columns[sieve.kept]], *settings)
+    sieve.drop_among_kept(~varies, "monomorphic in the --ld-ref genotypes")
+    return null, f"drawn from the linkage of {len(panel):,} reference samples"

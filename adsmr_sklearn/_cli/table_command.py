@@ -6,14 +6,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .._files.matrix import id_columns, read_matrix
-from .._files.table import Dialect
+from .._files.matrix import RAW_COLUMNS, id_columns, is_plink_raw, read_features, read_matrix
+from .._files.parquet import is_parquet
+from .._files.reader import Dialect
 from .._files.traits import read_covariates, read_trait
 from .analysis import Analysis
-from .fitting import screen_samples, warn_of_shared_ids
+from .fitting import note_layouts, screen_samples, warn_of_shared_ids
 from .sieve import Sieve
 
-_ADVICE = "Correct it, write NA if it is missing, or name the column in --drop or --covar-name."
+
+def libraries(flags: Namespace) -> list[str]:
+    return ["pyarrow"] * is_parquet(flags.file)
 
 
 def inputs(flags: Namespace) -> list[Path]:
@@ -22,11 +25,10 @@ def inputs(flags: Namespace) -> list[Path]:
 
 def run(flags: Namespace) -> Analysis:
     table = read_matrix(flags.file, flags.target, Dialect(flags.encoding, flags.decimal))
-    target, rows = table.require(flags.target), np.arange(len(table))
-    adjusted = [table.require(name) for name in flags.covar_name]
-    dropped = [table.require(name) for name in flags.drop]
-    trait = read_trait(table, target, rows, flags.trait, plink=False)
-    covariates = read_covariates(table, adjusted, rows, flags.categorical, plink=False)
+    target, rows, raw = table.require(flags.target), np.arange(len(table)), is_plink_raw(table)
+    adjusted, dropped = table.require_all(flags.covar_name), table.require_all(flags.drop)
+    trait = read_trait(table, target, rows, flags.trait, raw, flags.case, from_fam=raw)
+    covariates = read_covariates(table, adjusted, rows, flags.categorical, raw)
     samples = Sieve(len(table), "samples")
     samples.drop(np.isnan(trait.values), "with a missing trait")
     samples.drop(covariates.isna().any(axis=1).to_numpy(), "with a missing covariate")
@@ -35,9 +37,13 @@ def run(flags: Namespace) -> Analysis:
     features = Sieve(len(others), "features")
     features.drop(np.isin(others, dropped), "in --drop")
     features.drop(np.isin(others, id_columns(table, others[features.kept])), "that label the rows")
+    if raw:
+        table.notes.append("a PLINK .raw file, in which -9 is missing")
+        features.drop(others < len(RAW_COLUMNS), "that describe the pedigree")
     columns = others[features.kept].tolist()
-    X = table.numbers(columns, np.flatnonzero(samples.kept), _ADVICE)
+    X = read_features(table, columns, np.flatnonzero(samples.kept))
     names = pd.DataFrame({"ID": [table.names[j] for j in columns]})
     analysis = screen_samples(flags, X, trait, covariates, names, (features, samples))
+    note_layouts(analysis, table)
     warn_of_shared_ids(analysis, names["ID"])
     return analysis

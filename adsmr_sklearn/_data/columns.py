@@ -51,6 +51,11 @@ class Columns:
             return self.matrix._itemsize
         return 1 if isinstance(self.matrix, np.ndarray) and self.matrix.dtype != object else 4
 
+    def background(self) -> "Columns":
+        """Return the columns that components and relationships are to come from."""
+        other = self.matrix._background() if isinstance(self.matrix, StoredCalls) else None
+        return self if other is None else Columns.of(other)
+
     def subset(self, columns: slice | NDArray) -> "Columns":
         return Columns(self.matrix, self.positions[columns], self.labels[columns])
 

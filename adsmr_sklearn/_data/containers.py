@@ -32,6 +32,10 @@ class StoredCalls(ABC):
     def _identity(self) -> tuple[Path, tuple]:
         """Return the file, and its number of samples with the rows and columns in view."""
 
+    def _background(self) -> "StoredCalls | None":
+        """Return the variants that describe ancestry and kinship, if they are not these."""
+        return None
+
     def _names(self) -> NDArray | None:
         """Return the variant IDs, if this view has them."""
         return None
@@ -53,8 +57,34 @@ def frame_library(X: Any) -> str | None:
     return None
 
 
+def _is_arrow(X: Any) -> bool:
+    return type(X).__module__.startswith("pyarrow")
+
+
+def from_arrow(values: Any) -> Any:
+    """Turn a pyarrow table or array into its pandas twin, which keeps names and categories."""
+    if not _is_arrow(values):
+        return values
+    if not hasattr(values, "column_names"):
+        return values.to_pandas()
+    # Without pandas' own notes, which would turn some columns into an index.
+    return values.to_pandas(ignore_metadata=True)
+
+
+def column_names(X: Any) -> list | None:
+    """Return the column labels of any container that has them."""
+    if isinstance(X, StoredCalls):
+        names = X._names()
+    elif _is_instance(X, "xarray", "DataArray"):
+        names = X.indexes.get(X.dims[-1])
+    else:
+        names = getattr(X, "column_names" if _is_arrow(X) else "columns", None)
+    return None if names is None else list(names)
+
+
 def as_matrix(X: Any) -> Any:
     """Return X as one of the kinds below, without copying an array or a frame."""
+    X = from_arrow(X)
     if is_dask(X) and (X.ndim != 2 or np.isnan(X.shape).any()):
         raise ValueError(
             f"A Dask array must be 2-D with known chunk sizes; got shape {X.shape}. "

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._warnings import warn
-from .containers import frame_library
+from .containers import frame_library, from_arrow
 
 
 def as_series(values: Any) -> pd.Series:
@@ -17,6 +17,8 @@ def as_series(values: Any) -> pd.Series:
         series = pd.Series(values).reset_index(drop=True)
     elif type(values).__module__.startswith("polars"):
         series = pd.Series(values.to_numpy())
+        if type(values.dtype).__name__ == "Enum":  # its order says which class is the case
+            series = pd.Series(pd.Categorical(series, values.dtype.categories.to_list()))
     else:
         series = pd.Series(_as_array(values))
     return series.infer_objects()
@@ -33,8 +35,7 @@ def _as_array(values: Any) -> np.ndarray:
 
 def as_variables(values: Any, name: str, n_samples: int) -> list[tuple[Any, pd.Series]]:
     """Split a 1-D or 2-D input into labelled columns, and check its length."""
-    if isinstance(values, Mapping):
-        values = pd.DataFrame(values)
+    values = pd.DataFrame(values) if isinstance(values, Mapping) else from_arrow(values)
     if isinstance(values, pd.DataFrame):
         pairs = list(values.items())
     elif frame_library(values):
@@ -64,6 +65,13 @@ def is_numeric(series: pd.Series) -> bool:
 def is_continuous(series: pd.Series) -> bool:
     """Tell whether these are more than two numbers, and not all whole."""
     return is_numeric(series) and series.nunique() > 2 and (series.astype(float) % 1 != 0).any()
+
+
+def looks_like_codes(values: np.ndarray) -> bool:
+    """Tell whether numbers count from 0 or 1 without a gap, each several times over."""
+    levels, counts = np.unique(values, return_counts=True)
+    counted = levels[0] in (0, 1) and np.array_equal(levels, levels[0] + np.arange(len(levels)))
+    return bool(counted and 2 < len(levels) <= 100 and np.median(counts) >= 2)
 
 
 def class_codes(series: pd.Series) -> np.ndarray:

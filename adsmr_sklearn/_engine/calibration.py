@@ -10,8 +10,6 @@ from .._screening.null import Null, null_from_counts
 from .._warnings import warn
 from .scan import Scan
 
-CALIBRATIONS = ("permutation", "analytic")
-
 
 @dataclass(frozen=True)
 class Calibrated:

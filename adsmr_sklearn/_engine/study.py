@@ -37,7 +37,7 @@ class Study:
             stand_in = design.with_term(name, np.empty((design.n_samples, 0)))
             stand_in.check_degrees_of_freedom(self.n_pcs + 2)
             self._plan(stand_in, columns)
-            design = design.with_term(name, principal_components(columns, self.n_pcs))
+            design = design.with_term(name, principal_components(columns.background(), self.n_pcs))
         return self._plan(design, columns)
 
     def _plan(self, design: Design, columns: Columns) -> Plan:
@@ -65,6 +65,7 @@ def _key(columns: Columns, study: Study, n_jobs: int | None) -> str:
         # A function can change under its name, so it is known by what it returns.
         trial = replace(study, n_permutations=1)
         test = run_scan(columns, trial.plan(columns), n_jobs, 0)
-    data = fingerprint(columns, n_jobs or blas_threads())
+    parts = [columns] if (other := columns.background()) is columns else [columns, other]
+    data = [fingerprint(part, n_jobs or blas_threads()) for part in parts]
     settings = int(study.n_pcs), int(study.n_permutations), study.seed, __version__
     return joblib.hash((data, test, study.target.values, design.matrix(), design.groups, settings))

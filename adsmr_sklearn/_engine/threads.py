@@ -1,5 +1,6 @@
 """Share the cores between our blocks and BLAS."""
 
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -31,6 +32,7 @@ class _Keeper(threading.Thread):
     def __init__(self) -> None:
         super().__init__(daemon=True)
         self.holding, self.done = threading.Event(), threading.Event()
+        self.before = [library["num_threads"] for library in _blas().info()]
 
     def run(self) -> None:
         try:
@@ -55,12 +57,37 @@ def single_threaded_blas() -> Iterator[None]:
             _keeper.start()
             _keeper.holding.wait()
         _users += 1
+    process = os.getpid()
     try:
         with _blas().limit(limits=1):
             yield
     finally:
-        with _lock:
-            _users -= 1
-            if _users == 0:
-                _keeper.done.set()
-                _keeper.join()
+        if os.getpid() == process:
+            _leave()
+
+
+def _leave() -> None:
+    global _users
+    with _lock:
+        _users -= 1
+        if _users == 0:
+            _keeper.done.set()
+            _keeper.join()
+
+
+def _release_in_child() -> None:
+    """A forked child inherits the limit, but not the threads that would lift it."""
+    global _lock, _users
+    if _users:
+        for library, n_threads in zip(_blas().lib_controllers, _keeper.before, strict=True):
+            library.set_num_threads(n_threads)
+    _lock, _users = threading.Lock(), 0
+
+
+if hasattr(os, "register_at_fork"):
+    # With the lock, no fork comes between setting the limit and counting its first user.
+    os.register_at_fork(
+        before=lambda: _lock.acquire(),
+        after_in_parent=lambda: _lock.release(),
+        after_in_child=_release_in_child,
+    )

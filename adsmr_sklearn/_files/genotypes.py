@@ -43,7 +43,7 @@ class BedFile:
     @cached_property
     def _reader(self) -> Any:
         # With our own counts: bed-reader would count newlines, and miss a last line without one.
-        return require("bed_reader", "genetics").open_bed(
+        return require("bed_reader").open_bed(
             self.path, iid_count=self.n_samples, sid_count=self.n_variants, num_threads=1
         )
 
@@ -81,7 +81,7 @@ class PgenFile:
     itemsize = 4
 
     def _open(self) -> Any:
-        return require("pgenlib", "genetics").PgenReader(
+        return require("pgenlib").PgenReader(
             os.fsencode(self.path),
             raw_sample_ct=self.n_samples,
             variant_ct=self.n_variants,

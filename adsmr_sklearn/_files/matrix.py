@@ -1,14 +1,24 @@
 """Tables that hold the features themselves, with a row for each sample."""
 
+import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .._warnings import warn
+from .labels import warn_of_missing_codes
 from .layout import Kind
 from .numbers import is_missing, looks_numeric
 from .parquet import is_parquet, read_parquet
-from .samples import IID_NAMES, refuse_duplicates
-from .table import Dialect, Table, fold, read_table
+from .reader import Dialect, read_table
+from .samples import IID_NAMES, joined, refuse_duplicates
+from .table import Table, fold
+
+_ADVICE = "Correct it, write NA if it is missing, or name the column in --drop or --covar-name."
+RAW_COLUMNS = ["fid", "iid", "pat", "mat", "sex", "phenotype"]
+_ID_NAME = re.compile(r"(?i:(^|[_. -])(id|ids|no|nr|num|number|index|idx))\.?$|[a-z]I[Dd]$")
 
 
 def read_matrix(path: Path, target: str, dialect: Dialect) -> Table:
@@ -18,16 +28,42 @@ def read_matrix(path: Path, target: str, dialect: Dialect) -> Table:
     return read_table(path, kind, dialect)
 
 
-def id_columns(table: Table, columns: np.ndarray) -> list[int]:
+def is_plink_raw(table: Table) -> bool:
+    """Tell whether PLINK exported these allele counts."""
+    return [fold(name) for name in table.names[: len(RAW_COLUMNS)]] == RAW_COLUMNS
+
+
+def id_columns(table: Table, columns: NDArray) -> list[int]:
     """Find columns with an ID's name or none, and a first column of distinct words."""
-    named = [int(j) for j in columns if fold(table.names[j]) in (*IID_NAMES, "fid")]
+    named = [int(j) for j in columns if fold(table.names[j]) in (*IID_NAMES, "fid", "id_1")]
     if any(fold(table.names[j]) != "fid" for j in named):
-        ids = table.text(named).agg(" ".join, axis=1)
+        ids = joined([table.column(j) for j in named])
         if ids.str.strip().ne("").any():
             refuse_duplicates(table, ids)
     found = named + [j for j in columns if table.names[j] in ("", "Unnamed: 0")]
     if columns[0] == 0:
-        cells = table.text([0])[0]
+        cells = table.column(0)
         if cells.is_unique and not (looks_numeric(cells) | is_missing(cells)).any():
             found.append(0)
     return found
+
+
+def read_features(table: Table, columns: Sequence[int], rows: NDArray) -> NDArray:
+    X = table.numbers(columns, rows, _ADVICE)
+    warn_of_missing_codes(table, X, columns, rows)
+    names = [table.names[j] for j in columns]
+    for j in np.flatnonzero((X[0] % 1 == 0) & (X[0] != X[-1])):
+        # Among thousands of counts, some look like anything. IDs come early, or say so.
+        if (j < 5 or _ID_NAME.search(names[j])) and _looks_like_ids(names[j], X[:, j]):
+            warn(
+                f"The column {names[j]!r} looks like sample IDs, but was tested as a feature. "
+                f"If it is not one, give --drop {names[j]}."
+            )
+    return X
+
+
+def _looks_like_ids(name: str, values: NDArray) -> bool:
+    if len(values) < 8 or (values % 1 != 0).any() or len(set(values)) < len(values):
+        return False
+    in_order, dense = (np.diff(values) > 0).all(), np.ptp(values) < 1.2 * len(values)
+    return bool(in_order or dense or _ID_NAME.search(name))

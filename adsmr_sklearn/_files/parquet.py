@@ -1,6 +1,6 @@
 """Parquet files, behind the interface of a text table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,15 +17,21 @@ class ParquetTable(Table):
         place = f"{self.path}, row {row + 1}"
         return place if column is None else f"{place}, column {self.names[column]!r}"
 
-    def text(self, columns: Sequence[int]) -> pd.DataFrame:
-        frame = self.content[list(columns)].astype(object)
-        return frame.where(frame.notna(), "").astype(str)
+    def _pick(self, columns: Sequence[int], rows: NDArray) -> Iterator[tuple[NDArray, bytes]]:
+        frame = self.content.iloc[rows, list(columns)].astype(object)
+        cells = frame.where(frame.notna(), "").to_numpy().ravel()
+        yield rows, "".join(f"{one_line(str(cell))}\n" for cell in cells).encode()
 
-    def _plain_numbers(self, columns: Sequence[int]) -> NDArray:
+    def _floats(self, columns: Sequence[int], rows: NDArray, advice: str) -> NDArray:
         frame = self.content[list(columns)]
         if any(dtype.kind not in "biuf" for dtype in frame.dtypes):
-            raise TypeError("not all numeric")
-        return frame.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+            return super()._floats(columns, rows, advice)
+        return frame.to_numpy(dtype=np.float64, na_value=np.nan)[rows]
+
+
+def one_line(text: str) -> str:
+    """Put a space for a line break, as the text reader does in a quoted cell."""
+    return " ".join(text.splitlines())
 
 
 def is_parquet(path: Path) -> bool:
@@ -36,7 +42,7 @@ def is_parquet(path: Path) -> bool:
 
 
 def read_parquet(path: Path) -> Table:
-    parquet = require("pyarrow.parquet", "parquet")
+    parquet = require("pyarrow.parquet")
     try:
         metadata = parquet.read_metadata(path)
         too_large = metadata.num_rows * metadata.num_columns * 8 > MAX_SIZE
@@ -47,5 +53,5 @@ def read_parquet(path: Path) -> Table:
         raise ValueError(f"{path} unpacks to more than the limit of {MAX_SIZE >> 30} GiB.")
     if not len(frame):
         raise ValueError(f"{path} has no rows.")
-    names = [str(name) for name in frame.columns]
+    names = [one_line(str(name)) for name in frame.columns]
     return ParquetTable(path, names, range(len(frame)), frame.set_axis(range(len(names)), axis=1))

@@ -12,7 +12,8 @@ from .._data.containers import decode_calls
 from .._optional import require
 from .genotypes import BedFile, FileCalls, PgenFile
 from .layout import Kind
-from .table import Dialect, Table, fold, read_table
+from .reader import Dialect, read_table
+from .table import Table, fold
 
 FORMATS = {"bed": (".bed", ".bim", ".fam"), "pgen": (".pgen", ".pvar", ".psam")}
 _BIM = ["CHROM", "ID", "CM", "POS", "ALT", "REF"]
@@ -21,7 +22,7 @@ _VARIANTS = Kind(
     {6: _BIM, 5: [name for name in _BIM if name != "CM"]}.get,
     plain=True,
 )
-SAMPLES = Kind(
+_SAMPLES = Kind(
     lambda names: fold(names[0]) in ("fid", "iid") and "iid" in map(fold, names[:2]),
     lambda n: (
         ["FID", "IID", "PAT", "MAT", "SEX", *(f"PHENO{i + 1}" for i in range(n - 5))][:n]
@@ -37,6 +38,7 @@ class PlinkMatrix(FileCalls):
 
     ndim = 2
     dtype = np.dtype(np.float64)
+    _background_columns: NDArray | None = None
 
     def __init__(
         self,
@@ -51,6 +53,17 @@ class PlinkMatrix(FileCalls):
 
     def _names(self) -> NDArray:
         return self.variants["id"].to_numpy(dtype=object)
+
+    def _background(self) -> FileCalls | None:
+        columns = self._background_columns
+        return None if columns is None else FileCalls(self._file, self._rows, columns)
+
+    def _narrowed(self, chosen: NDArray, background: NDArray) -> "PlinkMatrix":
+        """Keep the variants of one mask, and take ancestry and kinship from another's."""
+        view = self[:, chosen]
+        if not np.array_equal(chosen, background):
+            view._background_columns = self._columns[background]
+        return view
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -68,7 +81,9 @@ class PlinkMatrix(FileCalls):
             samples = samples.iloc[chosen].reset_index(drop=True)
         if len(keys) == 2 and (chosen := _positions(keys[1], self.shape[1])) is not None:
             columns, variants = columns[chosen], variants.iloc[chosen].reset_index(drop=True)
-        return PlinkMatrix(self._file, rows, columns, samples, variants)
+        view = PlinkMatrix(self._file, rows, columns, samples, variants)
+        view._background_columns = self._background_columns
+        return view
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray:
         if copy is False:
@@ -114,7 +129,7 @@ def read_plink(prefix: str | os.PathLike) -> PlinkMatrix:
         - ``numpy.asarray(X)`` loads it, with NaN for missing calls.
         - A pickle holds the tables and the file's absolute path, but no genotypes.
     """
-    return open_files(locate(prefix))
+    return open_with_samples(locate(prefix))[0]
 
 
 def locate(prefix: str | os.PathLike, only: str | None = None) -> list[Path]:
@@ -138,16 +153,30 @@ def locate(prefix: str | os.PathLike, only: str | None = None) -> list[Path]:
     return paths
 
 
-def open_files(paths: list[Path], dialect: Dialect | None = None) -> PlinkMatrix:
+def open_with_samples(
+    paths: list[Path], dialect: Dialect | None = None
+) -> tuple[PlinkMatrix, Table]:
+    """Also return the fam or psam file as a table, which knows its lines."""
     genotypes, variant_file, sample_file = paths
     is_bed = genotypes.suffix == ".bed"
-    require("bed_reader" if is_bed else "pgenlib", "genetics")
-    samples = _samples(read_table(sample_file, SAMPLES, dialect))
+    require("bed_reader" if is_bed else "pgenlib")
+    fam = read_table(sample_file, _SAMPLES, dialect)
+    samples = _samples(fam)
     variants = _variants(read_table(variant_file, _VARIANTS, dialect))
     size = genotypes.absolute(), len(samples), len(variants)
     file = BedFile(*size) if is_bed else PgenFile(*size, _allele_offsets(variants))
     file.check()
-    return PlinkMatrix(file, None, np.arange(len(variants)), samples, variants)
+    return PlinkMatrix(file, None, np.arange(len(variants)), samples, variants), fam
+
+
+def sexes(samples: pd.DataFrame) -> tuple[NDArray, NDArray]:
+    """Return who is male, and who is female."""
+    codes = samples.get("sex", pd.Series("0", samples.index)).str.upper()
+    return codes.isin(["1", "M", "MALE"]).to_numpy(), codes.isin(["2", "F", "FEMALE"]).to_numpy()
+
+
+def is_founder(samples: pd.DataFrame) -> NDArray:
+    return (samples[samples.columns.intersection(["pat", "mat"])] == "0").all(axis=1).to_numpy()
 
 
 def _samples(table: Table) -> pd.DataFrame:

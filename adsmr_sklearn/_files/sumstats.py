@@ -1,179 +1,215 @@
-"""The columns of summary statistics, under the names that each program gives them."""
+"""`read_sumstats`."""
 
+import os
 import re
-from decimal import Decimal
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._tails import normal_tail
+from .._checks import check_choice
+from .._rounding import half_steps
 from .._warnings import warn
-from .layout import Kind
-from .numbers import is_missing
-from .table import Dialect, Table, read_table
+from .numbers import is_missing, looks_numeric
+from .programs import ALLELE_NAMES, GENERAL, key
+from .pvalues import Strengths, read_strengths
+from .reader import Dialect
+from .roles import RoleReader
 
-# In order of preference. Letter case and punctuation play no part.
-_NAMES = {
-    "ID": "ID SNP RSID RS HMRSID VARIANTID MARKERNAME MARKERID SNPID SNPS MARKER GENE NAME",
-    "CHROM": "CHROM CHR CHROMOSOME HMCHROM CHRID",
-    "POS": "POS BP BASEPAIRLOCATION PS POSITION HMPOS CHRPOS GENPOS",  # BOLT's GENPOS is in cM
-    "A1": "A1 ALLELE1 EFFECTALLELE EA",
-    "LOG10P": "LOG10P NEGLOG10P NEGLOG10PVALUE MINUSLOG10P MLOG10P PVALUEMLOG",
-    "P": "P PVALUE PVAL PBOLTLMM PBOLTLMMINF PWALD PLRT PSCORE PLINREG",
-    "Z": "Z ZSCORE ZSTAT TSTAT STAT T",
-    "CHISQ": "CHISQ",
-    "BETA": "BETA EFFECT B HMBETA",
-    "RATIO": "OR ODDSRATIO HAZARDRATIO",
-    "SE": "SE STANDARDERROR STDERR LOGORSE",
-    "TEST": "TEST",
-}
-_STATISTICS = {
-    name for role in ("LOG10P", "P", "Z", "CHISQ", "SE") for name in _NAMES[role].split()
-}
-_MAIN_TESTS = ("ADD", "TREND", "DOM", "REC", "HET", "GENO_2DF", "ALLELIC")
-_SMALLEST = 1e-300
+_ORDER = ("ID", "CHROM", "POS", "A1", "A2", "BETA", "SE", "A1_FREQ")
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[^A-Z0-9]", "", name.upper())
+def read_sumstats(
+    path: str | os.PathLike,
+    *,
+    columns: Mapping[str, str] | None = None,
+    test: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> pd.DataFrame:
+    """Read the output of an association or differential expression test.
+
+    The program is recognised by its header. Other files are read by those column names
+    that mean the same everywhere.
+
+    Parameters
+    ----------
+    path : str or path
+        A text table, which may be packed.
+    columns : dict, optional
+        The column to use for a role, such as ``{"p": "P_LINREG"}``. The roles are "id",
+        "chr", "pos", "a1", "a2", "beta", "or", "se", "freq", "p", "log10p", "z", "chisq",
+        "df" and "test".
+    test : str, optional
+        The rows to read, where a column says what each tests. Default: the main test.
+    encoding : str, optional
+        That of text which is not Unicode.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, where it is ambiguous.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each test, with ``ID``, ``P`` and ``LOG10P`` (-log10 p); both are NaN
+        where a test failed. Where the file gives them, it also has ``CHROM``, ``POS``, the
+        effect allele ``A1``, ``A2``, ``BETA`` (ratios become logarithms), ``SE`` and
+        ``A1_FREQ``. ``attrs`` holds the ``program``, the ``columns`` used and the ``test``.
+    """
+    if decimal is not None:
+        check_choice("decimal", decimal, ("point", "comma"))
+    found = read_summary(Path(path).expanduser(), Dialect(encoding, decimal), columns or {}, test)
+    heights = found.strengths.neg_log10
+    # Through the logarithm, 0.011 comes back with an error in its last digit.
+    frame = found.features.assign(P=_tidy(10.0**-heights), LOG10P=heights)
+    frame.attrs = {"program": found.program, "columns": found.columns, "test": found.test}
+    return frame
 
 
-class SummaryFile:
-    """The rows that test a variant, in the file's order."""
+def _tidy(p: NDArray) -> NDArray:
+    with np.errstate(all="ignore"):
+        scale = 10.0 ** (12 - np.floor(np.log10(p)))
+        return np.where(p > 1e-280, np.rint(p * scale) / scale, p)
 
-    def __init__(self, path: Path, dialect: Dialect, p_name: str | None, test: str | None) -> None:
-        known = {_key(p_name)} if p_name else _STATISTICS
-        kind = Kind(lambda names: not known.isdisjoint(map(_key, names)))
-        self.table: Table = read_table(path, kind, dialect)
-        self.rows = np.arange(len(self.table))
-        self.p_column = self.table.require(p_name) if p_name else None
-        if (tests := self._text("TEST")) is not None:
-            self.rows = np.flatnonzero(self._is_main(tests, test))
 
-    def _columns(self, role: str) -> list[int]:
-        keys = [_key(name) for name in self.table.names]
-        return [keys.index(name) for name in _NAMES[role].split() if name in keys]
+@dataclass(frozen=True)
+class Summary:
+    features: pd.DataFrame
+    strengths: Strengths
+    program: str
+    columns: dict[str, str]  # by role
+    test: str | None
+    n_other_rows: int
+    noun: str
+    notes: list[str]
 
-    def _text(self, role: str) -> pd.Series | None:
-        """Merge the columns of a role: an empty cell takes the next column's."""
-        merged = None
-        for column in self._columns(role):
-            cells = self.table.text([column])[column].iloc[self.rows].reset_index(drop=True)
-            merged = cells if merged is None else merged.mask(is_missing(merged), cells)
-            if not is_missing(merged).any():
-                break
-        return merged
 
-    def _numbers(self, columns: list[int]) -> tuple[NDArray, int | None]:
-        """Return the first column that has any value, and its position."""
-        for column in columns:
-            values = self.table.numbers([column], self.rows, allow_infinity=True)[:, 0]
-            if not np.isnan(values).all():
-                return values, column
-        return np.full(len(self.rows), np.nan), None
-
-    def _is_main(self, tests: pd.Series, wanted: str | None) -> NDArray:
-        names = list(tests.unique())
-        found = [n for main in _MAIN_TESTS for n in names if n.upper() == main]
-        # REGENIE appends the method, as in ADD-WGR-FIRTH.
-        found = found[:1] or [n for n in names if n.upper().startswith("ADD-") and "INT" not in n]
-        found = [n for n in names if n.upper() == wanted.upper()] if wanted else found or names
-        if len(found) != 1:
-            listed = ", ".join(names[:12])
-            raise ValueError(f"{self.table.path} holds the tests {listed}. Choose one with --test.")
-        return (tests == found[0]).to_numpy()
-
-    def _refuse(self, bad: NDArray, column: int | None, what: str) -> None:
-        if bad.any():
-            raise ValueError(f"{self.table.where(self.rows[bad.argmax()], column)}: {what}")
-
-    def features(self) -> pd.DataFrame:
-        found = {role: self._text(role) for role in ("ID", "CHROM", "A1")}
-        frame = pd.DataFrame(
-            {role: cells for role, cells in found.items() if cells is not None},
-            index=range(len(self.rows)),
+@np.errstate(divide="ignore", invalid="ignore")
+def read_summary(
+    path: Path, dialect: Dialect, chosen: Mapping[str, str], test: str | None
+) -> Summary:
+    file = RoleReader(path, dialect, chosen, test)
+    found = {"CHROM": file.text("chr"), "A1": file.text("a1"), "A2": file.text("a2")}
+    frame = pd.DataFrame(
+        {name: cells for name, cells in found.items() if cells is not None},
+        index=range(len(file.rows)),
+    )
+    if "CHROM" in frame:
+        frame["CHROM"] = frame["CHROM"].replace(file.program.chromosomes)
+    for name in frame.columns.intersection(["A1", "A2"]):  # METAL writes them in lower case
+        frame[name] = frame[name].mask(
+            frame[name].str.fullmatch("[acgt]+"), frame[name].str.upper()
         )
-        positions, column = self._numbers(self._columns("POS"))
-        if column is not None:
-            whole = np.isnan(positions) | (
-                (np.abs(positions) < 1e15) & (positions.round() == positions)
-            )
-            self._refuse(
-                ~whole,
-                column,
-                "not a whole number. If points mark thousands, give --decimal comma.",
-            )
-            frame["POS"] = pd.array(positions, "Int64")
-        if "ID" in frame:
-            frame["ID"] = frame["ID"].mask(is_missing(frame["ID"]), ".")
-        elif "CHROM" in frame and "POS" in frame:
-            frame["ID"] = frame["CHROM"] + ":" + frame["POS"].astype(str).fillna("0")
-        else:
-            frame["ID"] = [f"line{self.table.lines[row]}" for row in map(int, self.rows)]
-        if not np.isnan(effects := self._effects()).all():
-            frame["BETA"] = effects
-        return frame[[name for name in ("ID", "CHROM", "POS", "A1", "BETA") if name in frame]]
+    if (positions := _positions(file)) is not None:
+        frame["POS"] = positions
+    wald = _add_effects(file, frame)
+    strengths = read_strengths(file, wald)
+    frame["ID"] = _ids(file, frame)
+    if file.program.caveat:
+        warn(file.program.caveat)
+    return Summary(
+        frame[[name for name in _ORDER if name in frame]],
+        strengths,
+        file.program.name,
+        file.used,
+        file.test,
+        len(file.table) - len(file.rows),
+        file.program.noun,
+        file.table.notes,
+    )
 
-    @np.errstate(divide="ignore", invalid="ignore")
-    def _effects(self) -> NDArray:
-        effects, column = self._numbers(self._columns("BETA"))
-        return np.log(self._numbers(self._columns("RATIO"))[0]) if column is None else effects
 
-    @np.errstate(divide="ignore", invalid="ignore")
-    def _from_statistics(self) -> tuple[NDArray, str | None]:
-        for role, to_z in (("Z", np.abs), ("CHISQ", np.sqrt)):
-            values, column = self._numbers(self._columns(role))
-            if column is not None:
-                return normal_tail(to_z(values))[1], self.table.names[column]
-        errors = self._numbers(self._columns("SE"))[0]
-        z = self._effects() / np.where(errors > 0, errors, np.nan)
-        return normal_tail(z)[1], None if np.isnan(z).all() else "the effect and its standard error"
+def _positions(file: RoleReader) -> pd.api.extensions.ExtensionArray | None:
+    if (found := file.numbers("pos")) is None:
+        return None
+    positions, column = found
+    whole = np.isnan(positions) | ((np.abs(positions) < 1e15) & (positions.round() == positions))
+    file.refuse(
+        ~whole, column, "not a whole number. If points mark thousands, give --decimal comma."
+    )
+    return pd.array(positions, "Int64")
 
-    @np.errstate(divide="ignore")
-    def _from_pvalues(self) -> tuple[NDArray, str | None]:
-        p, column = self._numbers(self._columns("P") if self.p_column is None else [self.p_column])
-        self._refuse((p < 0) | (p > 1), column, "a p-value must lie between 0 and 1.")
-        values = np.abs(np.log10(p))
-        if column is not None and (tiny := np.flatnonzero(p < _SMALLEST)).size:
-            # The text can hold what a float cannot, such as 1e-400.
-            cells = self.table.pointed([column], self.rows)[0].iloc[tiny]
-            values[tiny] = [-float(Decimal(cell).copy_abs().log10()) for cell in cells]
-        return values, None if column is None else self.table.names[column]
 
-    def neg_log10_pvalues(self) -> tuple[NDArray, str]:
-        """Return -log10 p, with NaN where a test failed, and what it was taken from."""
-        values, source = self._from_pvalues()
-        logs, column = self._numbers(self._columns("LOG10P") if self.p_column is None else [])
-        if column is not None:
-            logs = -logs if np.nanmax(logs) <= 0 else logs  # some programs leave out the minus
-            self._refuse(logs < -1e-6, column, "-log10 p cannot be negative.")
-            values, source = (
-                np.where(np.isnan(logs), values, np.abs(logs)),
-                self.table.names[column],
-            )
-        if source is None:
-            values, source = self._from_statistics()
-        if source is None:
-            raise ValueError(
-                f"{self.table.path} has no values for P, LOG10P, Z, or BETA with SE. Name the "
-                f"p-values with --p-name. Its columns are: {', '.join(self.table.names[:20])[:300]}"
-            )
-        if (zeros := np.isinf(values)).any():
-            values[zeros] = self._rank_zeros(values, zeros)
-        return values, source
+def _add_effects(file: RoleReader, frame: pd.DataFrame) -> tuple[NDArray, NDArray] | None:
+    """Add what is sure of the effects. Return their z, and the least that |z| can be."""
+    found, is_ratio = file.numbers("beta"), False
+    if found is None:
+        found, is_ratio = file.numbers("or"), True
+    elif file.program.ratio_unless and "beta" not in file.chosen:
+        is_ratio = not re.search(file.program.ratio_unless, file.test or "")
+        if is_ratio:
+            file.used["or"] = file.used.pop("beta")
+    if found is None:
+        return None
+    printed, column = found
+    present = printed[np.isfinite(printed)]
+    near_one = len(present) >= 20 and present.min() > 0 and 0.8 < np.median(present) < 1.25
+    if near_one and not is_ratio and "beta" not in file.chosen:
+        del file.used["beta"]
+        warn(
+            f"The column {column.name!r} is all positive and near 1, as odds ratios are, so it "
+            f"was left out. Say what it holds, with --or-name or --beta-name."
+        )
+        return None
+    effects = np.log(np.where(printed > 0, printed, np.nan)) if is_ratio else printed
+    errors = file.numbers("se")
 
-    def _rank_zeros(self, values: NDArray, zeros: NDArray) -> NDArray:
-        """Put the p-values written as 0 in front, in the order of their statistics."""
-        floor = values[np.isfinite(values)].max(initial=0) + 0.001
-        derived = self._from_statistics()[0][zeros]
-        known = np.isfinite(derived)
-        if not known.all():
-            warn(
-                f"{np.sum(~known):,} p-value(s) are 0 and have no statistic beside them, so they "
-                "rank first, in the file's order."
-            )
-        if known.any():
-            derived += max(0, floor - derived[known].min())
-        return np.where(known, derived, max(floor, 324, derived[known].max(initial=0)))
+    alleles = [name for name in file.table.names if key(name) in ALLELE_NAMES]
+    if "A1" not in frame and alleles and file.program is GENERAL:
+        warn(
+            f"The file does not say whether {' or '.join(alleles)} is the effect allele, so the "
+            "effects are left out. Name it with --a1-name."
+        )
+    else:
+        frame["BETA"] = effects
+        if errors:
+            frame["SE"] = errors[0]
+        if frequencies := file.numbers("freq"):
+            frame["A1_FREQ"] = frequencies[0]
+    if errors is None:
+        return None
+    se = np.where(errors[0] > 0, errors[0], np.nan)
+    least = np.abs(effects) - half_steps(printed) / (printed if is_ratio else 1)
+    return effects / se, np.maximum(least, 0) / (se + half_steps(se))
+
+
+def _ids(file: RoleReader, frame: pd.DataFrame) -> pd.Series:
+    ids, places = file.text("id"), None
+    if "CHROM" in frame and "POS" in frame:
+        places = frame["CHROM"] + ":" + frame["POS"].fillna(0).astype(str)
+    ids = _first_column(file) if ids is None else ids
+    if ids is not None:
+        return ids.mask(is_missing(ids), ".")
+    if places is None:
+        warn(
+            f"{file.table.path} has no column of IDs, so its rows are called line2, line3 and so "
+            "on. Name one with --id-name."
+        )
+        return pd.Series([f"line{file.table.lines[row]}" for row in map(int, file.rows)])
+    warn(
+        f"{file.table.path} has no column of IDs, so variants are called by chromosome and "
+        f"position, such as {places[0]}. Name a column with --id-name if there is one."
+    )
+    return places
+
+
+def _first_column(file: RoleReader) -> pd.Series | None:
+    """Return row names, or an early column of distinct words that has no other role."""
+    table, row_numbers = file.table, None
+    for j, name in enumerate(table.names[:3]):
+        if name in file.used.values():
+            continue
+        cells = table.column(j, file.rows)
+        unnamed, numeric = name in ("", "Unnamed: 0", "X", "...1"), looks_numeric(cells[:1000])
+        if cells.nunique() > 0.9 * len(cells) and (unnamed or numeric.mean() < 0.5):
+            if not numeric.all():
+                file.used["id"] = name or "the row names"
+                return cells
+            row_numbers = cells
+    # Numbers may be Entrez IDs, or only count the rows.
+    if row_numbers is None or "pos" in file.used:
+        return None
+    file.used["id"] = "the row names"
+    return row_numbers

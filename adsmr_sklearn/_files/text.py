@@ -28,29 +28,21 @@ _OTHER_FORMATS = {
 }
 
 
-class _Unpacked(io.RawIOBase):
-    """A gzip stream that stops at the limits."""
-
-    def __init__(self, path: Path, packed: Any) -> None:
-        self.path, self.packed, self.stream = path, packed, gzip.GzipFile(fileobj=packed)
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        try:
-            size = self.stream.readinto(buffer)
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise ValueError(
-                f"{self.path} is damaged or cut short ({error}). Fetch it again."
-            ) from None
-        _check_size(self.path, self.stream.tell())
-        if self.stream.tell() > max(_RATIO_FROM, MAX_RATIO * self.packed.tell()):
-            raise ValueError(
-                f"{self.path} unpacks to over {MAX_RATIO} times its size, which is the limit. "
-                "If it really is a table, unpack it first."
-            )
-        return size
+def _check_packed(path: Path, packed: Any) -> None:
+    """Unpack once and keep nothing: that finds a fault far sooner than reading lines would."""
+    size = 0
+    try:
+        with gzip.GzipFile(fileobj=packed) as stream:
+            while part := stream.read(2**22):
+                _check_size(path, size := size + len(part))
+                if size > max(_RATIO_FROM, MAX_RATIO * packed.tell()):
+                    raise ValueError(
+                        f"{path} unpacks to over {MAX_RATIO} times its size, which is the limit. "
+                        "If it really is a table, unpack it first."
+                    )
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise ValueError(f"{path} is damaged or cut short ({error}). Fetch it again.") from None
+    packed.seek(0)
 
 
 def _check_size(path: Path, size: int) -> None:
@@ -78,7 +70,8 @@ def numbered_lines(path: Path, unmarked: str) -> Generator[tuple[int, str], None
         _check_size(path, path.stat().st_size)
         stream: Any = file
         if file.peek(2).startswith(b"\x1f\x8b"):
-            stream = io.BufferedReader(_Unpacked(path, file), 2**20)
+            _check_packed(path, file)
+            stream = gzip.GzipFile(fileobj=file)
         start = stream.peek(8)
         for magic, what in _OTHER_FORMATS.items():
             if start.startswith(magic):

@@ -1,18 +1,22 @@
 """Read the trait and the covariates from a table's columns."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .numbers import is_missing, looks_numeric
+from .._checks import suggestion
+from .._data.variables import looks_like_codes
+from .._warnings import warn
+from .labels import find_twin_labels, find_units, warn_of_missing_codes
+from .numbers import is_missing, is_number, looks_numeric
 from .table import Table, fold
 
 PLINK_MISSING = -9
 _TESTS = {"quantitative": "linear", "case-control": "logistic", "classes": "anova"}
-_CONTROL_WORDS = ("control", "controls", "ctrl", "healthy", "unaffected", "normal", "no")
+_CONTROL_WORDS = ("control", "controls", "ctrl", "healthy", "unaffected", "normal", "no", "false")
 
 
 @dataclass(frozen=True)
@@ -41,46 +45,75 @@ class Trait:
         return replace(self, values=values)
 
 
-def _read_column(
+def read_column(
     table: Table, column: int, rows: NDArray, plink: bool, as_labels: bool, flag: str
 ) -> pd.Series:
     """Return numbers, or else labels, with NaN for missing values."""
-    cells = table.text([column])[column].iloc[rows].reset_index(drop=True)
-    missing = is_missing(cells) | (plink & cells.str.fullmatch(r"-9([.,]0*)?").to_numpy(dtype=bool))
+    cells = table.column(column, rows)
+    missing = is_missing(cells) | (plink & cells.str.fullmatch(r"-9([.,]0*)?|NONE").to_numpy(bool))
     numeric = looks_numeric(cells[~missing])
     # A few words among numbers are typing errors, and must not turn them into labels.
     if as_labels or numeric.sum() < len(numeric) / 2:
-        return cells.astype(object).mask(missing)
+        labels = cells.astype(object).mask(missing)
+        _check_labels(table, column, rows, labels, as_labels, flag)
+        return labels
     advice = f"Correct it, write NA if it is missing, or give {flag} if the column holds labels."
-    values = table.numbers([column], rows, advice)[:, 0]
-    return pd.Series(np.where(plink & (values == PLINK_MISSING), np.nan, values))
+    values = np.full(len(rows), np.nan)
+    values[~missing] = table.numbers([column], rows[~missing], advice)[:, 0]
+    values[plink & (values == PLINK_MISSING)] = np.nan
+    warn_of_missing_codes(table, values[:, None], [column], rows)
+    return pd.Series(values)
 
 
-def read_trait(table: Table, column: int, rows: NDArray, kind: str, plink: bool) -> Trait:
+def _check_labels(
+    table: Table, column: int, rows: NDArray, labels: pd.Series, declared: bool, flag: str
+) -> None:
+    def where(i: int) -> str:
+        return table.where(rows[i], column)
+
+    twins = find_twin_labels(labels, where)
+    if declared and twins:
+        warn(twins)
+    elif twins:
+        raise ValueError(f"{twins} Spell them alike, or give {flag} if they do differ.")
+    elif not declared and (units := find_units(labels, where)):
+        raise ValueError(f"{units} If they are labels, give {flag}.")
+
+
+def read_trait(
+    table: Table,
+    column: int,
+    rows: NDArray,
+    kind: str,
+    plink: bool,
+    case: str | None = None,
+    from_fam: bool = False,
+) -> Trait:
+    """Read a trait of the `kind` that `--trait` names, with `case` as the label of a case."""
     name, place = table.names[column], f"{table.path}, column {table.names[column]!r}"
-    series = _read_column(table, column, rows, plink, kind == "classes", "--trait classes")
+    if case is not None and kind not in ("auto", "case-control"):
+        raise ValueError(f"--case needs cases and controls, so it cannot go with --trait {kind}.")
+    kind = kind if case is None else "case-control"
+    series = read_column(table, column, rows, plink, kind == "classes", "--trait classes")
     levels, numeric = sorted(series.dropna().unique()), series.dtype.kind == "f"
     if levels == [0, 1, 2] and kind == "auto":
-        line = table.lines[rows[int((series == 0).argmax())]]
         raise ValueError(
-            f"{place} holds 0, 1 and 2 (the first 0 is on line {line}), which is ambiguous. Give "
-            "--trait case-control if 0 is missing, 1 a control and 2 a case; or --trait "
-            "quantitative; or --trait classes."
+            f"{table.where(rows[int((series == 0).argmax())], column)} is 0, beside 1 and 2, which "
+            "is ambiguous. Give --trait case-control if 0 is missing, 1 a control and 2 a case; or "
+            "--trait quantitative; or --trait classes."
         )
+    if levels == [0, 2] and plink and case is None and kind in ("auto", "case-control"):
+        message = f"{place} holds only 0 and 2. To PLINK, 0 is missing, which leaves no controls."
+        if from_fam:
+            raise ValueError(f"{message} Recode them as 1, or give --case 2 if 0 is a control.")
+        warn(f"{message} Here 0 was read as a control; --case 2 confirms that.")
     if levels == [0, 1, 2] and kind == "case-control":
         levels = [1, 2]
     if len(levels) < 2:
         what = "only one value" if levels else "no values"
         raise ValueError(f"{place} has {what} in these samples. Name a trait that varies.")
     if kind == "auto":
-        few = not plink and numeric and len(levels) <= 10 and all(x % 1 == 0 for x in levels)
-        kind = (
-            "case-control"
-            if len(levels) == 2
-            else "classes"
-            if few or not numeric
-            else "quantitative"
-        )
+        kind = _natural_kind(series.dropna(), levels, plink, place)
     if kind == "quantitative":
         if not numeric:
             raise ValueError(f"{place} holds text such as {levels[0]!r}, so it is no quantity.")
@@ -89,32 +122,80 @@ def read_trait(table: Table, column: int, rows: NDArray, kind: str, plink: bool)
         raise ValueError(f"{place} has {len(levels)} distinct values, and case-control needs two.")
     if len(levels) > max(10, series.count() / 2):
         raise ValueError(f"{place} has {len(levels):,} labels. Is it an ID, and not the trait?")
-    if not numeric:
-        levels.sort(key=lambda label: label.lower() not in _CONTROL_WORDS)
+    labels = {level: f"{level:g}" if numeric else level for level in levels}
+    if kind == "case-control":
+        levels = _control_then_case(labels, case, place)
     codes = series.map({level: code for code, level in enumerate(levels)}).to_numpy(dtype=float)
-    labels = tuple(f"{level:g}" if numeric else level for level in levels)
-    return Trait(name, codes, _TESTS[kind], labels)
+    return Trait(name, codes, _TESTS[kind], tuple(labels[level] for level in levels))
+
+
+def _natural_kind(series: pd.Series, levels: list, plink: bool, place: str) -> str:
+    if len(levels) == 2:
+        return "case-control"
+    if series.dtype.kind != "f" or (not plink and len(levels) <= 10 and not any(series % 1)):
+        return "classes"
+    if looks_like_codes(series.to_numpy()):
+        warn(
+            f"{place} holds {len(levels)} integer codes, which were read as a quantity. If they "
+            "are classes, give --trait classes; if not, --trait quantitative."
+        )
+    return "quantitative"
+
+
+def _control_then_case(labels: dict, case: str | None, place: str) -> list:
+    first, second = labels
+    if case is not None:
+        wanted = f"{float(case):g}" if is_number(case) and not isinstance(first, str) else case
+        matches = [level for level, label in labels.items() if fold(label) == fold(wanted)]
+        if len(matches) != 1:
+            raise ValueError(
+                f"--case {case} is not one of the labels of {place}, which are {labels[first]!r} "
+                f"and {labels[second]!r}.{suggestion(case, labels.values())}"
+            )
+        return [second, first] if matches == [first] else [first, second]
+    if isinstance(first, str):
+        controls = [level for level in labels if level.lower() in _CONTROL_WORDS]
+        if controls == [second]:
+            return [second, first]
+        if not controls:
+            warn(
+                f"{place}: {second!r} was taken for the cases, because it sorts after {first!r}. "
+                "That sets the sign of BETA; choose with --case."
+            )
+    return [first, second]
 
 
 def read_covariates(
-    table: Table, columns: Sequence[int], rows: NDArray, categorical: Sequence[str], plink: bool
+    table: Table,
+    columns: Sequence[int],
+    rows: NDArray,
+    categorical: Sequence[str],
+    plink: bool,
+    declared: Collection[int] = (),
 ) -> pd.DataFrame:
-    labelled = {table.require(name) for name in categorical}
+    """Read covariates. Those in `categorical`, or `declared` so by the file, are labels."""
+    labelled = set(table.require_all(categorical))
     if stray := labelled - set(columns):
         raise ValueError(
             f"--categorical names {table.names[stray.pop()]!r}, which is no covariate."
         )
-    frame = pd.DataFrame(index=range(len(rows)))
+    covariates = {}
     for column in dict.fromkeys(columns):
-        name = table.names[column]
+        name, as_labels = table.names[column], column in labelled or column in declared
         table.require(name)  # refuses a name that occurs twice
-        frame[name] = _read_column(
-            table, column, rows, plink, column in labelled, f"--categorical {name}"
-        )
-        if frame[name].isna().all():
+        values = read_column(table, column, rows, plink, as_labels, f"--categorical {name}")
+        if values.isna().all():
             raise ValueError(
                 f"{table.path}, column {name!r} has no values. Leave that covariate out."
             )
-        if plink and fold(name) == "sex" and set(frame[name].dropna()) == {0, 1, 2}:
-            frame[name] = frame[name].mask(frame[name] == 0)  # PLINK's code for an unknown sex
-    return frame
+        if plink and fold(name) == "sex" and set(values.dropna()) in ({0, 1, 2}, {*"012"}):
+            values = values.mask(values.isin([0, "0"]))  # PLINK's code for an unknown sex
+        covariates[name] = values
+    return pd.DataFrame(covariates, index=range(len(rows)))
+
+
+def describe_covariates(covariates: pd.DataFrame) -> list[str]:
+    return [
+        name if values.dtype.kind == "f" else f"{name} ({values.nunique()} categories)"
+        for name, values in covariates.items()
+    ]

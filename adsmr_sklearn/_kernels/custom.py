@@ -79,6 +79,12 @@ class CustomPlan:
             return observed
         draws = self._draws()
         scores, pvalues = self._call(x, *next(draws))
+        if np.isnan(pvalues).all() and len(pvalues) > 1:
+            kind = "continuous" if self.target.is_continuous else "a set of classes"
+            raise ValueError(
+                f"The score_func {name_of(self.target.test)} returned NaN for every column. "
+                f"Check that it suits y, which is {kind}."
+            )
         if np.isnan(pvalues).any():
             label = block.labels[testable][np.isnan(pvalues).argmax()]
             raise ValueError(
@@ -86,11 +92,9 @@ class CustomPlan:
                 f"{describe(label)}. Drop that column, or return 1 for it."
             )
         neg_log10 = np.abs(np.log10(np.maximum(pvalues, _SMALLEST)))
-        effects, bins = np.full(len(scores), np.nan), self.grid.bins(self._steps(pvalues))
-        observed.put(
-            testable,
-            Observed(testable[testable], scores, pvalues, neg_log10, effects, bins),
-        )
+        unknown, bins = np.full(len(scores), np.nan), self.grid.bins(self._steps(pvalues))
+        tested = testable[testable], scores, pvalues, neg_log10, unknown, unknown, unknown, bins
+        observed.put(testable, Observed(*tested))
         for row, draw in enumerate(draws):
             null = np.nan_to_num(self._call(x, *draw)[1], nan=1.0)
             self.grid.count(self._steps(null)[None], counts[row : row + 1])

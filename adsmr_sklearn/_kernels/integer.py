@@ -72,8 +72,8 @@ class Packed:
         return out
 
 
-def _as_calls(loops: Any, block: Block) -> tuple[NDArray, int, NDArray | None] | None:
-    """Return uint8 values from 0, their largest, and where a 0 stands for a missing one."""
+def _as_calls(loops: Any, block: Block) -> tuple[NDArray, int, int, NDArray | None] | None:
+    """Return uint8 values from 0, their offset and largest, and where 0 stands for missing."""
     values, coded = block.values, block.coded
     if not isinstance(values, np.ndarray):
         return None
@@ -97,8 +97,8 @@ def _as_calls(loops: Any, block: Block) -> tuple[NDArray, int, NDArray | None] |
         lines = lines - low if missing is None else (lines - low) * ~missing
     lines = lines.view(np.uint8) if lines.itemsize == 1 else lines.astype(np.uint8)
     if by_column:
-        return lines.T, top, None if missing is None else missing.T
-    return lines, top, missing
+        return lines.T, int(low), top, None if missing is None else missing.T
+    return lines, int(low), top, missing
 
 
 class IntegerRoute:
@@ -123,14 +123,14 @@ class IntegerRoute:
         loops = compiled_loops()
         if loops is None or (calls := _as_calls(loops, block)) is None:
             return None
-        values, top, missing = calls
+        values, offset, top, missing = calls
         packed = Packed(loops, values, top)
         holes = None if missing is None else Packed(loops, missing.view(np.uint8), 1)
         by_column = not values.flags.c_contiguous
         total = loops.weighted_squares(values.T if by_column else values, self.weights, by_column)
         products = self._probe(packed)
         means = impute(self.model, total, products, self._probe(holes) if holes else None)
-        measures = from_products(self.model, total, products, 1e-5)
+        measures = from_products(self.model, total, products, offset + means, 1e-5)
 
         factors = measures.factors(self.grid.step)
         no_holes, responses = np.zeros((1, LANES), np.int32), self.responses

@@ -26,6 +26,7 @@ class Measures:
     unexplained: NDArray  # (c,) 1 - R^2
     unit: NDArray  # (c,) what the column was divided by
     unsure: NDArray  # (c,)
+    means: NDArray  # (c,) of the columns as given
 
     def take(self, which: NDArray) -> "Measures":
         return Measures(*(values[which] for values in vars(self).values()))
@@ -35,7 +36,9 @@ class Measures:
         return 1 / (step * np.sqrt(np.where(self.ss > 0, self.ss, np.inf)))
 
 
-def from_products(model: NullModel, total: NDArray, products: NDArray, floor: float) -> Measures:
+def from_products(
+    model: NullModel, total: NDArray, products: NDArray, means: NDArray, floor: float
+) -> Measures:
     """Measure columns from their sums of squares and products with `model.probes()`.
 
     A column is unsure if less than a share `floor` of `total` is left after adjustment.
@@ -48,7 +51,7 @@ def from_products(model: NullModel, total: NDArray, products: NDArray, floor: fl
     unexplained = 1 - explained / np.where(ss > 0, ss, np.inf)
     if model.weights is None:
         unsure |= unexplained < 1e-3
-    return Measures(np.where(unsure, 0, ss), dots, unexplained, np.ones(len(ss)), unsure)
+    return Measures(np.where(unsure, 0, ss), dots, unexplained, np.ones(len(ss)), unsure, means)
 
 
 def impute(model: NullModel, total: NDArray, products: NDArray, holes: NDArray | None) -> NDArray:
@@ -102,17 +105,18 @@ def measure_dense(model: NullModel, probes: NDArray, block: Block) -> tuple[Meas
     extreme = ~((total > 1e-40) & (total < 1e40))
     if extreme.any():
         shifted[:, extreme] = 0
-    return from_products(model, np.where(extreme, np.nan, total), products.T, 1e-2), shifted
+    total[extreme] = np.nan
+    return from_products(model, total, products.T, origin + means, 1e-2), shifted
 
 
 def measure_carefully(model: NullModel, probes: NDArray, block: Block) -> tuple[Measures, NDArray]:
     """Centre and rescale the columns, and replace those still unsure by their residuals."""
-    x, _ = block.centred()
+    x, means = block.centred()
     unit = np.maximum(x.max(axis=0), -x.min(axis=0))
     unit[unit == 0] = 1
     x /= unit
     total, products = _squares(x, model.weights), x.T @ probes
-    measures = from_products(model, total, products, 1e-3)
+    measures = from_products(model, total, products, means, 1e-3)
     measures.unit[:], unsure = unit, measures.unsure
     if unsure.any():
         residuals = x[:, unsure] - model.basis @ products[unsure, : model.basis.shape[1]].T
@@ -137,7 +141,9 @@ def measure_sparse(model: NullModel, probes: NDArray, block: Block) -> tuple[Mea
     peak[peak == 0] = 1
     rows.data /= np.repeat(peak, sizes)
     weights = np.ones(rows.shape[1]) if model.weights is None else model.weights
-    measures = from_products(model, rows.power(2) @ weights, rows @ probes, 1e-2)
+    products = rows @ probes
+    means = products[:, -1] * peak / len(probes)
+    measures = from_products(model, rows.power(2) @ weights, products, means, 1e-2)
     measures.unit[:] = peak
     return measures, rows.astype(np.float32)
 

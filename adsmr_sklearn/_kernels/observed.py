@@ -15,6 +15,8 @@ class Observed:
     pvalues: NDArray
     neg_log10_pvalues: NDArray
     effects: NDArray
+    standard_errors: NDArray
+    means: NDArray
     bins: NDArray  # where the observed statistic falls, by the null's own arithmetic
 
     @classmethod
@@ -25,6 +27,8 @@ class Observed:
             pvalues=np.ones(size),
             neg_log10_pvalues=np.zeros(size),
             effects=np.zeros(size),
+            standard_errors=np.full(size, np.nan),
+            means=np.full(size, np.nan),
             bins=np.zeros(size, np.uint16),
         )
 

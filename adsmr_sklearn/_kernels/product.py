@@ -1,5 +1,6 @@
 """The built-in tests: one matrix product for a block and all permutations."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -115,7 +116,7 @@ class ProductKernel:
 
     def _scan_floats(self, block: Block, counts: NDArray) -> tuple[Measures, NDArray]:
         values = block.values
-        thin = sparse.issparse(values) and values.nnz < _SPARSE_DENSITY * np.prod(values.shape)
+        thin = sparse.issparse(values) and values.nnz < _SPARSE_DENSITY * math.prod(values.shape)
         if thin and isinstance(self.responses, FloatResponses):
             measures, rows = measure_sparse(self.model, self.probes, block)
             products = (rows @ self.responses.values).T
@@ -141,12 +142,14 @@ class ProductKernel:
         testable = measures.ss > 0
         # The other columns were scaled to zero, which is cheaper than leaving them out.
         counts[:, 0] -= np.count_nonzero(~testable)
-        observed, kept = Observed.blank(len(testable)), measures.take(testable)
+        observed, kept, model = Observed.blank(len(testable)), measures.take(testable), self.model
         statistic = np.einsum("ij,ij->i", kept.dots, kept.dots) / kept.ss
-        scores = self.model.scores(statistic, kept.unexplained)
-        effects = kept.dots[:, 0] / kept.ss * self.model.effect_unit / kept.unit
-        tested = Observed(
-            testable[testable], scores, *self.model.tail(scores), effects, bins[testable]
-        )
-        observed.put(testable, tested)
+        scores = model.scores(statistic, kept.unexplained)
+        effects = kept.dots[:, 0] / kept.ss * model.effect_unit / kept.unit
+        # |effect| / sqrt(score), in a form that holds at an effect of 0 too.
+        precisions = kept.ss * model.scores(np.ones(len(scores)), kept.unexplained)
+        errors = model.effect_unit / kept.unit / np.sqrt(precisions)
+        tested = testable[testable], scores, *model.tail(scores), effects, errors, kept.means
+        observed.put(testable, Observed(*tested, bins[testable]))
+        observed.means[:] = measures.means
         return observed

@@ -114,7 +114,8 @@ def fit_joint_model(selector: Any, X: Any, y: NDArray, covariates: Any) -> Joint
     """Tune on four fifths of the samples, score on the rest, and refit on all."""
     design = make_design(len(y), covariates)
     if selector.n_pcs:  # they know nothing of y, so all samples may share them
-        design = design.with_term("PCs", principal_components(Columns.of(X), selector.n_pcs))
+        components = principal_components(Columns.of(X).background(), selector.n_pcs)
+        design = design.with_term("PCs", components)
     y = inverse_normal(y) if selector.rank_transform and selector.test_ == "linear" else y
     fixed = orthonormal(design.matrix()) * np.sqrt(len(y))
     problem = LassoProblem(X, y, fixed, selector.test_ == "logistic")

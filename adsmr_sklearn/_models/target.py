@@ -7,8 +7,15 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 from sklearn.exceptions import DataConversionWarning
+from sklearn.feature_selection import chi2, f_classif
 
-from .._data.variables import as_variables, check_complete, is_numeric
+from .._data.variables import (
+    as_variables,
+    check_complete,
+    is_continuous,
+    is_numeric,
+    looks_like_codes,
+)
 from .._warnings import warn
 from .anova import AnovaModel
 from .design import Design, check_permutable
@@ -69,6 +76,17 @@ def make_target(y: Any, n_samples: int, score_func: Any, rank_transform: bool) -
     series = read_y(y, n_samples)
     natural = _natural_test(series)
     test = natural if isinstance(score_func, str) and score_func == "auto" else score_func
+    if test == "linear" and score_func == "auto" and looks_like_codes(series.to_numpy(float)):
+        warn(
+            f"y holds {series.nunique()} integer codes, which were read as a quantity. If they "
+            "are classes, set score_func='anova'; if not, set score_func='linear'."
+        )
+    function: Any = getattr(test, "func", test)
+    if function in (f_classif, chi2) and is_continuous(series):
+        raise ValueError(
+            f"The score_func {function.__name__} needs class labels, but y is "
+            "continuous. Use 'linear' or f_regression."
+        )
     if not callable(test):
         values = MODELS[test].encode(series)
         is_quantity = values.dtype.kind == "f"

@@ -43,11 +43,15 @@ def cut(evidence: Evidence, estimate: Estimate, policy: Policy) -> ScreeningResu
     else:
         cutoff, by_lfdr = mdr.mdr_cutoff(ranked, n_signals, t1, level)
         order = order[by_lfdr]
-    count = policy.count(cutoff, t1, m)
+    floor, printed = t1, evidence.printed
+    if printed is not None:
+        floor = _possibly_significant(printed, t1, alpha_m, policy)
+        cutoff = _end_of_tie(evidence.neg_log10_pvalues[order], cutoff)
+    count = policy.count(cutoff, floor, m)
 
     n_features = len(evidence.neg_log10_pvalues)
     pvalues, rank = np.ones(n_features), np.zeros(n_features, dtype=np.intp)
-    pvalues[evidence.order] = ranked
+    pvalues[evidence.order] = ranked if printed is None else printed
     rank[order] = np.arange(1, m + 1)
     observed_v = float(largest_excess(shares(m), evidence.comparable))
     global_pvalue, envelope = np.nan, None
@@ -75,7 +79,24 @@ def cut(evidence: Evidence, estimate: Estimate, policy: Policy) -> ScreeningResu
         rank=rank,
         null_v=None if null is None else null.v,
         null_envelope=envelope,
+        rounded=printed is not None,
     )
+
+
+def _possibly_significant(printed: NDArray, t1: int, alpha_m: float, policy: Policy) -> int:
+    count = rules.count_significant(printed, alpha_m)
+    if count > t1 and printed[t1] == 0 and policy.method != "bh":
+        warn(
+            f"{np.count_nonzero(printed == 0):,} p-value(s) are rounded to 0, which does not "
+            "tell a strong signal from chance, so all of them are kept. Print more digits."
+        )
+    return count
+
+
+def _end_of_tie(heights: NDArray, cutoff: int) -> int:
+    """Move a cut past all that were printed alike: their order means nothing."""
+    others = np.flatnonzero(heights[cutoff:] != heights[cutoff - 1])
+    return cutoff and cutoff + int(others[0] if others.size else len(heights) - cutoff)
 
 
 def warn_of_inflation(result: ScreeningResult, advice: str) -> None:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from .null import Null
+
 _TIE = 1e-10  # relative gap below which two statistics differ by rounding alone
 
 
@@ -16,6 +18,26 @@ class Evidence:
     pvalues: NDArray  # (m,) ascending; the rule runs on these
     comparable: NDArray  # (m,) ascending; the same, at the resolution of the null
     neg_log10_pvalues: NDArray  # (n_features,) in input order
+    printed: NDArray | None = None  # (m,) rounded p-values; `pvalues` are then upper bounds
+
+
+def given_evidence(
+    order: NDArray, ranked: NDArray, upper: NDArray, neg_log10: NDArray, null: Null | None
+) -> Evidence:
+    """Weigh p-values that were computed elsewhere, and may be as large as `upper`.
+
+    Rounding to the nearest value lifts the distribution function at each printed one,
+    which would pass for signal. At the upper edges of the intervals it is exact.
+    """
+    edges = np.sort(upper_edges(ranked, upper))
+    printed = None if np.array_equal(edges, ranked) else ranked
+    return Evidence(order, edges, null.comparable(edges) if null else edges, neg_log10, printed)
+
+
+def upper_edges(pvalues: NDArray, upper: NDArray) -> NDArray:
+    """Take `upper` where it matters: at 0, and where a null p-value is due in the interval."""
+    matters = (pvalues == 0) | (2 * (upper - pvalues) * pvalues.shape[-1] > 0.999)
+    return np.where(matters, np.minimum(upper, 1), pvalues)
 
 
 def order_by(strength: NDArray) -> NDArray:
@@ -23,5 +45,5 @@ def order_by(strength: NDArray) -> NDArray:
     order = np.argsort(-strength)
     ranked = strength[order]
     distinct = ranked[1:] < ranked[:-1] * (1 - _TIE)
-    group = np.concatenate([[0], np.cumsum(distinct)])
+    group = np.concatenate([[0], np.cumsum(distinct, dtype=np.int64)])
     return np.sort(group * len(order) + order, kind="stable") % len(order)

@@ -7,6 +7,7 @@ from typing import Any
 from .._checks import check_choice, check_integer, check_level, is_integer, is_real
 from .._warnings import warn
 
+CALIBRATIONS = ("permutation", "analytic")
 # The name of each rule's level and its default. MDR's default depends on m.
 LEVELS: dict[str, tuple[str | None, float | None]] = {
     "adsmr": (None, None),

@@ -56,6 +56,9 @@ class ScreeningResult:
         A rank, then the 2.5%, 50% and 97.5% points of the null p-value of that rank.
     feature_names : ndarray of str or None
         The names of the features, where the input had them.
+    rounded : bool
+        Whether the p-values were found to be rounded. Each then counted as the upper
+        edge of its rounding interval, and the cut fell between distinct values.
     """
 
     method: str
@@ -78,6 +81,7 @@ class ScreeningResult:
     null_v: NDArray | None = field(repr=False)
     null_envelope: NDArray | None = field(repr=False)
     feature_names: NDArray | None = field(repr=False, default=None)
+    rounded: bool = field(repr=False, default=False)
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -107,8 +111,10 @@ class ScreeningResult:
         ]
         if np.isfinite(self.c_m):
             rows.append(("bounding value c_m", f"{self.c_m:.4g}"))
-        if np.isfinite(self.global_pvalue):
-            rows.append(("any signal at all?", f"p = {self.global_pvalue:.3g}"))
+        if np.isfinite(self.global_pvalue):  # in ASCII, for any console
+            rows.append(("any signal at all?", describe_global_pvalue(self).replace("≤", "<=")))
+        if self.rounded:
+            rows.append(("p-values", "rounded, so each counts as the most that it can be"))
         title = f"{METHOD_NAMES[self.method]} kept {kept:,} of {self.n_tests:,} features"
         return "\n".join([title, *(f"  {name:<20}{text}" for name, text in rows)])
 
@@ -131,3 +137,9 @@ class ScreeningResult:
             index=self.feature_names,
         )
         return frame.rename_axis("feature")
+
+
+def describe_global_pvalue(result: ScreeningResult) -> str:
+    """Write it as a bound if no null draw was as extreme."""
+    at_floor = result.null_v is not None and result.global_pvalue * (len(result.null_v) + 1) < 1.5
+    return f"p {'≤' if at_floor else '='} {result.global_pvalue:.3g}"

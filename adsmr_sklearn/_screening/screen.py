@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import MAX_PERMUTATIONS, check_choice, check_integer, draw_seed, is_real
+from .._rounding import half_steps
 from .decide import cut
 from .estimate import estimate_signals
-from .evidence import Evidence
+from .evidence import given_evidence, upper_edges
 from .null import Null, independent_null, null_from_pvalues
 from .policy import LEVELS, Policy
 from .result import ScreeningResult
@@ -29,6 +30,7 @@ def screen(
     max_features: int | float | str | None = "auto",
     n_permutations: int = 1000,
     random_state: Any = None,
+    exact: bool = False,
 ) -> ScreeningResult:
     """Choose how many of the smallest p-values to keep.
 
@@ -63,6 +65,9 @@ def screen(
         The number of null draws, when they are simulated.
     random_state : int, RandomState or Generator, optional
         Seeds the simulated null.
+    exact : bool, default=False
+        Take the p-values at face value. By default, rounding is detected, because it
+        would pass for signal; see `ScreeningResult.rounded`.
 
     Returns
     -------
@@ -104,24 +109,38 @@ def screen(
                 f"null_pvalues must have shape (B, {len(p)}), one row for each null draw; "
                 f"got shape {draws.shape}."
             )
-        null = null_from_pvalues(draws)
+        null = null_from_pvalues(draws if exact else _unrounded(draws))
     else:
         null = independent_null(len(p), n_permutations, draw_seed(random_state))
 
     order = np.argsort(p, kind="stable")
     ranked = p[order]
     neg_log10 = np.abs(np.log10(np.maximum(p, np.finfo(float).smallest_subnormal)))
-    evidence = Evidence(order, ranked, ranked, neg_log10)
+    upper = ranked if exact else ranked + half_steps(ranked)
+    evidence = given_evidence(order, ranked, upper, neg_log10, null)
     estimate = estimate_signals(evidence, null, policy.alpha_m, c_m=c_m, n_signals=n_signals)
     return cut(evidence, estimate, policy)
 
 
-def screen_logarithms(neg_log10: NDArray, policy: Policy, null: Null) -> ScreeningResult:
-    """Screen the values of -log10 p that are not NaN. `null` is that of as many tests."""
+def _unrounded(draws: NDArray) -> NDArray:
+    sample = draws[: 1 + 10**5 // draws.shape[1]].astype(float)
+    if not half_steps(sample).any():
+        return draws
+    return upper_edges(draws, draws + half_steps(draws.astype(float)))
+
+
+def screen_logarithms(
+    neg_log10: NDArray, upper: NDArray | None, policy: Policy, null: Null
+) -> ScreeningResult:
+    """Screen the values of -log10 p that are not NaN. `null` is that of as many tests.
+
+    `upper` holds the largest p-value that each can stand for, unless they are exact.
+    """
     tested = np.flatnonzero(~np.isnan(neg_log10))
     order = tested[np.argsort(-neg_log10[tested], kind="stable")]
     ranked = 10.0 ** -neg_log10[order]
-    evidence = Evidence(order, ranked, null.comparable(ranked), np.nan_to_num(neg_log10))
+    bounds = ranked if upper is None else upper[order]
+    evidence = given_evidence(order, ranked, bounds, np.nan_to_num(neg_log10), null)
     return cut(evidence, estimate_signals(evidence, null, policy.alpha_m), policy)
 
 

@@ -8,13 +8,13 @@ from sklearn.utils import Tags
 
 from .._checks import MAX_PERMUTATIONS, check_choice, check_integer, draw_seed, is_integer
 from .._engine.cache import as_memory
-from .._engine.calibration import CALIBRATIONS, weigh
+from .._engine.calibration import weigh
 from .._engine.scan import Scan
 from .._engine.study import Study, scan_study
 from .._models.target import TESTS
 from .._screening.decide import cut, warn_of_inflation
 from .._screening.estimate import estimate_signals
-from .._screening.policy import Policy
+from .._screening.policy import CALIBRATIONS, Policy
 from .._screening.result import ScreeningResult
 from .._warnings import warn
 from .inputs import Inputs, read_inputs
@@ -137,6 +137,8 @@ class BaseScreener(ColumnSelector):
             "pvalues_": observed.pvalues,
             "neg_log10_pvalues_": observed.neg_log10_pvalues.copy(),
             "effects_": observed.effects,
+            "standard_errors_": observed.standard_errors,
+            "_means": observed.means,
             "test_": inputs.target.test,
             "alpha_m_": result.alpha_m,
             "c_m_": result.c_m,

@@ -47,6 +47,8 @@ scores_ : ndarray of shape (n_features,)
         The same, on a scale that does not underflow.
     effects_ : ndarray of shape (n_features,)
         Slopes, or one-step log odds ratios; NaN for "anova" and for a callable.
+    standard_errors_ : ndarray of shape (n_features,)
+        Those of `effects_`; NaN where there is none.
     test_ : str or callable
         The test that ran.
     alpha_m_ : float

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
 from .._checks import is_integer, suggestion
 from .._data.columns import Columns
-from .._data.containers import StoredCalls, column_values
+from .._data.containers import StoredCalls, column_names, column_values, frame_library
 from .._data.variables import as_series, warn_of_misalignment
 from .._models.design import Design, make_design
 from .._models.target import Target, make_target
@@ -40,12 +41,18 @@ def read_inputs(selector: Any, X: Any, y: Any, covariates: Any, strata: Any) -> 
     return Inputs(columns, names, adjusted, target, design)
 
 
+def with_names(X: Any) -> Any:
+    """Return X, or a stand-in with its names if scikit-learn might not find them."""
+    names = None if frame_library(X) else column_names(X)
+    return X if names is None else pd.DataFrame(np.empty((0, len(names))), columns=names)
+
+
 def feature_names(X: Any) -> NDArray | None:
     """Return `feature_names_in_` as scikit-learn would set it."""
     if isinstance(X, StoredCalls):
         return X._names()
     scratch = BaseEstimator()
-    validate_data(scratch, X, skip_check_array=True)
+    validate_data(scratch, with_names(X), skip_check_array=True)
     return getattr(scratch, "feature_names_in_", None)
 
 

@@ -15,13 +15,14 @@ from .._data.columns import check_no_infinity
 from .._data.containers import (
     StoredCalls,
     as_matrix,
+    column_names,
     frame_library,
     frame_to_array,
     materialise,
     take_columns,
 )
 from .._warnings import warn
-from .inputs import feature_names
+from .inputs import feature_names, with_names
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -53,8 +54,8 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         """
         kept = self.get_support(indices=True)
         on_disk = isinstance(X, np.memmap | StoredCalls)
-        X = as_matrix(X)
-        self._check_columns(X)
+        given, X = X, as_matrix(X)
+        self._check_columns(X if column_names(given) is None else given)
         if not kept.size:
             warn("No features were selected. Set min_features=1 if the next step needs one.")
         selected = materialise(take_columns(X, kept))
@@ -67,7 +68,12 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
 
     def _check_columns(self, X: Any) -> None:
         if not (isinstance(X, StoredCalls) and hasattr(self, "feature_names_in_")):
-            validate_data(self, X, reset=False, skip_check_array=True)
+            validate_data(
+                self,
+                X if isinstance(X, StoredCalls) else with_names(X),
+                reset=False,
+                skip_check_array=True,
+            )
         elif not np.array_equal(feature_names(X), self.feature_names_in_):  # type: ignore[arg-type]
             raise ValueError(
                 f"X has other variants, or another order, than the {len(self.support_):,} seen "

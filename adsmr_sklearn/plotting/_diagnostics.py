@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._screening import rules
-from .._screening.result import METHOD_NAMES, ScreeningResult
+from .._screening.result import METHOD_NAMES, ScreeningResult, describe_global_pvalue
 from ._display import DROPPED, GUIDE, KEPT, P_LABEL, Display, p_axis, scatter
 
 
@@ -148,5 +148,5 @@ class NullDistributionDisplay(Display):
             ax.plot(2 * high, 0, ">", color=KEPT, clip_on=False, label=f"{label}, off the scale")
         ax.set_ylim(top=1.35 * ax.get_ylim()[1])  # room for the legend
         ax.set(xscale="log", xlabel="V, the excess of small p-values", ylabel="draws")
-        ax.set_title(f"Any signal at all? p = {result.global_pvalue:.2g}")
+        ax.set_title(f"Any signal at all? {describe_global_pvalue(result)}")
         ax.legend(loc="upper right", fontsize="small", framealpha=0.9, edgecolor="none")

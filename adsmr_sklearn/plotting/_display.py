@@ -83,7 +83,7 @@ class Display:
         self
         """
         if ax is None:
-            ax = require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
+            ax = require("matplotlib.pyplot").subplots(layout="constrained")[1]
         self._draw(ax)
         ax.spines[["top", "right"]].set_visible(False)
         self.ax_, self.figure_ = ax, ax.figure

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from .._checks import check_level
 from .._data.chromosomes import LETTERED
 from .._screening.result import ScreeningResult
 from ._display import DROPPED, GUIDE, KEPT, Display, p_axis, scatter
@@ -14,8 +15,7 @@ from ._display import DROPPED, GUIDE, KEPT, Display, p_axis, scatter
 class ManhattanDisplay(Display):
     """The test's own p-values along the genome, with the kept features marked.
 
-    Create the display with `from_result` or `from_estimator`, which pass on `chromosomes`
-    and `positions`.
+    Create the display with `from_result` or `from_estimator`, which pass on the options.
 
     Parameters
     ----------
@@ -26,6 +26,8 @@ class ManhattanDisplay(Display):
     positions : array-like of shape (n_features,), optional
         The place on its chromosome. Default: the column order. A feature whose position
         is NaN is left out.
+    significance : float, optional
+        A further p-value to mark with a line, such as 5e-8 for variants.
 
     Attributes
     ----------
@@ -33,12 +35,15 @@ class ManhattanDisplay(Display):
     figure_ : matplotlib.figure.Figure
     """
 
+    significance: float | None = None  # for displays pickled without it
+
     def __init__(
         self,
         result: ScreeningResult,
         *,
         chromosomes: ArrayLike | None = None,
         positions: ArrayLike | None = None,
+        significance: float | None = None,
     ) -> None:
         super().__init__(result)
         for name, values in (("chromosomes", chromosomes), ("positions", positions)):
@@ -47,7 +52,9 @@ class ManhattanDisplay(Display):
                     f"{name} must hold one value for each of the {len(result.support)} "
                     f"features; got shape {np.shape(values)}."
                 )
-        self.chromosomes, self.positions = chromosomes, positions
+        if significance is not None:
+            check_level("significance", significance)
+        self.chromosomes, self.positions, self.significance = chromosomes, positions, significance
 
     def _draw(self, ax: Any) -> None:
         result, heights = self.result, self.result.neg_log10_pvalues
@@ -64,9 +71,13 @@ class ManhattanDisplay(Display):
             scatter(ax, x[mask & shown], heights[mask & shown], log_x=False, **style)
         line = -np.log10(result.alpha_m / result.n_tests)
         ax.axhline(line, color=GUIDE, lw=0.8, ls="--", label=r"Bonferroni, $\alpha_m / m$")
+        if self.significance is not None:
+            height, label = -np.log10(self.significance), f"p = {self.significance:g}"
+            ax.axhline(height, color="0.2", lw=0.8, ls=":", label=label.replace("e-0", "e-"))
+            line = max(line, height)
         p_axis(ax, max(heights.max(), line))
         ax.margins(x=0.01)
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, fontsize=8, frameon=False)
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, fontsize=8, frameon=False)
 
 
 def _natural(name: str) -> tuple[float, str]:

@@ -8,6 +8,7 @@ import pytest
 
 from adsmr_sklearn._cli import gwas_command as gwas
 from adsmr_sklearn._cli import outputs
+from adsmr_sklearn._cli.flags import make_parser
 
 ROWS = "".join(f"f{i} 00{i} {i / 7}\n" for i in range(30))
 
@@ -89,6 +90,9 @@ def test_an_unreachable_scheduler(gwas_with, monkeypatch):
 def test_a_missing_extra_is_named(gwas_with, monkeypatch):
     monkeypatch.setitem(sys.modules, "bed_reader", None)
     assert "adsmr_sklearn[genetics]" in gwas_with(ROWS, fails=True)
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    message = gwas_with(ROWS, "--scheduler", "tcp://127.0.0.1:1", fails=True)
+    assert "adsmr_sklearn[dask,genetics]" in message
 
 
 def test_a_real_process_prints_no_traceback(cohort):
@@ -108,13 +112,34 @@ def test_a_real_process_prints_no_traceback(cohort):
     assert "size of 4 bytes" in done.stderr
 
 
-def test_a_terminated_process_leaves_no_drafts(cohort, tmp_path):
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_a_terminated_process_leaves_no_drafts(cohort, tmp_path, name):
     script = (
         "import signal; from adsmr_sklearn._cli import main, outputs;"
-        "outputs.write_report = lambda *a: signal.raise_signal(signal.SIGTERM); main.entry()"
+        f"signal.signal(signal.{name}, signal.SIG_DFL);"
+        f"outputs.write_report = lambda *a: signal.raise_signal(signal.{name}); main.entry()"
     )
     (tmp_path / "pheno").write_text(ROWS)
     before, flags = set(tmp_path.iterdir()), ["gwas", "--bfile", cohort[0], "--pheno", "pheno"]
     done = subprocess.run([sys.executable, "-c", script, *flags], cwd=tmp_path, capture_output=True)
     assert done.returncode == 130
     assert set(tmp_path.iterdir()) == before
+
+
+def test_an_interrupt_during_the_imports_gives_no_traceback():
+    script = (
+        "import signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "sys.addaudithook(lambda event, about: event == 'import' and about[0] == 'numpy' "
+        "and signal.raise_signal(signal.SIGINT));"
+        "from adsmr_sklearn._cli.main import entry; entry()"
+    )
+    done = subprocess.run([sys.executable, "-c", script, "demo"], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "adsmr: interrupted.\n")
+
+
+@pytest.mark.parametrize("command", ["gwas", "table", "sumstats", "demo"])
+def test_help_has_an_example_that_parses(command, capsys):
+    with pytest.raises(SystemExit):
+        make_parser().parse_args([command, "--help"])
+    example = capsys.readouterr().out.split("example:")[1].split()
+    assert make_parser().parse_args(example[1:]).command == command

@@ -45,6 +45,7 @@ def test_mouse_against_plink2(adsmr, mouse, rng):
     assert_allclose(
         both["BETA"] * np.where(both["A1"] == both["A1_ref"], 1, -1), both["BETA_ref"], rtol=1e-5
     )
+    assert_allclose(both["SE"], both["SE_ref"], rtol=1e-5)
     run(
         "plink2", "--bfile", mouse, "--extract", "out.selected.txt", "--write-snplist", "--out", "x"
     )
@@ -145,7 +146,7 @@ def test_a_drawn_seed_is_recorded(gwas_with, cohort):
     assert gwas_with(cohort[2], seed=first.json["seed"]).json == first.json
     assert first.json["format_version"] == 1
     assert first.json["versions"]["numpy"] == np.__version__
-    assert "Permutation null" in first.stderr
+    assert "Permutation null" not in first.stderr  # it is no terminal
 
 
 @pytest.mark.parametrize("method", ["cvsmr", "fnc", "mdr", "bh"])
@@ -183,7 +184,8 @@ def test_scheduler(gwas_with, cohort):
 
 def test_outputs_keep_format_version_1(gwas_with, cohort):
     out = gwas_with(cohort[2])
-    assert " ".join(out.tsv.columns) == "ID CHROM POS A1 A2 BETA P LOG10P RANK SELECTED"
+    assert " ".join(out.tsv.columns) == "ID CHROM POS A1 A2 BETA P LOG10P RANK SELECTED SE A1_FREQ"
+    assert_allclose(out.tsv["A1_FREQ"], np.nanmean(cohort[1], axis=0) / 2)
     keys = "format_version command method test seed n_samples n_features n_selected estimates "
     keys += "lasso dropped notes warnings parameters versions"
     assert out.json.keys() >= set(keys.split())

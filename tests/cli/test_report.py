@@ -27,6 +27,8 @@ def test_the_report_opens_cleanly_in_a_browser(gwas_with, cohort):
         page.goto(url)
         assert page.inner_text("h1") == f"AdSMR kept {len(out.selected)} of 300 variants"
         assert page.inner_text("tbody td") == MARKUP
+        assert "study.v1.bed" in page.title()
+        assert "p ≤ 0.01" in page.inner_text("p").replace("\xa0", " ")
         assert "not unique" in page.inner_text(".warning")
         assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 4
         assert page.evaluate("document.scripts.length") == 0

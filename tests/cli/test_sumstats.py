@@ -125,3 +125,32 @@ def test_the_reference_gives_the_null_of_the_study(adsmr):
 def test_faults(adsmr, text, message):
     Path("s").write_text(text)
     assert message in adsmr("sumstats", "s", fails=True)
+
+
+@pytest.mark.parametrize("column", ["P", "LOG10P", "Z"])
+def test_rounding_invents_no_signal(adsmr, rng, column):
+    z = rng.normal(size=200_000) + 8 * (np.arange(200_000) < 10)
+    p = 2 * stats.norm.sf(np.abs(z))
+    values, form = {"P": (p, "%.1E"), "LOG10P": (-np.log10(p), "%.1f"), "Z": (z, "%.1f")}[column]
+    pd.DataFrame({column: values}).to_csv("s", index_label="ID", float_format=form)
+    out = adsmr("sumstats", "s", "--alpha-m", 0.05)
+    assert out.tsv["SELECTED"][:10].all()
+    assert out.json["estimates"]["n_signals"] < 100
+    assert adsmr("sumstats", "s", "--exact").json["estimates"]["n_signals"] > 500
+
+
+def test_a_model_of_two_terms_uses_its_joint_test(adsmr, cohort):
+    Path("p").write_text("".join(f"f{i} 00{i} {y}\n" for i, y in enumerate(cohort[2])))
+    run("plink2", "--bfile", cohort[0], "--pheno", "p", "--no-psam-pheno", "--glm", "hethom",
+        "allow-no-covars")  # fmt: skip
+    theirs = pd.read_csv("plink2.PHENO1.glm.linear", sep="\t").groupby("TEST")["P"]
+    for test, flags in (("GENO_2DF", []), ("HET", ["--test", "het"])):
+        out = adsmr("sumstats", "plink2.PHENO1.glm.linear", *flags)
+        assert_allclose(out.tsv["P"], theirs.get_group(test), rtol=1e-8)
+        assert f"those that test {test}" in out.stdout
+    assert (out.json["program"], out.json["columns"]["a1"]) == ("PLINK 2", "A1")
+
+
+def test_rows_without_a_p_value_are_not_absent_from_the_reference(adsmr, cohort):
+    Path("s").write_text("ID P\nrs1 0.1\nrs2 0.5\nrs3 NA\nrs4 NA\nrs5 NA\n")
+    assert "--ld-ref" not in adsmr("sumstats", "s", "--ld-ref", cohort[0]).stderr

@@ -1,9 +1,11 @@
 import copy
 import tracemalloc
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
@@ -117,3 +119,35 @@ def test_sparse_input_is_never_densified_whole(rng):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 3000 * 60_000 / 2  # half of a dense copy in bytes alone
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        pa.table,
+        pa.record_batch,
+        pl.from_pandas,
+        lambda frame: dd.from_pandas(frame, 2),
+        lambda f: f,
+    ],
+)
+def test_reordered_columns_are_refused(gwas, form):
+    X, y = pd.DataFrame(gwas[0]).add_prefix("snp"), gwas[1]
+    selector = fit(form(X), y)
+    assert_array_equal(selector.transform(form(X)), gwas[0][:, selector.support_])
+    with pytest.raises(ValueError, match="same order"):
+        selector.transform(form(X.iloc[:, ::-1]))
+
+
+def test_the_order_of_categories_sets_the_sign(gwas):
+    X, order = gwas[0], ["well", "ill"]
+    labels, expected = np.where(gwas[1] > 0, "ill", "well"), fit(X, gwas[1] > 0).effects_
+    categorical = pd.Categorical(labels, order)
+    for y in (categorical, pl.Series(labels, dtype=pl.Enum(order)), pa.array(categorical)):
+        assert_allclose(fit(X, y).effects_, expected)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csc_array, lambda X: X + 1e8])
+def test_column_means_come_with_the_scan(data, form):
+    X = form(data[0].astype(float))
+    assert_allclose(fit(X, data[1])._means, np.ravel(X.mean(axis=0)), rtol=1e-12)

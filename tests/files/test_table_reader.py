@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from adsmr_sklearn import ScreeningWarning
-from adsmr_sklearn._files import text
+from adsmr_sklearn._files import cells, text
+from adsmr_sklearn._files.reader import Dialect
 from adsmr_sklearn._files.samples import read_samples
-from adsmr_sklearn._files.table import Dialect
 
 CLEAN = "IID\tName\tY\n007\tZoë\t1.5\n7\tb\t-0.25\nNA\tc\tNA\n"
 FORMS = {
@@ -129,3 +129,22 @@ def test_limits(read, monkeypatch, pack, limit, message):
     monkeypatch.setattr(text, limit, 100)
     with pytest.raises(ValueError, match=message):
         read(pack(b"IID " + b"Y" * 200 + b"\na 1\n"))
+
+
+def test_points_among_decimal_commas_need_an_option(read):
+    content = "IID;height;income\na;1,72;1.200\nb;1,8;950\n"
+    with pytest.raises(ValueError, match="line 2, column 'income'.*--decimal"):
+        read(content).numbers([2])
+    assert_array_equal(read(content, decimal="comma").numbers([1, 2]), [[1.72, 1200], [1.8, 950]])
+
+
+def test_a_table_of_many_chunks_on_disk(read, rng, monkeypatch):
+    monkeypatch.setattr(cells, "_CHUNK", 100)
+    monkeypatch.setattr(cells, "_IN_MEMORY", 1000)
+    values, rows = rng.normal(size=(300, 3)).round(3), rng.integers(300, size=50)
+    lines = [f"s{i} {a} {b} {c}" for i, (a, b, c) in enumerate(values)]
+    table = read("\n".join(["IID a b c", *lines, "x n/a 1 oops"]))
+    assert_array_equal(table.numbers([3, 1], rows), values[rows][:, [2, 0]])
+    assert_array_equal(table.numbers([1])[:, 0], [*values[:, 0], np.nan])
+    with pytest.raises(ValueError, match="line 302, column 'c': 'oops'"):
+        table.numbers([1, 2, 3])

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, sparse, stats
 from sklearn.feature_selection import chi2, f_classif, f_regression
 
-from adsmr_sklearn._tails import f_tail
+from adsmr_sklearn import ScreeningWarning
+from adsmr_sklearn._tails import chi2_tail, f_tail
 
 from ..helpers import assert_same, fit
 
@@ -44,6 +45,7 @@ def test_linear_against_statsmodels(study):
     selector = fit(X, y, covariates)
     assert_allclose(selector.pvalues_, [model.pvalues[-1] for model in models], rtol=1e-6)
     assert_allclose(selector.effects_, [model.params[-1] for model in models], rtol=1e-6)
+    assert_allclose(selector.standard_errors_, [model.bse[-1] for model in models], rtol=1e-6)
 
 
 @pytest.mark.parametrize("adjusted", [False, True])
@@ -137,3 +139,17 @@ def test_logarithm_of_an_underflowing_p_value(f, dfn, dfd):
     area = integrate.quad(lambda u: np.exp(density(f * u) - density(f)), 1, 3, points=[1.02])[0]
     expected = -(density(f) + np.log(f * area)) / np.log(10)
     assert f_tail(np.array([float(f)]), dfn, dfd)[1][0] == pytest.approx(expected, rel=1e-8)
+
+
+def test_logarithm_of_an_underflowing_chi_squared_tail():
+    x = np.array([2000.0, 2000.0])  # with 2 and 4 degrees of freedom, the tail has a closed form
+    expected = (x / 2 - np.log([1, 1001])) / np.log(10)
+    assert_allclose(chi2_tail(x, np.array([2, 4]))[1], expected, rtol=1e-8)
+
+
+def test_integer_codes_read_as_a_quantity_warn(gwas, recwarn):
+    codes = np.arange(200) % 11
+    fit(gwas[0], codes, score_func="linear")
+    assert not [w for w in recwarn if "codes" in str(w.message)]
+    with pytest.warns(ScreeningWarning, match="11 integer codes"):
+        fit(gwas[0], codes)

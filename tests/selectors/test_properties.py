@@ -1,3 +1,6 @@
+import os
+import threading
+
 import joblib
 import numpy as np
 import pytest
@@ -8,6 +11,8 @@ from sklearn.feature_selection import f_regression
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from adsmr_sklearn._engine import scan as engine
+from adsmr_sklearn._engine.threads import blas_threads, single_threaded_blas
+from adsmr_sklearn._screening.evidence import order_by
 
 from ..helpers import assert_identical, fit
 
@@ -114,3 +119,32 @@ def test_overlapping_fits_give_blas_its_threads_back(wide):
     for selector in joblib.Parallel(3, backend="threading")(jobs):
         assert_identical(selector, expected)
     assert threadpool_info() == before
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_child_forked_during_a_fit_gets_its_threads_back():
+    before, inside, done = blas_threads(), threading.Event(), threading.Event()
+
+    def hold():
+        with single_threaded_blas():
+            inside.set()
+            done.wait()
+
+    holder = threading.Thread(target=hold)
+    holder.start()
+    inside.wait()
+    if (child := os.fork()) == 0:
+        with single_threaded_blas():
+            pass
+        os._exit(blas_threads())
+    done.set()
+    holder.join()
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == before
+
+
+def test_ranks_survive_a_default_integer_of_32_bits(rng, monkeypatch):
+    strength, cumsum = rng.permutation(100_000) + 1.0, np.cumsum
+    monkeypatch.setattr(np, "cumsum", lambda values, dtype=np.int32: cumsum(values, dtype=dtype))
+    monkeypatch.setattr(np, "concatenate", lambda parts: np.insert(parts[1], 0, 0))
+    assert_array_equal(order_by(strength), np.argsort(-strength))

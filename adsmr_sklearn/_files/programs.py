@@ -1,0 +1,220 @@
+"""What each program calls the columns of its summary statistics.
+
+A role lists column names in order of preference. Letter case and punctuation play no part,
+and {} stands for the name of a trait, in a file that can hold several.
+"""
+
+import re
+from dataclasses import dataclass, field
+
+ROLES = {
+    "id": "the names of the variants or genes",
+    "chr": "the chromosome",
+    "pos": "the position",
+    "a1": "the effect allele",
+    "a2": "the other allele",
+    "beta": "the effect",
+    "or": "the effect as an odds or hazard ratio",
+    "se": "the standard error of the effect, or of the ratio's logarithm",
+    "freq": "the effect allele's frequency",
+    "p": "the p-values",
+    "log10p": "-log10 of the p-values",
+    "z": "z or t statistics",
+    "chisq": "chi-squared statistics",
+    "df": "their degrees of freedom",
+    "test": "what each row tests",
+}
+
+
+def key(name: str) -> str:
+    return re.sub(r"[^A-Z0-9{}]", "", name.upper())
+
+
+@dataclass(frozen=True)
+class Program:
+    name: str
+    marks: str  # the header has all of these; | separates alternatives
+    roles: str  # role=NAME,NAME ...
+    # Values inside another column: the new name, then that column and a pattern to find it.
+    packed: dict[str, tuple[str, str]] = field(default_factory=dict)
+    ratio_unless: str | None = None  # "beta" is a ratio, unless the test matches this
+    ln_p: bool = False  # negative p-values are natural logarithms
+    chromosomes: dict[str, str] = field(default_factory=dict)  # where they differ from PLINK's
+    noun: str = "variants"
+    caveat: str | None = None
+
+    def names(self, role: str) -> list[str]:
+        listed = dict(part.split("=") for part in self.roles.split())
+        return listed[role].split(",") if role in listed else []
+
+
+def pattern(name: str) -> re.Pattern:
+    """Return what matches the key of a column called `name`, and captures its trait."""
+    return re.compile(key(name).replace("{}", "(.*)"))
+
+
+_IDS = "ID,SNP,RSID,RSIDS,RS,VARIANT_ID,MARKERNAME,MARKERID,SNPID,SNPS,MARKER,VARIANT"
+_GENES = "GENE,GENE_ID,GENES,ID,FEATURE,PROBE,PROBEID,ROW.NAMES,SYMBOL,GENE_NAME,NAME"
+_SSF = (
+    "id=rsid,hm_rsid,variant_id,hm_variant_id se=standard_error p=p_value "
+    "log10p=neg_log_10_p_value "
+)
+
+PROGRAMS = (
+    Program(
+        "REGENIE --htp",
+        "Name Chr Pos Ref Alt Model Effect Pval",
+        "id=Name chr=Chr pos=Pos a1=Alt a2=Ref beta=Effect freq=AAF p=Pval test=Model "
+        "se=Info:SE,Info:REGENIE_SE log10p=Info:LOG10P",
+        {
+            f"Info:{name}": ("Info", rf"(?:^|;){name}=([^;]*)")
+            for name in ("SE", "REGENIE_SE", "LOG10P")
+        },
+        ratio_unless=r"-LR\b",
+    ),
+    Program(
+        "REGENIE",
+        "GENPOS ALLELE0 ALLELE1 LOG10P{}",
+        "id=ID chr=CHROM pos=GENPOS a1=ALLELE1 a2=ALLELE0 freq=A1FREQ test=TEST "
+        "beta=BETA.{} se=SE.{} chisq=CHISQ.{} log10p=LOG10P.{}",
+    ),
+    Program(
+        "BOLT-LMM",  # its GENPOS is in morgans
+        "ALLELE1 P_BOLT_LMM|P_BOLT_LMM_INF|P_LINREG",
+        "id=SNP chr=CHR pos=BP a1=ALLELE1 a2=ALLELE0 freq=A1FREQ beta=BETA se=SE "
+        "p=P_BOLT_LMM,P_BOLT_LMM_INF,P_LINREG chisq=CHISQ_BOLT_LMM,CHISQ_BOLT_LMM_INF,CHISQ_LINREG",
+    ),
+    Program(
+        "SAIGE",  # its Tstat is a score, not a standardised one
+        "Allele1 Allele2 AF_Allele2|AC_Allele2",
+        "id=rsid,MarkerID,SNPID chr=CHR pos=POS a1=Allele2 a2=Allele1 freq=AF_Allele2 "
+        "beta=BETA se=SE p=p.value",
+    ),
+    Program(
+        "METAL",
+        "MarkerName Allele1 Allele2 Direction|Weight|Zscore|StdErr",
+        "id=MarkerName chr=Chromosome pos=Position a1=Allele1 a2=Allele2 freq=Freq1 "
+        "beta=Effect se=StdErr z=Zscore p=P-value log10p=log(P)",
+    ),
+    Program(
+        "GEMMA",
+        "rs ps p_wald|p_lrt|p_score",
+        "id=rs chr=chr pos=ps a1=allele1 a2=allele0 freq=af beta=beta se=se p=p_wald,p_lrt,p_score",
+    ),
+    Program(
+        "GCTA fastGWA",  # the T of its GLMM is a score
+        "SNP A1 A2 AF1 BETA P",
+        "id=SNP chr=CHR pos=POS a1=A1 a2=A2 freq=AF1 beta=BETA se=SE p=P",
+    ),
+    Program(
+        "GCTA MLMA or COJO",
+        "SNP A1 A2 Freq b se p",
+        "id=SNP chr=Chr pos=bp a1=A1 a2=A2 freq=Freq beta=b se=se p=p",
+    ),
+    Program(
+        "FinnGen",
+        "ref alt sebeta pval|mlogp",
+        "id=rsids,rsid chr=chrom pos=pos a1=alt a2=ref freq=af_alt beta=beta se=sebeta "
+        "p=pval log10p=mlogp",
+    ),
+    Program(
+        "Neale lab",  # the effect is that of ALT, which need not be minor_allele
+        "variant minor_allele tstat pval",
+        "id=rsid,variant chr=variant:chr pos=variant:pos a1=variant:alt a2=variant:ref "
+        "beta=beta se=se z=tstat p=pval",
+        {
+            f"variant:{name}": ("variant", rf"^(?:[^:]*:){{{i}}}([^:]*)")
+            for i, name in enumerate(("chr", "pos", "ref", "alt"))
+        },
+    ),
+    Program(
+        "Pan-UKB",
+        "chr pos ref alt "
+        + "|".join(
+            f"{column}_{group}"
+            for column in ("neglog10_pval", "pval")
+            for group in ("meta_hq", "meta", "AFR", "AMR", "CSA", "EAS", "EUR", "MID")
+        ),
+        "id=rsid chr=chr pos=pos a1=alt a2=ref freq=af_{} beta=beta_{} se=se_{} "
+        "log10p=neglog10_pval_{} p=pval_{}",
+        ln_p=True,
+    ),
+    Program(
+        "GWAS-VCF",  # the reader gives each field of FORMAT a column, such as LP:study
+        "CHROM POS ID REF ALT INFO FORMAT",
+        "id=ID,INFO:RSID chr=CHROM pos=POS a1=ALT a2=REF freq=AF:{} beta=ES:{} se=SE:{} "
+        "z=EZ:{} log10p=LP:{}",
+        {"INFO:RSID": ("INFO", r"(?:^|;)RSID=([^;]*)")},
+    ),
+    Program(
+        "GWAS Catalog, harmonised",
+        "hm_effect_allele p_value",
+        _SSF + "chr=hm_chrom,chromosome pos=hm_pos,base_pair_location a1=hm_effect_allele "
+        "a2=hm_other_allele freq=hm_effect_allele_frequency beta=hm_beta or=hm_odds_ratio",
+        chromosomes={"25": "MT"},
+    ),
+    Program(
+        "GWAS Catalog (GWAS-SSF)",
+        "base_pair_location p_value|neg_log_10_p_value",
+        _SSF + "chr=chromosome pos=base_pair_location a1=effect_allele a2=other_allele "
+        "freq=effect_allele_frequency beta=beta or=odds_ratio,hazard_ratio",
+        chromosomes={"25": "MT"},
+    ),
+    Program(
+        "PLINK 2",
+        "CHROM ID A1 OBS_CT|TEST P|LOG10_P|NEG_LOG10_P",
+        "id=ID chr=CHROM pos=POS a1=A1 a2=OMITTED,AX freq=A1_FREQ test=TEST beta=BETA or=OR "
+        "se=SE,LOG(OR)_SE z=T_STAT,Z_STAT,T_OR_F_STAT,Z_OR_F_STAT p=P log10p=LOG10_P,NEG_LOG10_P",
+    ),
+    Program(
+        "PLINK 1.9",
+        "CHR SNP NMISS|F_A|UNAFF P",
+        "id=SNP chr=CHR pos=BP a1=A1 a2=A2 test=TEST beta=BETA or=OR se=SE z=STAT,T "
+        "chisq=CHISQ df=DF p=P",
+    ),
+    Program(
+        "DESeq2",
+        "log2FoldChange baseMean|lfcSE pvalue",
+        f"id={_GENES} beta=log2FoldChange se=lfcSE z=stat p=pvalue",
+        noun="genes",
+    ),
+    Program("edgeR", "logCPM PValue", f"id={_GENES} beta=logFC p=PValue", noun="genes"),
+    Program(
+        "limma",  # its B is the log odds of any effect, and no effect itself
+        "AveExpr|adj.P.Val P.Value",
+        f"id={_GENES} beta=logFC z=t p=P.Value",
+        noun="genes",
+    ),
+    Program(
+        "Seurat",
+        "p_val pct.1 pct.2",
+        f"id={_GENES} beta=avg_log2FC,avg_logFC,avg_diff p=p_val test=cluster",
+        noun="genes",
+        caveat="By default, Seurat lists only genes that look promising, which passes for signal "
+        "here. Run it with logfc.threshold = 0, and FindAllMarkers with return.thresh = 1 too.",
+    ),
+)
+
+# Only names that mean the same everywhere. ALLELE1, ALT, EFFECT and B do not.
+GENERAL = Program(
+    "no known program",
+    "",
+    f"id={_IDS},{_GENES} chr=CHROM,CHR,CHROMOSOME,CHR_ID "
+    "pos=POS,BP,BASE_PAIR_LOCATION,PS,POSITION,CHR_POS,GENPOS "
+    "a1=EFFECT_ALLELE,EA,TESTED_ALLELE,A1 a2=OTHER_ALLELE,NON_EFFECT_ALLELE,NEA,OA,A2 "
+    "freq=EAF,EFFECT_ALLELE_FREQUENCY,A1_FREQ beta=BETA,LOG_OR,LOGFC,LOG2FOLDCHANGE "
+    "or=OR,ODDS_RATIO,HAZARD_RATIO se=SE,STANDARD_ERROR,STDERR,LOG(OR)_SE,SEBETA test=TEST "
+    "p=P,P_VALUE,PVAL,P_BOLT_LMM,P_BOLT_LMM_INF,P_WALD,P_LRT,P_SCORE,P_LINREG "
+    "log10p=LOG10P,NEG_LOG10_P,NEG_LOG10_PVAL,NEG_LOG10_P_VALUE,MINUS_LOG10_P,MLOG10P,PVALUE_MLOG "
+    "z=Z,ZSCORE,Z_STAT,T_STAT,STAT,T chisq=CHISQ,CHI2 df=DF",
+)
+ALLELE_NAMES = {"REF", "ALT", "ALLELE0", "ALLELE1", "ALLELE2", "ALLELEA", "ALLELEB", "A0"}
+
+
+def recognise(names: list[str]) -> Program:
+    keys = [key(name) for name in names]
+
+    def has(mark: str) -> bool:
+        return any(pattern(name).fullmatch(k) for name in mark.split("|") for k in keys)
+
+    return next((each for each in PROGRAMS if all(map(has, each.marks.split()))), GENERAL)
