@@ -37,6 +37,15 @@ def find_twin_labels(labels: pd.Series, where: Callable[[int], str]) -> str | No
     return None
 
 
+def find_lone_label(labels: pd.Series, where: Callable[[int], str]) -> str | None:
+    """Describe a label that one row has, where most labels are common."""
+    counts = labels.value_counts()
+    if len(counts) < 3 or counts.iloc[-1] > 1 or counts.median() < 4:
+        return None
+    label = counts.index[-1]
+    return f"{where(int((labels == label).argmax()))}: {label!r} is a category of one sample."
+
+
 def find_units(labels: pd.Series, where: Callable[[int], str]) -> str | None:
     """Describe a column of numbers that a unit, a sign or spaces have turned into labels."""
     present = labels.dropna()

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._checks import check_choice
+from .._warnings import warn
 from .layout import Kind
 from .numbers import is_missing, is_number
 from .programs import GENERAL, ROLES, Program, key, pattern, recognise
@@ -141,6 +142,16 @@ class RoleReader:
                 self.used[role] = column.name
                 return values, column
         return None
+
+    def extra_numbers(self, role: str) -> tuple[NDArray, Column] | None:
+        """Read a column that the screen can do without, if the file has p-values."""
+        try:
+            return self.numbers(role)
+        except ValueError as error:
+            if role in self.chosen or not (self.find("p") or self.find("log10p")):
+                raise
+            warn(f"{error} That column was left out.")
+            return None
 
     def refuse(self, bad: NDArray, column: Column, what: str) -> None:
         if bad.any():

@@ -154,7 +154,7 @@ def _add_effects(file: RoleReader, frame: pd.DataFrame) -> tuple[NDArray, NDArra
         )
         return None
     effects = np.log(np.where(printed > 0, printed, np.nan)) if is_ratio else printed
-    errors = file.numbers("se")
+    errors = file.extra_numbers("se")
 
     alleles = [name for name in file.table.names if key(name) in ALLELE_NAMES]
     if "A1" not in frame and alleles and file.program is GENERAL:
@@ -166,7 +166,7 @@ def _add_effects(file: RoleReader, frame: pd.DataFrame) -> tuple[NDArray, NDArra
         frame["BETA"] = effects
         if errors:
             frame["SE"] = errors[0]
-        if frequencies := file.numbers("freq"):
+        if frequencies := file.extra_numbers("freq"):
             frame["A1_FREQ"] = frequencies[0]
     if errors is None:
         return None

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._checks import suggestion
 from .._data.variables import looks_like_codes
 from .._warnings import warn
-from .labels import find_twin_labels, find_units, warn_of_missing_codes
+from .labels import find_lone_label, find_twin_labels, find_units, warn_of_missing_codes
 from .numbers import is_missing, is_number, looks_numeric
 from .table import Table, fold
 
@@ -78,6 +78,8 @@ def _check_labels(
         raise ValueError(f"{twins} Spell them alike, or give {flag} if they do differ.")
     elif not declared and (units := find_units(labels, where)):
         raise ValueError(f"{units} If they are labels, give {flag}.")
+    elif not declared and (lone := find_lone_label(labels, where)):
+        warn(f"{lone} If it is no slip, {flag} confirms the categories.")
 
 
 def read_trait(

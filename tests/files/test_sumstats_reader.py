@@ -142,6 +142,8 @@ def test_what_is_unknown_is_left_out(read):
     with pytest.warns(ScreeningWarning, match="--or-name"):
         assert "BETA" not in read("SNP BETA P", "{id} {ratio} {p}")
     assert_allclose(read("SNP BETA P", "{id} {ratio} {p}", columns={"or": "BETA"})["BETA"], Z / 10)
+    with pytest.warns(ScreeningWarning, match="'<0.1' is not a number.*left out"):
+        assert "A1_FREQ" not in read("SNP BETA EAF P", "{id} {b} <0.1 {p}")
     assert "BETA" not in read("SNP B Effect P", "{id} 1 2 {p}")
     with pytest.warns(ScreeningWarning, match="no column of IDs"):
         assert read("N P", "9 {p}")["ID"][0] == "line2"
