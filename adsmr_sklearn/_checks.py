@@ -39,6 +39,11 @@ def check_integer(name: str, value: Any, low: int, high: int | None = None) -> N
         raise ValueError(f"{name} must be an integer {span}; got {value!r}.")
 
 
+def check_switch(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+
+
 def check_level(name: str, value: Any) -> None:
     if not (is_real(value) and 0 < value < 1):
         raise ValueError(f"{name} must be a number strictly between 0 and 1; got {value!r}.")

@@ -16,7 +16,7 @@ from scipy import sparse
 from sklearn.feature_selection import f_regression
 
 from adsmr_sklearn import AdSMRSelector, read_plink
-from adsmr_sklearn._engine import scan as engine
+from adsmr_sklearn._engine import runner as engine
 from adsmr_sklearn._kernels import product
 
 from .speed_data import FOLDER, SLICE, B, M, N, covariates, holes
@@ -95,14 +95,14 @@ def _unrounded() -> dict:
 
 def _biobank() -> dict:
     """Time the drawing of the permutations apart from the scan, which alone grows with m."""
-    build, starts = engine.build_kernel, []
+    build, starts = engine.build_work, []
 
     def timed_build(plan: Any) -> Any:
         start, kernel = time.perf_counter(), build(plan)
         starts.append(time.perf_counter() - start)
         return kernel
 
-    engine.build_kernel = timed_build
+    engine.build_work = timed_build
     return _file("biobank", adjusted=True, warm=False) | {"start": starts[0]}
 
 
@@ -132,6 +132,9 @@ CASES: dict[str, Callable[[], dict]] = {
     "covariates": lambda: _fit(_genotypes(), adjusted=True),
     "float32": lambda: _fit(_genotypes().astype(np.float32)),
     "continuous": lambda: _fit(np.random.default_rng(0).standard_normal((N, M), np.float32)),
+    "continuous_f": lambda: _fit(np.random.default_rng(0).standard_normal((M, N), np.float32).T),
+    "pcs": lambda: _fit(_genotypes(), n_pcs=10),
+    "mixed": lambda: _fit(_genotypes(), mixed=True),
     "missing": lambda: _fit(holes(_genotypes()), adjusted=True),
     "heavy_tails": lambda: _fit(_genotypes(), np.exp(2 * np.load(FOLDER / "y.npy"))),
     "unrounded": _unrounded,

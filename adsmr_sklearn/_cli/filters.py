@@ -13,6 +13,7 @@ from .._files.plink import PlinkMatrix, is_founder, sexes
 from .._files.reader import Dialect, read_words
 from .._files.samples import read_sheet
 from .._warnings import warn
+from .fitting import runner_of
 from .sieve import Sieve
 
 _SLACK = 1e-12  # a value that equals its limit passes
@@ -71,7 +72,9 @@ def choose_samples(
         _sift(sieve, [sheet.listed(X.samples) for sheet in sheets], flag, keep)
     if flags.mind is not None:
         chromosomes = standard_names(X.variants["chromosome"])[variants]
-        shares = sample_missingness(X[:, variants], chromosomes, sexes(X.samples)[0])
+        shares = sample_missingness(
+            X[:, variants], chromosomes, sexes(X.samples)[0], runner_of(flags)
+        )
         sieve.drop(shares > flags.mind + _SLACK, f"with over {flags.mind:g} of their calls missing")
 
 
@@ -93,7 +96,8 @@ def check_quality(
         warn(message)
     judged = np.flatnonzero(passed)
     people = People(present, counted, analysed, *sexes(X.samples))
-    quality = VariantQuality(X[:, judged], standard_names(X.variants["chromosome"])[judged], people)
+    chromosomes = standard_names(X.variants["chromosome"])[judged]
+    quality = VariantQuality(X[:, judged], chromosomes, people, runner_of(flags))
 
     def drop(poor: NDArray, reason: str) -> None:
         passed[judged[poor]] = False

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._engine.cache import as_memory
+from .._engine.runner import Runner
 from .._files.table import Table
 from .._files.traits import Trait, describe_covariates
 from .._lasso.joint import check_joint_model, fit_joint_model
@@ -55,8 +57,9 @@ def selector_of(flags: Namespace) -> Any:
     )
 
 
-def shows_progress(flags: Namespace) -> int:
-    return int(not flags.silent and sys.stderr.isatty())
+def runner_of(flags: Namespace) -> Runner:
+    shown = not flags.silent and sys.stderr.isatty()
+    return Runner(flags.threads, int(shown), as_memory(flags.cache))
 
 
 def screen_samples(
@@ -75,11 +78,13 @@ def screen_samples(
     if flags.lasso:
         check_joint_model(y, trait.test)
     selector = selector_of(flags).set_params(
-        score_func=trait.test,
+        score_func="auto" if flags.mixed and trait.test == "logistic" else trait.test,
         n_pcs=flags.pcs,
         rank_transform=flags.rank_transform,
         calibration=flags.calibration,
-        verbose=shows_progress(flags),
+        mixed=flags.mixed,
+        verbose=runner_of(flags).verbose,
+        memory=flags.cache,
     )
     result = selector.fit(X, y, covariates=covariates).result_
     feature_sieve.drop_among_kept(result.rank == 0, "constant, or explained by the covariates")
@@ -88,13 +93,17 @@ def screen_samples(
         *[f"{flags.pcs} principal components"] * (flags.pcs > 0),
     ]
     notes = {"Trait": trait.describe(y), "Adjusted for": ", ".join(adjusted) or "nothing"}
+    if flags.mixed:
+        coding = "; controls and cases are tested as 0 and 1" * (trait.test == "logistic")
+        notes["Mixed model"] = f"heritability {selector.heritability_:.3f}{coding}"
     effects = np.where(result.rank > 0, selector.effects_, np.nan)
     features = features.assign(BETA=effects, SE=selector.standard_errors_)
     if "A1" in features:
         features["A1_FREQ"] = selector._means / 2
     joint = fit_joint_model(selector, X, y, covariates) if flags.lasso else None
     calibrated = flags.calibration == "permutation"
-    return Analysis(result, features, *sieves, trait.test, notes, joint, calibrated)
+    extra = {"heritability": selector.heritability_} if flags.mixed else {}
+    return Analysis(result, features, *sieves, selector.test_, notes, joint, calibrated, extra)
 
 
 def note_layouts(analysis: Analysis, *tables: Table) -> None:

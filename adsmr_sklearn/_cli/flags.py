@@ -133,6 +133,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--covar-name", **_NAMES, help="the covariates' columns, or ranges such as PC1-PC10")
     add("--categorical", **_NAMES, help="covariates whose numbers are labels")
     add("--pcs", type=_COUNT, default=0, metavar="N", help="adjust for N principal components")
+    add("--mixed", action="store_true", help="use a mixed model, for related samples")
     add("--rank-transform", action="store_true", help="use normal scores of the trait's ranks")
     add("--calibration", choices=CALIBRATIONS, default="permutation", help="default: permutation")
     add("--lasso", action="store_true", help="add the joint model, with a held-out score")
@@ -230,5 +231,8 @@ def make_parser() -> argparse.ArgumentParser:
     for each in (gwas, table, sumstats):
         _add_shared(each, "adsmr", int(each is not sumstats))
         _add_dialect(each)
+        each.add_argument(
+            "--cache", metavar="FOLDER", help="keep passes over the data, for next time"
+        )
     _add_shared(demo, "adsmr-demo", 1)
     return parser

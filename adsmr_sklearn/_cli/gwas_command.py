@@ -14,6 +14,7 @@ from .._files.reader import Dialect
 from .._files.samples import Sheet, own_sheet, read_sheet
 from .._files.table import fold
 from .._files.traits import Trait, read_covariates, read_trait
+from .._models.mixed import check_sample_count
 from .._warnings import warn
 from .analysis import Analysis
 from .filters import check_quality, choose_samples, choose_variants
@@ -55,14 +56,16 @@ def run(flags: Namespace) -> Analysis:
         present = samples.kept.copy()
         trait = _trait(flags, pheno, X, samples)
         covariates = _covariates(flags, covar, trait, X, samples)
-        sound = check_quality(flags, X, variants, present, samples.kept, every=flags.pcs > 0)
+        if flags.mixed:
+            check_sample_count(int(samples.kept.sum()))
+        sound = check_quality(flags, X, variants, present, samples.kept, flags.pcs or flags.mixed)
 
         chosen = X._narrowed(variants.kept, sound)[samples.kept]
         _warn_of_sex(chosen, covariates[samples.kept])
         features = chosen.variants[list(_COLUMNS)].rename(columns=_COLUMNS)
         analysis = screen_samples(flags, chosen, trait, covariates, features, (variants, samples))
-    if flags.pcs:
-        analysis.notes["Ancestry from"] = f"all {sound.sum():,} variants of sufficient quality"
+    if flags.pcs or flags.mixed:
+        analysis.notes["Background"] = f"all {sound.sum():,} variants of sufficient quality"
     note_layouts(analysis, pheno.table, covar.table)
     warn_of_shared_ids(analysis, X.variants["id"])
     return analysis

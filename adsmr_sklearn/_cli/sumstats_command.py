@@ -17,7 +17,7 @@ from .._screening.null import Null, independent_null
 from .._screening.screen import screen_logarithms
 from .._warnings import warn
 from .analysis import Analysis
-from .fitting import policy_of, shows_progress, warn_of_shared_ids
+from .fitting import policy_of, runner_of, warn_of_shared_ids
 from .sieve import Sieve
 
 
@@ -77,7 +77,7 @@ def _from_reference(flags: Namespace, features: pd.DataFrame, sieve: Sieve) -> t
     sieve.drop(columns < 0, "not in the --ld-ref genotypes")
     if share < 0.5:
         warn(f"Only {share:.0%} of the variants are in --ld-ref and can be kept.")
-    settings = flags.permutations, flags.seed, flags.threads, shows_progress(flags)
+    settings = flags.permutations, flags.seed, runner_of(flags)
     varies, null = reference_null(panel[:, columns[sieve.kept]], *settings)
     sieve.drop_among_kept(~varies, "monomorphic in the --ld-ref genotypes")
     return null, f"drawn from the linkage of {len(panel):,} reference samples"

@@ -70,14 +70,3 @@ def refuse_infinity(label: Any) -> NoReturn:
         f"X contains infinity, or values too large to add up, in {describe(label)}. "
         "Replace them with finite values, or with NaN if they are missing."
     )
-
-
-def standardised(block: Block) -> NDArray:
-    """Return the columns that vary, with mean 0 and variance 1, in float64."""
-    x, _ = block.centred()
-    peak = np.maximum(x.max(axis=0), -x.min(axis=0))
-    if not peak.all():
-        x, peak = x[:, peak > 0], peak[peak > 0]
-    x /= peak  # first, so that squares neither overflow nor vanish
-    x /= np.sqrt(np.einsum("ij,ij->j", x, x) / len(x))
-    return x

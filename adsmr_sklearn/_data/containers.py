@@ -82,6 +82,12 @@ def column_names(X: Any) -> list | None:
     return None if names is None else list(names)
 
 
+def count_rows(X: Any) -> int:
+    """Return the number of samples without converting X, or 0 if X does not tell."""
+    rows = (*getattr(X, "shape", ()), None)[0]
+    return rows if isinstance(rows, int) else len(X) if hasattr(X, "__len__") else 0
+
+
 def as_matrix(X: Any) -> Any:
     """Return X as one of the kinds below, without copying an array or a frame."""
     X = from_arrow(X)

@@ -1,4 +1,4 @@
-"""Keep scans in a `joblib.Memory`."""
+"""Keep the results of passes in a `joblib.Memory`."""
 
 import io
 import os
@@ -9,9 +9,10 @@ from typing import Any
 import joblib
 import numpy as np
 
-from .._kernels.observed import Observed
 from .._warnings import warn
-from .scan import Scan
+
+Arrays = dict[str, Any]
+_NARROW = "narrow "  # marks int32 counts, which are stored in the smallest type that holds them
 
 
 def as_memory(memory: Any) -> Any:
@@ -23,33 +24,37 @@ def as_memory(memory: Any) -> Any:
     return memory if memory is not None and memory.location is not None else None
 
 
-def stored_scan(key: str, content: Callable[[], bytes] | None) -> bytes:
+def stored_pass(key: str, content: Callable[[], bytes] | None) -> bytes:
     if content is None:
         raise LookupError(key)
     return content()
 
 
-def cached(memory: joblib.Memory, key: str, compute: Callable[[], Scan]) -> Scan:
+def cached(memory: joblib.Memory, key: str, compute: Callable[[], Arrays]) -> Arrays:
     # Absent, damaged, or being cleared by another process: all mean "compute it".
     with suppress(Exception):
-        return _unpack(memory.cache(stored_scan, ignore=["content"])(key, None))
-    scan = compute()
+        return _unpack(memory.cache(stored_pass, ignore=["content"])(key, None))
+    arrays = compute()
     try:
-        memory.cache(stored_scan, ignore=["content"]).call(key, lambda: _pack(scan))
+        memory.cache(stored_pass, ignore=["content"]).call(key, lambda: _pack(arrays))
     except OSError as error:
         warn(f"The result is fine, but it could not be cached in {memory.location}: {error}")
-    return scan
+    return arrays
 
 
-def _pack(scan: Scan) -> bytes:
+def _pack(arrays: Arrays) -> bytes:
     # A zip archive has checksums, so a changed bit cannot pass for a result.
     archive = io.BytesIO()
-    counts = scan.counts.astype(np.min_scalar_type(scan.counts.max()))
-    np.savez(archive, counts=counts, thresholds=scan.thresholds, **vars(scan.observed))
+    counts = {name: a for name, a in arrays.items() if np.result_type(a) == np.int32}
+    narrow = {
+        f"{_NARROW}{name}": a.astype(np.min_scalar_type(a.max())) for name, a in counts.items()
+    }
+    np.savez(archive, **narrow, **{name: a for name, a in arrays.items() if name not in counts})
     return archive.getvalue()
 
 
-def _unpack(content: bytes) -> Scan:
-    arrays = dict(np.load(io.BytesIO(content)))
-    counts, thresholds = arrays.pop("counts").astype(np.int32), arrays.pop("thresholds")
-    return Scan(Observed(**arrays), counts, thresholds)
+def _unpack(content: bytes) -> Arrays:
+    return {
+        name.removeprefix(_NARROW): a.astype(np.int32) if name.startswith(_NARROW) else a
+        for name, a in np.load(io.BytesIO(content)).items()
+    }

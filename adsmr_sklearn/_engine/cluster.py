@@ -7,6 +7,7 @@ worker and can make again.
 
 import sys
 import time
+from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from dataclasses import replace
@@ -18,8 +19,7 @@ from joblib.parallel import get_active_backend
 
 from .._data.columns import Columns
 from .._data.containers import is_dask
-from .._kernels.plan import Kernel, Plan
-from .tasks import Outcome, Task, build_kernel, make_task, run_task, split
+from .tasks import Job, Task, Work, build_work, make_task, run_task, split
 
 PATIENCE = 120.0  # seconds for which a cluster may have no worker
 
@@ -45,50 +45,47 @@ def find_client(columns: Columns) -> Any:
         return None
 
 
-def _run_on_chunks(task: Task, kernel: Kernel, matrix: Any) -> Outcome:
+def _run_on_chunks(task: Task, work: Work, matrix: Any) -> tuple[int, Any]:
     columns = replace(task.columns, matrix=Columns.of(matrix).matrix)
-    return run_task(kernel, replace(task, columns=columns))
+    return run_task(work, replace(task, columns=columns))
 
 
-def _submit(client: Any, kernel: Any, task: Task) -> Any:
+def _submit(client: Any, work: Any, task: Task) -> Any:
     import dask
 
     if not is_dask(task.columns.matrix):
-        return client.submit(partial(run_task, task=task), kernel, pure=False)
+        return client.submit(partial(run_task, task=task), work, pure=False)
     bare = replace(task, columns=replace(task.columns, matrix=None))
-    return client.compute(dask.delayed(partial(_run_on_chunks, bare))(kernel, task.columns.matrix))
+    return client.compute(dask.delayed(partial(_run_on_chunks, bare))(work, task.columns.matrix))
 
 
-def cluster_outcomes(client: Any, columns: Columns, plan: Plan) -> Iterator[Outcome]:
+def cluster_outcomes(client: Any, columns: Columns, job: Job) -> Iterator[tuple[int, Any]]:
+    """Yield what the tasks return, in their own order."""
     n_threads = max(1, sum(client.nthreads().values()))
     # Several tasks for each thread keep the cost of a lost worker small.
-    tasks = (make_task(columns, plan, *span) for span in split(columns, plan, 4 * n_threads))
-    kernel = client.submit(partial(build_kernel, plan), pure=False)
-    running: set[Any] = set()
+    tasks = (make_task(columns, job, *span) for span in split(columns, job, 4 * n_threads))
+    work = client.submit(partial(build_work, job), pure=False)
+    running: deque = deque()
     try:
         while True:
             # A window, so that an X in memory is never copied to the scheduler whole.
             room = max(0, 3 * n_threads - len(running))
-            running |= {_submit(client, kernel, task) for task in islice(tasks, room)}
+            running.extend(_submit(client, work, task) for task in islice(tasks, room))
             if not running:
                 return
-            future = _next_done(client, running)
-            running.remove(future)
-            yield future.result()
+            _wait(client, running[0])
+            yield running.popleft().result()
             n_threads = max(n_threads, sum(client.nthreads().values()))
     except CancelledError:
         raise ConnectionError("The Dask scheduler went away, or cancelled the scan.") from None
     finally:
-        for future in (kernel, *running):
+        for future in (work, *running):
             future.release()
 
 
-def _next_done(client: Any, running: set) -> Any:
+def _wait(client: Any, future: Any) -> None:
     last_seen = last_asked = time.monotonic()
-    while True:
-        for future in running:
-            if future.done():
-                return future
+    while not future.done():
         time.sleep(0.01)
         if time.monotonic() - last_asked > 1:
             last_asked = time.monotonic()

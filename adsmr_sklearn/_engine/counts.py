@@ -1,13 +1,17 @@
-"""Genotype counts of each variant, for the quality filters."""
+"""Passes that count genotypes, for the quality filters."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._data.block import Block
 from .._data.columns import Columns
 from .._data.containers import MISSING_CALL
+from .cache import Arrays
+from .runner import Runner
 
 _HARD_CALL = 0.1  # as in PLINK 2: a dosage further than this from a whole number is no call
 
@@ -28,31 +32,57 @@ def _hard_calls(values: NDArray) -> NDArray:
     return np.where(np.abs(values - whole) <= _HARD_CALL, whole, MISSING_CALL).astype(np.int8)
 
 
-def count_genotypes(X: Any, groups: list[NDArray]) -> Counts:
+class _MissingJob:
+    adds_floats, task_bytes = False, 0
+
+    def __init__(self, n_samples: int) -> None:
+        self.block_width, self.column_cost = max(256, 2**21 // n_samples), 200.0 * n_samples
+
+    def build(self) -> Any:
+        return self
+
+    def __call__(self, blocks: Iterable[Block]) -> Any:
+        return sum((_hard_calls(block.values) == MISSING_CALL).sum(axis=1) for block in blocks)
+
+
+class _GenotypeJob(_MissingJob):
+    def __init__(self, groups: list[NDArray]) -> None:
+        super().__init__(len(groups[0]))
+        self.groups = groups
+
+    def __call__(self, blocks: Iterable[Block]) -> NDArray:
+        """Return the fields of `Counts` side by side, as (g, c, 5)."""
+        return np.hstack([[_count(block, group) for group in self.groups] for block in blocks])
+
+
+def _count(block: Block, group: NDArray) -> NDArray:
+    lines = block.values.T if group.all() else block.values.T.compress(group, axis=1)
+    hard = _hard_calls(lines)
+    calls = np.column_stack([(hard == count).sum(axis=1, dtype=np.int32) for count in range(3)])
+    if block.coded:
+        return np.column_stack([calls, calls @ [0, 1, 2], calls.sum(axis=1)])
+    copies = np.nansum(lines, axis=1, dtype=np.float64)
+    return np.column_stack([calls, copies, np.count_nonzero(~np.isnan(lines), axis=1)])
+
+
+def count_genotypes(X: Any, groups: list[NDArray], runner: Runner) -> Counts:
     """Count within each of `groups`, which are masks of samples."""
-    n_variants = X.shape[1]
-    calls = np.zeros((len(groups), n_variants, 3), np.int32)
-    copies, n_dosages = np.zeros((2, len(groups), n_variants))
-    start = 0
-    for block in Columns.of(X).blocks():
-        where = slice(start, start := start + len(block.labels))
-        for g, group in enumerate(groups):
-            values = block.values if group.all() else block.values[group]
-            hard = _hard_calls(values)
-            for count in range(3):
-                calls[g, where, count] = (hard == count).sum(axis=0, dtype=np.int32)
-            if block.coded:
-                copies[g, where] = calls[g, where] @ [0, 1, 2]
-                n_dosages[g, where] = calls[g, where].sum(axis=1)
-            else:
-                copies[g, where] = np.nansum(values, axis=0, dtype=np.float64)
-                n_dosages[g, where] = np.count_nonzero(~np.isnan(values), axis=0)
-    return Counts(calls, copies, n_dosages)
+    columns = Columns.of(X)
+
+    def compute() -> Arrays:
+        parts = runner.run(columns, _GenotypeJob(groups), "Allele counts")
+        return {"counts": np.hstack([part for _, part in parts])}
+
+    counts = runner.cached([columns], ("genotypes", groups), compute)["counts"]
+    return Counts(counts[..., :3].astype(np.int64), counts[..., 3], counts[..., 4])
 
 
-def count_missing(X: Any) -> NDArray:
+def count_missing(X: Any, runner: Runner) -> NDArray:
     """Return the number of variants at which each sample has no call."""
-    total = np.zeros(X.shape[0], np.int64)
-    for block in Columns.of(X).blocks():
-        total += (_hard_calls(block.values) == MISSING_CALL).sum(axis=1)
-    return total
+    columns = Columns.of(X)
+
+    def compute() -> Arrays:
+        parts = runner.run(columns, _MissingJob(columns.shape[0]), "Missing calls")
+        return {"counts": np.sum([part for _, part in parts], axis=0)}
+
+    return runner.cached([columns], "missing", compute)["counts"]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .._models.hardy_weinberg import departs
 from .counts import Counts, count_genotypes, count_missing
+from .runner import Runner
 
 
 @dataclass(frozen=True)
@@ -21,13 +22,13 @@ class People:
     female: NDArray
 
 
-def sample_missingness(X: Any, chromosomes: NDArray, male: NDArray) -> NDArray:
+def sample_missingness(X: Any, chromosomes: NDArray, male: NDArray, runner: Runner) -> NDArray:
     """Return each sample's share of missing calls. Y counts for males only."""
     on_y = chromosomes == "Y"
     missing, possible = np.zeros((2, X.shape[0]))
     for variants, due in ((~on_y, True), (on_y, male)):
         if variants.any():
-            missing += count_missing(X[:, variants]) * due
+            missing += count_missing(X[:, variants], runner) * due
             possible += variants.sum() * due
     return missing / np.maximum(possible, 1)
 
@@ -35,7 +36,7 @@ def sample_missingness(X: Any, chromosomes: NDArray, male: NDArray) -> NDArray:
 class VariantQuality:
     """One pass over the genotypes, which serves all filters."""
 
-    def __init__(self, X: Any, chromosomes: NDArray, people: People) -> None:
+    def __init__(self, X: Any, chromosomes: NDArray, people: People, runner: Runner) -> None:
         self.people = people
         self.on_x, self.on_y, self.on_mt = (chromosomes == name for name in ("X", "Y", "MT"))
         traits = [people.present, people.counted, people.analysed]
@@ -43,7 +44,8 @@ class VariantQuality:
         # Samples that are alike in all of these are counted together, once.
         self.kinds = np.unique(np.column_stack(traits), axis=0, return_inverse=True)[1].ravel()
         self.counted_kinds = np.unique(self.kinds[people.present])
-        self.counts = count_genotypes(X, [self.kinds == kind for kind in self.counted_kinds])
+        groups = [self.kinds == kind for kind in self.counted_kinds]
+        self.counts = count_genotypes(X, groups, runner)
 
     def _among(self, samples: NDArray) -> Counts:
         chosen = np.isin(self.counted_kinds, self.kinds[samples])

@@ -10,13 +10,13 @@ from .._data.columns import Columns
 from .._models.design import make_design
 from .._models.target import make_target
 from .._screening.null import Null, null_from_counts
+from .background import Background
 from .calibration import calibrate
+from .runner import Runner
 from .study import Study, scan_study
 
 
-def reference_null(
-    X: Any, n_permutations: int, seed: int, n_jobs: int | None, verbose: int
-) -> tuple[NDArray, Null]:
+def reference_null(X: Any, n_permutations: int, seed: int, runner: Runner) -> tuple[NDArray, Null]:
     """Return which columns of X vary, and the null of their tests."""
     columns = Columns.of(X)
     n_samples = columns.shape[0]
@@ -24,7 +24,7 @@ def reference_null(
     scores = special.ndtri((np.arange(n_samples) + 0.5) / n_samples)
     target = make_target(scores, n_samples, "linear", False)
     study = Study(target, make_design(n_samples), 0, n_permutations, seed)
-    scan = scan_study(columns, study, n_jobs, verbose)
+    scan = scan_study(columns, study, Background(columns, runner), runner)
     # Pooling makes the null exactly uniform, so the panel lends only its linkage.
     pooled = calibrate(scan, "permutation")
     return scan.observed.testable, null_from_counts(pooled.at_most, pooled.thresholds)

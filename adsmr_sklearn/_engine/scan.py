@@ -1,21 +1,19 @@
-"""One pass over X: hand out tasks, and add up what comes back."""
+"""The pass that tests every column, against y and against its permutations."""
 
-import sys
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import partial
 
-import joblib
 import numpy as np
-from joblib.parallel import get_active_backend
 from numpy.typing import NDArray
-from tqdm import tqdm
 
+from .._data.block import Block
 from .._data.columns import Columns
 from .._kernels.observed import Observed
-from .._kernels.plan import Plan
-from .cluster import cluster_outcomes, find_client, on_worker
-from .tasks import Outcome, build_kernel, make_task, run_task, split
-from .threads import blas_threads, single_threaded_blas
+from .._kernels.plan import Kernel, Plan
+from .cache import Arrays
+from .runner import Runner
+from .tasks import Work
 
 
 @dataclass(frozen=True)
@@ -23,46 +21,43 @@ class Scan:
     observed: Observed
     counts: NDArray  # (B, G) null statistics in each bin, for each permutation
     thresholds: NDArray  # (G,) the analytic p-value at each bin's lower edge
+    heritability: float  # NaN without a mixed model
+
+    def to_arrays(self) -> Arrays:
+        return {**vars(self.observed), **{k: v for k, v in vars(self).items() if k != "observed"}}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Scan":
+        observed = Observed(*(arrays[field.name] for field in fields(Observed)))
+        return cls(observed, arrays["counts"], arrays["thresholds"], float(arrays["heritability"]))
 
 
-def run_scan(columns: Columns, plan: Plan, n_jobs: int | None, verbose: int) -> Scan:
-    n_columns = columns.shape[1]
-    observed = Observed.blank(n_columns)
+class _ScanJob:
+    adds_floats, task_bytes = False, 0  # counts are integers, so their grouping changes nothing
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.block_width, self.column_cost = plan, plan.block_width, plan.column_cost
+
+    def build(self) -> Work:
+        shape = self.plan.n_permutations, self.plan.grid.n_bins
+        return partial(_scan_blocks, self.plan.build(), shape)
+
+
+def _scan_blocks(
+    kernel: Kernel, shape: tuple[int, int], blocks: Iterable[Block]
+) -> tuple[Observed, NDArray]:
+    counts = np.zeros(shape, np.int32)
+    observed = Observed.joined([kernel.scan(block, counts) for block in blocks])
+    used = np.flatnonzero(counts.any(axis=0))
+    return observed, counts[:, : used[-1] + 1 if used.size else 0].copy()
+
+
+def run_scan(columns: Columns, plan: Plan, runner: Runner) -> Scan:
+    observed = Observed.blank(columns.shape[1])
     counts = np.zeros((plan.n_permutations, plan.grid.n_bins), np.int32)
     n_bins = 1
-    n_jobs = n_jobs or get_active_backend()[1] or blas_threads()
-    progress = tqdm(
-        total=n_columns,
-        desc="Permutation null",
-        unit=" features",
-        unit_scale=True,
-        disable=not verbose,
-        file=sys.stderr,
-    )
-    with progress, single_threaded_blas():
-        for start, part, part_counts in _outcomes(columns, plan, n_jobs):
-            observed.put(slice(start, start + len(part.scores)), part)
-            counts[:, : part_counts.shape[1]] += part_counts
-            n_bins = max(n_bins, part_counts.shape[1], int(part.bins.max()) + 1)
-            progress.update(len(part.scores))
-    return Scan(observed, counts[:, :n_bins], plan.thresholds()[:n_bins])
-
-
-def _outcomes(columns: Columns, plan: Plan, n_jobs: int) -> Iterable[Outcome]:
-    if (client := find_client(columns)) is not None:
-        return cluster_outcomes(client, columns, plan)
-    if on_worker():  # a fold of a search that Dask already spreads
-        kernel = build_kernel(plan)
-        return (run_task(kernel, make_task(columns, plan, *s)) for s in split(columns, plan, 1))
-    backend, _ = get_active_backend()
-    with joblib.parallel_config(prefer="threads"):
-        n_workers = joblib.effective_n_jobs(n_jobs)
-    spans = split(columns, plan, n_workers)
-    kernel = build_kernel(plan)
-    parallel = joblib.Parallel(
-        n_jobs if len(spans) > 1 else 1,
-        prefer="threads",
-        batch_size=1,
-        return_as="generator" if getattr(backend, "supports_return_generator", False) else "list",
-    )
-    return parallel(joblib.delayed(run_task)(kernel, make_task(columns, plan, *s)) for s in spans)
+    for where, (part, part_counts) in runner.run(columns, _ScanJob(plan), "Permutation null"):
+        observed.put(where, part)
+        counts[:, : part_counts.shape[1]] += part_counts
+        n_bins = max(n_bins, part_counts.shape[1], int(part.bins.max()) + 1)
+    return Scan(observed, counts[:, :n_bins], plan.thresholds()[:n_bins], plan.heritability)

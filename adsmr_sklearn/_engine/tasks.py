@@ -1,64 +1,79 @@
-"""A task: a run of whole blocks, scanned by one worker."""
+"""A job is a pass over X. A task is a run of its blocks, done by one worker."""
 
 import itertools
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any, Protocol
 
-import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
+from .._data.block import Block
 from .._data.columns import Columns
 from .._data.containers import StoredCalls, is_dask
-from .._kernels.observed import Observed
-from .._kernels.plan import Kernel, Plan
 from .threads import single_threaded_blas
 
-_TASK_COST = 1e11  # about a second, beside which returning the counts is cheap
+_TASK_COST = 1e11  # about a second, beside which returning a result is cheap
 _TASK_CELLS = 2**26  # of X, where a task has to carry or compute its columns
+_NOMINAL_WORKERS = 8
+
+Work = Callable[[Iterable[Block]], Any]
+
+
+class Job(Protocol):
+    """A small, picklable recipe for the work on some blocks."""
+
+    @property
+    def block_width(self) -> int:
+        """Columns in a block. It never depends on the number of workers."""
+
+    @property
+    def column_cost(self) -> float:
+        """Rough multiply-adds for one column, to size the tasks."""
+
+    @property
+    def adds_floats(self) -> bool:
+        """If so, the grouping of blocks changes the rounding, so the shape alone sets it."""
+
+    @property
+    def task_bytes(self) -> int:
+        """The memory of one task, where that should limit the threads; else 0."""
+
+    def build(self) -> Work:
+        """Make what a worker's threads share."""
 
 
 @dataclass(frozen=True)
 class Task:
-    start: int
     columns: Columns
     block_width: int
-    counts_shape: tuple[int, int]
 
 
-Outcome = tuple[int, Observed, NDArray]
-
-
-def split(columns: Columns, plan: Plan, n_workers: int) -> list[tuple[int, int]]:
-    """Group whole blocks. Counts are integers, so the grouping changes no result."""
-    n_samples, n_columns = columns.shape
-    n_blocks = math.ceil(n_columns / plan.block_width)
-    rounds = min(32.0, plan.column_cost * n_columns / _TASK_COST / n_workers)
-    if not (isinstance(columns.matrix, StoredCalls) or sparse.issparse(columns.matrix)):
+def split(columns: Columns, job: Job, n_workers: int) -> list[tuple[int, int]]:
+    """Group whole blocks."""
+    (n_samples, n_columns), X = columns.shape, columns.matrix
+    n_blocks = math.ceil(n_columns / job.block_width)
+    n_workers = _NOMINAL_WORKERS if job.adds_floats else n_workers
+    rounds = min(32.0, job.column_cost * n_columns / _TASK_COST / n_workers)
+    if not (isinstance(X, StoredCalls) or sparse.issparse(X)):
         rounds = max(rounds, n_samples * n_columns / _TASK_CELLS / n_workers)
-    if is_dask(columns.matrix):
-        rounds = max(rounds, columns.matrix.numblocks[1] / n_workers)
+    if is_dask(X):
+        rounds = max(rounds, X.numblocks[1] / n_workers)
     n_tasks = min(n_blocks, math.ceil(rounds) * n_workers)
-    edges = [n_blocks * i // n_tasks * plan.block_width for i in range(n_tasks)]
+    edges = [n_blocks * i // n_tasks * job.block_width for i in range(n_tasks)]
     return list(itertools.pairwise([*edges, n_columns]))
 
 
-def make_task(columns: Columns, plan: Plan, start: int, stop: int) -> Task:
-    shape = (plan.n_permutations, plan.grid.n_bins)
-    return Task(start, columns.part(start, stop), plan.block_width, shape)
+def make_task(columns: Columns, job: Job, start: int, stop: int) -> Task:
+    return Task(columns.part(start, stop), job.block_width)
 
 
-def build_kernel(plan: Plan) -> Kernel:
+def build_work(job: Job) -> Work:
     with single_threaded_blas():
-        return plan.build()
+        return job.build()
 
 
-def run_task(kernel: Kernel, task: Task) -> Outcome:
-    observed = Observed.blank(task.columns.shape[1])
-    counts = np.zeros(task.counts_shape, np.int32)
+def run_task(work: Work, task: Task) -> tuple[int, Any]:
+    """Return the number of columns, and the result."""
     with single_threaded_blas():
-        for i, block in enumerate(task.columns.computed().blocks(task.block_width)):
-            where = slice(i * task.block_width, (i + 1) * task.block_width)
-            observed.put(where, kernel.scan(block, counts))
-    used = np.flatnonzero(counts.any(axis=0))
-    return task.start, observed, counts[:, : used[-1] + 1 if used.size else 0].copy()
+        return task.columns.shape[1], work(task.columns.computed().blocks(task.block_width))

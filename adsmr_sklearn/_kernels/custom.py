@@ -53,6 +53,7 @@ class CustomPlan:
     groups: NDArray | None
     n_permutations: int
     seed: int
+    heritability = np.nan
 
     @cached_property
     def grid(self) -> Grid:

@@ -12,7 +12,7 @@ from .._data.containers import MISSING_CALL
 from .._models.null_model import NullModel
 from .._warnings import warn
 from .grid import Grid
-from .measure import Measures, from_products, impute
+from .measure import Measures, from_products, impute, with_mixed_model
 from .responses import LANES, RoundedResponses
 
 MAX_SPAN = 26  # three ternary digits; with more, BLAS is about as fast
@@ -131,6 +131,7 @@ class IntegerRoute:
         products = self._probe(packed)
         means = impute(self.model, total, products, self._probe(holes) if holes else None)
         measures = from_products(self.model, total, products, offset + means, 1e-5)
+        measures = with_mixed_model(self.model, measures, block)
 
         factors = measures.factors(self.grid.step)
         no_holes, responses = np.zeros((1, LANES), np.int32), self.responses

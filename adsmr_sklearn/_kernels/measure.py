@@ -4,15 +4,17 @@ The quick routes work from sums, which lose digits when a column is mostly offse
 covariate. They return such columns as `unsure`, for `measure_carefully`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._data.block import Block
+from .._data.standardise import standardise
 from .._models.design import RANK_TOLERANCE
 from .._models.null_model import NullModel
+from .blas import squared_lengths
 
 _TILE = 2**16  # values that stay in cache through the passes of `measure_dense`
 
@@ -109,6 +111,32 @@ def measure_dense(model: NullModel, probes: NDArray, block: Block) -> tuple[Meas
     return from_products(model, total, products.T, origin + means, 1e-2), shifted
 
 
+def measure_in_place(
+    loops: Any, model: NullModel, probes: NDArray, block: Block
+) -> tuple[Measures, NDArray] | None:
+    """Measure complete float32 columns in one compiled pass, or return None for others.
+
+    Columns whose offset costs few digits go to BLAS as they are, with no copy.
+    """
+    raw = block.values
+    if not (isinstance(raw, np.ndarray) and raw.dtype == np.float32) or np.isnan(raw[:8]).any():
+        return None
+    origin = np.sort(raw[:3].astype(np.float64), axis=0)[1]
+    weights = np.ones(len(raw)) if model.weights is None else model.weights
+    if raw.strides[1] == 4:
+        sums = loops.sums_of_rows(raw, origin, weights, probes)
+    elif raw.strides[0] == 4:
+        sums = loops.sums_of_columns(raw.T, origin, weights, np.ascontiguousarray(probes.T))
+    else:
+        return None
+    total, shifts = sums[-1], sums[-2] / len(raw)
+    if not (((total > 1e-40) & (total < 1e40)) | (total == 0)).all():
+        return None
+    measures = from_products(model, total, sums[:-1].T, origin + shifts, 1e-2)
+    offsets = np.where(measures.ss > 0, measures.means**2 * weights.sum(), 0)
+    return measures, raw if (offsets <= 400 * measures.ss).all() else raw - origin.astype("f4")
+
+
 def measure_carefully(model: NullModel, probes: NDArray, block: Block) -> tuple[Measures, NDArray]:
     """Centre and rescale the columns, and replace those still unsure by their residuals."""
     x, means = block.centred()
@@ -126,7 +154,27 @@ def measure_carefully(model: NullModel, probes: NDArray, block: Block) -> tuple[
         x[:, unsure] = residuals
         measures.ss[unsure], measures.dots[unsure] = ss * testable, dots
         measures.unexplained[unsure] = _squares(errors, None) / np.where(testable, ss, 1)
-    return measures, x.astype(np.float32)
+    return measures, x
+
+
+def with_mixed_model(
+    model: NullModel, measures: Measures, block: Block, rescaled: bool = False
+) -> Measures:
+    """Replace the sums of squares by x'Px, if the model has a relationship matrix.
+
+    That is |R x|^2 for the (n, n) triangle R. `block` holds the columns that were measured.
+    """
+    if model.root is None:
+        return measures
+    ss, step = np.zeros(len(measures.ss)), max(256, 2**22 // len(model.root))
+    for start in range(0, len(ss), step):
+        part = slice(start, start + step)
+        z, _, factors = standardise(block.take(part), model.root.dtype)
+        usable = measures.ss[part] > 0
+        units = (factors if rescaled else factors * measures.unit[part])[usable]
+        ss[part][usable] = squared_lengths(model.root, z)[usable] / units**2
+    explained = measures.dots[:, 0] ** 2 / model.residual_df / np.where(ss > 0, ss, np.inf)
+    return replace(measures, ss=ss, unexplained=np.maximum(1 - explained, 1e-12))
 
 
 def measure_sparse(model: NullModel, probes: NDArray, block: Block) -> tuple[Measures, Any]:

@@ -32,6 +32,10 @@ class Observed:
             bins=np.zeros(size, np.uint16),
         )
 
+    @classmethod
+    def joined(cls, parts: list["Observed"]) -> "Observed":
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
     def put(self, where: slice | NDArray, part: "Observed") -> None:
         for field in fields(self):
             getattr(self, field.name)[where] = getattr(part, field.name)

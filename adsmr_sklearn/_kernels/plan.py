@@ -33,6 +33,10 @@ class Plan(Protocol):
     def column_cost(self) -> float:
         """Rough multiply-adds for one column, to size the tasks."""
 
+    @property
+    def heritability(self) -> float:
+        """That of a mixed model, or else NaN."""
+
     def thresholds(self) -> NDArray:
         """Return the analytic p-value at the lower edge of each bin."""
 

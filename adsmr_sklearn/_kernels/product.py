@@ -13,7 +13,14 @@ from .._data.columns import Columns
 from .._models.null_model import NullModel
 from .grid import Grid
 from .integer import MAX_SPAN, IntegerRoute, compiled_loops
-from .measure import Measures, measure_carefully, measure_dense, measure_sparse
+from .measure import (
+    Measures,
+    measure_carefully,
+    measure_dense,
+    measure_in_place,
+    measure_sparse,
+    with_mixed_model,
+)
 from .observed import Observed
 from .responses import FloatResponses, RoundedResponses, float_responses, rounded_responses
 
@@ -42,7 +49,12 @@ class ProductPlan:
     @property
     def column_cost(self) -> float:
         n_samples, n_targets = self.model.targets.shape
-        return (n_samples * n_targets + 200.0) * (self.n_permutations + 100)
+        whitening = 0 if self.model.root is None else n_samples**2
+        return (n_samples * n_targets + 200.0) * (self.n_permutations + 100) + whitening
+
+    @property
+    def heritability(self) -> float:
+        return self.model.heritability
 
     def thresholds(self) -> NDArray:
         statistic = self.grid.edges() ** 2
@@ -62,8 +74,15 @@ def make_product_plan(
     if whole_numbers:  # the integer route builds its tables for each block, so it wants wide ones
         width = max(512, min(8192, 2**26 // columns.bytes_per_value // n_samples, n_columns // 8))
     else:
-        width = max(256, min(4096, _FLOAT_CELLS // n_samples // 64 * 64))
+        width = max(256, _float_width(model, n_permutations))
     return ProductPlan(model, n_permutations, seed, width, large, whole_numbers)
+
+
+def _float_width(model: NullModel, n_permutations: int) -> int:
+    """Allow about 16 MB for the columns and 8 MB for their product; 256 keep BLAS busy."""
+    n_samples, n_targets = model.targets.shape
+    by_product = _FLOAT_CELLS // 2 // ((n_permutations + 1) * n_targets)
+    return max(64, min(4096, max(256, _FLOAT_CELLS // n_samples), by_product) // 64 * 64)
 
 
 def _holds_small_integers(columns: Columns) -> bool:
@@ -98,9 +117,7 @@ class ProductKernel:
         if self.integers and (outcome := self.integers.scan(block, counts)):
             observed, unsure = self._observed(*outcome, counts), outcome[0].unsure
         else:
-            # About 16 MB for the columns and 8 MB for their product; 256 keep BLAS busy.
-            n_rows = (len(counts) + 1) * self.model.targets.shape[1]
-            step = max(64, min(max(256, _FLOAT_CELLS // n_samples), _FLOAT_CELLS // 2 // n_rows))
+            step = math.ceil(width / math.ceil(width / _float_width(self.model, len(counts))))
             for start in range(0, width, step):
                 part = slice(start, start + step)
                 measures, bins = self._scan_floats(block.take(part), counts)
@@ -110,7 +127,9 @@ class ProductKernel:
         for start in range(0, len(rest), step):
             some = rest[start : start + step]
             measures, x = measure_carefully(self.model, self.probes, block.take(some))
-            bins = self._count(self.responses.times(x), measures, counts)
+            # Rescaled already, and perhaps replaced by residuals, which have the same x'Px.
+            measures = with_mixed_model(self.model, measures, Block(x, some), rescaled=True)
+            bins = self._count(self.responses.times(x.astype(np.float32)), measures, counts)
             observed.put(some, self._observed(measures, bins, counts))
         return observed
 
@@ -121,22 +140,32 @@ class ProductKernel:
             measures, rows = measure_sparse(self.model, self.probes, block)
             products = (rows @ self.responses.values).T
         else:
-            measures, x = measure_dense(self.model, self.probes, block)
+            loops, inputs = self.large and compiled_loops(), (self.model, self.probes, block)
+            measures, x = (loops and measure_in_place(loops, *inputs)) or measure_dense(*inputs)
             products = self.responses.times(x)
+        measures = with_mixed_model(self.model, measures, block)
         return measures, self._count(products, measures, counts)
 
     def _count(self, products: NDArray, measures: Measures, counts: NDArray) -> NDArray:
         """Count the null draws in `products` (rows, c), and bin the observed draw."""
-        products *= measures.factors(self.grid.step).astype(np.float32)
+        factors = measures.factors(self.grid.step).astype(np.float32)
         n_targets = self.model.targets.shape[1]
         if n_targets > 1:
-            draws = products.reshape(-1, n_targets, products.shape[1])
-            products = np.sqrt(np.einsum("bkc,bkc->bc", draws, draws))
-        if self.large and (loops := compiled_loops()):
+            draws = (products * factors).reshape(-1, n_targets, products.shape[1])
+            products, factors = (
+                np.sqrt(np.einsum("bkc,bkc->bc", draws, draws)),
+                np.ones_like(factors),
+            )
+        bins, loops = self.grid.bins(products[0] * factors), self.large and compiled_loops()
+        if loops and products.flags.c_contiguous:
+            loops.count_rows(products[1:], factors, self.grid.table, counts)
+            return bins
+        products *= factors
+        if loops:
             loops.count(products[1:], self.grid.table, counts)
         else:
             self.grid.count(products[1:], counts)
-        return self.grid.bins(products[0])
+        return bins
 
     def _observed(self, measures: Measures, bins: NDArray, counts: NDArray) -> Observed:
         testable = measures.ss > 0

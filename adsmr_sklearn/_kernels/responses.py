@@ -89,7 +89,7 @@ def rounded_responses(model: NullModel, n_permutations: int, seed: int) -> Round
     levels = np.zeros((n_panels, n_targets, n_samples, LANES), np.int8)
     centres, scales = np.zeros((2, n_panels, n_targets, LANES))
     # A column may live on the samples of least weight, where the responses are smallest.
-    least_weight = 1.0 if model.weights is None else model.weights.min()
+    least_weight = model.least_information()
     for first, draws in _batches(model, n_permutations, seed):
         low, high = draws.min(axis=2, keepdims=True), draws.max(axis=2, keepdims=True)
         steps = np.where(high > low, (high - low) / 2 / _HALF_RANGE, 1)
@@ -109,7 +109,8 @@ def rounded_responses(model: NullModel, n_permutations: int, seed: int) -> Round
 
 
 def _batches(model: NullModel, n_permutations: int, seed: int) -> Iterator[tuple[int, NDArray]]:
-    size, first = max(8, _BATCH // model.targets.size), 0
+    # A mixed model maps each batch through an n x n matrix, which is slow for a few rows.
+    size, first = max(8 if model.root is None else 128, _BATCH // model.targets.size), 0
     for orders in row_orders(len(model.targets), model.groups, n_permutations, seed, size):
         yield first, model.shuffled(orders)
         first += len(orders)

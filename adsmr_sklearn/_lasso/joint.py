@@ -16,7 +16,8 @@ from sklearn.linear_model import LogisticRegression, lasso_path
 from sklearn.model_selection import KFold, StratifiedKFold
 
 from .._data.columns import Columns
-from .._engine.components import principal_components
+from .._engine.background import Background
+from .._engine.runner import Runner
 from .._models.design import make_design, orthonormal
 from .._models.target import inverse_normal
 from .._warnings import warn
@@ -114,7 +115,7 @@ def fit_joint_model(selector: Any, X: Any, y: NDArray, covariates: Any) -> Joint
     """Tune on four fifths of the samples, score on the rest, and refit on all."""
     design = make_design(len(y), covariates)
     if selector.n_pcs:  # they know nothing of y, so all samples may share them
-        components = principal_components(Columns.of(X).background(), selector.n_pcs)
+        components = Background(Columns.of(X).background(), Runner()).components(selector.n_pcs)[1]
         design = design.with_term("PCs", components)
     y = inverse_normal(y) if selector.rank_transform and selector.test_ == "linear" else y
     fixed = orthonormal(design.matrix()) * np.sqrt(len(y))

@@ -24,6 +24,9 @@ class NullModel(ABC):
     groups: NDArray | None  # (n,) permutations stay within these
     effect_unit: float = np.nan  # turns x'target / ss into an effect, if the test has one
     weights: NDArray | None = None  # (n,) None stands for ones
+    # A mixed model's own: its h2, and the (n, n) triangle R for which ss = |R x|^2.
+    heritability: float = np.nan
+    root: NDArray | None = None
 
     @staticmethod
     @abstractmethod
@@ -49,6 +52,10 @@ class NullModel(ABC):
     def largest_statistic(self) -> float:
         """Return about the largest sqrt(S) that a column can reach."""
         return float(np.sqrt(self.residual_df))
+
+    def least_information(self) -> float:
+        """Return how small ss can be, against a column's plain sum of squares."""
+        return 1.0 if self.weights is None else float(self.weights.min())
 
     def probes(self) -> NDArray:
         """Return the vectors whose products with x give its coefficients, score and sum."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
@@ -37,6 +38,7 @@ class Target:
     test: Any  # a name in MODELS, or a callable
     values: NDArray  # as that model encodes y, or y itself for a callable
     is_continuous: bool
+    mixed: bool = False
 
     @property
     def ranks_by_score(self) -> bool:
@@ -72,7 +74,9 @@ def read_y(y: Any, n_samples: int) -> pd.Series:
     return series
 
 
-def make_target(y: Any, n_samples: int, score_func: Any, rank_transform: bool) -> Target:
+def make_target(
+    y: Any, n_samples: int, score_func: Any, rank_transform: bool, mixed: bool = False
+) -> Target:
     series = read_y(y, n_samples)
     natural = _natural_test(series)
     test = natural if isinstance(score_func, str) and score_func == "auto" else score_func
@@ -100,7 +104,26 @@ def make_target(y: Any, n_samples: int, score_func: Any, rank_transform: bool) -
             "rank_transform has no effect, because y is read as class labels. "
             "If y is a quantity, set score_func='linear'."
         )
+    if mixed:
+        return _for_mixed_model(test, score_func, values)
     return Target(test, values, is_quantity)
+
+
+def _for_mixed_model(test: Any, score_func: Any, values: NDArray) -> Target:
+    if test != "linear" and (test, score_func) != ("logistic", "auto"):
+        name = getattr(test, "__name__", test)
+        raise ValueError(
+            f"mixed=True has the linear test only, so it cannot run {name!r}. Give a quantity, "
+            "or two classes with score_func='auto', which are tested as 0 and 1."
+        )
+    levels, counts = np.unique(values, return_counts=True)
+    if len(levels) == 2 and counts.min() < 0.1 * len(values):
+        warn(
+            f"The mixed model tests two classes as 0 and 1, and the smaller has only "
+            f"{counts.min() / len(values):.1%} of the samples. Rare features then get too small "
+            "p-values. Drop those, or run SAIGE or REGENIE and screen their output."
+        )
+    return Target("linear", values.astype(float), True, mixed=True)
 
 
 def fit_null_model(target: Target, design: Design) -> NullModel:

@@ -3,12 +3,19 @@
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from sklearn.utils import Tags
 
-from .._checks import MAX_PERMUTATIONS, check_choice, check_integer, draw_seed, is_integer
+from .._checks import (
+    MAX_PERMUTATIONS,
+    check_choice,
+    check_integer,
+    check_switch,
+    draw_seed,
+    is_integer,
+)
 from .._engine.cache import as_memory
 from .._engine.calibration import weigh
+from .._engine.runner import Runner
 from .._engine.scan import Scan
 from .._engine.study import Study, scan_study
 from .._models.target import TESTS
@@ -43,6 +50,7 @@ class BaseScreener(ColumnSelector):
     max_features: int | float | str | None = "auto"
     adjust_for: Any = None
     n_pcs: int = 0
+    mixed: bool = False
     rank_transform: bool = False
     memory: Any = None
     n_jobs: int | None = None
@@ -69,8 +77,13 @@ class BaseScreener(ColumnSelector):
         -------
         self
         """
+        self._fit(X, y, covariates, strata)
+        return self
+
+    def _fit(self, X: Any, y: Any, covariates: Any, strata: Any) -> Inputs:
+        """Run the paper's Algorithm 1. Return the inputs, which a joint model can use again."""
         policy = self._check_parameters()
-        inputs = read_inputs(self, X, y, covariates, strata)
+        inputs = read_inputs(self, X, y, covariates, strata, self._runner())
 
         # Test each feature against y, and against its permutations.
         scan = self._scan(inputs)
@@ -80,9 +93,9 @@ class BaseScreener(ColumnSelector):
         estimate = estimate_signals(evidence, null, policy.alpha_m)
         result = cut(evidence, estimate, policy)
 
-        warn_of_inflation(result, self._advice())
+        self._warn(result, inputs.design.n_samples)
         self._store(inputs, scan, result)
-        return self
+        return inputs
 
     def _rule(self) -> dict[str, Any]:
         """Return the rule's own fields of its `Policy`."""
@@ -96,8 +109,8 @@ class BaseScreener(ColumnSelector):
         check_integer("n_pcs", self.n_pcs, 0)
         if not isinstance(self.verbose, bool):
             check_integer("verbose", self.verbose, 0)
-        if not isinstance(self.rank_transform, bool | np.bool_):
-            raise ValueError(f"rank_transform must be True or False; got {self.rank_transform!r}.")
+        check_switch("rank_transform", self.rank_transform)
+        check_switch("mixed", self.mixed)
         if self.n_jobs is not None and not (is_integer(self.n_jobs) and self.n_jobs != 0):
             raise ValueError(f"n_jobs must be None or a non-zero integer; got {self.n_jobs!r}.")
         return Policy(
@@ -110,23 +123,23 @@ class BaseScreener(ColumnSelector):
     def _scan(self, inputs: Inputs) -> Scan:
         seed = draw_seed(self.random_state)
         study = Study(inputs.target, inputs.design, self.n_pcs, self.n_permutations, seed)
-        screened = inputs.columns.subset(~inputs.adjusted)
-        scan = scan_study(screened, study, self.n_jobs, self.verbose, self._cache())
+        scan = scan_study(inputs.screened, study, inputs.background, inputs.background.runner)
         return replace(scan, observed=scan.observed.spread(~inputs.adjusted))
 
-    def _cache(self) -> Any:
+    def _runner(self) -> Runner:
         memory = as_memory(self.memory)
         if memory is not None and self.random_state is None:
             warn(
                 "memory has no effect without a fixed random_state, because each fit draws "
                 "new permutations. Set random_state to an integer."
             )
-            return None
-        return memory
+            memory = None
+        return Runner(self.n_jobs, self.verbose, memory)
 
-    def _advice(self) -> str:
+    def _warn(self, result: ScreeningResult, n_samples: int) -> None:
         pcs = "more principal components" if self.n_pcs else "principal components (n_pcs=10)"
-        return f"Try {pcs}, covariates or strata."
+        related = "" if self.mixed else "mixed=True if samples are related, or "
+        warn_of_inflation(result, f"Try {related}{pcs}, covariates or strata.")
 
     def _store(self, inputs: Inputs, scan: Scan, result: ScreeningResult) -> None:
         observed = scan.observed
@@ -152,9 +165,11 @@ class BaseScreener(ColumnSelector):
         }
         if inputs.names is not None:
             fitted["feature_names_in_"] = inputs.names
+        if self.mixed:
+            fitted["heritability_"] = scan.heritability
         # One update, so that a fit which fails leaves the estimator as it was.
-        unnamed = {key: value for key, value in vars(self).items() if key != "feature_names_in_"}
-        self.__dict__ = unnamed | fitted
+        optional = ("feature_names_in_", "heritability_")
+        self.__dict__ = {k: v for k, v in vars(self).items() if k not in optional} | fitted
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

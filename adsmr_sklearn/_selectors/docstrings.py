@@ -27,6 +27,9 @@ alpha_m : float, optional
         Columns of X that are covariates: adjusted for, never screened, always kept.
     n_pcs : int, default=0
         Also adjust for this many principal components of the standardised features.
+    mixed : bool, default=False
+        Test in a linear mixed model, whose relationship matrix comes from X. It is for
+        related samples, at most 15,000. Two classes are tested as 0 and 1.
     rank_transform : bool, default=False
         Replace y by the normal scores of its ranks, for the tests only.
     memory : str, path or joblib.Memory, optional
@@ -49,6 +52,8 @@ scores_ : ndarray of shape (n_features,)
         Slopes, or one-step log odds ratios; NaN for "anova" and for a callable.
     standard_errors_ : ndarray of shape (n_features,)
         Those of `effects_`; NaN where there is none.
+    heritability_ : float
+        With `mixed`, the REML estimate of the background's share of the variance (h²).
     test_ : str or callable
         The test that ran.
     alpha_m_ : float

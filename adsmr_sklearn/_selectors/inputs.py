@@ -12,10 +12,14 @@ from sklearn.utils.validation import validate_data
 
 from .._checks import is_integer, suggestion
 from .._data.columns import Columns
-from .._data.containers import StoredCalls, column_names, column_values, frame_library
+from .._data.containers import StoredCalls, column_names, column_values, count_rows, frame_library
 from .._data.variables import as_series, warn_of_misalignment
+from .._engine.background import Background
+from .._engine.runner import Runner
 from .._models.design import Design, make_design
+from .._models.mixed import check_sample_count
 from .._models.target import Target, make_target
+from .._warnings import warn
 
 
 @dataclass(frozen=True)
@@ -25,20 +29,34 @@ class Inputs:
     adjusted: NDArray  # (n_features,) the columns that are covariates
     target: Target
     design: Design
+    screened: Columns
+    background: Background
 
 
-def read_inputs(selector: Any, X: Any, y: Any, covariates: Any, strata: Any) -> Inputs:
+def read_inputs(
+    selector: Any, X: Any, y: Any, covariates: Any, strata: Any, runner: Runner
+) -> Inputs:
+    if selector.mixed:
+        check_sample_count(count_rows(X))
     columns, names = Columns.of(X), feature_names(X)
     n_samples, n_features = columns.shape
     adjusted = covariate_mask(selector.adjust_for, names, n_features)
-    target = make_target(y, n_samples, selector.score_func, selector.rank_transform)
+    target = make_target(y, n_samples, selector.score_func, selector.rank_transform, selector.mixed)
     own = [
         (columns.labels[j], as_series(column_values(columns.matrix, j)))
         for j in map(int, np.flatnonzero(adjusted))
     ]
     design = make_design(n_samples, covariates, strata, own)
     warn_of_misalignment(X=X, y=y, covariates=covariates, strata=strata)
-    return Inputs(columns, names, adjusted, target, design)
+    screened = columns.subset(~adjusted)
+    background = Background(screened.background(), runner)
+    if selector.mixed and background.columns.shape[1] < n_samples:
+        warn(
+            f"The relationship matrix comes from only {background.columns.shape[1]:,} features, "
+            f"for {n_samples:,} samples. It then absorbs much of each feature's own effect. "
+            "Give all features, or set mixed=False."
+        )
+    return Inputs(columns, names, adjusted, target, design, screened, background)
 
 
 def with_names(X: Any) -> Any:

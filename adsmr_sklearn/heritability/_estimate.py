@@ -9,15 +9,16 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import check_integer
 from .._data.columns import Columns
+from .._data.containers import count_rows
 from .._data.subsets import as_positions
 from .._data.variables import warn_of_misalignment
-from .._engine.components import gram_matrix, principal_components
+from .._engine.background import Background
+from .._engine.runner import Runner
 from .._models.design import make_design
+from .._models.mixed import MAX_SAMPLES
+from .._models.reml import Point, fit_reml
 from .._models.target import fit_null_model, make_target
 from .._warnings import warn
-from ._reml import Point, fit_reml
-
-MAX_SAMPLES = 15_000  # four n x n matrices then take 7 GB
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,7 +94,7 @@ def estimate_heritability(
     """
     check_integer("n_pcs", n_pcs, 0)
     check_integer("max_iter", max_iter, 1)
-    n_samples = (*getattr(X, "shape", ()), 0)[0] or len(X)
+    n_samples = count_rows(X)
     if n_samples > MAX_SAMPLES:
         raise ValueError(
             f"X has {n_samples:,} samples, and the limit is {MAX_SAMPLES:,}: exact REML "
@@ -103,7 +104,8 @@ def estimate_heritability(
     design = make_design(n_samples, covariates)
     if n_pcs:
         design.check_degrees_of_freedom(n_pcs + 4)
-        design = design.with_term("principal components", principal_components(columns, n_pcs))
+        components = Background(columns, Runner()).components(n_pcs)[1]
+        design = design.with_term("principal components", components)
     model = fit_null_model(make_target(y, n_samples, "linear", False), design)
     design.check_degrees_of_freedom(model.basis.shape[1] + 3)
     warn_of_misalignment(X=X, y=y, covariates=covariates)
@@ -112,11 +114,12 @@ def estimate_heritability(
         masks[0][as_positions("support", support, columns.shape[1])] = False
         masks.insert(0, ~masks[0])
 
-    kernels = {}
+    kernels: dict[int, NDArray] = {}
     for i, mask in enumerate(masks):
-        gram, n_used = gram_matrix(columns.subset(mask))
-        if n_used:
-            kernels[i] = np.divide(gram, n_used, out=gram)
+        if mask.any():
+            lower, n_varying = Background(columns.subset(mask), Runner()).relationships()
+            lower += np.tril(lower, -1).T
+            kernels |= {i: lower} if n_varying else {}
     if not kernels:
         raise ValueError("Every column of X is constant, so X can explain no variance.")
     point, converged = fit_reml(list(kernels.values()), model.targets[:, 0], model.basis, max_iter)

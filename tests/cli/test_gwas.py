@@ -190,3 +190,23 @@ def test_outputs_keep_format_version_1(gwas_with, cohort):
     keys += "lasso dropped notes warnings parameters versions"
     assert out.json.keys() >= set(keys.split())
     assert out.json["estimates"]["n_signals"] == fit(*cohort[1:]).n_signals_
+
+
+def test_mixed(gwas_with, cohort):
+    _, X, y = cohort
+    for trait in (y, (y > 0) * 1):
+        out, expected = gwas_with(trait, "--mixed"), fit(X, trait, mixed=True)
+        assert_matches(out, expected)
+        assert out.json["heritability"] == pytest.approx(expected.heritability_)
+    assert "tested as 0 and 1" in out.stdout
+    Path("some").write_text("rs5 rs6")
+    assert_allclose(gwas_with(trait, "--mixed", "--extract", "some").tsv["P"], out.tsv["P"][5:7])
+    message = gwas_with(np.arange(121) % 4, "--mixed", "--trait", "classes", fails=True)
+    assert "--mixed has the linear test only" in message
+
+
+def test_cache(gwas_with, cohort, monkeypatch):
+    flags = cohort[2], "--cache", "kept", "--maf", 0.1, "--mind", "--pcs", 2
+    first = gwas_with(*flags)
+    monkeypatch.setattr("adsmr_sklearn._engine.runner.Runner.run", None)
+    pd.testing.assert_frame_equal(gwas_with(*flags).tsv, first.tsv)

@@ -10,8 +10,8 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from adsmr_sklearn import AdSMRSelector, read_plink
-from adsmr_sklearn._engine import cluster
-from adsmr_sklearn._engine import scan as engine
+from adsmr_sklearn._engine import background, cluster
+from adsmr_sklearn._engine import runner as engine
 from adsmr_sklearn._files.genotypes import BedFile
 from adsmr_sklearn.datasets import make_gwas
 
@@ -58,6 +58,18 @@ def test_a_killed_worker_changes_nothing(client, wide, tmp_path, monkeypatch):
     with joblib.parallel_config(backend="dask"):
         assert_identical(fit(G, y, n_permutations=1000), expected)
     assert len(set(before) & set(client.nthreads())) == 1
+
+
+def test_relationships_and_components_on_a_cluster(client, wide, tmp_path, monkeypatch):
+    G, y = read_plink(write_bed(tmp_path / "x", wide[0][:, :20_000])), wide[1]
+    monkeypatch.setattr(background, "EXACT_MAX_SAMPLES", 0)  # so that components take passes
+    settings = [{"mixed": True}, {"n_pcs": 2}]
+    expected, read, widths = [fit(G, y, **each) for each in settings], BedFile.read, []
+    monkeypatch.setattr(BedFile, "read", lambda *a: widths.append(len(a[2])) or read(*a))
+    with joblib.parallel_config(backend="dask"):
+        for each, local in zip(settings, expected, strict=True):
+            assert_identical(fit(G, y, **each), local)
+    assert not widths
 
 
 def test_arrays_and_searches_on_a_cluster(client, wide, gwas, monkeypatch):

@@ -12,7 +12,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from adsmr_sklearn import AdSMRSelector, FNCSelector, ScreeningWarning, read_plink
-from adsmr_sklearn._engine import study
+from adsmr_sklearn._engine import runner, study
 
 from ..helpers import assert_identical, fit, write_bed
 
@@ -48,6 +48,7 @@ def test_the_key_covers_what_the_counts_depend_on(gwas, tmp_path, scans, monkeyp
         {"random_state": 1},
         {"n_permutations": 98},
         {"n_pcs": 1},
+        {"mixed": True},
         {"rank_transform": True},
         {"adjust_for": [0]},
         {"covariates": np.arange(200) % 2},
@@ -60,7 +61,7 @@ def test_the_key_covers_what_the_counts_depend_on(gwas, tmp_path, scans, monkeyp
     for change in changes * 2:
         fit(**{"X": gwas[0], "y": gwas[1], "memory": tmp_path} | change)
     assert len(scans) == len(changes)
-    monkeypatch.setattr(study, "__version__", "next")
+    monkeypatch.setattr(runner, "__version__", "next")
     fit(*gwas, memory=tmp_path)
     assert len(scans) == len(changes) + 1
 
@@ -114,3 +115,13 @@ def test_no_seed_and_bad_input(gwas, tmp_path):
     assert not list(tmp_path.rglob("output.pkl"))
     with pytest.raises(ValueError, match="memory must be"):
         fit(*gwas, memory=3)
+
+
+@pytest.mark.parametrize("options", [{"mixed": True}, {"n_pcs": 2}])
+def test_another_trait_reuses_the_relationships(gwas, tmp_path, capsys, options):
+    X, y = gwas
+    fit(X, y, memory=tmp_path, verbose=1, **options)
+    assert "Relationships" in capsys.readouterr().err
+    second = fit(X, y**3, memory=tmp_path, verbose=1, **options)
+    assert "Relationships" not in capsys.readouterr().err
+    assert_identical(second, fit(X, y**3, **options))

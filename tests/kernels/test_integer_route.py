@@ -56,6 +56,19 @@ def test_compiled_counting_matches_numpy(rng):
     integer.compiled_loops().count(statistics, grid.table, ours)
     grid.count(statistics, expected)
     assert_array_equal(ours, expected)
+    integer.compiled_loops().count_rows(statistics / 2, np.full(999, 2, "f4"), grid.table, ours)
+    assert_array_equal(ours, 2 * expected)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("offset", [0, 5, 1e4])
+def test_float32_is_measured_in_place(taken, rng, order, offset):
+    X = (rng.normal(size=(203, 300)) + offset).astype(np.float32, order=order)
+    X[:, 7], y, covariates = 3, X[:, 0] + rng.normal(size=203), rng.normal(size=203)
+    for target in (y, y > y.mean()):
+        ours, expected = fit(X, target, covariates), fit(X.astype(float), target, covariates)
+        assert_same(ours, expected)
+        assert ours.c_m_ == pytest.approx(expected.c_m_, rel=0.01)
 
 
 @pytest.mark.parametrize("test", ["linear", "logistic", "anova"])

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.feature_selection import f_regression
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from adsmr_sklearn._engine import scan as engine
+from adsmr_sklearn._engine import runner as engine
 from adsmr_sklearn._engine.threads import blas_threads, single_threaded_blas
 from adsmr_sklearn._screening.evidence import order_by
 

@@ -1,6 +1,8 @@
 """Average-information REML for y ~ N(Z b, sum_i v_i K_i + v_e I), with every v >= 0."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,6 +54,24 @@ def _evaluate(kernels: list[NDArray], y: NDArray, fixed: NDArray, variances: NDA
     return Point(variances, log_likelihood, gradient, images.T @ project(images) / 2)
 
 
+def _evaluate_diagonal(values: NDArray, y: NDArray, fixed: NDArray, variances: NDArray) -> Point:
+    """Do the same for one kernel, in the coordinates of its eigenvectors."""
+    diagonals = np.array([values, np.ones(len(y))])
+    root = (variances @ diagonals) ** -0.5
+    half, small = np.linalg.qr(fixed * root[:, None])
+
+    def project(columns: NDArray) -> NDArray:
+        whitened = columns * root[:, None]
+        return (whitened - half @ (half.T @ whitened)) * root[:, None]
+
+    py = project(y[:, None])[:, 0]
+    images = (diagonals * py).T
+    traces = diagonals @ (root**2 * (1 - np.einsum("ij,ij->i", half, half)))
+    log_likelihood = np.log(root).sum() - np.log(np.abs(small.diagonal())).sum() - y @ py / 2
+    gradient = (py @ images - traces) / 2
+    return Point(variances, log_likelihood, gradient, images.T @ project(images) / 2)
+
+
 def _newton_step(point: Point, floor: NDArray) -> NDArray:
     """Return the step to the maximum of the quadratic model, among feasible variances."""
     ridge = 1e-10 * point.information.trace() * np.eye(len(floor))
@@ -65,19 +85,36 @@ def fit_reml(
     kernels: list[NDArray], y: NDArray, fixed: NDArray, max_iter: int
 ) -> tuple[Point, bool]:
     """Fit to a `y` of variance 1. Also return whether the fit converged."""
-    floor = np.append(np.zeros(len(kernels)), _RESIDUAL_FLOOR)
-    point = _evaluate(kernels, y, fixed, np.full(len(floor), 1 / len(floor)))
+    evaluate, size = partial(_evaluate, kernels, y, fixed), len(kernels) + 1
+    return _climb(evaluate, evaluate(np.full(size, 1 / size)), max_iter, _TOLERANCE)
+
+
+def fit_diagonal(values: NDArray, y: NDArray, fixed: NDArray) -> NDArray:
+    """Return both variances, for a diagonal kernel and a `y` of variance 1.
+
+    Steps are cheap here, so it starts from the best of several points and goes on longer.
+    """
+    evaluate = partial(_evaluate_diagonal, values, y, fixed)
+    starts = (evaluate(np.array([share, 1 - share])) for share in np.linspace(0, 0.9, 10))
+    best = max(starts, key=lambda point: point.log_likelihood)
+    return _climb(evaluate, best, 300, 1e-12)[0].variances
+
+
+def _climb(
+    evaluate: Callable[[NDArray], Point], point: Point, max_iter: int, tolerance: float
+) -> tuple[Point, bool]:
+    floor = np.append(np.zeros(len(point.variances) - 1), _RESIDUAL_FLOOR)
     for _ in range(max_iter):
         step = _newton_step(point, floor)
         slope = step @ point.gradient
-        if slope < _TOLERANCE:
+        if slope < tolerance:
             return point, True
         for _ in range(20):
-            trial = _evaluate(kernels, y, fixed, np.maximum(point.variances + step, floor))
+            trial = evaluate(np.maximum(point.variances + step, floor))
             if trial.log_likelihood >= point.log_likelihood:
                 break
             step /= 2
         else:
-            return point, bool(slope < 1000 * _TOLERANCE)  # rounding hides so small a gain
+            return point, bool(slope < 1000 * tolerance)  # rounding hides so small a gain
         point = trial
     return point, False

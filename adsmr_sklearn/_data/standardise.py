@@ -1,0 +1,75 @@
+"""Columns with mean 0 and variance 1."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .block import Block
+from .containers import MISSING_CALL
+
+_TILE = 2**17  # values that stay in cache
+
+
+class Standardised(NamedTuple):
+    """z = (x - means) * factors. A missing value, or a constant column, gives 0."""
+
+    z: NDArray  # (n, c)
+    means: NDArray  # (c,)
+    factors: NDArray  # (c,) 0 for a constant column
+
+
+def standardise(block: Block, dtype: Any = np.float64) -> Standardised:
+    if dtype == np.float32:
+        return _quickly(block)
+    x, means = block.centred()
+    peak = np.maximum(x.max(axis=0), -x.min(axis=0))
+    varies = peak > 0
+    peak[~varies] = 1
+    x /= peak  # first, so that squares neither overflow nor vanish
+    spread = np.sqrt(np.einsum("ij,ij->j", x, x) / len(x)) + ~varies
+    x /= spread
+    return Standardised(x, means, varies / peak / spread)
+
+
+@np.errstate(over="ignore", invalid="ignore", divide="ignore")  # such columns are done again
+def _quickly(block: Block) -> Standardised:
+    raw = block.values if block.coded else block.dense()
+    n_samples, width = raw.shape
+    by_row = abs(raw.strides[1]) < abs(raw.strides[0])
+    z = np.empty(raw.shape, np.float32, order="C" if by_row else "F")
+    means, factors = np.empty((2, width))
+    step, ones = max(64 if by_row else 1, _TILE // n_samples), np.ones(n_samples, np.float32)
+    for start in range(0, width, step):
+        part = slice(start, start + step)
+        x, origin, missing = _shifted(raw[:, part], block.coded)
+        present = n_samples if missing is None else n_samples - ones @ missing.astype(np.float32)
+        shift = ones @ x / np.maximum(present, 1, dtype=np.float32)
+        x -= shift
+        if missing is not None:
+            x *= ~missing
+        factor = np.sqrt(n_samples / (ones @ np.square(x)))
+        np.multiply(x, factor, out=z[:, part])
+        means[part], factors[part] = origin + shift.astype(np.float64), factor
+    # Constant columns, and those beyond the range of float32.
+    again = np.flatnonzero(~((factors > 1e-12) & (factors < 1e12)))
+    if again.size:
+        z[:, again], means[again], factors[again] = standardise(block.take(again))
+    return Standardised(z, means, factors)
+
+
+def _shifted(raw: NDArray, coded: bool) -> tuple[NDArray, Any, NDArray | None]:
+    """Return float32 columns near 0, their origin, and where a 0 stands for a missing value."""
+    if raw.itemsize == 1:
+        if not (coded and raw.min() == MISSING_CALL):
+            return raw.astype(np.float32), 0, None
+        return np.maximum(raw, 0).astype(np.float32), 0, raw == MISSING_CALL
+    origin = raw[0].astype(np.float32 if raw.dtype == np.float32 else np.float64)
+    if (holes := np.isnan(origin)).any():
+        origin[holes] = np.fmax.reduce(raw[:, holes], axis=0)
+    x = (raw - origin).astype(np.float32, copy=False)
+    missing = np.isnan(raw)
+    if not missing.any():
+        return x, origin, None
+    x[missing] = 0
+    return x, origin, missing

@@ -1,0 +1,73 @@
+"""`Runner`: where a pass over X runs, and whether it is shown and kept."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import joblib
+from joblib.parallel import get_active_backend
+from tqdm import tqdm
+
+from .._data.columns import Columns
+from .._data.fingerprint import fingerprint
+from .._version import __version__
+from .cache import Arrays, cached
+from .cluster import cluster_outcomes, find_client, on_worker
+from .tasks import Job, build_work, make_task, run_task, split
+from .threads import blas_threads, single_threaded_blas
+
+_THREAD_BYTES = 2**32  # for the tasks that run at once
+
+
+@dataclass(frozen=True)
+class Runner:
+    n_jobs: int | None = None
+    verbose: int = 0
+    memory: joblib.Memory | None = None
+
+    def run(self, columns: Columns, job: Job, label: str) -> Iterator[tuple[slice, Any]]:
+        """Yield each task's columns and result, from left to right."""
+        n_jobs, start = self.n_jobs or get_active_backend()[1] or blas_threads(), 0
+        progress = tqdm(
+            total=columns.shape[1],
+            desc=label,
+            unit=" features",
+            unit_scale=True,
+            disable=not self.verbose,
+            file=sys.stderr,
+        )
+        with progress, single_threaded_blas():
+            for width, result in _outcomes(columns, job, n_jobs):
+                yield slice(start, start := start + width), result
+                progress.update(width)
+
+    def cached(self, inputs: list[Columns], settings: Any, compute: Callable[[], Arrays]) -> Arrays:
+        """Look up what depends on the content of `inputs` and on `settings` alone."""
+        if self.memory is None:
+            return compute()
+        data = [fingerprint(columns, self.n_jobs or blas_threads()) for columns in inputs]
+        return cached(self.memory, joblib.hash((data, settings, __version__)), compute)
+
+
+def _outcomes(columns: Columns, job: Job, n_jobs: int) -> Iterable[tuple[int, Any]]:
+    if (client := find_client(columns)) is not None:
+        return cluster_outcomes(client, columns, job)
+    if on_worker():  # a fold of a search that Dask already spreads
+        work = build_work(job)
+        return (run_task(work, make_task(columns, job, *s)) for s in split(columns, job, 1))
+    backend, _ = get_active_backend()
+    with joblib.parallel_config(prefer="threads"):
+        n_workers = joblib.effective_n_jobs(n_jobs)
+    if job.task_bytes:
+        n_workers = min(n_workers, max(2, _THREAD_BYTES // job.task_bytes))
+    spans, work = split(columns, job, n_workers), build_work(job)
+    if min(n_workers, len(spans)) == 1:
+        return (run_task(work, make_task(columns, job, *span)) for span in spans)
+    parallel = joblib.Parallel(
+        n_workers,
+        prefer="threads",
+        batch_size=1,
+        return_as="generator" if getattr(backend, "supports_return_generator", False) else "list",
+    )
+    return parallel(joblib.delayed(run_task)(work, make_task(columns, job, *s)) for s in spans)

@@ -1,0 +1,79 @@
+"""Sums over blocks of the standardised columns Z. The engine runs them as jobs."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._data.block import Block
+from .._data.standardise import standardise
+from .blas import add_gram
+
+LARGE = 3e10  # n * n * m from which products are float32, and so good to about 1e-7
+
+
+def precision(n_samples: int, n_columns: int) -> Any:
+    return np.float32 if n_samples**2 * n_columns >= LARGE else np.float64
+
+
+@dataclass(frozen=True)
+class GramJob:
+    """Z Z', as its lower triangle, and the number of columns that vary."""
+
+    shape: tuple[int, int]
+    adds_floats = True
+
+    @property
+    def block_width(self) -> int:
+        return max(256, min(2048, 2**24 // self.shape[0]))
+
+    @property
+    def column_cost(self) -> float:
+        return self.shape[0] * (self.shape[0] / 2 + 100)
+
+    @property
+    def task_bytes(self) -> int:
+        return 8 * self.shape[0] ** 2
+
+    def build(self) -> "GramJob":
+        return self
+
+    def __call__(self, blocks: Iterable[Block]) -> tuple[NDArray, int]:
+        dtype, n_varying = precision(*self.shape), 0
+        total = np.zeros((self.shape[0],) * 2, dtype, order="F")
+        for block in blocks:
+            z, _, factors = standardise(block, dtype)
+            add_gram(z, total)
+            n_varying += int(np.count_nonzero(factors))
+        return total, n_varying
+
+
+@dataclass(frozen=True)
+class ImageJob:
+    """Z Z' times `vectors` (n, k), without forming Z Z'."""
+
+    shape: tuple[int, int]
+    vectors: NDArray
+    adds_floats = True
+    task_bytes = 0
+
+    @property
+    def block_width(self) -> int:
+        return max(16, min(2048, 2**22 // self.shape[0]))
+
+    @property
+    def column_cost(self) -> float:
+        return self.shape[0] * (4.0 * self.vectors.shape[1] + 100)
+
+    def build(self) -> "ImageJob":
+        return self
+
+    def __call__(self, blocks: Iterable[Block]) -> NDArray:
+        dtype = precision(*self.shape)
+        vectors, image = self.vectors.astype(dtype), np.zeros(self.vectors.shape)
+        for block in blocks:
+            z = standardise(block, dtype).z
+            image += z @ (z.T @ vectors)
+        return image

@@ -1,0 +1,117 @@
+"""The mixed model on the mice's genotypes: its error rate, its ranks, and GEMMA beside it."""
+
+import argparse
+import tempfile
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adsmr_sklearn import AdSMRSelector
+
+from . import gemma, real_data
+from .reporting import print_machine, print_table, with_error
+
+ADJUSTMENTS: dict[str, dict] = {"none": {}, "10 PCs": {"n_pcs": 10}, "mixed": {"mixed": True}}
+
+
+def families(rng: np.random.Generator, n_families: int, size: int, n_variants: int) -> NDArray:
+    """Simulate unlinked genotypes of full siblings."""
+    parents = rng.random((n_families, 1, 2, 2, n_variants)) < rng.uniform(0.2, 0.5, n_variants)
+    first = rng.random((n_families, size, 2, n_variants)) < 0.5
+    children = np.where(first, parents[..., 0, :], parents[..., 1, :]).sum(axis=2)
+    return children.reshape(-1, n_variants).astype(np.int8)
+
+
+def _unit(values: NDArray) -> NDArray:
+    return (values - values.mean()) / values.std()
+
+
+def genetic_value(X: NDArray, effects: NDArray) -> NDArray:
+    """Return the sum of the standardised columns' effects, with variance 1."""
+    spread = X.std(axis=0)
+    return _unit(X @ (effects / np.where(spread > 0, spread, np.inf)).astype(np.float32))
+
+
+def polygenic(rng: np.random.Generator, X: NDArray, share: float, skewed: bool = False) -> NDArray:
+    """Return a trait in which every variant has a small effect."""
+    errors = rng.exponential(size=len(X)) - 1 if skewed else rng.normal(size=len(X))
+    background = genetic_value(X, rng.normal(size=X.shape[1]))
+    return share**0.5 * background + (1 - share) ** 0.5 * errors
+
+
+def planted(rng: np.random.Generator, X: NDArray, n_causes: int = 10) -> tuple[NDArray, NDArray]:
+    """Return a trait of causes (30%), a background (30%) and noise; and the causes."""
+    causes = rng.choice(X.shape[1], n_causes, replace=False)
+    effects = genetic_value(X[:, causes], rng.choice([-1.0, 1.0], n_causes))
+    return 0.3**0.5 * effects + 0.7**0.5 * polygenic(rng, X, 3 / 7), causes
+
+
+def common_variants() -> tuple[NDArray, NDArray]:
+    """Return the mice's variants with a minor allele frequency over 5%, and their first trait."""
+    X, y = real_data.mouse()
+    return X[:, np.abs(X.mean(axis=0) - 1) < 0.9].astype(np.int8), y
+
+
+def confounding(X: NDArray, y: NDArray, n_runs: int, cache: str) -> Iterator[list]:
+    for name, options in ADJUSTMENTS.items():
+        selector = AdSMRSelector(memory=cache, random_state=0, **options)
+        real, rng, runs = selector.fit(X, y).result_, np.random.default_rng(0), []
+        for _ in range(n_runs):
+            trait, causes = planted(rng, X)
+            result = selector.fit(X, trait).result_
+            runs.append([result.support.sum(), *result.rank[causes]])
+        kept, ranks = np.array(runs)[:, 0], np.sort(np.array(runs)[:, 1:])
+        yield [
+            name,
+            f"{real.inflation:.2f}",
+            f"{real.support.sum():,}",
+            f"{np.median(kept):,.0f}",
+            f"{np.median(ranks[:, 8]):,.0f}",
+            with_error((ranks <= 200).mean(axis=1), 2),
+        ]
+
+
+def error_rates(X: NDArray, n_runs: int, cache: str) -> Iterator[list]:
+    rng = np.random.default_rng(1)
+    for skewed in (False, True):
+        selector = AdSMRSelector(mixed=True, alpha_m=0.1, n_permutations=199, memory=cache)
+        found = [
+            selector.set_params(random_state=seed).fit(X, polygenic(rng, X, 0.5, skewed)).pi_ > 0
+            for seed in range(n_runs)
+        ]
+        yield ["exponential" if skewed else "normal", with_error(found, 3)]
+
+
+def against_gemma(X: NDArray, y: NDArray) -> str:
+    ours = AdSMRSelector(mixed=True, random_state=0).fit(X, y).neg_log10_pvalues_
+    with tempfile.TemporaryDirectory() as folder:
+        gemma.prepare(Path(folder), X, y, [np.ones(X.shape[1], bool)])
+        theirs = -np.log10(gemma.lmm(Path(folder))["p_wald"].to_numpy())
+    gaps, worst = np.abs(ours / theirs - 1), np.abs(ours - theirs).argmax()
+    return (
+        f"Relative gap to GEMMA in -log10 p: median {np.median(gaps):.2%}, 99th percentile "
+        f"{np.quantile(gaps, 0.99):.2%}. Widest: {ours[worst]:.2f} against {theirs[worst]:.2f}."
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=150, help="of each error rate")
+    n_runs = parser.parse_args().runs
+    warnings.simplefilter("ignore")
+    print_machine()
+    X, y = common_variants()
+    print(f"{X.shape[0]:,} mice, {X.shape[1]:,} variants. {against_gemma(X, y)}")
+    with tempfile.TemporaryDirectory() as cache:
+        header = ["Adjustment", "Real: λ", "Real: kept", "Planted: kept"]
+        header += ["Rank that holds nine causes", "Causes in the top 200"]
+        print_table("Confounding", header, confounding(X, y, 20, cache))
+        header = ["Error", "Runs with π̂ > 0"]
+        print_table("A background alone, at alpha_m = 0.1", header, error_rates(X, n_runs, cache))
+
+
+if __name__ == "__main__":
+    main()
