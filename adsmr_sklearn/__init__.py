@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from . import datasets, heritability, metrics, plotting
     from ._files.plink import read_plink
     from ._files.sumstats import read_sumstats
+    from ._lasso.estimators import ScreenedLassoCV, ScreenedLogisticCV
     from ._screening.result import ScreeningResult
     from ._screening.screen import screen
     from ._selectors.selectors import AdSMRSelector, CvSMRSelector, FNCSelector, MDRSelector
@@ -20,6 +21,8 @@ __all__ = [
     "FNCSelector",
     "InflationWarning",
     "MDRSelector",
+    "ScreenedLassoCV",
+    "ScreenedLogisticCV",
     "ScreeningResult",
     "ScreeningWarning",
     "__version__",
@@ -38,6 +41,8 @@ _HOMES = {
     "CvSMRSelector": "._selectors.selectors",
     "FNCSelector": "._selectors.selectors",
     "MDRSelector": "._selectors.selectors",
+    "ScreenedLassoCV": "._lasso.estimators",
+    "ScreenedLogisticCV": "._lasso.estimators",
     "ScreeningResult": "._screening.result",
     "read_plink": "._files.plink",
     "read_sumstats": "._files.sumstats",

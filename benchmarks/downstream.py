@@ -1,135 +1,134 @@
-"""The Lasso after each screener. Every fold, for tuning or scoring, is screened afresh."""
+"""The screened Lasso against its rivals, on the same folds.
+
+Each method is tuned by three folds within each of five, and scored on the fifth.
+"""
 
 import argparse
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from sklearn import metrics
-from sklearn.feature_selection import SelectFdr, SelectFpr, SelectKBest, f_regression
-from sklearn.model_selection import KFold, StratifiedKFold
+from sklearn.linear_model import LassoCV, LogisticRegression, RidgeCV
+from sklearn.model_selection import GridSearchCV, KFold, StratifiedKFold
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
-from adsmr_sklearn import AdSMRSelector, CvSMRSelector, FNCSelector, MDRSelector
-from adsmr_sklearn._lasso.joint import LassoProblem
+from adsmr_sklearn import AdSMRSelector, ScreenedLassoCV, ScreenedLogisticCV
 from adsmr_sklearn.datasets import make_gwas
 
 from . import real_data
 from .reporting import print_machine, print_table, with_error
 
-PENALTIES = np.geomspace(0.7, 0.03, 10)  # in units of the correlation with y
-Screener = Callable[[NDArray, NDArray], list[NDArray]]  # the kept columns, for each setting
+UNSCREENED = "Lasso, no screen"
 
 
-def _ours(selector: type, X: NDArray, y: NDArray) -> list[NDArray]:
-    return [selector(random_state=0).fit(X, y).get_support(indices=True)]
+def l1_logistic(**options: Any) -> LogisticRegression:
+    # scikit-learn 1.8 replaced `penalty` by `l1_ratio`.
+    old = LogisticRegression().get_params().get("penalty") == "l2"
+    l1 = {"penalty": "l1"} if old else {"l1_ratio": 1.0}
+    return LogisticRegression(solver="liblinear", random_state=0, **l1, **options)
 
 
-def _theirs(selector: SelectKBest, settings: Callable, X: NDArray, y: NDArray) -> list[NDArray]:
-    X = X.astype(np.float32)
-    if np.isnan(X).any():
-        X = np.where(np.isnan(X), np.nan_to_num(np.nanmean(X, axis=0)), X)
-    selector.fit(X, y)  # for two classes, this F test is ANOVA's
-    return [selector.set_params(**each).get_support(indices=True) for each in settings(len(y))]
+def _folds(binary: bool, count: int) -> Any:
+    return (StratifiedKFold if binary else KFold)(count, shuffle=True, random_state=0)
 
 
-SCREENERS: dict[str, Screener] = {
-    "AdSMR": partial(_ours, AdSMRSelector),
-    "cvSMR": partial(_ours, CvSMRSelector),
-    "FNC": partial(_ours, FNCSelector),
-    "MDR": partial(_ours, MDRSelector),
-    "k = n / log n": partial(
-        _theirs, SelectKBest(f_regression), lambda n: [{"k": int(n / np.log(n))}]
+def _their_lasso(binary: bool) -> Any:
+    """Return scikit-learn's own, on a path that is no longer or finer than it needs."""
+    if binary:
+        grid = {"C": np.geomspace(0.03, 30, 10)}
+        return GridSearchCV(l1_logistic(), grid, cv=_folds(True, 3), scoring="neg_log_loss")
+    return LassoCV(eps=0.03, alphas=22, tol=1e-3, cv=_folds(False, 3), n_jobs=2)
+
+
+def _ours(binary: bool, selector: Any, relax: bool = True) -> Any:
+    kind = ScreenedLogisticCV if binary and not selector.mixed else ScreenedLassoCV
+    return kind(selector, cv=_folds(binary, 3), relax=relax, random_state=0)
+
+
+def _top(k: int) -> AdSMRSelector:
+    """Keep the same features as SelectKBest(f_regression, k=k)."""
+    return AdSMRSelector(min_features=k, max_features=k, n_permutations=1, calibration="analytic")
+
+
+class TunedK:
+    """The top k features and a plain Lasso, with k and the penalty tuned on the same folds."""
+
+    def __init__(self, binary: bool) -> None:
+        self.binary = binary
+
+    def fit(self, X: NDArray, y: NDArray) -> Any:
+        sizes = [k for k in (10, 40, 160, 640, 2560) if k < X.shape[1]] + [X.shape[1]]
+        models = [_ours(self.binary, _top(k), relax=False).fit(X, y) for k in sizes]
+        return min(models, key=lambda model: model.cv_results_["mean_test_loss"].min())
+
+
+METHODS: dict[str, Callable[[bool], Any]] = {
+    UNSCREENED: lambda binary: make_pipeline(StandardScaler(), _their_lasso(binary)),
+    "Relaxed, no screen": lambda binary: _ours(binary, _top(10**9)),
+    "Top k, tuned": TunedK,
+    "Background alone": lambda _: make_pipeline(
+        StandardScaler(), RidgeCV(np.geomspace(1e2, 1e7, 21))
     ),
-    "k tuned": partial(
-        _theirs,
-        SelectKBest(f_regression),
-        lambda n: [{"k": k} for k in (10, 30, 100, 300, 1000, 3000)],
+    "AdSMR, then `LassoCV`": lambda binary: make_pipeline(
+        AdSMRSelector(random_state=0), StandardScaler(), _their_lasso(binary)
     ),
-    "SelectFdr": partial(_theirs, SelectFdr(f_regression), lambda n: [{}]),
-    "p < 5e-8": partial(_theirs, SelectFpr(f_regression, alpha=5e-8), lambda n: [{}]),
-    "no screening": lambda X, y: [np.arange(X.shape[1])],
+    "Screened, `relax=False`": lambda binary: _ours(binary, AdSMRSelector(), relax=False),
+    "**Screened**": lambda binary: _ours(binary, AdSMRSelector()),
+    "**Screened, mixed**": lambda binary: _ours(binary, AdSMRSelector(mixed=True)),
 }
 
 
 def _simulated(n_causal: int) -> tuple:
-    return make_gwas(1000, 20_000, n_causal=n_causal, heritability=0.6, random_state=n_causal)
+    return make_gwas(1000, 20_000, n_causal=n_causal, heritability=0.6, random_state=n_causal)[:2]
 
 
 DATA = {
-    "sparse": partial(_simulated, 10),
-    "moderate": partial(_simulated, 50),
-    "polygenic": partial(_simulated, 500),
-    "mouse_hs1940": lambda: (*real_data.mouse(), None),
-    "Golub": lambda: (*real_data.golub(), None),
-    "HLC": lambda: (*real_data.hlc(), None),
+    "10 causes": partial(_simulated, 10),
+    "50 causes": partial(_simulated, 50),
+    "Mice, CD8": real_data.mouse,
+    "Mice, MCH": partial(real_data.mouse, 6),
+    "Golub": real_data.golub,
+    "ALL": real_data.leukaemia_fusion,
 }
 
 
-def evaluate(screener: Screener, X: NDArray, y: NDArray) -> Iterator[tuple[float, NDArray]]:
-    """Yield the held-out score and the kept columns of each of five folds."""
-    binary = len(np.unique(y)) == 2
-    problem = LassoProblem(X, y, np.empty((len(y), 0)), binary)
-    folds = partial(StratifiedKFold if binary else KFold, shuffle=True, random_state=0)
-    loss = metrics.log_loss if binary else metrics.mean_squared_error
-
-    def predict(train: NDArray, kept: NDArray, penalties: NDArray) -> NDArray:
-        if not kept.size:
-            return np.full((len(y), len(penalties)), y[train].mean())
-        return problem.path(train, kept, penalties)[1]
-
-    for train, test in folds(5).split(X, y):
-        losses = [
-            [
-                [
-                    loss(y[train[b]], guess)
-                    for guess in predict(train[a], kept, PENALTIES)[train[b]].T
-                ]
-                for kept in screener(X[train[a]], y[train[a]])
-            ]
-            for a, b in folds(3).split(train, y[train])
-        ]
-        setting, last = divmod(int(np.sum(losses, axis=0).argmin()), len(PENALTIES))
-        kept = screener(X[train], y[train])[setting]
-        guess = predict(train, kept, PENALTIES[: last + 1])[test, -1]
-        yield (
-            np.mean((guess > 0.5) == y[test]) if binary else metrics.r2_score(y[test], guess),
-            kept,
-        )
-
-
-def compare(X: NDArray, y: NDArray, causal: NDArray | None) -> Iterator[list]:
-    for name, screener in SCREENERS.items():
-        start = time.perf_counter()
-        scores, kept = zip(*evaluate(screener, X, y), strict=True)
-        seconds = f"{time.perf_counter() - start:.0f}"
-        recall = [] if causal is None else [f"{np.mean([np.isin(causal, k) for k in kept]):.2f}"]
-        yield [
-            name,
-            with_error(scores, 3),
-            f"{np.median([*map(len, kept)]):,.0f}",
-            *recall,
-            seconds,
-        ]
+def evaluate(method: Callable[[bool], Any], X: NDArray, y: NDArray) -> tuple[NDArray, float]:
+    """Return R², or the AUC, of each of five folds; and the seconds that they took."""
+    binary, scores, start = len(np.unique(y)) == 2, [], time.perf_counter()
+    for train, test in _folds(binary, 5).split(X, y):
+        model = method(binary).fit(X[train], y[train])
+        guess = getattr(model, "decision_function", model.predict)(X[test])
+        scores.append((metrics.roc_auc_score if binary else metrics.r2_score)(y[test], guess))
+    return np.array(scores), time.perf_counter() - start
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", nargs="+", choices=list(DATA), default=list(DATA))
+    parser.add_argument("--methods", nargs="+", type=int, help="row numbers, from 0")
+    flags = parser.parse_args()
     warnings.simplefilter("ignore")
     print_machine()
-    for name in parser.parse_args().data:
-        X, y, causal = DATA[name]()
-        header = [
-            "Screener",
-            "Held-out score",
-            "Kept",
-            *["Recall"] * (causal is not None),
-            "Seconds",
+    names = [name for i, name in enumerate(METHODS) if not i or i in (flags.methods or [i])]
+    table = pd.DataFrame(index=names)
+    for data in flags.data:
+        X, y = DATA[data]()
+        runs = {name: evaluate(METHODS[name], X.astype(np.float32), y) for name in names}
+        base, seconds = runs.pop(UNSCREENED)
+        table[data] = [
+            f"{base.mean():.3f} ({seconds:.0f} s)",
+            *(f"{with_error(s - base, 3, '+')} ({t / seconds:.2f})" for s, t in runs.values()),
         ]
-        print_table(name, header, compare(X, y, causal))
+        print(table[data].to_string(), flush=True)
+    rows = ([name, *cells] for name, cells in table.iterrows())
+    print_table("Paired differences, and time ratios", ["Method", *table], rows)
 
 
 if __name__ == "__main__":

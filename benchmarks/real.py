@@ -14,10 +14,10 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
 from adsmr_sklearn import AdSMRSelector, ScreeningWarning
-from adsmr_sklearn._lasso.joint import l1_logistic
 from adsmr_sklearn.heritability import estimate_heritability
 
 from . import gemma, real_data
+from .downstream import l1_logistic
 from .reporting import print_machine, print_table
 
 

@@ -8,6 +8,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 CACHE = Path(__file__).resolve().parent.parent / ".cache"
@@ -50,9 +51,9 @@ def _genotypes(name: str) -> NDArray:
         return bed.read(dtype="float32")
 
 
-def mouse() -> tuple[NDArray, NDArray]:
-    """Return the 1,410 mice that have the first trait, and that trait."""
-    y = np.genfromtxt(f"{plink_prefix('mouse_hs1940')}.fam", usecols=5)
+def mouse(trait: int = 1) -> tuple[NDArray, NDArray]:
+    """Return the mice that have a trait, and that trait: 1 is CD8+ cells, and 6 is MCH."""
+    y = np.genfromtxt(f"{plink_prefix('mouse_hs1940')}.fam", usecols=4 + trait)
     return _genotypes("mouse_hs1940")[~np.isnan(y)], y[~np.isnan(y)]
 
 
@@ -61,11 +62,29 @@ def hlc() -> tuple[NDArray, NDArray]:
     return _genotypes("HLC"), np.genfromtxt(f"{plink_prefix('HLC')}.fam", usecols=5)
 
 
-def golub() -> tuple[NDArray, NDArray]:
-    """Return the expression of 3,051 genes in 38 leukaemias, and their two classes."""
+def _read_r(package: str, name: str) -> dict:
     import rdata
 
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the file declares no text encoding
-        data = rdata.read_rda(next(_unpacked("r-bioc-multtest").rglob("golub.RData")))
+        warnings.simplefilter("ignore")  # the files declare no text encoding
+        return rdata.read_rda(next(_unpacked(package).rglob(name)))
+
+
+def leukaemia() -> tuple[NDArray, pd.DataFrame]:
+    """Return 12,625 probe sets in the 128 patients of Chiaretti's ALL study, and their sheet."""
+    study = _read_r("r-bioc-all", "ALL.rda")["ALL"]
+    return np.asarray(study.assayData["exprs"]).T, study.phenoData.data
+
+
+def leukaemia_fusion() -> tuple[NDArray, NDArray]:
+    """Return the 111 patients with the BCR/ABL fusion or no known change, and which have it."""
+    X, sheet = leukaemia()
+    kind = sheet["mol.biol"].astype(str).to_numpy()
+    chosen = np.isin(kind, ["BCR/ABL", "NEG"])
+    return X[chosen], (kind[chosen] == "BCR/ABL").astype(int)
+
+
+def golub() -> tuple[NDArray, NDArray]:
+    """Return the expression of 3,051 genes in 38 leukaemias, and their two classes."""
+    data = _read_r("r-bioc-multtest", "golub.RData")
     return np.asarray(data["golub"]).T, np.asarray(data["golub.cl"], dtype=int)

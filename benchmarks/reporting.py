@@ -28,7 +28,7 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
         print(f"| {' | '.join(map(str, row))} |", flush=True)
 
 
-def with_error(values: Sequence[float], digits: int) -> str:
+def with_error(values: Sequence[float], digits: int, sign: str = "") -> str:
     """Return the mean and its standard error."""
     error = np.std(values, ddof=1) / np.sqrt(len(values))
-    return f"{np.mean(values):,.{digits}f} ± {error:,.{digits}f}"
+    return f"{np.mean(values):{sign},.{digits}f} ± {error:,.{digits}f}"

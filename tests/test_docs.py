@@ -63,11 +63,10 @@ def test_the_study_of_the_paper_in_quick_form(tmp_path, capsys):
     assert {path.stem for path in tmp_path.iterdir()} == set(paper.DESIGNS)
 
 
-@pytest.mark.filterwarnings("ignore:k=.* is greater")
 def test_the_downstream_benchmark_in_quick_form(gwas):
-    for name in ("AdSMR", "k tuned"):
-        scores = [score for score, _ in downstream.evaluate(downstream.SCREENERS[name], *gwas)]
-        assert 0.2 < np.mean(scores) < 0.7  # the heritability is 0.6
+    for name in ("**Screened**", "Background alone"):
+        scores, _ = downstream.evaluate(downstream.METHODS[name], *gwas)
+        assert 0.05 < np.mean(scores) < 0.7  # the heritability is 0.6
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._lasso.joint import JointModel
+from .._lasso.holdout import JointModel
 from .._screening.result import ScreeningResult
 from .sieve import Sieve
 
@@ -21,6 +21,7 @@ class Analysis:
     joint: JointModel | None = None
     calibrated: bool = False  # whether the rule ran on permutation p-values
     extra: dict[str, Any] = field(default_factory=dict)  # further entries of the JSON
+    weights: pd.DataFrame | None = None  # of the joint model, with the features' descriptions
     warnings: list[str] = field(default_factory=list)
 
     @property

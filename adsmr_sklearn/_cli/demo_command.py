@@ -11,6 +11,7 @@ from sklearn.linear_model import Lasso
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 
+from .._lasso.estimators import ScreenedLassoCV
 from .._warnings import ScreeningWarning
 from ..datasets import make_gwas
 from .analysis import Analysis
@@ -37,6 +38,7 @@ def run(flags: Namespace) -> Analysis:
         pipeline = Pipeline([("screen", selector), ("lasso", Lasso())])
         grid = {"screen__alpha_m": levels, "lasso__alpha": [0.01, 0.02, 0.04]}
         search = GridSearchCV(pipeline, grid, cv=3, error_score="raise").fit(X[:_TRAIN], y[:_TRAIN])
+        model = ScreenedLassoCV(selector, n_jobs=flags.threads).fit(X[:_TRAIN], y[:_TRAIN])
     selector, lasso = search.best_estimator_
     best = search.cv_results_["mean_test_score"].reshape(-1, len(levels)).max(axis=0)
     notes = {
@@ -46,6 +48,8 @@ def run(flags: Namespace) -> Analysis:
         "Causal SNPs found": f"{selector.support_[causal].sum()} of {len(causal)}",
         "Lasso": f"{np.count_nonzero(lasso.coef_)} SNPs in the model",
         "Held-out R²": f"{search.score(X[_TRAIN:], y[_TRAIN:]):.3f} on {_TEST} further samples",
+        "ScreenedLassoCV": f"held-out R² {model.score(X[_TRAIN:], y[_TRAIN:]):.3f} with "
+        f"{np.count_nonzero(model.coef_)} SNPs, and no grid to choose",
     }
     chromosomes, places = np.divmod(np.arange(_VARIANTS), _VARIANTS // _CHROMOSOMES)
     features = pd.DataFrame(

@@ -11,7 +11,7 @@ from .._engine.cache import as_memory
 from .._engine.runner import Runner
 from .._files.table import Table
 from .._files.traits import Trait, describe_covariates
-from .._lasso.joint import check_joint_model, fit_joint_model
+from .._lasso.holdout import check_joint_model, fit_joint_model
 from .._screening.policy import LEVELS, Policy
 from .._screening.screen import make_policy
 from .._selectors.selectors import AdSMRSelector, CvSMRSelector, FNCSelector, MDRSelector
@@ -86,7 +86,8 @@ def screen_samples(
         verbose=runner_of(flags).verbose,
         memory=flags.cache,
     )
-    result = selector.fit(X, y, covariates=covariates).result_
+    inputs = selector._fit(X, y, covariates, None)
+    result = selector.result_
     feature_sieve.drop_among_kept(result.rank == 0, "constant, or explained by the covariates")
     adjusted = [
         *describe_covariates(covariates),
@@ -100,10 +101,24 @@ def screen_samples(
     features = features.assign(BETA=effects, SE=selector.standard_errors_)
     if "A1" in features:
         features["A1_FREQ"] = selector._means / 2
-    joint = fit_joint_model(selector, X, y, covariates) if flags.lasso else None
+    joint = None
+    if flags.lasso:
+        joint = fit_joint_model(selector, inputs, X, y, covariates, trait.test == "logistic")
     calibrated = flags.calibration == "permutation"
     extra = {"heritability": selector.heritability_} if flags.mixed else {}
     return Analysis(result, features, *sieves, selector.test_, notes, joint, calibrated, extra)
+
+
+def add_weights(analysis: Analysis, background: pd.DataFrame | None = None) -> None:
+    """`background` describes the variants that components and kinship came from."""
+    if (joint := analysis.joint) is None:
+        return
+    weights = analysis.features.assign(WEIGHT=joint.coefficients + joint.background)
+    if joint.elsewhere is not None and background is not None:
+        # Each tested variant is among them, under the same row label.
+        own = weights["WEIGHT"].reindex(background.index, fill_value=0)
+        weights = background.assign(WEIGHT=joint.elsewhere + own)
+    analysis.weights = weights[weights["WEIGHT"] != 0]
 
 
 def note_layouts(analysis: Analysis, *tables: Table) -> None:

@@ -18,7 +18,7 @@ from .._models.mixed import check_sample_count
 from .._warnings import warn
 from .analysis import Analysis
 from .filters import check_quality, choose_samples, choose_variants
-from .fitting import note_layouts, screen_samples, warn_of_shared_ids
+from .fitting import add_weights, note_layouts, screen_samples, warn_of_shared_ids
 from .scheduler import connected
 from .sieve import Sieve
 
@@ -62,10 +62,12 @@ def run(flags: Namespace) -> Analysis:
 
         chosen = X._narrowed(variants.kept, sound)[samples.kept]
         _warn_of_sex(chosen, covariates[samples.kept])
-        features = chosen.variants[list(_COLUMNS)].rename(columns=_COLUMNS)
+        described = X.variants[list(_COLUMNS)].rename(columns=_COLUMNS)
+        features = described[variants.kept]
         analysis = screen_samples(flags, chosen, trait, covariates, features, (variants, samples))
     if flags.pcs or flags.mixed:
         analysis.notes["Background"] = f"all {sound.sum():,} variants of sufficient quality"
+    add_weights(analysis, described[sound])
     note_layouts(analysis, pheno.table, covar.table)
     warn_of_shared_ids(analysis, X.variants["id"])
     return analysis

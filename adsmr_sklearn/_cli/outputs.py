@@ -11,24 +11,29 @@ from pathlib import Path
 from typing import TextIO
 
 from .analysis import Analysis
-from .records import write_ids, write_json, write_tsv
+from .records import write_ids, write_json, write_tsv, write_weights
 from .report import write_report
 from .stops import STOPS
 
-SUFFIXES = (".selected.txt", ".tsv", ".json", ".html")
+
+def _paths(flags: Namespace) -> list[Path]:
+    suffixes = [".selected.txt", ".tsv", ".json", ".html"]
+    suffixes += [".weights.txt"] * getattr(flags, "lasso", False)
+    return [Path(flags.out + suffix) for suffix in suffixes]
 
 
 def _scratch(path: Path) -> Path:
     return path.with_name(f".adsmr-{secrets.token_hex(8)}.tmp")
 
 
-def check_destination(prefix: str, inputs: list[Path]) -> None:
+def check_destination(flags: Namespace, inputs: list[Path]) -> None:
+    prefix = flags.out
     if os.path.basename(prefix) in ("", ".", ".."):
         example = os.path.join(prefix, "result")
         raise ValueError(f"--out is the start of file names, not a folder. Try --out {example}.")
     for source in inputs:
         source.stat()
-    for path in (Path(prefix + suffix) for suffix in SUFFIXES):
+    for path in _paths(flags):
         if not path.parent.is_dir():
             raise ValueError(
                 f"The folder {path.parent} does not exist. Create it, or change --out."
@@ -66,11 +71,12 @@ def write_outputs(analysis: Analysis, flags: Namespace) -> list[Path]:
         lambda file: write_tsv(analysis, file),
         lambda file: write_json(analysis, flags, file),
         lambda file: write_report(analysis, flags.seed, file),
+        lambda file: write_weights(analysis, file),
     ]
-    paths = [Path(flags.out + suffix) for suffix in SUFFIXES]
+    paths = _paths(flags)
     drafts = [_scratch(path) for path in paths]
     try:
-        for write, draft, path in zip(writers, drafts, paths, strict=True):
+        for write, draft, path in zip(writers, drafts, paths, strict=False):
             try:
                 with open(draft, "x", encoding="utf-8", errors="replace", newline="") as file:
                     write(file)

@@ -20,6 +20,7 @@ from .analysis import Analysis
 FORMAT_VERSION = 1  # of all three
 _CHUNK = 2**16  # rows
 _LATER = ("SE", "A1_FREQ")
+_LASSO = ("penalty", "metric", "score", "baseline", "n_held_out")
 _PACKAGES = (
     "scikit-learn",
     "numpy",
@@ -107,6 +108,20 @@ def write_ids(analysis: Analysis, file: TextIO) -> None:
     file.writelines(f"{name}\n" for name in analysis.features["ID"][analysis.result.support])
 
 
+def write_weights(analysis: Analysis, file: TextIO) -> None:
+    """Write the ID, allele and weight that `plink2 --score` takes."""
+    assert analysis.weights is not None
+    table = analysis.weights
+    if "A1" in table:  # several ALT alleles were counted together, which is 2 less the REF count
+        several = table["A1"].str.contains(",")
+        table = table.assign(
+            A1=table["A1"].mask(several, table["A2"]),
+            WEIGHT=table["WEIGHT"].mask(several, -table["WEIGHT"]),
+        )
+    table = table[[name for name in ("ID", "A1", "WEIGHT") if name in table]]
+    table.to_csv(file, sep="\t", index=False, float_format="%.10g", lineterminator="\n")
+
+
 def _versions() -> dict[str, str]:
     versions = {"adsmr_sklearn": __version__, "python": platform.python_version()}
     for name in _PACKAGES:
@@ -138,7 +153,7 @@ def write_json(analysis: Analysis, flags: Namespace, file: TextIO) -> None:
         "n_selected": int(result.support.sum()),
         "estimates": {name: _finite(getattr(result, name)) for name in _ESTIMATES},
         "lasso": joint
-        and {name: _finite(value) for name, value in vars(joint).items() if name != "coefficients"}
+        and {name: _finite(value) for name, value in vars(joint).items() if name in _LASSO}
         | {"n_nonzero": int(np.count_nonzero(joint.coefficients))},
         "dropped": {
             "samples": samples.reasons if samples else {},

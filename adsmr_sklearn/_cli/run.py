@@ -30,7 +30,7 @@ def run(command: ModuleType, flags: Namespace) -> None:
     policy_of(flags)
     require_all(["matplotlib", "jinja2", *command.libraries(flags)])
     inputs = command.inputs(flags)
-    check_destination(flags.out, inputs)
+    check_destination(flags, inputs)
     limit = threadpool_limits(flags.threads) if flags.threads else nullcontext()
     with warnings.catch_warnings(record=True) as caught, limit:
         warnings.simplefilter("always", ScreeningWarning)

@@ -11,7 +11,7 @@ from .._files.parquet import is_parquet
 from .._files.reader import Dialect
 from .._files.traits import read_covariates, read_trait
 from .analysis import Analysis
-from .fitting import note_layouts, screen_samples, warn_of_shared_ids
+from .fitting import add_weights, note_layouts, screen_samples, warn_of_shared_ids
 from .sieve import Sieve
 
 
@@ -44,6 +44,7 @@ def run(flags: Namespace) -> Analysis:
     X = read_features(table, columns, np.flatnonzero(samples.kept))
     names = pd.DataFrame({"ID": [table.names[j] for j in columns]})
     analysis = screen_samples(flags, X, trait, covariates, names, (features, samples))
+    add_weights(analysis)
     note_layouts(analysis, table)
     warn_of_shared_ids(analysis, names["ID"])
     return analysis

@@ -21,6 +21,17 @@ class Block:
     def take(self, columns: slice | NDArray) -> "Block":
         return Block(self.values[:, columns], self.labels[columns], self.coded)
 
+    def take_rows(self, rows: NDArray) -> "Block":
+        values = self.values
+        if sparse.issparse(values):
+            values = sparse.csc_array(values[rows])
+            values.sort_indices()
+        elif abs(values.strides[0]) < abs(values.strides[1]):
+            values = values.T.take(rows, axis=1).T
+        else:
+            values = values[rows]
+        return Block(values, self.labels, self.coded)
+
     def dense(self) -> NDArray:
         """Return the values as an ndarray, with NaN for missing ones."""
         if sparse.issparse(self.values):

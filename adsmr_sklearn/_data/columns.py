@@ -30,6 +30,7 @@ class Columns:
     matrix: Any
     positions: NDArray
     labels: NDArray
+    rows: NDArray | None = None  # if not all; they are picked from each block as it is read
 
     @classmethod
     def of(cls, X: Any) -> "Columns":
@@ -42,7 +43,9 @@ class Columns:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return int(self.matrix.shape[0]), len(self.positions)
+        return int(self.matrix.shape[0] if self.rows is None else len(self.rows)), len(
+            self.positions
+        )
 
     @property
     def bytes_per_value(self) -> int:
@@ -54,17 +57,21 @@ class Columns:
     def background(self) -> "Columns":
         """Return the columns that components and relationships are to come from."""
         other = self.matrix._background() if isinstance(self.matrix, StoredCalls) else None
-        return self if other is None else Columns.of(other)
+        return self if other is None else Columns.of(other).with_rows(self.rows)
+
+    def with_rows(self, rows: NDArray | None) -> "Columns":
+        """Choose among all rows of the matrix."""
+        return replace(self, rows=rows)
 
     def subset(self, columns: slice | NDArray) -> "Columns":
-        return Columns(self.matrix, self.positions[columns], self.labels[columns])
+        return Columns(self.matrix, self.positions[columns], self.labels[columns], self.rows)
 
     def part(self, start: int, stop: int) -> "Columns":
         """Return a range of columns that refers to no more of the matrix than it needs."""
         positions = self.positions[start:stop]
         first, last = int(positions[0]), int(positions[-1])
         matrix = take_columns(self.matrix, slice(first, last + 1))
-        return Columns(matrix, positions - first, self.labels[start:stop])
+        return Columns(matrix, positions - first, self.labels[start:stop], self.rows)
 
     def computed(self) -> "Columns":
         """Compute a Dask array here, so that its chunks are not made again for each block."""
@@ -79,6 +86,10 @@ class Columns:
             yield self.subset(slice(start, start + width)).read()
 
     def read(self) -> Block:
+        block = self._read()
+        return block if self.rows is None else block.take_rows(self.rows)
+
+    def _read(self) -> Block:
         first, last = int(self.positions[0]), int(self.positions[-1])
         adjacent = last - first + 1 == len(self.positions)
         X = take_columns(self.matrix, slice(first, last + 1) if adjacent else self.positions)

@@ -36,6 +36,10 @@ class StoredCalls(ABC):
         """Return the variants that describe ancestry and kinship, if they are not these."""
         return None
 
+    def _alleles(self) -> NDArray | None:
+        """Return the counted and the other allele, (m, 2), if this view has them."""
+        return None
+
     def _names(self) -> NDArray | None:
         """Return the variant IDs, if this view has them."""
         return None

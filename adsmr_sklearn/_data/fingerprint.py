@@ -75,4 +75,5 @@ def fingerprint(columns: Columns, n_threads: int) -> str:
         ]
     else:
         parts = joblib.Parallel(n_threads, backend="threading")(_jobs(columns))
-    return _digest(repr((columns.shape, _array_digest(columns.positions), parts)).encode())
+    chosen = [_array_digest(i) for i in (columns.positions, columns.rows) if i is not None]
+    return _digest(repr((columns.shape, chosen, parts)).encode())

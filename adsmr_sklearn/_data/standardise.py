@@ -32,6 +32,11 @@ def standardise(block: Block, dtype: Any = np.float64) -> Standardised:
     return Standardised(x, means, varies / peak / spread)
 
 
+def restandardise(block: Block, means: NDArray, factors: NDArray) -> NDArray:
+    """Put other rows on the scale that `standardise` found."""
+    return np.nan_to_num((block.dense() - means) * factors, copy=False)
+
+
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")  # such columns are done again
 def _quickly(block: Block) -> Standardised:
     raw = block.values if block.coded else block.dense()

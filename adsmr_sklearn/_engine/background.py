@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from .._data.columns import Columns
-from .._kernels.relationships import GramJob, ImageJob
+from .._kernels.relationships import AcrossJob, GramJob, ImageJob, WeightsJob
 from .._models.mixed import Spectrum
 from .cache import Arrays
 from .runner import Runner
@@ -66,6 +66,22 @@ class Background:
             real = np.flatnonzero(values > 1e-6 * values[-1])[::-1]
             self._components[n_pcs] = values[real], vectors[:, real]
         return self._components[n_pcs]
+
+    def across(self, rows: NDArray, vectors: NDArray | None = None) -> NDArray:
+        """Return Z_new Z', or that times `vectors`, for other `rows` of the same matrix."""
+        columns = self.columns
+        assert columns.rows is not None
+        job = AcrossJob(
+            columns.shape, np.empty((0, 0)) if vectors is None else vectors, columns.rows, rows
+        )
+        parts = self.runner.run(columns.with_rows(None), job, "Held-out samples")
+        return sum((part.astype(np.float64) for _, part in parts), np.zeros(()))
+
+    def weights(self, vector: NDArray) -> tuple[NDArray, NDArray]:
+        """Return w and the means, for which (X - means) w = Z Z' `vector`."""
+        job = WeightsJob(self.columns.shape, vector[:, None])
+        weights, means = np.hstack([p for _, p in self.runner.run(self.columns, job, "Weights")])
+        return weights, means
 
     def _leading(self, n_pcs: int) -> Arrays:
         n_samples = self.columns.shape[0]

@@ -54,6 +54,9 @@ class PlinkMatrix(FileCalls):
     def _names(self) -> NDArray:
         return self.variants["id"].to_numpy(dtype=object)
 
+    def _alleles(self) -> NDArray:
+        return self.variants[["counted_allele", "other_allele"]].to_numpy(dtype=object)
+
     def _background(self) -> FileCalls | None:
         columns = self._background_columns
         return None if columns is None else FileCalls(self._file, self._rows, columns)

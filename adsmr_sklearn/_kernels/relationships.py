@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._data.block import Block
-from .._data.standardise import standardise
+from .._data.standardise import restandardise, standardise
 from .blas import add_gram
 
 LARGE = 3e10  # n * n * m from which products are float32, and so good to about 1e-7
@@ -51,8 +51,8 @@ class GramJob:
 
 
 @dataclass(frozen=True)
-class ImageJob:
-    """Z Z' times `vectors` (n, k), without forming Z Z'."""
+class _NarrowJob:
+    """Products of Z with a few `vectors` (n, k)."""
 
     shape: tuple[int, int]
     vectors: NDArray
@@ -67,8 +67,12 @@ class ImageJob:
     def column_cost(self) -> float:
         return self.shape[0] * (4.0 * self.vectors.shape[1] + 100)
 
-    def build(self) -> "ImageJob":
+    def build(self) -> Any:
         return self
+
+
+class ImageJob(_NarrowJob):
+    """Z Z' times the vectors, without forming Z Z'."""
 
     def __call__(self, blocks: Iterable[Block]) -> NDArray:
         dtype = precision(*self.shape)
@@ -77,3 +81,33 @@ class ImageJob:
             z = standardise(block, dtype).z
             image += z @ (z.T @ vectors)
         return image
+
+
+class WeightsJob(_NarrowJob):
+    """Z' times one vector, per unit of each column; and the columns' means."""
+
+    def __call__(self, blocks: Iterable[Block]) -> NDArray:
+        dtype = precision(*self.shape)
+        parts = (standardise(block, dtype) for block in blocks)
+        vector = self.vectors[:, 0].astype(dtype)
+        return np.hstack([[vector @ z * factors, means] for z, means, factors in parts])
+
+
+@dataclass(frozen=True)
+class AcrossJob(_NarrowJob):
+    """Z_new Z' times the vectors, or alone if there are none. Blocks hold all samples."""
+
+    rows: NDArray  # of Z
+    new_rows: NDArray
+
+    @property
+    def column_cost(self) -> float:
+        return super().column_cost + self.shape[0] * len(self.new_rows) * (not self.vectors.size)
+
+    def __call__(self, blocks: Iterable[Block]) -> NDArray:
+        dtype, total = precision(*self.shape), np.zeros(())
+        for block in blocks:
+            z, means, factors = standardise(block.take_rows(self.rows), dtype)
+            new = restandardise(block.take_rows(self.new_rows), means, factors).astype(dtype)
+            total = total + new @ (z.T @ self.vectors.astype(dtype) if self.vectors.size else z.T)
+        return total

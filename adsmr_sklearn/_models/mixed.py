@@ -36,8 +36,7 @@ class Spectrum(NamedTuple):
         """Estimate h2 by REML, with the columns of `basis` as fixed effects."""
         residuals = residuals_of(y, basis)
         rotated = self.vectors.T @ (residuals / residuals.std())
-        genetic, other = fit_diagonal(self.values, rotated, self.vectors.T @ basis)
-        return float(min(genetic / (genetic + other), 1 - _NULL))
+        return fit_diagonal(self.values, rotated, self.vectors.T @ basis)
 
 
 def check_sample_count(n_samples: int) -> None:

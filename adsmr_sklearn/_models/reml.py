@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import linalg, optimize
 
 _RESIDUAL_FLOOR = 1e-6  # of the variance of y; centred kernels alone are singular
+MAX_SHARE = 1 - 1e-5  # of a single kernel, as in GEMMA
 _TOLERANCE = 1e-7  # the gain in log-likelihood that a further step may promise
 
 
@@ -89,15 +90,20 @@ def fit_reml(
     return _climb(evaluate, evaluate(np.full(size, 1 / size)), max_iter, _TOLERANCE)
 
 
-def fit_diagonal(values: NDArray, y: NDArray, fixed: NDArray) -> NDArray:
-    """Return both variances, for a diagonal kernel and a `y` of variance 1.
+def fit_diagonal(values: NDArray, y: NDArray, fixed: NDArray, near: float | None = None) -> float:
+    """Return the share of a diagonal kernel in a `y` of variance 1.
 
     Steps are cheap here, so it starts from the best of several points and goes on longer.
+    From a share that is `near`, it takes only as many steps as a prediction needs.
     """
     evaluate = partial(_evaluate_diagonal, values, y, fixed)
-    starts = (evaluate(np.array([share, 1 - share])) for share in np.linspace(0, 0.9, 10))
+    shares, tolerance = (
+        (np.linspace(0, 0.9, 10), 1e-12) if near is None else ([min(near, 0.9)], 1e-3)
+    )
+    starts = (evaluate(np.array([share, 1 - share])) for share in shares)
     best = max(starts, key=lambda point: point.log_likelihood)
-    return _climb(evaluate, best, 300, 1e-12)[0].variances
+    genetic, other = _climb(evaluate, best, 300, tolerance)[0].variances
+    return float(min(genetic / (genetic + other), MAX_SHARE))
 
 
 def _climb(

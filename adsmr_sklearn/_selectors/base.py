@@ -80,10 +80,10 @@ class BaseScreener(ColumnSelector):
         self._fit(X, y, covariates, strata)
         return self
 
-    def _fit(self, X: Any, y: Any, covariates: Any, strata: Any) -> Inputs:
-        """Run the paper's Algorithm 1. Return the inputs, which a joint model can use again."""
+    def _fit(self, X: Any, y: Any, covariates: Any, strata: Any, rows: Any = None) -> Inputs:
+        """Run the paper's Algorithm 1, on some `rows` of X. Return the inputs, for a Lasso."""
         policy = self._check_parameters()
-        inputs = read_inputs(self, X, y, covariates, strata, self._runner())
+        inputs = read_inputs(self, X, y, covariates, strata, rows, self._runner())
 
         # Test each feature against y, and against its permutations.
         scan = self._scan(inputs)
@@ -151,6 +151,7 @@ class BaseScreener(ColumnSelector):
             "neg_log10_pvalues_": observed.neg_log10_pvalues.copy(),
             "effects_": observed.effects,
             "standard_errors_": observed.standard_errors,
+            "_alleles": inputs.alleles,
             "_means": observed.means,
             "test_": inputs.target.test,
             "alpha_m_": result.alpha_m,

@@ -1,5 +1,6 @@
 """The parts of the docstring that all selectors share."""
 
+from collections.abc import Callable
 from typing import TypeVar
 
 T = TypeVar("T", bound=type)
@@ -79,10 +80,16 @@ scores_ : ndarray of shape (n_features,)
 }
 
 
-def with_shared_docs(cls: T) -> T:
-    if cls.__doc__:  # python -OO strips docstrings
-        # Python 3.13 removes a docstring's indentation, and earlier versions keep it.
-        indent = "\n    " if "\n    Parameters" in cls.__doc__ else "\n"
-        parts = {name: text.replace("\n    ", indent) for name, text in _PARTS.items()}
-        cls.__doc__ = cls.__doc__.format(**parts)
-    return cls
+def fill_docs(parts: dict[str, str]) -> Callable[[T], T]:
+    def fill(cls: T) -> T:
+        if cls.__doc__:  # python -OO strips docstrings
+            # Python 3.13 removes a docstring's indentation, and earlier versions keep it.
+            indent = "\n    " if "\n    Examples" in cls.__doc__ else "\n"
+            indented = {name: text.replace("\n    ", indent) for name, text in parts.items()}
+            cls.__doc__ = cls.__doc__.format(**indented)
+        return cls
+
+    return fill
+
+
+with_shared_docs = fill_docs(_PARTS)

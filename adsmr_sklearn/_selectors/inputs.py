@@ -26,6 +26,7 @@ from .._warnings import warn
 class Inputs:
     columns: Columns
     names: NDArray | None
+    alleles: NDArray | None  # (n_features, 2), for genotype files
     adjusted: NDArray  # (n_features,) the columns that are covariates
     target: Target
     design: Design
@@ -34,11 +35,17 @@ class Inputs:
 
 
 def read_inputs(
-    selector: Any, X: Any, y: Any, covariates: Any, strata: Any, runner: Runner
+    selector: Any,
+    X: Any,
+    y: Any,
+    covariates: Any,
+    strata: Any,
+    rows: NDArray | None,
+    runner: Runner,
 ) -> Inputs:
     if selector.mixed:
         check_sample_count(count_rows(X))
-    columns, names = Columns.of(X), feature_names(X)
+    columns, names = Columns.of(X).with_rows(rows), feature_names(X)
     n_samples, n_features = columns.shape
     adjusted = covariate_mask(selector.adjust_for, names, n_features)
     target = make_target(y, n_samples, selector.score_func, selector.rank_transform, selector.mixed)
@@ -46,6 +53,7 @@ def read_inputs(
         (columns.labels[j], as_series(column_values(columns.matrix, j)))
         for j in map(int, np.flatnonzero(adjusted))
     ]
+    own = own if rows is None else [(label, series.iloc[rows]) for label, series in own]
     design = make_design(n_samples, covariates, strata, own)
     warn_of_misalignment(X=X, y=y, covariates=covariates, strata=strata)
     screened = columns.subset(~adjusted)
@@ -56,7 +64,8 @@ def read_inputs(
             f"for {n_samples:,} samples. It then absorbs much of each feature's own effect. "
             "Give all features, or set mixed=False."
         )
-    return Inputs(columns, names, adjusted, target, design, screened, background)
+    alleles = X._alleles() if isinstance(X, StoredCalls) and rows is None else None
+    return Inputs(columns, names, alleles, adjusted, target, design, screened, background)
 
 
 def with_names(X: Any) -> Any:

@@ -22,6 +22,7 @@ from .._data.containers import (
     take_columns,
 )
 from .._warnings import warn
+from .cohorts import find_variants
 from .inputs import feature_names, with_names
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
 
     support_: NDArray
     _output: str | None = None
+    _alleles: NDArray | None = None  # of a genotype file; older pickles lack them
 
     def _get_support_mask(self) -> NDArray:
         check_is_fitted(self)
@@ -44,7 +46,8 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         Parameters
         ----------
         X : matrix of shape (n_samples, n_features)
-            Any kind that `fit` takes.
+            Any kind that `fit` takes. After a fit on genotype files, other such files are
+            matched by variant ID, and swapped alleles are turned back.
 
         Returns
         -------
@@ -54,11 +57,12 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         """
         kept = self.get_support(indices=True)
         on_disk = isinstance(X, np.memmap | StoredCalls)
-        given, X = X, as_matrix(X)
-        self._check_columns(X if column_names(given) is None else given)
+        X, places, flipped = self._line_up(X, kept, self)
         if not kept.size:
             warn("No features were selected. Set min_features=1 if the next step needs one.")
-        selected = materialise(take_columns(X, kept))
+        selected = materialise(take_columns(X, places))
+        if flipped.any():
+            selected[:, flipped] = 2 - selected[:, flipped]
         labels = getattr(self, "feature_names_in_", np.arange(X.shape[1]))
         check_no_infinity(*((selected, labels[kept]) if on_disk else (X, labels)))
         output = self._output or get_config()["transform_output"]
@@ -66,14 +70,19 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
             return frame_to_array(selected)
         return selected
 
-    def _check_columns(self, X: Any) -> None:
+    def _line_up(self, X: Any, needed: NDArray, caller: Any) -> tuple[Any, NDArray, NDArray]:
+        """Return X as a matrix, where the `needed` columns are, and which are flipped."""
+        given, X = X, as_matrix(X)
+        ids, alleles = (X._names(), X._alleles()) if isinstance(X, StoredCalls) else (None, None)
+        if self._alleles is not None and ids is not None and alleles is not None:
+            return X, *find_variants(self.feature_names_in_, self._alleles, needed, ids, alleles)
+        self._check_columns(X if column_names(given) is None else given, caller)
+        return X, needed, np.zeros(len(needed), bool)
+
+    def _check_columns(self, X: Any, caller: Any) -> None:
         if not (isinstance(X, StoredCalls) and hasattr(self, "feature_names_in_")):
-            validate_data(
-                self,
-                X if isinstance(X, StoredCalls) else with_names(X),
-                reset=False,
-                skip_check_array=True,
-            )
+            named = X if isinstance(X, StoredCalls) else with_names(X)
+            validate_data(caller, named, reset=False, skip_check_array=True)
         elif not np.array_equal(feature_names(X), self.feature_names_in_):  # type: ignore[arg-type]
             raise ValueError(
                 f"X has other variants, or another order, than the {len(self.support_):,} seen "

@@ -6,7 +6,7 @@ import pytest
 from distributed import LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 
-from adsmr_sklearn import read_plink
+from adsmr_sklearn import ScreenedLassoCV, read_plink
 
 from ..helpers import fit, run, write_bed
 
@@ -210,3 +210,32 @@ def test_cache(gwas_with, cohort, monkeypatch):
     first = gwas_with(*flags)
     monkeypatch.setattr("adsmr_sklearn._engine.runner.Runner.run", None)
     pd.testing.assert_frame_equal(gwas_with(*flags).tsv, first.tsv)
+
+
+@pytest.mark.parametrize("flags", [[], ["--mixed", "--extract", "some"], ["--pcs", 2]])
+def test_plink2_applies_the_weights_to_another_cohort(gwas_with, cohort, rng, monkeypatch, flags):
+    _, X, y = cohort
+    Path("some").write_text(" ".join(f"rs{j}" for j in range(200)))
+    models, finish = [], ScreenedLassoCV._model
+    monkeypatch.setattr(
+        ScreenedLassoCV, "_model", lambda *a: models.append((a[0], finish(*a))) or models[-1][1]
+    )
+    gwas_with(y, "--lasso", *flags)
+    model, final = models[-1]
+    vars(model).update(final)
+
+    new, order, swapped = rng.integers(3, size=(60, 300)), rng.permutation(300), X[0] == 1
+    write_bed("same", new)
+    write_bed("other", np.where(swapped, 2 - new, new)[:, order])
+    alleles = np.where(swapped, "G A", "A G")
+    Path("other.bim").write_text("".join(f"1 rs{j} 0 1 {alleles[j]}\n" for j in order))
+    run("plink2", "--bfile", "other", "--score", "out.weights.txt", "header", "cols=+scoresums")
+    theirs = pd.read_csv("plink2.sscore", sep="\t")["SCORE1_SUM"]
+    narrowed = read_plink("same")._narrowed(np.arange(300) < 200, np.ones(300, bool))
+    ours = model.predict(narrowed if "--extract" in flags else read_plink("other"))
+    assert np.ptp(ours - theirs) < 1e-4 < np.ptp(ours)
+
+
+def test_a_mixed_lasso_of_cases_reports_the_auc(gwas_with, cohort):
+    out = gwas_with((cohort[2] > 0) * 1, "--lasso", "--mixed")
+    assert (out.json["lasso"]["metric"], out.json["lasso"]["baseline"]) == ("AUC", 0.5)

@@ -1,0 +1,153 @@
+"""`Sample`: some rows, screened and made ready for a Lasso path."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._data.block import Block
+from .._data.standardise import restandardise, standardise
+from .._models.design import RANK_TOLERANCE
+from .._models.reml import fit_diagonal
+from .._selectors.inputs import Inputs
+from .paths import Path, Solution
+
+_FLOAT32_FROM = 2**22  # values; the working set is float64 all the same
+
+
+class Fit(NamedTuple):
+    solution: Solution
+    dual: NDArray | None  # (n,) the background is K U times this, for K's eigenvectors U
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A model in the input's units, about the training means."""
+
+    centre: float  # the prediction at those means
+    columns: NDArray
+    slopes: NDArray
+    means: NDArray
+    covariates: NDArray  # (q,)
+    background: tuple[NDArray, NDArray] | None  # weights and means, of the background's columns
+
+
+class Sample:
+    def __init__(
+        self,
+        selector: Any,
+        inputs: Inputs,
+        y: NDArray,
+        covariates: NDArray,
+        path: type[Path],
+        limit: int,
+    ) -> None:
+        """`selector` was fitted to `inputs`. At most its top `limit` features are loaded."""
+        self.inputs, rank = inputs, selector.result_.rank
+        self.kept = np.flatnonzero(selector.support_ & (rank > 0) & (rank <= limit))
+        x = self._load()
+        self.variances, components = np.empty(0), np.empty((len(y), 0))
+        if selector.n_pcs:
+            self.variances, components = inputs.background.components(selector.n_pcs)
+        self.loadings = components / self.variances  # Z' times these gives the columns' weights
+        fixed = self._fix(np.column_stack([covariates, components]))
+        self.share = getattr(selector, "heritability_", None)
+        if self.share is not None:
+            spectrum = inputs.background.spectrum
+            self.values, self.spread = spectrum.values, np.sqrt(spectrum.variances(self.share))
+            whitener = spectrum.vectors.T / self.spread[:, None]
+            x, y, fixed = (x.T @ whitener.T.astype(x.dtype)).T, whitener @ y, whitener @ fixed
+        self.path = path(x, y, fixed)
+
+    def _blocks(self, columns: Any) -> Iterator[tuple[slice, Block]]:
+        start = 0
+        for block in columns.subset(self.kept).blocks():
+            yield slice(start, start := start + len(block.labels)), block
+
+    def _load(self) -> NDArray:
+        shape = self.inputs.columns.shape[0], len(self.kept)
+        dtype = np.float32 if shape[0] * shape[1] >= _FLOAT32_FROM else np.float64
+        x, (self.means, self.factors) = np.empty(shape, dtype, "F"), np.empty((2, shape[1]))
+        for where, block in self._blocks(self.inputs.columns):
+            x[:, where], self.means[where], self.factors[where] = standardise(block, dtype)
+        return x
+
+    def _fix(self, values: NDArray) -> NDArray:
+        """Return an intercept and an orthogonal basis of `values`, and keep the map to it."""
+        z, self.origin, factors = standardise(Block(values, np.arange(values.shape[1])))
+        _, lengths, axes = np.linalg.svd(z / np.sqrt(len(z)), full_matrices=False)
+        real = lengths > RANK_TOLERANCE
+        self.to_basis = factors[:, None] * axes[real].T / lengths[real]
+        return self._in_basis(values)
+
+    def _in_basis(self, values: NDArray) -> NDArray:
+        return np.column_stack([np.ones(len(values)), (values - self.origin) @ self.to_basis])
+
+    def fits(self, penalty: float, blends: Sequence[float], tolerance: float = 1e-4) -> list[Fit]:
+        """Move along the path, and blend its solution with the refit."""
+        solution = refit = self.path.solve(penalty, tolerance)
+        if min(blends) < 1 and 0 < len(solution.columns) < np.subtract(*self.path.fixed.shape):
+            refit = self.path.refit(solution)
+        return [self._with_background(solution.blended(refit, blend)) for blend in blends]
+
+    def _with_background(self, solution: Solution) -> Fit:
+        """Estimate h2 again on the residuals r, and add their prediction h2 K V^-1 r."""
+        if self.share is None:
+            return Fit(solution, None)
+        path = self.path
+        rest = (path.y - solution.apply(path.x, path.fixed)) * self.spread
+        fixed, size = path.fixed * self.spread[:, None], np.sqrt(np.mean(rest**2))
+        share = fit_diagonal(self.values, rest / size, fixed, self.share) if size else 0.0
+        root = (share * self.values + 1 - share) ** -0.5
+        shift = np.linalg.lstsq(fixed * root[:, None], rest * root, rcond=None)[0]
+        dual = share * root**2 * (rest - fixed @ shift)
+        return Fit(solution._replace(fixed=solution.fixed + shift), dual)
+
+    def without_features(self) -> "Sample":
+        """Drop the kept columns and the background, which leaves the covariates."""
+        self.path, self.share = (
+            type(self.path)(self.path.x[:, :0], self.path.y, self.path.fixed),
+            None,
+        )
+        return self
+
+    def weights(self, fit: Fit) -> Weights:
+        (columns, slopes, fixed), background = fit.solution, self.inputs.background
+        per_unit = self.to_basis @ fixed[1:]
+        covariates, components = np.split(per_unit, [len(per_unit) - len(self.variances)])
+        dual = self.loadings @ components
+        if fit.dual is not None:
+            dual += background.spectrum.vectors @ fit.dual / background.spectrum.n_features
+        return Weights(
+            float(fixed[0]),
+            self.kept[columns],
+            slopes * self.factors[columns],
+            self.means[columns],
+            covariates,
+            background.weights(dual) if dual.any() else None,
+        )
+
+
+class Fold:
+    """A sample with the rows that it has not seen. It keeps no n x n matrix."""
+
+    def __init__(self, sample: Sample, rows: NDArray, y: NDArray, covariates: NDArray) -> None:
+        self.sample, self.y, background = sample, y, sample.inputs.background
+        self.x = np.empty((len(rows), len(sample.kept)), sample.path.x.dtype, "F")
+        for where, block in sample._blocks(sample.inputs.columns.with_rows(rows)):
+            self.x[:, where] = restandardise(block, sample.means[where], sample.factors[where])
+        components = np.empty((len(rows), 0))
+        if sample.share is not None:
+            across = background.across(rows)
+            components = across @ sample.loadings
+            self.kinship = across @ background.spectrum.vectors / background.spectrum.n_features
+        elif sample.variances.size:
+            components = background.across(rows, sample.loadings)
+        self.fixed = sample._in_basis(np.column_stack([covariates, components]))
+        del sample.inputs
+
+    def predictions(self, penalty: float, blends: Sequence[float]) -> Iterator[NDArray]:
+        for solution, dual in self.sample.fits(penalty, blends):
+            yield solution.apply(self.x, self.fixed) + (0 if dual is None else self.kinship @ dual)
