@@ -1,6 +1,6 @@
 """The screened Lasso against its rivals, on the same folds.
 
-Each method is tuned by three folds within each of five, and scored on the fifth.
+Each method is tuned by five folds within each of five others, on which it is scored.
 """
 
 import argparse
@@ -35,21 +35,21 @@ def l1_logistic(**options: Any) -> LogisticRegression:
     return LogisticRegression(solver="liblinear", random_state=0, **l1, **options)
 
 
-def _folds(binary: bool, count: int) -> Any:
-    return (StratifiedKFold if binary else KFold)(count, shuffle=True, random_state=0)
+def _folds(binary: bool) -> Any:
+    return (StratifiedKFold if binary else KFold)(5, shuffle=True, random_state=0)
 
 
 def _their_lasso(binary: bool) -> Any:
     """Return scikit-learn's own, on a path that is no longer or finer than it needs."""
     if binary:
         grid = {"C": np.geomspace(0.03, 30, 10)}
-        return GridSearchCV(l1_logistic(), grid, cv=_folds(True, 3), scoring="neg_log_loss")
-    return LassoCV(eps=0.03, alphas=22, tol=1e-3, cv=_folds(False, 3), n_jobs=2)
+        return GridSearchCV(l1_logistic(), grid, cv=_folds(True), scoring="neg_log_loss")
+    return LassoCV(eps=0.03, alphas=22, tol=1e-3, cv=_folds(False), n_jobs=2)
 
 
 def _ours(binary: bool, selector: Any, relax: bool = True) -> Any:
     kind = ScreenedLogisticCV if binary and not selector.mixed else ScreenedLassoCV
-    return kind(selector, cv=_folds(binary, 3), relax=relax, random_state=0)
+    return kind(selector, cv=_folds(binary), relax=relax, random_state=0)
 
 
 def _top(k: int) -> AdSMRSelector:
@@ -64,7 +64,7 @@ class TunedK:
         self.binary = binary
 
     def fit(self, X: NDArray, y: NDArray) -> Any:
-        sizes = [k for k in (10, 40, 160, 640, 2560) if k < X.shape[1]] + [X.shape[1]]
+        sizes = [k for k in (10, 60, 400, 2500) if k < X.shape[1]] + [X.shape[1]]
         models = [_ours(self.binary, _top(k), relax=False).fit(X, y) for k in sizes]
         return min(models, key=lambda model: model.cv_results_["mean_test_loss"].min())
 
@@ -102,7 +102,7 @@ DATA = {
 def evaluate(method: Callable[[bool], Any], X: NDArray, y: NDArray) -> tuple[NDArray, float]:
     """Return R², or the AUC, of each of five folds; and the seconds that they took."""
     binary, scores, start = len(np.unique(y)) == 2, [], time.perf_counter()
-    for train, test in _folds(binary, 5).split(X, y):
+    for train, test in _folds(binary).split(X, y):
         model = method(binary).fit(X[train], y[train])
         guess = getattr(model, "decision_function", model.predict)(X[test])
         scores.append((metrics.roc_auc_score if binary else metrics.r2_score)(y[test], guess))

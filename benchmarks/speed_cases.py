@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.feature_selection import f_regression
 
-from adsmr_sklearn import AdSMRSelector, read_plink
+from adsmr_sklearn import AdSMRSelector, ScreenedLassoCV, read_plink
 from adsmr_sklearn._engine import runner as engine
 from adsmr_sklearn._kernels import product
 
@@ -69,6 +69,13 @@ def _fit(
 def _file(name: str, **options: Any) -> dict:
     G = read_plink(FOLDER / name)
     return _fit(G, G.samples["PHENO1"].to_numpy(dtype=float), **options)
+
+
+def _lasso() -> dict:
+    G = read_plink(FOLDER / "paper")
+    model, y = ScreenedLassoCV(n_jobs=2, random_state=0), np.load(FOLDER / "y.npy")
+    AdSMRSelector().fit(G[:, :40_000], y)
+    return {"seconds": _timed(lambda: model.fit(G, y)), "memory": _megabytes("VmHWM")}
 
 
 def _sparse() -> dict:
@@ -139,6 +146,7 @@ CASES: dict[str, Callable[[], dict]] = {
     "heavy_tails": lambda: _fit(_genotypes(), np.exp(2 * np.load(FOLDER / "y.npy"))),
     "unrounded": _unrounded,
     "sparse": _sparse,
+    "lasso": _lasso,
     "cached": _cached,
     "paper": lambda: _file("paper"),
     "wide": lambda: _file("wide"),

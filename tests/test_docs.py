@@ -64,9 +64,12 @@ def test_the_study_of_the_paper_in_quick_form(tmp_path, capsys):
 
 
 def test_the_downstream_benchmark_in_quick_form(gwas):
-    for name in ("**Screened**", "Background alone"):
-        scores, _ = downstream.evaluate(downstream.METHODS[name], *gwas)
-        assert 0.05 < np.mean(scores) < 0.7  # the heritability is 0.6
+    # Five causes explain 0.6 of the variance. A ridge spreads them over all 400 features.
+    screened, dense = (
+        downstream.evaluate(downstream.METHODS[name], *gwas)[0].mean()
+        for name in ("**Screened**", "Background alone")
+    )
+    assert dense < 0.3 < screened < 0.7
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

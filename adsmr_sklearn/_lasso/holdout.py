@@ -15,7 +15,8 @@ from .._models.target import inverse_normal
 from .._selectors.inputs import Inputs
 from .._warnings import ScreeningWarning
 from .estimators import ScreenedLassoCV, ScreenedLogisticCV
-from .screened import MAX_VALUES
+from .sample import Sample
+from .screened import encode_covariates
 
 N_FOLDS = 5
 MIN_PER_CLASS = 10
@@ -73,9 +74,10 @@ def fit_joint_model(
         sample = model._fit(X[train], y[train], rows(train), None, None)
     score, penalty, blend = held_out(), model.alpha_, model.blend_
     vars(model).update(model._model(sample.without_features(), model._encodings, np.inf, 1.0))
-    baseline, sample = held_out(), None
+    baseline = held_out()
 
-    sample, encodings, _ = model._prepare(selector, inputs, y, covariates, MAX_VALUES // len(y))
+    encodings, fixed = encode_covariates(inputs, covariates)
+    sample = Sample(selector, inputs, y, fixed, model._path, model._limit)
     final = model._model(sample, encodings, penalty, blend)
     return JointModel(
         final["coef_"],

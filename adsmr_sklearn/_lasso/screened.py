@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
 FORMAT_VERSION = 1  # of a fitted estimator's pickled state
+_GROWTH = 2  # the final model takes up to this many times the longest list of a fold
 MAX_VALUES = 2**30  # of the kept columns, over all folds: 4 GB
 
 
@@ -101,24 +102,34 @@ class ScreenedCV(BaseEstimator):
         whole = clone(selector)
         labelled = pd.Series(values, y.index) if isinstance(y, pd.Series) else values
         inputs = whole._fit(X, labelled, covariates, strata)
-        sample, encodings, fixed = self._prepare(whole, inputs, values, covariates, limit)
+        encodings, fixed = encode_covariates(inputs, covariates)
+        if (n_kept := np.count_nonzero(whole.support_ & ~inputs.adjusted)) > limit:
+            warn(
+                f"The screen kept {n_kept:,} features, and the Lasso took the top {limit:,}: more "
+                f"would take over {4 * MAX_VALUES >> 30} GB in all folds. Set max_features."
+            )
+
+        def make_fold(train: NDArray, test: NDArray) -> Fold:
+            fresh, others = (
+                clone(selector),
+                (_rows(v, n_samples, train) for v in (covariates, strata)),
+            )
+            part = fresh._fit(matrix, values[train], *others, rows=train)
+            sample = Sample(fresh, part, values[train], fixed[train], self._path, limit)
+            return Fold(sample, test, values[test], fixed[test])
+
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ScreeningWarning)  # folds would repeat those above
             warnings.simplefilter("ignore", ConvergenceWarning)
-            folds = []
-            for train, test in (map(np.arange(n_samples).__getitem__, pair) for pair in splits):
-                fresh, others = (
-                    clone(selector),
-                    (_rows(v, n_samples, train) for v in (covariates, strata)),
-                )
-                part = fresh._fit(matrix, values[train], *others, rows=train)
-                part = Sample(fresh, part, values[train], fixed[train], self._path, limit)
-                folds.append(Fold(part, test, values[test], fixed[test]))
+            folds = [make_fold(*map(np.arange(n_samples).__getitem__, pair)) for pair in splits]
+            # A screen overshoots now and then. A penalty that suits short lists would then overfit.
+            limit = min(limit, 10 + int(_GROWTH * max(len(fold.sample.kept) for fold in folds)))
+            sample = Sample(whole, inputs, values, fixed, self._path, limit)
             blends = [1.0, 0.5, 0.0] if self.relax else [1.0]
             results = tune(folds, sample.path.largest_penalty, blends, self._loss, self.n_jobs)
         best = int(results["mean_test_loss"].argmin())
         model = self._model(sample, encodings, results["alpha"][best], results["blend"][best])
-        self._store(whole, model | described | {"cv_results_": results})
+        self._store(whole, model | described | {"cv_results_": results, "_limit": limit})
         return sample
 
     def _make_selector(self) -> Any:
@@ -135,21 +146,6 @@ class ScreenedCV(BaseEstimator):
             n_jobs=self.n_jobs if selector.n_jobs is None else selector.n_jobs,
             verbose=selector.verbose or self.verbose,
         )
-
-    def _prepare(
-        self, selector: Any, inputs: Inputs, y: NDArray, covariates: Any, limit: int
-    ) -> tuple[Sample, tuple[Encoding, Encoding], NDArray]:
-        """Also return how the covariates and those among the columns of X became numbers."""
-        if (n_kept := np.count_nonzero(selector.support_ & ~inputs.adjusted)) > limit:
-            warn(
-                f"The screen kept {n_kept:,} features, and the Lasso took the top {limit:,}: more "
-                f"would take over {4 * MAX_VALUES >> 30} GB in all folds. Set max_features."
-            )
-        given = [] if covariates is None else as_variables(covariates, "covariates", len(y))
-        own = _columns_of(inputs.columns.matrix, np.flatnonzero(inputs.adjusted))
-        encodings = Encoding.of(given), Encoding.of(own)
-        fixed = np.hstack([encodings[0].apply(given, len(y)), encodings[1].apply(own, len(y))])
-        return Sample(selector, inputs, y, fixed, self._path, limit), encodings, fixed
 
     def _model(
         self, sample: Sample, encodings: tuple[Encoding, Encoding], penalty: float, blend: float
@@ -231,6 +227,15 @@ class ScreenedCV(BaseEstimator):
         tags.input_tags.sparse = True
         tags.input_tags.allow_nan = True
         return tags
+
+
+def encode_covariates(inputs: Inputs, covariates: Any) -> tuple[tuple[Encoding, Encoding], NDArray]:
+    """Turn the covariates, and then those among the columns of X, into numbers."""
+    n_samples = inputs.columns.shape[0]
+    given = [] if covariates is None else as_variables(covariates, "covariates", n_samples)
+    own = _columns_of(inputs.columns.matrix, np.flatnonzero(inputs.adjusted))
+    first, second = Encoding.of(given), Encoding.of(own)
+    return (first, second), np.hstack([first.apply(given, n_samples), second.apply(own, n_samples)])
 
 
 def _columns_of(X: Any, positions: NDArray) -> Variables:
