@@ -13,7 +13,13 @@ if TYPE_CHECKING:
     from ._lasso.estimators import ScreenedLassoCV, ScreenedLogisticCV
     from ._screening.result import ScreeningResult
     from ._screening.screen import screen
-    from ._selectors.selectors import AdSMRSelector, CvSMRSelector, FNCSelector, MDRSelector
+    from ._selectors.selectors import (
+        AdSMRSelector,
+        CvSMRSelector,
+        FNCSelector,
+        MDRSelector,
+        RecallSelector,
+    )
 
 __all__ = [
     "AdSMRSelector",
@@ -21,6 +27,7 @@ __all__ = [
     "FNCSelector",
     "InflationWarning",
     "MDRSelector",
+    "RecallSelector",
     "ScreenedLassoCV",
     "ScreenedLogisticCV",
     "ScreeningResult",
@@ -41,6 +48,7 @@ _HOMES = {
     "CvSMRSelector": "._selectors.selectors",
     "FNCSelector": "._selectors.selectors",
     "MDRSelector": "._selectors.selectors",
+    "RecallSelector": "._selectors.selectors",
     "ScreenedLassoCV": "._lasso.estimators",
     "ScreenedLogisticCV": "._lasso.estimators",
     "ScreeningResult": "._screening.result",

@@ -1,6 +1,7 @@
 """The screened Lasso against its rivals, on the same folds.
 
-Each method is tuned by five folds within each of five others, on which it is scored.
+Each method is tuned by five folds within each of five others, on which it is scored. All run on
+one core, and are timed by the processor's clock.
 """
 
 import argparse
@@ -18,8 +19,9 @@ from sklearn.linear_model import LassoCV, LogisticRegression, RidgeCV
 from sklearn.model_selection import GridSearchCV, KFold, StratifiedKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from threadpoolctl import threadpool_limits
 
-from adsmr_sklearn import AdSMRSelector, ScreenedLassoCV, ScreenedLogisticCV
+from adsmr_sklearn import AdSMRSelector, RecallSelector, ScreenedLassoCV, ScreenedLogisticCV
 from adsmr_sklearn.datasets import make_gwas
 
 from . import real_data
@@ -44,7 +46,7 @@ def _their_lasso(binary: bool) -> Any:
     if binary:
         grid = {"C": np.geomspace(0.03, 30, 10)}
         return GridSearchCV(l1_logistic(), grid, cv=_folds(True), scoring="neg_log_loss")
-    return LassoCV(eps=0.03, alphas=22, tol=1e-3, cv=_folds(False), n_jobs=2)
+    return LassoCV(eps=0.03, alphas=22, tol=1e-3, cv=_folds(False))
 
 
 def _ours(binary: bool, selector: Any, relax: bool = True) -> Any:
@@ -64,7 +66,7 @@ class TunedK:
         self.binary = binary
 
     def fit(self, X: NDArray, y: NDArray) -> Any:
-        sizes = [k for k in (10, 60, 400, 2500) if k < X.shape[1]] + [X.shape[1]]
+        sizes = [k for k in (10, 100, 1000, 3000) if k < X.shape[1]] + [X.shape[1]]
         models = [_ours(self.binary, _top(k), relax=False).fit(X, y) for k in sizes]
         return min(models, key=lambda model: model.cv_results_["mean_test_loss"].min())
 
@@ -81,17 +83,17 @@ METHODS: dict[str, Callable[[bool], Any]] = {
     ),
     "Screened, `relax=False`": lambda binary: _ours(binary, AdSMRSelector(), relax=False),
     "**Screened**": lambda binary: _ours(binary, AdSMRSelector()),
+    "Screened, by `RecallSelector`": lambda binary: _ours(binary, RecallSelector()),
     "**Screened, mixed**": lambda binary: _ours(binary, AdSMRSelector(mixed=True)),
 }
 
 
-def _simulated(n_causal: int) -> tuple:
-    return make_gwas(1000, 20_000, n_causal=n_causal, heritability=0.6, random_state=n_causal)[:2]
+def _simulated() -> tuple:
+    return make_gwas(800, 10_000, n_causal=25, heritability=0.6, random_state=0)[:2]
 
 
 DATA = {
-    "10 causes": partial(_simulated, 10),
-    "50 causes": partial(_simulated, 50),
+    "Simulated": _simulated,
     "Mice, CD8": real_data.mouse,
     "Mice, MCH": partial(real_data.mouse, 6),
     "Golub": real_data.golub,
@@ -101,12 +103,12 @@ DATA = {
 
 def evaluate(method: Callable[[bool], Any], X: NDArray, y: NDArray) -> tuple[NDArray, float]:
     """Return R², or the AUC, of each of five folds; and the seconds that they took."""
-    binary, scores, start = len(np.unique(y)) == 2, [], time.perf_counter()
+    binary, scores, start = len(np.unique(y)) == 2, [], time.process_time()
     for train, test in _folds(binary).split(X, y):
         model = method(binary).fit(X[train], y[train])
         guess = getattr(model, "decision_function", model.predict)(X[test])
         scores.append((metrics.roc_auc_score if binary else metrics.r2_score)(y[test], guess))
-    return np.array(scores), time.perf_counter() - start
+    return np.array(scores), time.process_time() - start
 
 
 def main() -> None:
@@ -116,6 +118,7 @@ def main() -> None:
     flags = parser.parse_args()
     warnings.simplefilter("ignore")
     print_machine()
+    threadpool_limits(1)
     names = [name for i, name in enumerate(METHODS) if not i or i in (flags.methods or [i])]
     table = pd.DataFrame(index=names)
     for data in flags.data:

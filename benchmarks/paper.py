@@ -1,15 +1,22 @@
 """The simulation study of Jeng, Zhang and Tzeng, with their values beside ours."""
 
 import argparse
+import itertools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
-from adsmr_sklearn import ScreeningWarning, metrics, screen
+from adsmr_sklearn import ScreeningResult, ScreeningWarning, metrics, screen
+from adsmr_sklearn._screening.null import null_from_pvalues
+from adsmr_sklearn._screening.policy import Policy
+from adsmr_sklearn._screening.screen import screen_logarithms
+from adsmr_sklearn._screening.tally import MAX_LEADERS, sharing_of_draws
 from adsmr_sklearn.datasets import make_statistics
 
 from .real_data import CACHE
@@ -18,6 +25,7 @@ from .reporting import print_table, with_error
 DESIGNS = ("blocks_50", "blocks_200", "sparse", "two_factor")
 METHODS = {
     "AdSMR": ("adsmr", None),
+    "Recall": ("recall", None),
     "MDR": ("mdr", None),
     "BH 0.5": ("bh", 0.5),
     "BH 0.7": ("bh", 0.7),
@@ -43,15 +51,27 @@ def simulate(
     return data, [screen(p, c_m=c_m, alpha_m=alpha_m) for p in data.pvalues]
 
 
+def recall_rule(null_pvalues: NDArray) -> Callable[[NDArray], ScreeningResult]:
+    """Return what `screen` does, with the null reduced once for all runs."""
+    null = null_from_pvalues(null_pvalues)
+
+    def run(p: NDArray) -> ScreeningResult:
+        sharing = sharing_of_draws(null_pvalues[:, np.argsort(p)[:MAX_LEADERS]])
+        policy = Policy("recall", 0.9)
+        return screen_logarithms(-np.log10(p), None, policy, replace(null, sharing=sharing))
+
+    return run
+
+
 def comparison(n_runs: int, strengths: list[float]) -> pd.DataFrame:
     rows = []
-    for design, share, strength in (
-        (d, p, s) for d in DESIGNS for p in (0.1, 0.02) for s in strengths
-    ):
+    for design, share, strength in itertools.product(DESIGNS, (0.1, 0.02), strengths):
         data, results = simulate(design, share, strength, n_runs)
+        promised = recall_rule(data.null_pvalues)
         for p, truth, result in zip(data.pvalues, data.truth, results, strict=True):
             for name, (method, alpha) in METHODS.items():
-                kept = screen(p, method, n_signals=result.n_signals, alpha=alpha).support
+                given = {"n_signals": result.n_signals, "alpha": alpha}
+                kept = (promised(p) if method == "recall" else screen(p, method, **given)).support
                 scores = [measure(truth, kept) for measure in MEASURES.values()]
                 rows.append([design, share, strength, name, result.pi / share, *scores])
     return pd.DataFrame(rows, columns=["design", "share", "strength", "method", "pi", *MEASURES])
@@ -63,7 +83,7 @@ def draw(medians: pd.DataFrame, design: str, folder: Path) -> None:
     for row, share in zip(axes, (0.1, 0.02), strict=True):
         for ax, measure in zip(row, MEASURES, strict=True):
             curves = medians.loc[(design, share), measure].unstack()
-            for name, style in zip(METHODS, ("C3o-", "C0s--", "C7^:", "kv:"), strict=True):
+            for name, style in zip(METHODS, ("C3o-", "C2D-", "C0s--", "C7^:", "kv:"), strict=True):
                 ax.plot(curves[name], style, markersize=4, label=name)
             ax.set(title=f"{measure}, π = {share}", ylim=(-0.03, 1.03))
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right center")

@@ -32,3 +32,8 @@ def with_error(values: Sequence[float], digits: int, sign: str = "") -> str:
     """Return the mean and its standard error."""
     error = np.std(values, ddof=1) / np.sqrt(len(values))
     return f"{np.mean(values):{sign},.{digits}f} ± {error:,.{digits}f}"
+
+
+def rate(events: Sequence[float]) -> str:
+    """Return a percentage and its standard error."""
+    return with_error(100 * np.asarray(events, float), 1)

@@ -14,7 +14,13 @@ from .._files.traits import Trait, describe_covariates
 from .._lasso.holdout import check_joint_model, fit_joint_model
 from .._screening.policy import LEVELS, Policy
 from .._screening.screen import make_policy
-from .._selectors.selectors import AdSMRSelector, CvSMRSelector, FNCSelector, MDRSelector
+from .._selectors.selectors import (
+    AdSMRSelector,
+    CvSMRSelector,
+    FNCSelector,
+    MDRSelector,
+    RecallSelector,
+)
 from .._warnings import warn
 from .analysis import Analysis
 from .sieve import Sieve
@@ -31,13 +37,16 @@ _SELECTORS: dict[str, Any] = {
     "fnc": FNCSelector,
     "mdr": MDRSelector,
     "bh": _BHSelector,
+    "recall": RecallSelector,
 }
 
 
 def policy_of(flags: Namespace) -> Policy:
     return make_policy(
         flags.method,
-        {"alpha": flags.alpha, "beta": flags.beta},
+        {"alpha": flags.alpha, "beta": flags.beta, "recall": flags.recall},
+        flags.confidence,
+        flags.min_strength,
         alpha_m=flags.alpha_m,
         min_features=0 if flags.method == "bh" else flags.min_features,
         max_features=flags.max_features,
@@ -46,6 +55,9 @@ def policy_of(flags: Namespace) -> Policy:
 
 def selector_of(flags: Namespace) -> Any:
     policy, level_name = policy_of(flags), LEVELS[flags.method][0]
+    own: dict[str, Any] = {level_name: policy.level} if level_name else {}
+    if flags.method == "recall":
+        own |= {"confidence": policy.confidence, "min_strength": policy.min_strength}
     return _SELECTORS[flags.method](
         alpha_m=policy.alpha_m,
         min_features=policy.min_features,
@@ -53,7 +65,7 @@ def selector_of(flags: Namespace) -> Any:
         n_permutations=flags.permutations,
         n_jobs=flags.threads,
         random_state=flags.seed,
-        **({level_name: policy.level} if level_name else {}),
+        **own,
     )
 
 

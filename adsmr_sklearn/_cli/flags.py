@@ -66,6 +66,10 @@ def _add_shared(parser: argparse.ArgumentParser, out: str, min_features: int) ->
     )
     add("--alpha", type=_LEVEL, help="level of cvsmr (0.1), mdr (1/log m) or bh (0.05)")
     add("--beta", type=_LEVEL, help="share of signals that fnc may miss; default: 0.1")
+    add("--recall", type=_LEVEL, help="share of signals that recall keeps; default: 0.9")
+    add("--confidence", type=_LEVEL, help="chance that it does; default: 0.9")
+    strength = _typed(lambda x: x if x == "auto" else float(x), bool, "auto or a mean |z|")
+    add("--min-strength", type=strength, default="auto", metavar="Z", help="of those signals")
     span = f"a whole number from 1 to the limit of {MAX_PERMUTATIONS:,}"
     permutations = _typed(int, lambda value: 1 <= value <= MAX_PERMUTATIONS, span)
     add(

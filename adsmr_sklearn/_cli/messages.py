@@ -17,6 +17,9 @@ _FLAGS = {
     r" with score_func='auto'": "",
     r"rank_transform": "--rank-transform",
     r"set score_func='linear'": "give --trait quantitative",
+    r"smaller alpha_m": "smaller --alpha-m",
+    r"RecallSelector": "--method recall",
+    r"min_strength": "--min-strength",
     r"max_features must": "--max-features must",
 }
 

@@ -44,6 +44,8 @@ _ESTIMATES = (
     "inflation",
     "observed_v",
     "global_pvalue",
+    "confidence",
+    "min_strength",
 )
 
 

@@ -9,9 +9,10 @@ from typing import Any, TextIO
 import numpy as np
 
 from .. import plotting
-from .._screening.result import METHOD_NAMES, describe_global_pvalue
+from .._screening import words
 from .._version import __version__
 from .analysis import Analysis
+from .messages import with_flags
 from .records import feature_cells
 from .summary import facts
 
@@ -42,20 +43,28 @@ def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
         positions=features["POS"].to_numpy(dtype=float, na_value=np.nan) if placed else None,
         significance=GENOME_WIDE if variants else None,
     )
+    with warnings.catch_warnings(record=True) as caught:  # of too few permutations
+        warnings.simplefilter("always")
+        recall = plotting.RecallDisplay(result)
+    doubts = [with_flags(str(warning.message)) for warning in caught]
     top = np.flatnonzero((result.rank > 0) & (result.rank <= N_TOP))
     source = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     page = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined).render(
         result=result,
-        method=METHOD_NAMES[result.method],
+        method=words.METHOD_NAMES[result.method],
         noun=analysis.feature_sieve.noun,
         n_kept=int(result.support.sum()),
-        global_pvalue=describe_global_pvalue(result),
+        global_pvalue=words.describe_global_pvalue(result),
+        evident=result.global_pvalue <= words.EVIDENT,
+        promise=words.describe_promise(result) if result.method == "recall" else "",
+        holds=words.describe_recall(result, recall.curve, recall.confidence),
         calibrated=analysis.calibrated,
         variants=variants,
         facts=facts(analysis, seed),
-        warnings=analysis.warnings,
+        warnings=dict.fromkeys([*analysis.warnings, *doubts]),
         manhattan=_picture(manhattan, 10),
         ranked=_picture(plotting.RankedPValuesDisplay(result), 10),
+        recall=_picture(recall, 10),
         qq=_picture(plotting.QQDisplay(result), 5),
         null=_picture(plotting.NullDistributionDisplay(result), 5),
         top=feature_cells(analysis, top[np.argsort(result.rank[top])], digits=3),

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .._engine.reference import reference_null
 from .._files.matching import match_variants
@@ -38,7 +39,7 @@ def run(flags: Namespace) -> Analysis:
     sieve, notes = Sieve(len(values), file.noun), _how_it_was_read(file, flags.file)
     sieve.drop(np.isnan(values), "with no p-value")
     if flags.ld_ref:
-        null, notes["Null"] = _from_reference(flags, file.features, sieve)
+        null, notes["Null"] = _from_reference(flags, file.features, values, sieve)
     else:
         null = independent_null(int(sieve.kept.sum()), flags.permutations, flags.seed)
         notes["Null"] = "assumes independence"
@@ -70,14 +71,16 @@ def _how_it_was_read(file: Summary, path: Path) -> dict[str, str]:
     return notes | ({path.name: "; ".join(file.notes)} if file.notes else {})
 
 
-def _from_reference(flags: Namespace, features: pd.DataFrame, sieve: Sieve) -> tuple[Null, str]:
+def _from_reference(
+    flags: Namespace, features: pd.DataFrame, heights: NDArray, sieve: Sieve
+) -> tuple[Null, str]:
     panel = open_with_samples(locate(flags.ld_ref), Dialect(flags.encoding))[0]
     columns = match_variants(features, panel.variants)
     share = np.mean(columns[sieve.kept] >= 0)
     sieve.drop(columns < 0, "not in the --ld-ref genotypes")
     if share < 0.5:
         warn(f"Only {share:.0%} of the variants are in --ld-ref and can be kept.")
-    settings = flags.permutations, flags.seed, runner_of(flags)
+    settings = heights[sieve.kept], flags.permutations, flags.seed, runner_of(flags)
     varies, null = reference_null(panel[:, columns[sieve.kept]], *settings)
     sieve.drop_among_kept(~varies, "monomorphic in the --ld-ref genotypes")
     return null, f"drawn from the linkage of {len(panel):,} reference samples"

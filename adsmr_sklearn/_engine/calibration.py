@@ -29,7 +29,7 @@ def weigh(scan: Scan, calibration: str, by_score: bool) -> tuple[Evidence, Null]
     calibrated = calibrate(scan, calibration)
     ranked = np.sort(observed.pvalues[tested]) if calibration == "analytic" else calibrated.pvalues
     evidence = Evidence(order, ranked, calibrated.pvalues, observed.neg_log10_pvalues)
-    return evidence, null_from_counts(calibrated.at_most, calibrated.thresholds)
+    return evidence, null_from_counts(calibrated.at_most, calibrated.thresholds, scan.sharing)
 
 
 def calibrate(scan: Scan, calibration: str) -> Calibrated:

@@ -13,11 +13,14 @@ from .._screening.null import Null, null_from_counts
 from .background import Background
 from .calibration import calibrate
 from .runner import Runner
+from .sharing import shared_noise
 from .study import Study, scan_study
 
 
-def reference_null(X: Any, n_permutations: int, seed: int, runner: Runner) -> tuple[NDArray, Null]:
-    """Return which columns of X vary, and the null of their tests."""
+def reference_null(
+    X: Any, heights: NDArray, n_permutations: int, seed: int, runner: Runner
+) -> tuple[NDArray, Null]:
+    """Return which columns of X vary, and the null of their tests, whose -log10 p are given."""
     columns = Columns.of(X)
     n_samples = columns.shape[0]
     # Any trait that is unrelated to the genotypes will do; it is permuted anyway.
@@ -27,4 +30,6 @@ def reference_null(X: Any, n_permutations: int, seed: int, runner: Runner) -> tu
     scan = scan_study(columns, study, Background(columns, runner), runner)
     # Pooling makes the null exactly uniform, so the panel lends only its linkage.
     pooled = calibrate(scan, "permutation")
-    return scan.observed.testable, null_from_counts(pooled.at_most, pooled.thresholds)
+    varies = scan.observed.testable
+    sharing = shared_noise(columns, heights * varies, study.design.basis())
+    return varies, null_from_counts(pooled.at_most, pooled.thresholds, sharing)

@@ -11,9 +11,12 @@ from .._data.block import Block
 from .._data.columns import Columns
 from .._kernels.observed import Observed
 from .._kernels.plan import Kernel, Plan
+from .._models.design import Design
 from .cache import Arrays
 from .runner import Runner
+from .sharing import shared_noise
 from .tasks import Work
+from .threads import single_threaded_blas
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Scan:
     counts: NDArray  # (B, G) null statistics in each bin, for each permutation
     thresholds: NDArray  # (G,) the analytic p-value at each bin's lower edge
     heritability: float  # NaN without a mixed model
+    sharing: NDArray  # of the top features' noise
 
     def to_arrays(self) -> Arrays:
         return {**vars(self.observed), **{k: v for k, v in vars(self).items() if k != "observed"}}
@@ -29,7 +33,8 @@ class Scan:
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Scan":
         observed = Observed(*(arrays[field.name] for field in fields(Observed)))
-        return cls(observed, arrays["counts"], arrays["thresholds"], float(arrays["heritability"]))
+        counts, thresholds, sharing = (arrays[name] for name in ("counts", "thresholds", "sharing"))
+        return cls(observed, counts, thresholds, float(arrays["heritability"]), sharing)
 
 
 class _ScanJob:
@@ -52,7 +57,7 @@ def _scan_blocks(
     return observed, counts[:, : used[-1] + 1 if used.size else 0].copy()
 
 
-def run_scan(columns: Columns, plan: Plan, runner: Runner) -> Scan:
+def run_scan(columns: Columns, plan: Plan, design: Design, runner: Runner) -> Scan:
     observed = Observed.blank(columns.shape[1])
     counts = np.zeros((plan.n_permutations, plan.grid.n_bins), np.int32)
     n_bins = 1
@@ -60,4 +65,7 @@ def run_scan(columns: Columns, plan: Plan, runner: Runner) -> Scan:
         observed.put(where, part)
         counts[:, : part_counts.shape[1]] += part_counts
         n_bins = max(n_bins, part_counts.shape[1], int(part.bins.max()) + 1)
-    return Scan(observed, counts[:, :n_bins], plan.thresholds()[:n_bins], plan.heritability)
+    with single_threaded_blas():
+        sharing = shared_noise(columns, observed.neg_log10_pvalues, design.basis())
+    thresholds = plan.thresholds()[:n_bins]
+    return Scan(observed, counts[:, :n_bins], thresholds, plan.heritability, sharing)

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._data.columns import Columns
 from .._kernels.choice import make_plan
-from .._kernels.plan import Plan
 from .._models.design import Design
 from .._models.target import Target
 from .background import Background
@@ -26,7 +25,7 @@ class Study:
     n_permutations: int
     seed: int
 
-    def plan(self, columns: Columns, background: Background) -> Plan:
+    def scan(self, columns: Columns, background: Background, runner: Runner) -> Scan:
         design, name = self.design, f"{self.n_pcs} principal components"
         if self.n_pcs or self.target.mixed:
             # A stand-in for the components finds faults before the long work.
@@ -38,12 +37,13 @@ class Study:
         if self.n_pcs:
             design = design.with_term(name, background.components(self.n_pcs)[1])
         with background.algebra() if self.target.mixed else nullcontext():
-            return make_plan(self.target, design, spectrum, columns, self.n_permutations, self.seed)
+            plan = make_plan(self.target, design, spectrum, columns, self.n_permutations, self.seed)
+        return run_scan(columns, plan, design, runner)
 
 
 def scan_study(columns: Columns, study: Study, background: Background, runner: Runner) -> Scan:
     def compute() -> Arrays:
-        return run_scan(columns, study.plan(columns, background), runner).to_arrays()
+        return study.scan(columns, background, runner).to_arrays()
 
     inputs = [columns] if background.columns is columns else [columns, background.columns]
     settings = runner.memory and _settings(columns, study, background, runner)
@@ -60,7 +60,7 @@ def _settings(columns: Columns, study: Study, background: Background, runner: Ru
     target, design = study.target, study.design
     if callable(target.test):
         # A function can change under its name, so it is known by what it returns.
-        trial = replace(study, n_permutations=1).plan(columns, background)
-        target = replace(target, test=run_scan(columns, trial, replace(runner, verbose=0)))
+        trial, quiet = replace(study, n_permutations=1), replace(runner, verbose=0)
+        target = replace(target, test=trial.scan(columns, background, quiet))
     numbers = int(study.n_pcs), int(study.n_permutations), study.seed
     return vars(target), design.matrix(), design.groups, numbers

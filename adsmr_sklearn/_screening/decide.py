@@ -6,14 +6,16 @@ from scipy import special
 
 from .._warnings import InflationWarning, warn
 from . import mdr, rules
-from .estimate import Estimate
+from .estimate import SMALL, Estimate
 from .evidence import Evidence
 from .excess import largest_excess, shares
 from .null import median_rank
 from .policy import Policy
+from .recall import Recalls, resolve_strength, shortest
 from .result import ScreeningResult
 
 _INFLATED = 1.2
+_FEW = 10  # estimated signals, below which it matters little what they rest on
 
 
 def genomic_inflation(pvalues: NDArray) -> float:
@@ -32,7 +34,12 @@ def cut(evidence: Evidence, estimate: Estimate, policy: Policy) -> ScreeningResu
     t1 = rules.count_significant(ranked, alpha_m)
 
     level = policy.level or mdr.default_alpha(m)  # only MDR may leave its level open
-    if policy.method == "adsmr":
+    tally = null.tally(evidence.comparable, evidence.printed is not None) if null else None
+    strength = None
+    if policy.method == "recall":
+        strength = resolve_strength(policy.min_strength, m)
+        cutoff = shortest(Recalls(tally, ranked, strength).lower_bound(policy.confidence), level)
+    elif policy.method == "adsmr":
         cutoff = rules.adsmr_cutoff(ranked, n_signals, t1, policy.critical_values)
     elif policy.method == "cvsmr":
         cutoff = rules.cvsmr_cutoff(ranked, n_signals, t1, level)
@@ -48,6 +55,8 @@ def cut(evidence: Evidence, estimate: Estimate, policy: Policy) -> ScreeningResu
         floor = _possibly_significant(printed, t1, alpha_m, policy)
         cutoff = _end_of_tie(evidence.neg_log10_pvalues[order], cutoff)
     count = policy.count(cutoff, floor, m)
+    if policy.method not in ("bh", "recall"):
+        _warn_of_the_bulk(estimate, cutoff)
 
     n_features = len(evidence.neg_log10_pvalues)
     pvalues, rank = np.ones(n_features), np.zeros(n_features, dtype=np.intp)
@@ -80,7 +89,20 @@ def cut(evidence: Evidence, estimate: Estimate, policy: Policy) -> ScreeningResu
         null_v=None if null is None else null.v,
         null_envelope=envelope,
         rounded=printed is not None,
+        confidence=strength and float(policy.confidence),
+        min_strength=strength,
+        _tally=tally,
     )
+
+
+def _warn_of_the_bulk(estimate: Estimate, cutoff: int) -> None:
+    if estimate.n_signals >= max(_FEW, 2 * estimate.n_in_tail):
+        warn(
+            f"Most of the {estimate.n_signals:,} estimated signals, and so of the cut-off of "
+            f"{cutoff:,}, rest on p-values above {SMALL:g}. The tail alone gives "
+            f"{estimate.n_in_tail:,}. Chance does that, as do statistics that are 1% too wide, and "
+            "many weak signals. Try a smaller alpha_m, more adjustment, or RecallSelector."
+        )
 
 
 def _possibly_significant(printed: NDArray, t1: int, alpha_m: float, policy: Policy) -> int:

@@ -11,6 +11,8 @@ from .evidence import Evidence
 from .excess import T_MAX, largest_excess, shares
 from .null import Null
 
+SMALL = 0.01  # the p-values up to this are the tail, and the others the bulk
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -19,6 +21,7 @@ class Estimate:
     pi: float
     c_m: float  # NaN if the number of signals was given
     null: Null | None
+    n_in_tail: int  # the same bound, from the small p-values alone
 
 
 def estimate_signals(
@@ -33,13 +36,14 @@ def estimate_signals(
     m = len(evidence.pvalues)
     alpha_m = alpha_m or default_alpha_m(m)
     if n_signals is not None:
-        return Estimate(alpha_m, n_signals, n_signals / m, np.nan, None)
+        return Estimate(alpha_m, n_signals, n_signals / m, np.nan, None, n_signals)
     if null is not None:
         c_m = bounding_value(null.v, alpha_m)
     assert c_m is not None
     pi = signal_proportion(evidence.comparable, c_m)
     # Strong signals put pi just under s / m, where truncation would lose one.
-    return Estimate(alpha_m, round(m * pi), pi, float(c_m), null)
+    in_tail = pi and signal_proportion(evidence.comparable, c_m, SMALL)
+    return Estimate(alpha_m, round(m * pi), pi, float(c_m), null, round(m * in_tail))
 
 
 def default_alpha_m(n_tests: int) -> float:
@@ -59,12 +63,12 @@ def bounding_value(null_v: NDArray, alpha_m: float) -> float:
     return float(np.sort(null_v)[-min(max(n_above, 1), n_draws)])
 
 
-def signal_proportion(ranked: NDArray, c_m: float) -> float:
+def signal_proportion(ranked: NDArray, c_m: float, t_max: float = T_MAX) -> float:
     """Return the MR estimate from ascending p-values."""
     share = shares(len(ranked))
     # With tied statistics V often equals c_m, and rounding must not decide that case.
     if largest_excess(share, ranked) <= c_m:
         return 0.0
-    t = ranked[ranked <= T_MAX]
+    t = ranked[ranked <= t_max]
     bound = (share[: len(t)] - t - c_m * np.sqrt(t * (1 - t))) / (1 - t)
-    return float(np.clip(bound.max(), 0, 1))
+    return float(np.clip(bound.max(initial=0), 0, 1))

@@ -1,12 +1,13 @@
 """What the rules, diagnostics and plots keep of a null distribution."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .excess import T_MAX, largest_excess
+from .tally import EDGES, MAX_DRAWS, Tally, as_z, count_observed, histogram
 
 _CHUNK = 2**20  # values handled at a time
 _EXACT_RANKS = 5000
@@ -14,12 +15,19 @@ _EXACT_RANKS = 5000
 
 @dataclass(frozen=True)
 class Null:
-    """B null draws of m p-values, reduced to V and to the p-values at `landmarks(m)`."""
+    """B null draws of m p-values, reduced to V, to those at `landmarks(m)`, and to counts."""
 
     v: NDArray  # (B,)
     ranks: NDArray  # (K,), counted from 1
     pvalues: NDArray  # (B, K)
+    edges: NDArray  # (G,) descending from 1
+    at_most: NDArray  # (B, G) the p-values up to each edge; for the first draws, if there are many
     thresholds: NDArray | None = None  # ascending; the only p-values that a counted null takes
+    sharing: NDArray = field(default_factory=lambda: np.empty(0))  # as in `Tally`
+
+    def tally(self, comparable: NDArray, rounded: bool) -> Tally:
+        observed = count_observed(comparable, self.edges, rounded)
+        return Tally(as_z(self.edges), observed, histogram(self.at_most), self.sharing)
 
     def comparable(self, pvalues: NDArray) -> NDArray:
         """Round p-values up to the resolution of the null."""
@@ -40,9 +48,15 @@ def landmarks(n_tests: int) -> NDArray:
 def _from_order_statistics(chunks: Iterable[NDArray], ranks: NDArray, n_tests: int) -> Null:
     marks = landmarks(n_tests)
     columns = np.searchsorted(ranks, marks)
-    parts = [(largest_excess(ranks / n_tests, p), p[:, columns]) for p in chunks]
-    v, pvalues = (np.concatenate(part) for part in zip(*parts, strict=True))
-    return Null(v, marks, pvalues)
+    counts = np.append(0, ranks).astype(np.int32)
+
+    def reduced(p: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        reached = [row.searchsorted(EDGES, side="right") for row in p]
+        return largest_excess(ranks / n_tests, p), p[:, columns], counts[np.array(reached)]
+
+    parts = zip(*map(reduced, chunks), strict=True)
+    v, pvalues, at_most = (np.concatenate(part) for part in parts)
+    return Null(v, marks, pvalues, EDGES, at_most[:MAX_DRAWS])
 
 
 def null_from_pvalues(pvalues: NDArray) -> Null:
@@ -77,7 +91,7 @@ def independent_null(n_tests: int, n_draws: int, seed: int) -> Null:
     return _from_order_statistics(chunks, ranks, n_tests)
 
 
-def null_from_counts(at_most: NDArray, thresholds: NDArray) -> Null:
+def null_from_counts(at_most: NDArray, thresholds: NDArray, sharing: NDArray) -> Null:
     """Summarise counts: draw b has `at_most[b, g]` p-values up to `thresholds[g]`.
 
     The thresholds ascend, and the last one holds every p-value.
@@ -92,4 +106,8 @@ def null_from_counts(at_most: NDArray, thresholds: NDArray) -> Null:
     ]
     needles = marks.astype(at_most.dtype)
     reached = np.array([row.searchsorted(needles) for row in at_most])
-    return Null(np.concatenate(v), marks, thresholds[reached], thresholds)
+    # The edges move down to thresholds, where the counts are exact.
+    places = np.searchsorted(thresholds, EDGES, side="right") - 1
+    places = np.unique(np.append(places.clip(0), len(thresholds) - 1))[::-1]
+    edges, coarse = np.append(1, thresholds[places[1:]]), at_most[:MAX_DRAWS, places]
+    return Null(np.concatenate(v), marks, thresholds[reached], edges, coarse, thresholds, sharing)

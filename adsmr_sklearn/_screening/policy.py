@@ -6,6 +6,7 @@ from typing import Any
 
 from .._checks import check_choice, check_integer, check_level, is_integer, is_real
 from .._warnings import warn
+from .recall import check_promise
 
 CALIBRATIONS = ("permutation", "analytic")
 # The name of each rule's level and its default. MDR's default depends on m.
@@ -15,6 +16,7 @@ LEVELS: dict[str, tuple[str | None, float | None]] = {
     "fnc": ("beta", 0.1),
     "mdr": ("alpha", None),
     "bh": ("alpha", 0.05),
+    "recall": ("recall", 0.9),
 }
 
 
@@ -28,6 +30,8 @@ class Policy:
     critical_values: str = "linear"
     min_features: int = 0
     max_features: Any = "auto"
+    confidence: float = 0.9
+    min_strength: Any = "auto"
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, LEVELS)
@@ -37,6 +41,7 @@ class Policy:
         if self.alpha_m is not None:
             check_level("alpha_m", self.alpha_m)
         check_choice("critical_values", self.critical_values, ("linear", "beta_median"))
+        check_promise(self.confidence, self.min_strength)
         check_integer("min_features", self.min_features, 0)
         limit = self.max_features
         if not (

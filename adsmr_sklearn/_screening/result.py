@@ -1,5 +1,6 @@
 """The outcome of a screening."""
 
+import textwrap
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,7 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-METHOD_NAMES = {"adsmr": "AdSMR", "cvsmr": "cvSMR", "fnc": "FNC", "mdr": "MDR", "bh": "BH"}
+from .recall import Recalls, check_promise, resolve_strength
+from .tally import Tally
+from .words import METHOD_NAMES, count_kept, describe_global_pvalue, describe_promise
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,7 +38,7 @@ class ScreeningResult:
     alpha_m : float
         The level of `c_m` and of `n_significant`.
     level : float or None
-        The rule's `alpha` or `beta`; None for AdSMR.
+        The rule's `alpha`, `beta` or `recall`; None for AdSMR.
     critical_values : str
         The kind of AdSMR's critical values.
     inflation : float
@@ -59,6 +62,10 @@ class ScreeningResult:
     rounded : bool
         Whether the p-values were found to be rounded. Each then counted as the upper
         edge of its rounding interval, and the cut fell between distinct values.
+    confidence, min_strength : float or None
+        Those of the recall rule's promise; None for the other rules.
+    n_samples : int or None
+        The number of samples, if it is known.
     """
 
     method: str
@@ -82,6 +89,10 @@ class ScreeningResult:
     null_envelope: NDArray | None = field(repr=False)
     feature_names: NDArray | None = field(repr=False, default=None)
     rounded: bool = field(repr=False, default=False)
+    confidence: float | None = field(repr=False, default=None)
+    min_strength: float | None = field(repr=False, default=None)
+    n_samples: int | None = field(repr=False, default=None)
+    _tally: Tally | None = field(repr=False, default=None)
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -102,7 +113,6 @@ class ScreeningResult:
         -------
         str
         """
-        kept = np.count_nonzero(self.support & (self.rank > 0))
         rows = [
             ("estimated signals", f"{self.n_signals:,} ({self.pi:.2%}), a lower bound"),
             ("rule's cut-off", f"{self.cutoff:,}"),
@@ -115,8 +125,38 @@ class ScreeningResult:
             rows.append(("any signal at all?", describe_global_pvalue(self).replace("≤", "<=")))
         if self.rounded:
             rows.append(("p-values", "rounded, so each counts as the most that it can be"))
-        title = f"{METHOD_NAMES[self.method]} kept {kept:,} of {self.n_tests:,} features"
-        return "\n".join([title, *(f"  {name:<20}{text}" for name, text in rows)])
+        title = (
+            f"{METHOD_NAMES[self.method]} kept {count_kept(self):,} of {self.n_tests:,} features"
+        )
+        promise = textwrap.wrap(describe_promise(self), 80) if self.method == "recall" else []
+        return "\n".join([title, *(f"  {name:<20}{text}" for name, text in rows), *promise])
+
+    def recall_curve(
+        self, min_strength: float | str = "auto", confidence: float = 0.9
+    ) -> pd.DataFrame:
+        """Estimate the share of the signals that the smallest p-values hold, for any rule.
+
+        Parameters
+        ----------
+        min_strength : "auto" or float, default="auto"
+            The mean |z| from which a feature counts as a signal, as in `RecallSelector`.
+        confidence : float, default=0.9
+            That of the lower bound.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each number kept, from 0 to `n_tests`, which is the index ``n_kept``.
+            The columns are the estimated ``recall`` and its ``lower_bound``.
+            ``attrs["min_strength"]`` holds the strength that was used.
+        """
+        check_promise(confidence, min_strength)
+        strength = resolve_strength(min_strength, self.n_tests)
+        recalls = Recalls(self._tally, np.sort(self.pvalues[self.rank > 0]), strength)
+        columns = {"recall": recalls.estimate(), "lower_bound": recalls.lower_bound(confidence)}
+        curve = pd.DataFrame(columns).rename_axis("n_kept")
+        curve.attrs["min_strength"] = strength
+        return curve
 
     def to_frame(self) -> pd.DataFrame:
         """Tabulate the features, in input order.
@@ -137,9 +177,3 @@ class ScreeningResult:
             index=self.feature_names,
         )
         return frame.rename_axis("feature")
-
-
-def describe_global_pvalue(result: ScreeningResult) -> str:
-    """Write it as a bound if no null draw was as extreme."""
-    at_floor = result.null_v is not None and result.global_pvalue * (len(result.null_v) + 1) < 1.5
-    return f"p {'≤' if at_floor else '='} {result.global_pvalue:.3g}"

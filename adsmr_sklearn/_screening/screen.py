@@ -1,5 +1,6 @@
 """`screen`: the rules on bare p-values."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from .evidence import given_evidence, upper_edges
 from .null import Null, independent_null, null_from_pvalues
 from .policy import LEVELS, Policy
 from .result import ScreeningResult
+from .tally import MAX_LEADERS, sharing_of_draws
 
 
 def screen(
@@ -25,6 +27,9 @@ def screen(
     alpha_m: float | None = None,
     alpha: float | None = None,
     beta: float | None = None,
+    recall: float | None = None,
+    confidence: float | None = None,
+    min_strength: float | str = "auto",
     critical_values: str = "linear",
     min_features: int = 0,
     max_features: int | float | str | None = "auto",
@@ -41,7 +46,7 @@ def screen(
     ----------
     pvalues : array-like of shape (m,)
         Two-sided p-values. Ties are ranked in input order.
-    method : {"adsmr", "cvsmr", "fnc", "mdr", "bh"}, default="adsmr"
+    method : {"adsmr", "cvsmr", "fnc", "mdr", "bh", "recall"}, default="adsmr"
         The cut-off rule. "bh" keeps exactly the Benjamini-Hochberg rejections.
     null_pvalues : array-like of shape (B, m), optional
         Draws of all m p-values under the global null, with their dependence.
@@ -55,6 +60,11 @@ def screen(
         The level of "cvsmr" (default 0.1), "mdr" (1 / log m) or "bh" (0.05).
     beta : float, optional
         The share of signals that "fnc" may miss (default 0.1).
+    recall, confidence : float, optional
+        With probability `confidence`, "recall" keeps this share of the signals. Both are 0.9
+        by default. The rule needs null draws, so it takes neither `c_m` nor `n_signals`.
+    min_strength : "auto" or float, default="auto"
+        The mean |z| from which a feature counts as a signal, as in `RecallSelector`.
     critical_values : {"linear", "beta_median"}, default="linear"
         AdSMR's critical sequence.
     min_features : int, default=0
@@ -82,7 +92,9 @@ def screen(
     """
     policy = make_policy(
         method,
-        {"alpha": alpha, "beta": beta},
+        {"alpha": alpha, "beta": beta, "recall": recall},
+        confidence,
+        min_strength,
         alpha_m=alpha_m,
         critical_values=critical_values,
         min_features=min_features,
@@ -95,7 +107,7 @@ def screen(
     if sum(given is not None for given in (null_pvalues, c_m, n_signals)) > 1:
         raise ValueError("Give at most one of null_pvalues, c_m and n_signals.")
 
-    null = None
+    null, order = None, np.argsort(p, kind="stable")
     if n_signals is not None:
         check_integer("n_signals", n_signals, 0, len(p))
         n_signals = int(n_signals)
@@ -110,10 +122,10 @@ def screen(
                 f"got shape {draws.shape}."
             )
         null = null_from_pvalues(draws if exact else _unrounded(draws))
+        null = replace(null, sharing=sharing_of_draws(draws[:1000, order[:MAX_LEADERS]]))
     else:
         null = independent_null(len(p), n_permutations, draw_seed(random_state))
 
-    order = np.argsort(p, kind="stable")
     ranked = p[order]
     neg_log10 = np.abs(np.log10(np.maximum(p, np.finfo(float).smallest_subnormal)))
     upper = ranked if exact else ranked + half_steps(ranked)
@@ -144,7 +156,13 @@ def screen_logarithms(
     return cut(evidence, estimate_signals(evidence, null, policy.alpha_m), policy)
 
 
-def make_policy(method: str, levels: dict[str, float | None], **settings: Any) -> Policy:
+def make_policy(
+    method: str,
+    levels: dict[str, float | None],
+    confidence: float | None,
+    min_strength: Any,
+    **settings: Any,
+) -> Policy:
     """Build a `Policy`, refusing settings that `method` would silently ignore."""
     check_choice("method", method, LEVELS)
     name, level = LEVELS[method]
@@ -156,7 +174,11 @@ def make_policy(method: str, levels: dict[str, float | None], **settings: Any) -
                 f"The method {method!r} takes no {given}; its level is {name or 'alpha_m'}."
             )
         level = value
-    policy = Policy(method, level, **settings)
+    if confidence is not None:
+        settings["confidence"] = confidence
+    policy = Policy(method, level, min_strength=min_strength, **settings)
+    if method != "recall" and (confidence is not None or min_strength != "auto"):
+        raise ValueError(f"confidence and min_strength apply to 'recall' only, not to {method!r}.")
     if method != "adsmr" and policy.critical_values != "linear":
         raise ValueError(f"critical_values applies to 'adsmr' only, not to {method!r}.")
     return policy

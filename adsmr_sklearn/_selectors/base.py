@@ -93,7 +93,7 @@ class BaseScreener(ColumnSelector):
         estimate = estimate_signals(evidence, null, policy.alpha_m)
         result = cut(evidence, estimate, policy)
 
-        self._warn(result, inputs.design.n_samples)
+        self._warn(result)
         self._store(inputs, scan, result)
         return inputs
 
@@ -136,13 +136,13 @@ class BaseScreener(ColumnSelector):
             memory = None
         return Runner(self.n_jobs, self.verbose, memory)
 
-    def _warn(self, result: ScreeningResult, n_samples: int) -> None:
+    def _warn(self, result: ScreeningResult) -> None:
         pcs = "more principal components" if self.n_pcs else "principal components (n_pcs=10)"
         related = "" if self.mixed else "mixed=True if samples are related, or "
         warn_of_inflation(result, f"Try {related}{pcs}, covariates or strata.")
 
     def _store(self, inputs: Inputs, scan: Scan, result: ScreeningResult) -> None:
-        observed = scan.observed
+        observed, n_samples = scan.observed, inputs.design.n_samples
         support = result.support | inputs.adjusted
         fitted = {
             "n_features_in_": len(support),
@@ -161,11 +161,15 @@ class BaseScreener(ColumnSelector):
             "cutoff_": result.cutoff,
             "support_": support.copy(),
             "global_pvalue_": result.global_pvalue,
-            "result_": replace(result, support=support, feature_names=inputs.names),
+            "result_": replace(
+                result, support=support, feature_names=inputs.names, n_samples=n_samples
+            ),
             "_format_version": FORMAT_VERSION,
         }
         if inputs.names is not None:
             fitted["feature_names_in_"] = inputs.names
+        if result.min_strength is not None:
+            fitted["min_strength_"] = result.min_strength
         if self.mixed:
             fitted["heritability_"] = scan.heritability
         # One update, so that a fit which fails leaves the estimator as it was.

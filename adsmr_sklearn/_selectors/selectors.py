@@ -146,3 +146,49 @@ class MDRSelector(BaseScreener):
 
     def _rule(self) -> dict[str, Any]:
         return {"method": "mdr", "level": self.alpha}
+
+
+@with_shared_docs
+@dataclass(repr=False, eq=False, kw_only=True)
+class RecallSelector(BaseScreener):
+    """Keep the fewest top features that hold a promised share of the signals.
+
+    With probability `confidence`, a share `recall` of the signals of at least `min_strength`
+    is kept. That is meant for the sample in hand, and rests on simulations, not on a proof.
+    If no signal is evident, the list covers those that cannot be ruled out.
+
+    Parameters
+    ----------
+    {score_func}
+    recall : float, default=0.9
+        The share of the signals to keep.
+    confidence : float, default=0.9
+        The chance of keeping that share, at most 0.995.
+    min_strength : "auto" or float, default="auto"
+        The mean |z| from which a feature counts as a signal, at least 1. "auto" is the |z|
+        that ten of m null features exceed. For any test, |z| is that of the same p-value.
+    {parameters}
+
+    Attributes
+    ----------
+    min_strength_ : float
+        The strength that was used.
+    {attributes}
+
+    Examples
+    --------
+    >>> from adsmr_sklearn import RecallSelector
+    >>> from adsmr_sklearn.datasets import make_gwas
+    >>> X, y, causal = make_gwas(600, 1000, n_causal=3, random_state=0)
+    >>> selector = RecallSelector(random_state=0).fit(X, y)
+    >>> bool(selector.support_[causal].all()), round(selector.min_strength_, 1)
+    (True, 2.6)
+    """
+
+    recall: float = 0.9
+    confidence: float = 0.9
+    min_strength: float | str = "auto"
+
+    def _rule(self) -> dict[str, Any]:
+        promise = {"confidence": self.confidence, "min_strength": self.min_strength}
+        return {"method": "recall", "level": self.recall, **promise}

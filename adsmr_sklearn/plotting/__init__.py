@@ -2,5 +2,12 @@
 
 from ._diagnostics import NullDistributionDisplay, QQDisplay, RankedPValuesDisplay
 from ._manhattan import ManhattanDisplay
+from ._recall import RecallDisplay
 
-__all__ = ["ManhattanDisplay", "NullDistributionDisplay", "QQDisplay", "RankedPValuesDisplay"]
+__all__ = [
+    "ManhattanDisplay",
+    "NullDistributionDisplay",
+    "QQDisplay",
+    "RankedPValuesDisplay",
+    "RecallDisplay",
+]

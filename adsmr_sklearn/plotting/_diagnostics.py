@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._screening import rules
-from .._screening.result import METHOD_NAMES, ScreeningResult, describe_global_pvalue
+from .._screening.result import ScreeningResult
+from .._screening.words import METHOD_NAMES, describe_global_pvalue
 from ._display import DROPPED, GUIDE, KEPT, P_LABEL, Display, p_axis, scatter
 
 
@@ -26,7 +27,7 @@ def _ranked(result: ScreeningResult) -> tuple[NDArray, NDArray]:
 def _critical_line(result: ScreeningResult) -> tuple[NDArray, NDArray] | None:
     m, s, level = result.n_tests, result.n_signals, result.level or 0.0
     start = {"bh": 0, "fnc": int((1 - level) * s + 1e-9)}.get(result.method, s)
-    if result.method == "mdr" or (s == m and result.method != "bh"):
+    if result.method in ("mdr", "recall") or (s == m and result.method != "bh"):
         return None
     j = np.unique(np.geomspace(1, m - start, 400).round())
     if result.method == "adsmr":
@@ -39,7 +40,8 @@ def _critical_line(result: ScreeningResult) -> tuple[NDArray, NDArray] | None:
 class RankedPValuesDisplay(Display):
     """The ranked p-values that the rule ran on, with t1, ŝ, k* and the critical line.
 
-    MDR has no critical line. Create the display with `from_result` or `from_estimator`.
+    MDR and the recall rule have no critical line. Create the display with `from_result` or
+    `from_estimator`.
 
     Parameters
     ----------

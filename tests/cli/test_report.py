@@ -29,8 +29,9 @@ def test_the_report_opens_cleanly_in_a_browser(gwas_with, cohort):
         assert page.inner_text("tbody td") == MARKUP
         assert "study.v1.bed" in page.title()
         assert "p ≤ 0.01" in page.inner_text("p").replace("\xa0", " ")
+        assert "To be that sure of 90% takes the top" in page.inner_text("body")
         assert "not unique" in page.inner_text(".warning")
-        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 4
+        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 5
         assert page.evaluate("document.scripts.length") == 0
         browser.close()
     assert problems == []
@@ -42,3 +43,17 @@ def test_demo(adsmr):
     assert all(word in out.stdout for word in ("alpha_m", "Causal SNPs found", "Held-out R²"))
     assert float(out.json["notes"]["Held-out R²"].split()[0]) > 0.1
     assert "<img" in Path("out.html").read_text("utf-8")
+
+
+def test_the_recall_rule_in_each_command(adsmr, gwas_with, cohort):
+    flags = "--method", "recall", "--recall", 0.8, "--confidence", 0.95, "--min-strength", 3
+    promise = "with 95% confidence, at least 80% of the signals whose mean |z| is 3 or more"
+    out = gwas_with(cohort[2], *flags)
+    assert f"{promise} (about 7.2% of the variance each)" in " ".join(out.stdout.split())
+    assert promise in Path("out.html").read_text("utf-8")
+    assert out.json["estimates"]["min_strength"] == 3
+    out.tsv[["ID", "P"]].to_csv("p.csv", index=False)
+    again = adsmr("sumstats", "p.csv", "--ld-ref", cohort[0], *flags)
+    assert promise in " ".join(again.stdout.split())
+    assert set(out.tsv.nsmallest(3, "P")["ID"]) <= set(again.selected)
+    assert "'recall' only" in gwas_with(cohort[2], "--confidence", 0.8, fails=True)

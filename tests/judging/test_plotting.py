@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from adsmr_sklearn import plotting, screen
+from adsmr_sklearn import RecallSelector, plotting, screen
 
 from ..helpers import fit
 
@@ -36,6 +36,14 @@ def test_null_display_marks_c_m(gwas, ax):
     assert sum(bar.get_height() for bar in ax.patches) == 99
 
 
+def test_recall_display_draws_the_rules_own_bound(gwas, ax):
+    selector = RecallSelector(confidence=0.8, min_strength=3, random_state=0).fit(*gwas)
+    plotting.RecallDisplay.from_estimator(selector, ax=ax)
+    counts, bound = line(ax, "80% lower bound").get_data()
+    assert_allclose(bound, selector.result_.recall_curve(3, 0.8)["lower_bound"][counts])
+    assert line(ax, "Recall rule").get_xdata()[0] == selector.support_.sum()
+
+
 def test_manhattan_orders_chromosomes_and_keeps_names_as_text(ax):
     result = screen([0.1, 0.01, 0.001, 0.5], n_signals=0, min_features=4)
     plotting.ManhattanDisplay.from_result(result, ax=ax, chromosomes=["X", "10", "$\\q$", "2"])
@@ -45,7 +53,7 @@ def test_manhattan_orders_chromosomes_and_keeps_names_as_text(ax):
 
 
 @pytest.mark.parametrize("display", DISPLAYS)
-@pytest.mark.parametrize("method", ["adsmr", "cvsmr", "fnc", "mdr", "bh"])
+@pytest.mark.parametrize("method", ["adsmr", "cvsmr", "fnc", "mdr", "bh", "recall"])
 def test_extreme_results_draw(display, method, ax):
     for p in ([0.5], np.zeros(20), np.ones(20)):
         display.from_result(screen(p, method, n_permutations=20, random_state=0), ax=ax)

@@ -14,12 +14,13 @@ from sklearn.model_selection import GridSearchCV, KFold, cross_validate
 from sklearn.pipeline import Pipeline
 from sklearn.utils import estimator_checks
 
-from adsmr_sklearn import AdSMRSelector, CvSMRSelector, FNCSelector, MDRSelector
+from adsmr_sklearn import AdSMRSelector, CvSMRSelector, FNCSelector, MDRSelector, RecallSelector
 
 from ..helpers import assert_identical, fit
 
 SELECTORS = [
-    cls(n_permutations=20) for cls in (AdSMRSelector, CvSMRSelector, FNCSelector, MDRSelector)
+    cls(n_permutations=20)
+    for cls in (AdSMRSelector, CvSMRSelector, FNCSelector, MDRSelector, RecallSelector)
 ]
 
 

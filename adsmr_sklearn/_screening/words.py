@@ -1,0 +1,68 @@
+"""A `ScreeningResult` in words."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .recall import shortest
+
+METHOD_NAMES = {
+    "adsmr": "AdSMR",
+    "cvsmr": "cvSMR",
+    "fnc": "FNC",
+    "mdr": "MDR",
+    "bh": "BH",
+    "recall": "Recall rule",
+}
+EVIDENT = 0.05  # the global p-value up to which there is some signal
+
+
+def count_kept(result: Any) -> int:
+    """Leave out the covariates among the columns of X."""
+    return int(np.count_nonzero(result.support & (result.rank > 0)))
+
+
+def describe_global_pvalue(result: Any) -> str:
+    """Write it as a bound if no null draw was as extreme."""
+    at_floor = result.null_v is not None and result.global_pvalue * (len(result.null_v) + 1) < 1.5
+    return f"p {'≤' if at_floor else '='} {result.global_pvalue:.3g}"
+
+
+def _signals(strength: float, n_samples: int | None) -> str:
+    text = f"the signals whose mean |z| is {strength:.3g} or more"
+    if n_samples is None:
+        return text
+    share = -math.expm1(-(strength**2) / n_samples)
+    return f"{text} (about {100 * share:.2g}% of the variance each)"
+
+
+def _caveat(result: Any) -> str:
+    if result.global_pvalue <= EVIDENT:
+        return ""
+    return " No signal is evident, so the list only covers signals that cannot be ruled out."
+
+
+def describe_promise(result: Any) -> str:
+    promise = (
+        f"{100 * result.confidence:g}% confidence, at least {100 * result.level:g}% of "
+        + _signals(result.min_strength, result.n_samples)
+    )
+    if count_kept(result) < result.cutoff:
+        return (
+            f"The limit on the number kept voids the promise. It takes {result.cutoff:,} features "
+            f"to hold, with {promise}.{_caveat(result)}"
+        )
+    return f"This list holds, with {promise}.{_caveat(result)}"
+
+
+def describe_recall(result: Any, curve: pd.DataFrame, confidence: float) -> str:
+    """Say what this cut probably holds, and how many features 90% would take."""
+    estimate, bound = curve.iloc[count_kept(result)]
+    return (
+        f"Of {_signals(curve.attrs['min_strength'], result.n_samples)}, this list probably holds "
+        f"{estimate:.0%}, and with {100 * confidence:g}% confidence at least "
+        f"{math.floor(100 * bound + 1e-9)}%. To be that sure of 90% takes the top "
+        f"{shortest(curve['lower_bound'].to_numpy(), 0.9):,}.{_caveat(result)}"
+    )
