@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -70,10 +71,31 @@ def _read_r(package: str, name: str) -> dict:
         return rdata.read_rda(next(_unpacked(package).rglob(name)))
 
 
-def leukaemia() -> tuple[NDArray, pd.DataFrame]:
+def _entries(pairs: Any) -> dict[str, Any]:
+    """Turn a parsed R pair list into a dict of its parsed values."""
+    found = {}
+    while pairs is not None and pairs.value is not None:
+        found[(pairs.tag.referenced_object or pairs.tag).value.value.decode()] = pairs.value[0]
+        pairs = pairs.value[1]
+    return found
+
+
+def leukaemia() -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return 12,625 probe sets in the 128 patients of Chiaretti's ALL study, and their sheet."""
-    study = _read_r("r-bioc-all", "ALL.rda")["ALL"]
-    return np.asarray(study.assayData["exprs"]).T, study.phenoData.data
+    import rdata
+
+    # The whole object holds R code, which rdata cannot convert.
+    parsed = rdata.parser.parse_file(next(_unpacked("r-bioc-all").rglob("ALL.rda")))
+    slots = _entries(_entries(parsed.object)["ALL"].attributes)
+    assays = slots["assayData"].value
+    chains = [assays.frame, *(assays.hash_table.value or ())]
+    matrix = next(found["exprs"] for found in map(_entries, chains) if found)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        X, sheet = map(
+            rdata.conversion.convert, (matrix, _entries(slots["phenoData"].attributes)["data"])
+        )
+    return X.to_pandas().T, sheet
 
 
 def leukaemia_fusion() -> tuple[NDArray, NDArray]:
@@ -81,7 +103,7 @@ def leukaemia_fusion() -> tuple[NDArray, NDArray]:
     X, sheet = leukaemia()
     kind = sheet["mol.biol"].astype(str).to_numpy()
     chosen = np.isin(kind, ["BCR/ABL", "NEG"])
-    return X[chosen], (kind[chosen] == "BCR/ABL").astype(int)
+    return X.to_numpy()[chosen], (kind[chosen] == "BCR/ABL").astype(int)
 
 
 def golub() -> tuple[NDArray, NDArray]:
