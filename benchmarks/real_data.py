@@ -106,6 +106,19 @@ def leukaemia_fusion() -> tuple[NDArray, NDArray]:
     return X.to_numpy()[chosen], (kind[chosen] == "BCR/ABL").astype(int)
 
 
+def leukaemia_relapse() -> tuple[NDArray, NDArray, NDArray]:
+    """Return the patients with known dates, their days from remission to relapse, and their age."""
+    X, sheet = leukaemia()
+    start, end = (
+        pd.to_datetime(sheet[name], errors="coerce") for name in ("date.cr", "date last seen")
+    )
+    days = (end - start).dt.days
+    known = ((days >= 0) & sheet["relapse"].notna() & sheet["age"].notna()).to_numpy()
+    fields = sheet["relapse"][known].to_numpy(bool), days[known].to_numpy(float)
+    y = np.rec.fromarrays(fields, names="event,time")
+    return X.to_numpy()[known], y, sheet["age"][known].to_numpy(float)
+
+
 def golub() -> tuple[NDArray, NDArray]:
     """Return the expression of 3,051 genes in 38 leukaemias, and their two classes."""
     data = _read_r("r-bioc-multtest", "golub.RData")

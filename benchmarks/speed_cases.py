@@ -20,6 +20,7 @@ from adsmr_sklearn._engine import runner as engine
 from adsmr_sklearn._kernels import product
 
 from .speed_data import FOLDER, SLICE, B, M, N, covariates, holes
+from .tails import half_rare, survival
 
 
 def _megabytes(field: str) -> float:
@@ -76,6 +77,12 @@ def _lasso() -> dict:
     model, y = ScreenedLassoCV(n_jobs=2, random_state=0), np.load(FOLDER / "y.npy")
     AdSMRSelector().fit(G[:, :40_000], y)
     return {"seconds": _timed(lambda: model.fit(G, y)), "memory": _megabytes("VmHWM")}
+
+
+def _few_cases(**options: Any) -> dict:
+    X, rng = _genotypes(), np.random.default_rng(0)
+    X[:, ::2] = half_rare(rng, N, 20_000)[:, rng.integers(10_000, 20_000, (M + 1) // 2)]
+    return _fit(X, rng.permutation(N) < 0.02 * N, **options)
 
 
 def _sparse() -> dict:
@@ -144,6 +151,11 @@ CASES: dict[str, Callable[[], dict]] = {
     "mixed": lambda: _fit(_genotypes(), mixed=True),
     "missing": lambda: _fit(holes(_genotypes()), adjusted=True),
     "heavy_tails": lambda: _fit(_genotypes(), np.exp(2 * np.load(FOLDER / "y.npy"))),
+    "balanced": lambda: _fit(_genotypes(), np.arange(N) % 2),
+    "balanced_normal": lambda: _fit(_genotypes(), np.arange(N) % 2, tails="normal"),
+    "few_cases": _few_cases,
+    "few_cases_covariates": lambda: _few_cases(adjusted=True),
+    "cox": lambda: _fit(_genotypes(), survival(np.random.default_rng(0), np.zeros(N), 0.5)),
     "unrounded": _unrounded,
     "sparse": _sparse,
     "lasso": _lasso,

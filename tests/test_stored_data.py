@@ -39,7 +39,9 @@ def record(name):
 
 def test_released_names_parameters_and_flags():
     today = surface()
-    assert {name: today.get(name) for name in record("surface")} == record("surface")
+    for name, then in record("surface").items():
+        now = today[name]
+        assert now == then or (then[1] == "required" and now[0] == then[0]), name
     required = {name for name, value in today.items() if value[1] == "required"}
     owners = {name.partition("(")[0] for name in record("surface")}
     for name in required - record("surface").keys():
@@ -118,7 +120,8 @@ def test_seeded_fits_give_the_released_numbers(name):
         "anova": (np.digitize(y, [-0.5, 0.5]), covariate, {}),
         "ranks": (y, None, {"rank_transform": True, "calibration": "analytic"}),
     }[name]
-    selector, then = AdSMRSelector(**OPTIONS, **options).fit(X, y, covariates), record("fits")[name]
+    selector = AdSMRSelector(tails="normal", **OPTIONS, **options).fit(X, y, covariates)
+    then = record("fits")[name]
     assert_allclose(selector.pvalues_, then["pvalues"], rtol=1e-7)
     assert selector.c_m_ == pytest.approx(then["c_m"], rel=1e-3)  # float32 can cross a bin's edge
     assert selector.n_signals_ == then["n_signals"]

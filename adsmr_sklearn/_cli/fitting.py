@@ -12,6 +12,7 @@ from .._engine.runner import Runner
 from .._files.table import Table
 from .._files.traits import Trait, describe_covariates
 from .._lasso.holdout import check_joint_model, fit_joint_model
+from .._models.cox import looks_like_survival
 from .._screening.policy import LEVELS, Policy
 from .._screening.screen import make_policy
 from .._selectors.selectors import (
@@ -85,8 +86,13 @@ def screen_samples(
     """Screen X. `trait` and `covariates` still have a row for each dropped sample."""
     feature_sieve, sample_sieve = sieves
     y, covariates = trait.values[sample_sieve.kept], covariates[sample_sieve.kept]
-    if np.ptp(y) == 0:
+    if not np.ptp(y, axis=0).any():
         raise ValueError(f"{trait.name} is the same in all {len(y):,} samples that are left.")
+    if trait.test == "linear" and y.ndim == 2 and flags.trait == "auto" and looks_like_survival(y):
+        warn(
+            f"{trait.name} look like times and events, but were tested as two traits. For "
+            "survival, give --time and --event; else --trait quantitative."
+        )
     if flags.lasso:
         check_joint_model(y, trait.test)
     selector = selector_of(flags).set_params(
@@ -95,10 +101,12 @@ def screen_samples(
         rank_transform=flags.rank_transform,
         calibration=flags.calibration,
         mixed=flags.mixed,
+        tails=flags.tails,
         verbose=runner_of(flags).verbose,
         memory=flags.cache,
     )
-    inputs = selector._fit(X, y, covariates, None)
+    outcome = np.rec.fromarrays([y[:, 0] == 1, y[:, 1]]) if trait.test == "cox" else y
+    inputs = selector._fit(X, outcome, covariates, None)
     result = selector.result_
     feature_sieve.drop_among_kept(result.rank == 0, "constant, or explained by the covariates")
     adjusted = [

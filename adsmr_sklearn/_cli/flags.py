@@ -30,6 +30,14 @@ class _Names(argparse.Action):
         setattr(namespace, self.dest, [*getattr(namespace, self.dest), *names])
 
 
+class _Joined(argparse.Action):
+    """Collect names into one text with commas, since one name may itself have a comma."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        words = [getattr(namespace, self.dest), *([values] if isinstance(values, str) else values)]
+        setattr(namespace, self.dest, ",".join(filter(None, words)))
+
+
 def _typed(convert: Callable, valid: Callable, expected: str) -> Callable[[str], Any]:
     def parse(text: str) -> Any:
         try:
@@ -133,7 +141,11 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="with case-control, 0 beside 1 and 2 is missing",
     )
-    add("--case", metavar="LABEL", help="the trait's label for a case")
+    add("--case", metavar="LABEL", help="the label of a case, or of an event")
+    add("--time", metavar="COLUMN", help="the time of follow-up, for the Cox test")
+    add("--event", metavar="COLUMN", help="whether it ended in the event")
+    tails = ("auto", "saddlepoint", "normal")
+    add("--tails", choices=tails, default="auto", help="auto corrects the logistic and Cox tests")
     add("--covar-name", **_NAMES, help="the covariates' columns, or ranges such as PC1-PC10")
     add("--categorical", **_NAMES, help="covariates whose numbers are labels")
     add("--pcs", type=_COUNT, default=0, metavar="N", help="adjust for N principal components")
@@ -169,7 +181,7 @@ def _add_gwas(parser: argparse.ArgumentParser) -> None:
     add("--pfile", metavar="PREFIX", help="pgen, pvar and psam files")
     add = parser.add_argument
     add("--pheno", **_FILE, help="table of traits; default: the fam or psam file")
-    add("--pheno-name", metavar="NAME", help="the trait's column")
+    add("--pheno-name", nargs="+", action=_Joined, metavar="A,B", help="the traits' columns")
     add("--covar", **_FILE, help="table of covariates; all are used unless --covar-name picks some")
     add("--id-name", metavar="NAME", help="the column of sample IDs; default: find it")
     add("--1", dest="zero_one", action="store_true", help="controls are 0 and cases are 1")
@@ -180,7 +192,7 @@ def _add_gwas(parser: argparse.ArgumentParser) -> None:
 def _add_table(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", **_FILE, help="a row for each sample")
-    add("--target", required=True, metavar="COLUMN", help="the trait's column")
+    add("--target", action=_Joined, metavar="A,B", help="the trait's column, or several")
     add("--drop", **_NAMES, help="columns that are not features")
 
 

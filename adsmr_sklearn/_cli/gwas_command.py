@@ -13,12 +13,13 @@ from .._files.plink import PlinkMatrix, locate, open_with_samples, sexes
 from .._files.reader import Dialect
 from .._files.samples import Sheet, own_sheet, read_sheet
 from .._files.table import fold
-from .._files.traits import Trait, read_covariates, read_trait
+from .._files.traits import Trait, read_covariates
 from .._models.mixed import check_sample_count
 from .._warnings import warn
 from .analysis import Analysis
 from .filters import check_quality, choose_samples, choose_variants
 from .fitting import add_weights, note_layouts, screen_samples, warn_of_shared_ids
+from .outcome import check_outcome, outcome_columns, outcome_names, read_outcome
 from .scheduler import connected
 from .sieve import Sieve
 
@@ -46,6 +47,7 @@ def inputs(flags: Namespace) -> list[Path]:
 
 
 def run(flags: Namespace) -> Analysis:
+    check_outcome(flags)
     with connected(flags.scheduler) if flags.scheduler else nullcontext():
         dialect = Dialect(flags.encoding, flags.decimal)
         X, fam = open_with_samples(_genotype_files(flags), Dialect(flags.encoding))
@@ -54,8 +56,10 @@ def run(flags: Namespace) -> Analysis:
         choose_variants(flags, X, variants, dialect)
         choose_samples(flags, X, samples, variants.kept, dialect)
         present = samples.kept.copy()
-        trait = _trait(flags, pheno, X, samples)
-        covariates = _covariates(flags, covar, trait, X, samples)
+        columns = outcome_columns(flags, pheno.table) or _only_trait(flags, pheno)
+        trait = _trait(flags, pheno, columns, X, samples)
+        taken = [pheno.table.names[j] for j in columns]
+        covariates = _covariates(flags, covar, taken, X, samples)
         if flags.mixed:
             check_sample_count(int(samples.kept.sum()))
         sound = check_quality(flags, X, variants, present, samples.kept, flags.pcs or flags.mixed)
@@ -75,7 +79,7 @@ def run(flags: Namespace) -> Analysis:
 
 def _sheets(flags: Namespace, own: Sheet, X: PlinkMatrix, dialect: Dialect) -> tuple[Sheet, Sheet]:
     """Return the sheets of the trait and of the covariates."""
-    wanted = [*filter(None, [flags.pheno_name]), *flags.covar_name]
+    wanted = [*outcome_names(flags), *flags.covar_name]
 
     def read(path: Path, stem: str) -> Sheet:
         return read_sheet(path, dialect, stem, X.samples, wanted, flags.id_name)
@@ -87,37 +91,38 @@ def _sheets(flags: Namespace, own: Sheet, X: PlinkMatrix, dialect: Dialect) -> t
     return pheno, covar
 
 
-def _trait(flags: Namespace, sheet: Sheet, X: PlinkMatrix, sieve: Sieve) -> Trait:
-    table, rows = sheet.table, sheet.join(X.samples)
+def _only_trait(flags: Namespace, sheet: Sheet) -> list[int]:
+    table = sheet.table
     columns = [j for j in sheet.variables() if fold(table.names[j]) != "sex"]
-    if flags.pheno_name:
-        column = table.require(flags.pheno_name)
-    elif len(columns) == 1 or (columns and not flags.pheno and not table.has_header):
-        column = columns[0]
-    else:
-        names = ", ".join(table.names[j] for j in columns[:12]) or "none"
-        raise ValueError(
-            f"Choose a trait with --pheno and --pheno-name. {table.path} has: {names}."
-        )
+    if len(columns) == 1 or (columns and not flags.pheno and not table.has_header):
+        return columns[:1]
+    names = ", ".join(table.names[j] for j in columns[:12]) or "none"
+    raise ValueError(f"Choose a trait with --pheno and --pheno-name. {table.path} has: {names}.")
+
+
+def _trait(
+    flags: Namespace, sheet: Sheet, columns: list[int], X: PlinkMatrix, sieve: Sieve
+) -> Trait:
+    table, rows = sheet.table, sheet.join(X.samples)
     found = rows >= 0
-    trait = read_trait(table, column, rows[found], flags.trait, True, flags.case, not flags.pheno)
-    if flags.zero_one and (trait.labels != ("0", "1")):
+    trait = read_outcome(flags, table, columns, rows[found], True, not flags.pheno)
+    if flags.zero_one and len(columns) == 1 and (trait.labels != ("0", "1")):
         raise ValueError(f"--1 needs a trait of 0 and 1, but {trait.name} has other values.")
     trait = trait.spread(found)
     sieve.drop(~found, f"not in {table.path.name}")
-    sieve.drop(np.isnan(trait.values), "with a missing trait")
+    sieve.drop(trait.missing, "with a missing trait")
     return trait
 
 
 def _covariates(
-    flags: Namespace, sheet: Sheet, trait: Trait, X: PlinkMatrix, sieve: Sieve
+    flags: Namespace, sheet: Sheet, taken: list[str], X: PlinkMatrix, sieve: Sieve
 ) -> pd.DataFrame:
     if not (flags.covar or flags.covar_name or flags.categorical):
         return pd.DataFrame(index=range(len(X)))
     table, rows = sheet.table, sheet.join(X.samples)
     columns = table.require_all(flags.covar_name)
     if flags.covar and not columns:
-        columns = [j for j in sheet.variables() if table.names[j] != trait.name]
+        columns = [j for j in sheet.variables() if table.names[j] not in taken]
     sieve.drop(rows < 0, f"not in {table.path.name}")
     frame = read_covariates(
         table, columns, rows[sieve.kept], flags.categorical, True, sheet.labelled

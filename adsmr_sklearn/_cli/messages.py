@@ -9,7 +9,7 @@ _FLAGS = {
     r"n_pcs=": "--pcs ",
     r"n_permutations=": "--permutations ",
     r"\b(min|max)_features=": r"--\1-features ",
-    r"calibration='(\w+)'": r"--calibration \1",
+    r"(calibration|tails)='(\w+)'": r"--\1 \2",
     r", covariates or strata": " or covariates",
     r"features None": "features none",
     r"set mixed=False": "leave out --mixed",

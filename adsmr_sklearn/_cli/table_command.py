@@ -9,9 +9,10 @@ import pandas as pd
 from .._files.matrix import RAW_COLUMNS, id_columns, is_plink_raw, read_features, read_matrix
 from .._files.parquet import is_parquet
 from .._files.reader import Dialect
-from .._files.traits import read_covariates, read_trait
+from .._files.traits import read_covariates
 from .analysis import Analysis
 from .fitting import add_weights, note_layouts, screen_samples, warn_of_shared_ids
+from .outcome import check_outcome, outcome_columns, outcome_names, read_outcome
 from .sieve import Sieve
 
 
@@ -24,16 +25,17 @@ def inputs(flags: Namespace) -> list[Path]:
 
 
 def run(flags: Namespace) -> Analysis:
-    table = read_matrix(flags.file, flags.target, Dialect(flags.encoding, flags.decimal))
-    target, rows, raw = table.require(flags.target), np.arange(len(table)), is_plink_raw(table)
+    check_outcome(flags)
+    table = read_matrix(flags.file, outcome_names(flags), Dialect(flags.encoding, flags.decimal))
+    targets, rows, raw = outcome_columns(flags, table), np.arange(len(table)), is_plink_raw(table)
     adjusted, dropped = table.require_all(flags.covar_name), table.require_all(flags.drop)
-    trait = read_trait(table, target, rows, flags.trait, raw, flags.case, from_fam=raw)
+    trait = read_outcome(flags, table, targets, rows, raw, from_fam=raw)
     covariates = read_covariates(table, adjusted, rows, flags.categorical, raw)
     samples = Sieve(len(table), "samples")
-    samples.drop(np.isnan(trait.values), "with a missing trait")
+    samples.drop(trait.missing, "with a missing trait")
     samples.drop(covariates.isna().any(axis=1).to_numpy(), "with a missing covariate")
 
-    others = np.setdiff1d(np.arange(len(table.names)), [target, *adjusted])
+    others = np.setdiff1d(np.arange(len(table.names)), [*targets, *adjusted])
     features = Sieve(len(others), "features")
     features.drop(np.isin(others, dropped), "in --drop")
     features.drop(np.isin(others, id_columns(table, others[features.kept])), "that label the rows")

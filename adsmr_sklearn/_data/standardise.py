@@ -34,7 +34,10 @@ def standardise(block: Block, dtype: Any = np.float64) -> Standardised:
 
 def restandardise(block: Block, means: NDArray, factors: NDArray) -> NDArray:
     """Put other rows on the scale that `standardise` found."""
-    return np.nan_to_num((block.dense() - means) * factors, copy=False)
+    z = block.dense() - means
+    z *= factors
+    z[np.isnan(z)] = 0
+    return z
 
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")  # such columns are done again

@@ -21,10 +21,11 @@ RAW_COLUMNS = ["fid", "iid", "pat", "mat", "sex", "phenotype"]
 _ID_NAME = re.compile(r"(?i:(^|[_. -])(id|ids|no|nr|num|number|index|idx))\.?$|[a-z]I[Dd]$")
 
 
-def read_matrix(path: Path, target: str, dialect: Dialect) -> Table:
+def read_matrix(path: Path, targets: Sequence[str], dialect: Dialect) -> Table:
     if is_parquet(path):
         return read_parquet(path)
-    kind = Kind(lambda names: len(names) > 1 and fold(target) in map(fold, names))
+    wanted = set(map(fold, targets))
+    kind = Kind(lambda names: len(names) > 1 and not wanted.isdisjoint(map(fold, names)))
     return read_table(path, kind, dialect)
 
 

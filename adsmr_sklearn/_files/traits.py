@@ -22,11 +22,20 @@ _CONTROL_WORDS = ("control", "controls", "ctrl", "healthy", "unaffected", "norma
 @dataclass(frozen=True)
 class Trait:
     name: str
-    values: NDArray  # floats with NaN; classes are codes from 0
+    values: NDArray  # floats with NaN: codes from 0 for classes; or a column for each part
     test: str
     labels: tuple[str, ...] = ()
 
+    @property
+    def missing(self) -> NDArray:
+        return np.isnan(self.values.reshape(len(self.values), -1)).any(axis=1)
+
     def describe(self, y: NDArray) -> str:
+        if self.test == "cox":
+            events = f"{y[:, 0].sum():,.0f} events (coded {self.labels[0]})"
+            return f"{self.name}, read as survival: {events}"
+        if y.ndim == 2:
+            return f"{self.name}, read as {y.shape[1]} quantities and tested jointly"
         if self.test == "linear":
             return f"{self.name}, read as a quantity"
         counts = [f"{np.sum(y == code):,}" for code in range(len(self.labels))]
@@ -40,7 +49,7 @@ class Trait:
 
     def spread(self, matched: NDArray) -> "Trait":
         """Put the values at the places where `matched` holds, and NaN elsewhere."""
-        values = np.full(len(matched), np.nan)
+        values = np.full((len(matched), *self.values.shape[1:]), np.nan)
         values[matched] = self.values
         return replace(self, values=values)
 

@@ -37,7 +37,7 @@ def make_custom_plan(
     if not takes_covariates and any(name != "strata" for name, _ in design.terms):
         raise ValueError(
             f"The score_func {name_of(target.test)} cannot take covariates, so it cannot "
-            f"adjust for {design.names()}. Use 'linear', 'logistic' or 'anova', or give "
+            f"adjust for {design.names()}. Use a built-in test, or give "
             "the function a `covariates` argument."
         )
     covariates = design.basis()[:, 1:] if takes_covariates and design.terms else None
@@ -123,7 +123,7 @@ class CustomPlan:
             if z is None:
                 yield y[order], None
             elif self.target.is_continuous:
-                fitted = z @ (z.T @ (y - y.mean()))
+                fitted = z @ (z.T @ (y - y.mean(axis=0)))
                 yield fitted + (y - fitted)[order], z
             else:
                 # Labels have no residuals; moving both keeps their link to the covariates.

@@ -11,10 +11,13 @@ from .._data.block import Block
 from .._data.containers import MISSING_CALL
 from .._models.null_model import NullModel
 from .._warnings import warn
+from .atoms import Calls, Shapes, shapes_of
 from .grid import Grid
 from .measure import Measures, from_products, impute, with_mixed_model
 from .responses import LANES, RoundedResponses
+from .saddlepoint import TailMap, tail_map
 
+Outcome = tuple[Measures, NDArray, TailMap | None]  # the array holds the observed bins
 MAX_SPAN = 26  # three ternary digits; with more, BLAS is about as fast
 _DIGITS = {2: 8, 3: 5}  # that fit in a byte, by base
 _LIMBS = 7  # bytes that hold the mantissa of a float64
@@ -101,6 +104,11 @@ def _as_calls(loops: Any, block: Block) -> tuple[NDArray, int, int, NDArray | No
     return lines, int(low), top, missing
 
 
+def _squares(loops: Any, values: NDArray, weights: NDArray) -> NDArray:
+    by_column = not values.flags.c_contiguous
+    return loops.weighted_squares(values.T if by_column else values, weights, by_column)
+
+
 class IntegerRoute:
     def __init__(self, model: NullModel, grid: Grid, responses: RoundedResponses) -> None:
         self.model, self.grid, self.responses = model, grid, responses
@@ -118,7 +126,7 @@ class IntegerRoute:
             whole = (whole - low_byte) >> 8
         self.limbs = limbs.reshape(n_samples, -1, LANES).transpose(1, 0, 2).copy()
 
-    def scan(self, block: Block, counts: NDArray) -> tuple[Measures, NDArray] | None:
+    def scan(self, block: Block, counts: NDArray) -> Outcome | None:
         """Count the null and return the observed bins, or None for an unsuited block."""
         loops = compiled_loops()
         if loops is None or (calls := _as_calls(loops, block)) is None:
@@ -126,12 +134,18 @@ class IntegerRoute:
         values, offset, top, missing = calls
         packed = Packed(loops, values, top)
         holes = None if missing is None else Packed(loops, missing.view(np.uint8), 1)
-        by_column = not values.flags.c_contiguous
-        total = loops.weighted_squares(values.T if by_column else values, self.weights, by_column)
-        products = self._probe(packed)
-        means = impute(self.model, total, products, self._probe(holes) if holes else None)
+        total, products = _squares(loops, values, self.weights), self._probe(packed)
+        of_holes = self._probe(holes) if holes else None
+        shapes = None
+        if self.model.noise is not None and top <= 2:
+            n_holes = np.zeros(packed.width) if of_holes is None else of_holes[:, -1]
+            shapes = self._shapes(values, missing, total, products[:, -1], n_holes)
+        means = impute(self.model, total, products, of_holes)
         measures = from_products(self.model, total, products, offset + means, 1e-5)
         measures = with_mixed_model(self.model, measures, block)
+        noise = self.model.noise
+        tails = tail_map(noise, shapes or shapes_of(block), measures) if noise else None
+        segments = tails.in_steps(self.model, self.grid.step).segments() if tails else ()
 
         factors = measures.factors(self.grid.step)
         no_holes, responses = np.zeros((1, LANES), np.int32), self.responses
@@ -141,11 +155,24 @@ class IntegerRoute:
                 sums = packed.times(panel), holes.times(panel) if holes else no_holes
                 totals, scales = self.totals[i, k], responses.scales[i, k]
                 loops.finish(*sums, means, factors, totals, scales, steps[k])
+            if tails:
+                loops.bend(steps[0], tails.columns, *segments)
             draws = (steps[0] if len(steps) == 1 else np.linalg.norm(steps, axis=0)).T
             if i == 0:
                 bins, draws = self.grid.bins(draws[0]), draws[1:]
             loops.count(draws, self.grid.table, counts[max(0, i * LANES - 1) : (i + 1) * LANES - 1])
-        return measures, bins
+        return measures, bins, tails
+
+    def _shapes(
+        self, calls: NDArray, missing: NDArray | None, total: NDArray, sums: NDArray, holes: NDArray
+    ) -> Shapes:
+        """Count the ones and the twos from the sums, and the sums of squares."""
+        if np.ptp(self.weights) == 0:
+            squares = total / self.weights[0]
+        else:
+            squares = _squares(compiled_loops(), calls, np.ones(len(calls)))
+        twos = np.rint((squares - sums) / 2)
+        return Calls(calls, missing, np.rint(sums) - 2 * twos, twos, np.rint(holes))
 
     def _probe(self, packed: Packed) -> NDArray:
         sums = np.hstack([packed.times(panel) for panel in self.limbs], dtype=np.float64)

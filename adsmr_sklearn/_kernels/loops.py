@@ -266,3 +266,28 @@ def sums_of_columns(lines: NDArray, origin: NDArray, weights: NDArray, probes: N
                 total += probe[i] * x[i]
             out[p, j] = total
     return out
+
+
+@_compiled(fastmath=True)
+def bend(draws: NDArray, columns: NDArray, knots: NDArray, slopes: NDArray) -> None:
+    """Do what `TailMap.apply` does, as a sum over the segments that any draw reaches."""
+    zero, scores = np.float32(0), np.empty(draws.shape[1], np.float32)
+    out = np.empty_like(scores)
+    for j in range(len(columns)):
+        row = draws[columns[j]]
+        for i in range(len(out)):
+            scores[i], out[i] = row[i], zero
+        for side in range(2):
+            sign = np.float32(1 - 2 * side)
+            for k in range(slopes.shape[2]):
+                start, end, slope = knots[j, side, k], knots[j, side, k + 1], slopes[j, side, k]
+                n_beyond = np.int32(0)
+                for i in range(len(out)):
+                    score = sign * scores[i]
+                    n_beyond += np.int32(score > end)
+                    score = score if score < end else end
+                    out[i] += slope * (score - start if score > start else zero)
+                if n_beyond == 0:
+                    break
+        for i in range(len(out)):
+            row[i] = out[i]

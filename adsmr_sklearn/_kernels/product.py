@@ -11,8 +11,9 @@ from scipy import sparse
 from .._data.block import Block
 from .._data.columns import Columns
 from .._models.null_model import NullModel
+from .atoms import shapes_of
 from .grid import Grid
-from .integer import MAX_SPAN, IntegerRoute, compiled_loops
+from .integer import MAX_SPAN, IntegerRoute, Outcome, compiled_loops
 from .measure import (
     Measures,
     measure_carefully,
@@ -23,6 +24,7 @@ from .measure import (
 )
 from .observed import Observed
 from .responses import FloatResponses, RoundedResponses, float_responses, rounded_responses
+from .saddlepoint import TailMap, tail_map
 
 _SPARSE_DENSITY = 0.08  # above this, BLAS on a densified block is faster
 _FLOAT_CELLS = 2**22
@@ -69,7 +71,9 @@ def make_product_plan(
     model: NullModel, columns: Columns, n_permutations: int, seed: int
 ) -> ProductPlan:
     n_samples, n_columns = columns.shape
-    large = model.targets.size * n_columns * n_permutations >= LARGE
+    # A mixed model takes seconds anyway, beside which loading the loops is little.
+    threshold = LARGE if model.root is None else LARGE / 10
+    large = model.targets.size * n_columns * n_permutations >= threshold
     whole_numbers = large and _holds_small_integers(columns)
     if whole_numbers:  # the integer route builds its tables for each block, so it wants wide ones
         width = max(512, min(8192, 2**26 // columns.bytes_per_value // n_samples, n_columns // 8))
@@ -120,20 +124,21 @@ class ProductKernel:
             step = math.ceil(width / math.ceil(width / _float_width(self.model, len(counts))))
             for start in range(0, width, step):
                 part = slice(start, start + step)
-                measures, bins = self._scan_floats(block.take(part), counts)
-                observed.put(part, self._observed(measures, bins, counts))
-                unsure[part] = measures.unsure
+                outcome = self._scan_floats(block.take(part), counts)
+                observed.put(part, self._observed(*outcome, counts))
+                unsure[part] = outcome[0].unsure
         rest, step = np.flatnonzero(unsure), max(16, min(512, _FLOAT_CELLS // 2 // n_samples))
         for start in range(0, len(rest), step):
             some = rest[start : start + step]
             measures, x = measure_carefully(self.model, self.probes, block.take(some))
             # Rescaled already, and perhaps replaced by residuals, which have the same x'Px.
             measures = with_mixed_model(self.model, measures, Block(x, some), rescaled=True)
-            bins = self._count(self.responses.times(x.astype(np.float32)), measures, counts)
-            observed.put(some, self._observed(measures, bins, counts))
+            products = self.responses.times(x.astype(np.float32))
+            outcome = self._count(block.take(some), products, measures, counts)
+            observed.put(some, self._observed(*outcome, counts))
         return observed
 
-    def _scan_floats(self, block: Block, counts: NDArray) -> tuple[Measures, NDArray]:
+    def _scan_floats(self, block: Block, counts: NDArray) -> Outcome:
         values = block.values
         thin = sparse.issparse(values) and values.nnz < _SPARSE_DENSITY * math.prod(values.shape)
         if thin and isinstance(self.responses, FloatResponses):
@@ -144,9 +149,11 @@ class ProductKernel:
             measures, x = (loops and measure_in_place(loops, *inputs)) or measure_dense(*inputs)
             products = self.responses.times(x)
         measures = with_mixed_model(self.model, measures, block)
-        return measures, self._count(products, measures, counts)
+        return self._count(block, products, measures, counts)
 
-    def _count(self, products: NDArray, measures: Measures, counts: NDArray) -> NDArray:
+    def _count(
+        self, block: Block, products: NDArray, measures: Measures, counts: NDArray
+    ) -> Outcome:
         """Count the null draws in `products` (rows, c), and bin the observed draw."""
         factors = measures.factors(self.grid.step).astype(np.float32)
         n_targets = self.model.targets.shape[1]
@@ -156,24 +163,38 @@ class ProductKernel:
                 np.sqrt(np.einsum("bkc,bkc->bc", draws, draws)),
                 np.ones_like(factors),
             )
-        bins, loops = self.grid.bins(products[0] * factors), self.large and compiled_loops()
+        loops, noise = self.large and compiled_loops(), self.model.noise
+        tails = tail_map(noise, shapes_of(block), measures) if noise else None
+        if tails:
+            products *= factors
+            factors, in_steps = np.ones_like(factors), tails.in_steps(self.model, self.grid.step)
+            if loops:
+                loops.bend(products.T, tails.columns, *in_steps.segments())
+            else:
+                in_steps.apply(products.T)
+        bins = self.grid.bins(products[0] * factors)
         if loops and products.flags.c_contiguous:
             loops.count_rows(products[1:], factors, self.grid.table, counts)
-            return bins
-        products *= factors
-        if loops:
-            loops.count(products[1:], self.grid.table, counts)
+        elif loops:
+            loops.count(products[1:] * factors, self.grid.table, counts)
         else:
+            products *= factors
             self.grid.count(products[1:], counts)
-        return bins
+        return measures, bins, tails
 
-    def _observed(self, measures: Measures, bins: NDArray, counts: NDArray) -> Observed:
+    def _observed(
+        self, measures: Measures, bins: NDArray, tails: TailMap | None, counts: NDArray
+    ) -> Observed:
         testable = measures.ss > 0
         # The other columns were scaled to zero, which is cheaper than leaving them out.
         counts[:, 0] -= np.count_nonzero(~testable)
         observed, kept, model = Observed.blank(len(testable)), measures.take(testable), self.model
         statistic = np.einsum("ij,ij->i", kept.dots, kept.dots) / kept.ss
         scores = model.scores(statistic, kept.unexplained)
+        if tails:
+            raw = measures.dots[tails.columns, 0] / np.sqrt(measures.ss[tails.columns])
+            places = np.cumsum(testable)[tails.columns] - 1
+            scores[places] = model.scores(*model.equivalent(tails.observed(raw)))
         effects = kept.dots[:, 0] / kept.ss * model.effect_unit / kept.unit
         # |effect| / sqrt(score), in a form that holds at an effect of 0 too.
         precisions = kept.ss * model.scores(np.ones(len(scores)), kept.unexplained)

@@ -11,7 +11,7 @@ from .._data.block import Block
 from .._data.standardise import restandardise, standardise
 from .blas import add_gram
 
-LARGE = 3e10  # n * n * m from which products are float32, and so good to about 1e-7
+LARGE = 4e9  # n * n * m from which products are float32, and so good to about 1e-7
 
 
 def precision(n_samples: int, n_columns: int) -> Any:

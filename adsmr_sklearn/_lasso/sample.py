@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._data.block import Block
 from .._data.standardise import restandardise, standardise
 from .._models.design import RANK_TOLERANCE
-from .._models.reml import fit_diagonal
+from .._models.reml import ShareGrid
 from .._selectors.inputs import Inputs
 from .paths import Path, Solution
 
@@ -56,9 +56,10 @@ class Sample:
         self.share = getattr(selector, "heritability_", None)
         if self.share is not None:
             spectrum = inputs.background.spectrum
-            self.values, self.spread = spectrum.values, np.sqrt(spectrum.variances(self.share))
+            self.spread = np.sqrt(spectrum.variances(self.share))
             whitener = spectrum.vectors.T / self.spread[:, None]
             x, y, fixed = (x.T @ whitener.T.astype(x.dtype)).T, whitener @ y, whitener @ fixed
+            self.grid = ShareGrid(spectrum.values, fixed * self.spread[:, None])
         self.path = path(x, y, fixed)
 
     def _blocks(self, columns: Any) -> Iterator[tuple[slice, Block]]:
@@ -97,12 +98,7 @@ class Sample:
         if self.share is None:
             return Fit(solution, None)
         path = self.path
-        rest = (path.y - solution.apply(path.x, path.fixed)) * self.spread
-        fixed, size = path.fixed * self.spread[:, None], np.sqrt(np.mean(rest**2))
-        share = fit_diagonal(self.values, rest / size, fixed, self.share) if size else 0.0
-        root = (share * self.values + 1 - share) ** -0.5
-        shift = np.linalg.lstsq(fixed * root[:, None], rest * root, rcond=None)[0]
-        dual = share * root**2 * (rest - fixed @ shift)
+        shift, dual = self.grid.fit((path.y - solution.apply(path.x, path.fixed)) * self.spread)
         return Fit(solution._replace(fixed=solution.fixed + shift), dual)
 
     def without_features(self) -> "Sample":

@@ -129,7 +129,7 @@ def _stratum_codes(strata: Any, n_samples: int) -> NDArray:
 
 
 def check_permutable(groups: NDArray | None, y: NDArray) -> None:
-    if groups is not None and pd.Series(y).groupby(groups).nunique().max() == 1:
+    if groups is not None and pd.DataFrame(y).groupby(groups).nunique().max(axis=None) == 1:
         raise ValueError(
             "strata allow no permutation: y is the same within every group. "
             "Use groups that mix values of y."

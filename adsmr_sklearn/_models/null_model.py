@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .design import RANK_TOLERANCE, Design
+from .noise import Noise
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class NullModel(ABC):
     # A mixed model's own: its h2, and the (n, n) triangle R for which ss = |R x|^2.
     heritability: float = np.nan
     root: NDArray | None = None
+    noise: Noise | None = None  # if the tails are to be corrected
 
     @staticmethod
     @abstractmethod
@@ -48,6 +50,10 @@ class NullModel(ABC):
     @property
     def residual_df(self) -> int:
         return self.basis.shape[0] - self.basis.shape[1]
+
+    def equivalent(self, z: NDArray) -> tuple[NDArray, NDArray]:
+        """Return the S and the 1 - R^2 to which `tail` gives the p-value of a normal `z`."""
+        return z**2, np.ones_like(z)
 
     def largest_statistic(self) -> float:
         """Return about the largest sqrt(S) that a column can reach."""

@@ -90,20 +90,37 @@ def fit_reml(
     return _climb(evaluate, evaluate(np.full(size, 1 / size)), max_iter, _TOLERANCE)
 
 
-def fit_diagonal(values: NDArray, y: NDArray, fixed: NDArray, near: float | None = None) -> float:
+def fit_diagonal(values: NDArray, y: NDArray, fixed: NDArray) -> float:
     """Return the share of a diagonal kernel in a `y` of variance 1.
 
     Steps are cheap here, so it starts from the best of several points and goes on longer.
-    From a share that is `near`, it takes only as many steps as a prediction needs.
     """
     evaluate = partial(_evaluate_diagonal, values, y, fixed)
-    shares, tolerance = (
-        (np.linspace(0, 0.9, 10), 1e-12) if near is None else ([min(near, 0.9)], 1e-3)
-    )
-    starts = (evaluate(np.array([share, 1 - share])) for share in shares)
+    starts = (evaluate(np.array([share, 1 - share])) for share in np.linspace(0, 0.9, 10))
     best = max(starts, key=lambda point: point.log_likelihood)
-    genetic, other = _climb(evaluate, best, 300, tolerance)[0].variances
+    genetic, other = _climb(evaluate, best, 300, 1e-12)[0].variances
     return float(min(genetic / (genetic + other), MAX_SHARE))
+
+
+class ShareGrid:
+    """The same fit for many responses, to the nearest 0.01, which is enough to predict."""
+
+    def __init__(self, values: NDArray, fixed: NDArray) -> None:
+        self.shares, self.fixed = np.arange(100) / 100, fixed
+        self.precisions = 1 / (np.outer(self.shares, values - 1) + 1)  # (s, n)
+        products = np.array([(fixed.T * row) @ fixed for row in self.precisions])
+        self.inverses = np.linalg.inv(products)
+        self.log_dets = np.linalg.slogdet(products)[1] - np.log(self.precisions).sum(axis=1)
+
+    def fit(self, y: NDArray) -> tuple[NDArray, NDArray]:
+        """Return the fixed effects b, and h2 V^-1 (y - fixed b), at the best share h2."""
+        moments = self.precisions @ (self.fixed * y[:, None])
+        effects = np.einsum("sij,sj->si", self.inverses, moments)
+        squares = self.precisions @ y**2 - np.einsum("si,si->s", effects, moments)
+        costs = self.log_dets + np.subtract(*self.fixed.shape) * np.log(squares.clip(1e-300))
+        best = costs.argmin()
+        rest = y - self.fixed @ effects[best]
+        return effects[best], self.shares[best] * self.precisions[best] * rest
 
 
 def _climb(

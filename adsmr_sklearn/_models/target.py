@@ -1,6 +1,6 @@
 """Read y, and settle which test it gets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,17 +19,22 @@ from .._data.variables import (
 )
 from .._warnings import warn
 from .anova import AnovaModel
+from .cox import HOW_TO, CoxModel, is_structured, looks_like_survival, read_survival
 from .design import Design, check_permutable
+from .joint import SeveralTraitsModel
 from .linear import LinearModel
 from .logistic import LogisticModel
+from .noise import EmpiricalNoise
 from .null_model import NullModel
 
 MODELS: dict[str, type[NullModel]] = {
     "linear": LinearModel,
     "logistic": LogisticModel,
     "anova": AnovaModel,
+    "cox": CoxModel,
 }
 TESTS = ("auto", *MODELS)
+TAILS = ("auto", "saddlepoint", "normal")
 MIN_SAMPLES = 3
 
 
@@ -39,6 +44,7 @@ class Target:
     values: NDArray  # as that model encodes y, or y itself for a callable
     is_continuous: bool
     mixed: bool = False
+    tails: str = "normal"  # or "saddlepoint"
 
     @property
     def ranks_by_score(self) -> bool:
@@ -46,16 +52,11 @@ class Target:
         return not callable(self.test)
 
 
-def read_y(y: Any, n_samples: int) -> pd.Series:
+def _read_columns(y: Any, n_samples: int) -> list[tuple[Any, pd.Series]]:
     if y is None:
         raise ValueError("Screening requires y to be passed, but the target y is None.")
     variables = as_variables(y, "y", n_samples)
-    if len(variables) != 1:
-        raise ValueError(
-            f"y must be a single target, but it has {len(variables)} columns. "
-            "Fit once for each of them."
-        )
-    if len(getattr(y, "shape", ())) == 2:
+    if len(variables) == 1 and len(getattr(y, "shape", ())) == 2:
         warn(
             "A column-vector y was passed when a 1d array was expected. Flatten it.",
             DataConversionWarning,
@@ -64,20 +65,103 @@ def read_y(y: Any, n_samples: int) -> pd.Series:
         raise ValueError(
             f"Too few samples: got {n_samples} sample(s), and a test needs {MIN_SAMPLES}."
         )
-    series = variables[0][1]
-    check_complete(series, "y", "Drop those samples from X and y.")
-    if series.nunique() < 2:
+    if not variables:
+        raise ValueError("y has no columns. Give a trait.")
+    for label, series in variables:
+        name = "y" if len(variables) == 1 else f"The trait {label!r} of y"
+        check_complete(series, name, "Drop those samples from X and y.")
+        if series.nunique() < 2:
+            raise ValueError(
+                f"{name} is constant (one class, or one value: {series.iloc[0]}), so no feature "
+                "can be associated with it. Check the target column, or stratify the folds."
+            )
+    return variables
+
+
+def read_y(y: Any, n_samples: int) -> pd.Series:
+    """Read a y that must be one trait."""
+    variables = [] if is_structured(y) else _read_columns(y, n_samples)
+    if len(variables) != 1:
+        what = f"has {len(variables)} columns" if variables else "holds survival times"
         raise ValueError(
-            f"y is constant (one class, or one value: {series.iloc[0]}), so no feature can "
-            "be associated with it. Check the target column, or stratify the folds."
+            f"y must be a single target here, but it {what}. Only the selectors take that: put "
+            "one in a Pipeline, before a model for such a y."
         )
-    return series
+    return variables[0][1]
 
 
 def make_target(
-    y: Any, n_samples: int, score_func: Any, rank_transform: bool, mixed: bool = False
+    y: Any,
+    n_samples: int,
+    score_func: Any,
+    rank_transform: bool,
+    mixed: bool = False,
+    tails: str = "normal",
 ) -> Target:
-    series = read_y(y, n_samples)
+    if is_structured(y):
+        target = _survival(y, n_samples, score_func, rank_transform)
+    elif len(variables := _read_columns(y, n_samples)) > 1:
+        target = _several_traits(variables, score_func, rank_transform)
+    else:
+        target = _one_trait(variables[0][1], score_func, rank_transform)
+    target = _for_mixed_model(target, score_func) if mixed else target
+    if tails == "normal" or (tails == "auto" and target.test not in ("logistic", "cox")):
+        return target
+    one_quantity = target.test == "linear" and target.values.ndim == 1 and not mixed
+    if not (one_quantity or target.test in ("logistic", "cox")):
+        what = "mixed=True" if mixed else _describe(target)
+        raise ValueError(
+            "tails='saddlepoint' corrects the linear, logistic and Cox tests of one trait, and "
+            f"cannot go with {what}. Set tails='auto'."
+        )
+    return replace(target, tails="saddlepoint")
+
+
+def _describe(target: Target) -> str:
+    several = target.test == "linear" and target.values.ndim == 2
+    return "several traits" if several else repr(getattr(target.test, "__name__", target.test))
+
+
+def _survival(y: NDArray, n_samples: int, score_func: Any, rank_transform: bool) -> Target:
+    values = read_survival(y, n_samples)
+    if rank_transform:
+        warn("rank_transform has no effect on survival times, whose test uses only their order.")
+    if callable(score_func):
+        return Target(score_func, y, False)
+    if score_func not in ("auto", "cox"):
+        raise ValueError(f"y holds survival times, which {score_func!r} cannot test. Use 'cox'.")
+    return Target("cox", values, False)
+
+
+def _several_traits(variables: list, score_func: Any, rank_transform: bool) -> Target:
+    if score_func == "cox":
+        CoxModel.encode(variables[0][1])
+    for label, series in variables:
+        if not is_numeric(series):
+            raise ValueError(
+                f"Several traits must all be numbers, but {label!r} holds labels such as "
+                f"{series.iloc[0]!r}. Encode it as indicators, or screen it alone."
+            )
+    if not (callable(score_func) or score_func in ("auto", "linear")):
+        raise ValueError(
+            f"score_func={score_func!r} needs a single target, but y has {len(variables)} "
+            "columns. Use 'linear' for their joint test."
+        )
+    values = np.column_stack([series.to_numpy() for _, series in variables])
+    if score_func == "auto" and looks_like_survival(values):
+        warn(
+            "y looks like events and times, but its two columns were tested as two traits. "
+            f"Survival needs a structured array. {HOW_TO} If they are traits, set "
+            "score_func='linear'."
+        )
+    if rank_transform:
+        values = np.column_stack([inverse_normal(column) for column in values.T.astype(float)])
+    if callable(score_func):
+        return Target(score_func, values, True)
+    return Target("linear", values.astype(float), True)
+
+
+def _one_trait(series: pd.Series, score_func: Any, rank_transform: bool) -> Target:
     natural = _natural_test(series)
     test = natural if isinstance(score_func, str) and score_func == "auto" else score_func
     if test == "linear" and score_func == "auto" and looks_like_codes(series.to_numpy(float)):
@@ -104,17 +188,15 @@ def make_target(
             "rank_transform has no effect, because y is read as class labels. "
             "If y is a quantity, set score_func='linear'."
         )
-    if mixed:
-        return _for_mixed_model(test, score_func, values)
     return Target(test, values, is_quantity)
 
 
-def _for_mixed_model(test: Any, score_func: Any, values: NDArray) -> Target:
-    if test != "linear" and (test, score_func) != ("logistic", "auto"):
-        name = getattr(test, "__name__", test)
+def _for_mixed_model(target: Target, score_func: Any) -> Target:
+    test, values = target.test, target.values
+    if values.ndim > 1 or (test != "linear" and (test, score_func) != ("logistic", "auto")):
         raise ValueError(
-            f"mixed=True has the linear test only, so it cannot run {name!r}. Give a quantity, "
-            "or two classes with score_func='auto', which are tested as 0 and 1."
+            f"mixed=True has the linear test only, so it cannot run {_describe(target)}. Give one "
+            "quantity, or two classes with score_func='auto', which are tested as 0 and 1."
         )
     levels, counts = np.unique(values, return_counts=True)
     if len(levels) == 2 and counts.min() < 0.1 * len(values):
@@ -128,7 +210,12 @@ def _for_mixed_model(test: Any, score_func: Any, values: NDArray) -> Target:
 
 def fit_null_model(target: Target, design: Design) -> NullModel:
     check_permutable(design.groups, target.values)
-    return MODELS[target.test].fit(target.values, design)
+    several = target.test == "linear" and target.values.ndim == 2
+    model = (SeveralTraitsModel if several else MODELS[target.test]).fit(target.values, design)
+    if target.tails == "normal":
+        return replace(model, noise=None)
+    noise = model.noise or EmpiricalNoise(model.targets[:, 0], np.ones(design.n_samples))
+    return replace(model, noise=noise, groups=noise.within(model.groups))
 
 
 def _natural_test(series: pd.Series) -> str:

@@ -18,7 +18,7 @@ from .._engine.calibration import weigh
 from .._engine.runner import Runner
 from .._engine.scan import Scan
 from .._engine.study import Study, scan_study
-from .._models.target import TESTS
+from .._models.target import TAILS, TESTS
 from .._screening.decide import cut, warn_of_inflation
 from .._screening.estimate import estimate_signals
 from .._screening.policy import CALIBRATIONS, Policy
@@ -51,6 +51,7 @@ class BaseScreener(ColumnSelector):
     adjust_for: Any = None
     n_pcs: int = 0
     mixed: bool = False
+    tails: str = "auto"
     rank_transform: bool = False
     memory: Any = None
     n_jobs: int | None = None
@@ -67,7 +68,8 @@ class BaseScreener(ColumnSelector):
             DataFrame, a Dask array, or the result of `read_plink`. A missing value
             counts as its column's mean.
         y : array-like of shape (n_samples,)
-            A quantity, or class labels.
+            A quantity, or class labels; or numbers (n_samples, n_traits), for a joint test; or
+            a structured array of a boolean event and a time, as in scikit-survival.
         covariates : array-like or DataFrame with n_samples rows, optional
             Variables that every test adjusts for. Text and categories become indicators.
         strata : array-like of shape (n_samples,), optional
@@ -105,6 +107,7 @@ class BaseScreener(ColumnSelector):
         if not callable(self.score_func):
             check_choice("score_func (unless it is a function)", self.score_func, TESTS)
         check_choice("calibration", self.calibration, CALIBRATIONS)
+        check_choice("tails", self.tails, TAILS)
         check_integer("n_permutations", self.n_permutations, 1, MAX_PERMUTATIONS)
         check_integer("n_pcs", self.n_pcs, 0)
         if not isinstance(self.verbose, bool):

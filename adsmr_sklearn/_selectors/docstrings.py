@@ -7,9 +7,10 @@ T = TypeVar("T", bound=type)
 
 _PARTS = {
     "score_func": """\
-score_func : {"auto", "linear", "logistic", "anova"} or callable, default="auto"
+score_func : {"auto", "linear", "logistic", "anova", "cox"} or callable, default="auto"
         The marginal test. "auto" takes "logistic" for two distinct values; "anova" for
-        text, categories, and integers with 3 to 10 distinct values; else "linear".
+        text, categories, and integers with 3 to 10 distinct values; "cox" for a
+        structured y; else "linear", which tests several traits jointly.
         A callable ``f(X, y)`` returns ``(scores, pvalues)``, and is much slower.""",
     "parameters": """\
 alpha_m : float, optional
@@ -31,6 +32,9 @@ alpha_m : float, optional
     mixed : bool, default=False
         Test in a linear mixed model, whose relationship matrix comes from X. It is for
         related samples, at most 15,000. Two classes are tested as 0 and 1.
+    tails : {"auto", "saddlepoint", "normal"}, default="auto"
+        Correct the p-values of features whose score is far from normal, such as rare variants
+        with few cases. "auto" does so for "logistic" and "cox", and "saddlepoint" for "linear" too.
     rank_transform : bool, default=False
         Replace y by the normal scores of its ranks, for the tests only.
     memory : str, path or joblib.Memory, optional
@@ -44,13 +48,15 @@ alpha_m : float, optional
         If positive, show a progress bar on stderr.""",
     "attributes": """\
 scores_ : ndarray of shape (n_features,)
-        F statistics, or chi-squared for "logistic"; 0 for an untested column.
+        F statistics, or chi-squared for "logistic" and "cox"; 0 for an untested column.
+        Where `tails` corrects a p-value, this is the statistic that has that p-value.
     pvalues_ : ndarray of shape (n_features,)
         The test's own two-sided p-values, under either calibration.
     neg_log10_pvalues_ : ndarray of shape (n_features,)
         The same, on a scale that does not underflow.
     effects_ : ndarray of shape (n_features,)
-        Slopes, or one-step log odds ratios; NaN for "anova" and for a callable.
+        Slopes, or one-step log odds or hazard ratios; NaN for "anova", several traits and a
+        callable.
     standard_errors_ : ndarray of shape (n_features,)
         Those of `effects_`; NaN where there is none.
     heritability_ : float

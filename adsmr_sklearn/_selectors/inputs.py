@@ -48,7 +48,9 @@ def read_inputs(
     columns, names = Columns.of(X).with_rows(rows), feature_names(X)
     n_samples, n_features = columns.shape
     adjusted = covariate_mask(selector.adjust_for, names, n_features)
-    target = make_target(y, n_samples, selector.score_func, selector.rank_transform, selector.mixed)
+    target = make_target(
+        y, n_samples, selector.score_func, selector.rank_transform, selector.mixed, selector.tails
+    )
     own = [
         (columns.labels[j], as_series(column_values(columns.matrix, j)))
         for j in map(int, np.flatnonzero(adjusted))

@@ -17,7 +17,7 @@ from .._engine.runner import Runner
 from .._models.design import make_design
 from .._models.mixed import MAX_SAMPLES
 from .._models.reml import Point, fit_reml
-from .._models.target import fit_null_model, make_target
+from .._models.target import fit_null_model, make_target, read_y
 from .._warnings import warn
 
 
@@ -106,7 +106,7 @@ def estimate_heritability(
         design.check_degrees_of_freedom(n_pcs + 4)
         components = Background(columns, Runner()).components(n_pcs)[1]
         design = design.with_term("principal components", components)
-    model = fit_null_model(make_target(y, n_samples, "linear", False), design)
+    model = fit_null_model(make_target(read_y(y, n_samples), n_samples, "linear", False), design)
     design.check_degrees_of_freedom(model.basis.shape[1] + 3)
     warn_of_misalignment(X=X, y=y, covariates=covariates)
     masks = [np.ones(columns.shape[1], bool)]

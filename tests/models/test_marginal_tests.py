@@ -54,7 +54,11 @@ def test_logistic_against_statsmodels(study, adjusted):
     cases = (y > np.quantile(y, 0.7)).astype(int)
     null = sm.GLM(cases, Z if adjusted else Z[:, :1], sm.families.Binomial()).fit(tol=1e-12)
     expected = [np.ravel(null.score_test(exog_extra=x[:, None])[1])[0] for x in X.T]
-    assert_allclose(fit(X, cases, covariates if adjusted else None).pvalues_, expected, rtol=1e-6)
+    assert_allclose(
+        fit(X, cases, covariates if adjusted else None, tails="normal").pvalues_,
+        expected,
+        rtol=1e-6,
+    )
 
 
 def test_anova_against_statsmodels(study):

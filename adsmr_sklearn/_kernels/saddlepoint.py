@@ -1,0 +1,145 @@
+"""Saddlepoint tails: a monotone map for each column, from its score to a normal z.
+
+The standardised score is s = sum_i x_i r_i, given that the residuals add up to 0. Both sums have
+the cumulant function K(a, t) = sum_i k_i(a + t x_i). Where dK/da = 0 and dK/dt = s, Skovgaard's
+z is w + log(u / w) / w, with w^2 = 2 (t s - K) and u = t sqrt(det K'' / K_aa(0, 0)). If s moves in
+steps of d, (2 / d) tanh(t d / 2) replaces t in u, which gives the mid-p value. The map is linear
+between knots, and serves the observed and the permuted scores alike.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse, special
+
+from .._models.noise import Noise
+from .._models.null_model import NullModel
+from .atoms import Atoms, Shapes
+from .measure import Measures
+
+_KNOTS = 16  # on each side
+_BEYOND = np.array([1.5, 2.5, 5, 15, 100])  # further ones, as multiples of the last score
+_FAR, _MATERIAL = 6.0, np.log(2)  # a tail is corrected if it is off twofold at this |z|
+
+
+@dataclass(frozen=True)
+class TailMap:
+    columns: NDArray  # (c,) those of the block that are corrected
+    scores: NDArray  # (c, 2, k) |s| from 0 up, for positive and for negative s
+    z: NDArray  # (c, 2, k)
+
+    def observed(self, scores: NDArray) -> NDArray:
+        """Return |z| for one score of each corrected column."""
+        side = np.arange(len(scores)), (scores < 0).astype(np.intp)
+        knots, z = self.scores[side], self.z[side]
+        shares = (np.abs(scores)[:, None] - knots[:, :-1]) / np.diff(knots)
+        return np.sum(shares.clip(0, 1) * np.diff(z), axis=1)
+
+    def in_steps(self, model: NullModel, step: float) -> "TailMap":
+        """Map from and to the kernels' unit: the root of S, in grid steps."""
+        return TailMap(
+            self.columns, self.scores / step, np.sqrt(model.equivalent(self.z)[0]) / step
+        )
+
+    def apply(self, draws: NDArray) -> None:
+        """Replace the scores in the corrected rows of `draws`, which has one for each column."""
+        scores = draws[self.columns].astype(np.float64)
+        # All maps lie end to end on one axis, so that one call serves them.
+        widths = self.scores[:, :, -1].sum(axis=1) + 1
+        zeros = (widths.cumsum() - self.scores[:, 0, -1])[:, None]
+        knots = np.hstack([-self.scores[:, 1, :0:-1], self.scores[:, 0]])
+        z = np.hstack([self.z[:, 1, :0:-1], self.z[:, 0]])
+        scores = scores.clip(knots[:, :1], knots[:, -1:]) + zeros
+        draws[self.columns] = np.interp(scores, (knots + zeros).ravel(), z.ravel())
+
+    def segments(self) -> tuple[NDArray, NDArray]:
+        """Return the knots and the slopes between them, as `loops.bend` takes them."""
+        return self.scores.astype(np.float32), (np.diff(self.z) / np.diff(self.scores)).astype("f4")
+
+
+def tail_map(noise: Noise, shapes: Shapes, measures: Measures) -> TailMap | None:
+    """Return None if the normal tail will do for every column."""
+    n_samples = len(noise.numbers)
+    skewness = noise.skewness * shapes.third / np.sqrt(n_samples)
+    kurtosis = noise.kurtosis * shapes.fourth / n_samples
+    # Cramér's series for the logarithm of the true tail over the normal one.
+    error = np.abs(skewness) * _FAR**3 / 6 + np.abs(kurtosis) * _FAR**4 / 24
+    columns = np.flatnonzero((error > _MATERIAL) & (measures.ss > 0))
+    if not columns.size:
+        return None
+    spread = np.sqrt(measures.ss[columns]) * (measures.unit * shapes.factors)[columns]
+    scores, z = _knots(noise, *_adjusted(noise, shapes.atoms(columns, noise), spread))
+    # Near the end of the score's range, the formula turns around.
+    scores = np.maximum.accumulate(scores.clip(0), axis=2)
+    scores = (scores + 1e-9) * (1 + 1e-6 * np.arange(_KNOTS))  # distinct, in float32 too
+    z = np.maximum.accumulate(np.clip(z, 0, 2 * scores), axis=2)
+    # w^2 is convex in s, so past the last knot it grows at least in proportion.
+    origin = np.zeros((len(columns), 2, 1))
+    return TailMap(
+        columns,
+        np.concatenate([origin, scores, scores[..., -1:] * _BEYOND], axis=2),
+        np.concatenate([origin, z, z[..., -1:] * np.sqrt(_BEYOND)], axis=2),
+    )
+
+
+def _adjusted(noise: Noise, atoms: Atoms, spread: NDArray) -> tuple[Atoms, NDArray]:
+    """Scale the atoms to a score of variance 1. Also return the variance that they leave.
+
+    If the covariates leave a share rho of a column's variance, what is left of the column is rho
+    times itself plus a part that is spread over all samples. That part counts as normal.
+    """
+    owners, weights = atoms.owners, atoms.counts * noise.variances(atoms.numbers)
+    centres = np.bincount(owners, weights * atoms.values) / np.bincount(owners, weights)
+    values = (atoms.values - centres[owners]) / spread[owners]
+    variances = np.bincount(owners, weights * values**2)
+    rho = 1 / np.maximum(variances, 1)
+    scaled = atoms._replace(
+        values=values * rho[owners], spans=atoms.spans / spread * noise.is_whole
+    )
+    return scaled, np.maximum(1 - rho**2 * variances, 1e-12)
+
+
+def _knots(noise: Noise, atoms: Atoms, normal: NDArray) -> tuple[NDArray, NDArray]:
+    """Walk outward from t = 0, in about even steps of w. Return |s| and |z|, (c, 2, k) each."""
+    owners, counts, values, numbers, spans = atoms
+    starts = np.searchsorted(owners, np.arange(len(normal) + 1))
+    plain, by_value, by_square = (
+        sparse.csr_array((counts * values**power, np.arange(len(owners)), starts))
+        for power in range(3)
+    )
+
+    def add(weights: sparse.csr_array, sides: NDArray) -> NDArray:
+        return np.array([weights @ side for side in sides])
+
+    # Each atom must be followed through the bend of its own cumulant function.
+    careful = 0.7 / noise.reach / np.maximum(np.maximum.reduceat(np.abs(values), starts[:-1]), 1e-9)
+    signs, d = np.array([[1], [-1]]), np.maximum(spans, 1e-9)
+    t, at_zero = (
+        np.tile(np.minimum(careful, 0.4), (2, 1)),
+        plain @ noise.tilted(0 * values, numbers)[1],
+    )
+    a, (scores, z) = np.zeros(t.shape), np.empty((2, _KNOTS, *t.shape))
+    for k in range(_KNOTS):
+        tilts = a.take(owners, axis=1) + (signs * t).take(owners, axis=1) * values
+        first, second, gaps = noise.tilted(tilts, numbers)
+        k_a, k_aa, k_at = add(plain, first), add(plain, second) + 1e-9, add(by_value, second)
+        # `a` was a guess. One Newton step corrects it, and what depends on it.
+        move = np.clip(-k_a / k_aa, -1 / noise.reach, 1 / noise.reach)
+        scores[k] = signs * (add(by_value, first) + move * k_at) + normal * t
+        gap = add(plain, gaps) + move * (k_aa * (a + move / 2) + k_at * signs * t)
+        gap = np.maximum(gap + normal * t * t / 2, 1e-12)
+        variance = np.maximum(add(by_square, second) - k_at**2 / k_aa, 0) + normal
+        w, width = np.sqrt(2 * gap), np.sqrt(variance * k_aa / at_zero)
+        u = 2 / d * np.tanh(t * d / 2) * width
+        z[k] = w + np.log(u / w) / w
+        # Where one outcome has all the tilted mass, its probability is exp(-gap), over that of
+        # the condition. Half of it counts.
+        alone = (2 * np.pi * width**2 < d * d) | ((u < 0.8) & (w > 1.2))
+        given = np.log(at_zero / np.maximum(k_aa, 1 / (2 * np.pi))).clip(0) / 2 * noise.is_whole
+        z[k][alone] = -special.ndtri_exp((given - gap)[alone].clip(max=0) - np.log(2))
+        step = np.minimum(
+            np.maximum(0.5, w / 4) * w / (t * variance), np.maximum(careful, 0.35 * t)
+        )
+        t, a = t + step, a + move - k_at / k_aa * signs * step
+    return scores.T, z.T

@@ -1,0 +1,141 @@
+"""The Cox test: a feature's product with the martingale residuals of the covariates' model.
+
+That product is the partial likelihood's score, with Breslow's rule for tied times. A residual's
+variance is its sample's chance of an event, given the covariates.
+"""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import special
+
+from .._data.variables import as_variables, check_complete, is_numeric
+from .design import Design, orthonormal
+from .noise import EmpiricalNoise
+from .weighted import WeightedModel, log_odds
+
+HOW_TO = "Make one with numpy.rec.fromarrays([event.astype(bool), time])."
+_EXPLAINED = 0.15  # of the residuals' squares; even a very strong risk factor leaves most
+_SHRINK = 0.02  # of each event toward its stratum's rate, so that no covariate separates them
+
+
+def is_structured(y: Any) -> bool:
+    return isinstance(y, np.ndarray) and y.dtype.names is not None
+
+
+def read_survival(y: NDArray, n_samples: int) -> NDArray:
+    """Check a structured array, and return its events and times as floats (n, 2)."""
+    names = y.dtype.names or ()
+    if len(names) != 2 or y.ndim != 1:
+        raise ValueError(
+            f"A structured y must be 1-D, with a boolean event and a time; got the fields {names} "
+            f"and shape {y.shape}. For several traits, give a plain 2-D array."
+        )
+    fields = dict(as_variables({name: y[name] for name in names}, "y", n_samples))
+    for name, values in fields.items():
+        check_complete(values, f"The field {name!r} of y", "Drop those samples from X and y.")
+        if not is_numeric(values):
+            raise ValueError(f"The field {name!r} of y holds text or objects. {HOW_TO}")
+    flags = [name for name in names if fields[name].dtype.kind == "b"]
+    flags = flags or [name for name in names if fields[name].isin([0, 1]).all()]
+    if len(flags) != 1:
+        found = "; ".join(f"{name!r} has {x.nunique()} value(s)" for name, x in fields.items())
+        raise ValueError(
+            "One field of y must be the event, with the two codes True and False, or 1 and 0, and "
+            f"the other the time. Here {found}. {HOW_TO}"
+        )
+    event = fields.pop(flags[0]).to_numpy(float)
+    ((name, time),) = fields.items()
+    if (time < 0).any():
+        raise ValueError(
+            f"The time {name!r} is negative in {(time < 0).sum()} row(s), first at position "
+            f"{(time < 0).argmax()}. Count from the start of follow-up, or drop those samples."
+        )
+    if not event.any():
+        raise ValueError(f"y has no events: {flags[0]!r} is false throughout. Check its coding.")
+    return np.column_stack([event, time.to_numpy(float)])
+
+
+def looks_like_survival(values: NDArray) -> bool:
+    """Tell whether two columns are a flag and a quantity that is never negative."""
+    if values.shape[1] != 2:
+        return False
+    flag, time = sorted((np.unique(column) for column in values.T), key=len)
+    return flag.tolist() in ([0, 1], [1, 2]) and len(time) > 2 and time[0] >= 0
+
+
+class CoxModel(WeightedModel):
+    @staticmethod
+    def encode(y: pd.Series) -> NDArray:
+        raise ValueError(f"score_func='cox' needs a structured y of events and times. {HOW_TO}")
+
+    @classmethod
+    def fit(cls, y: NDArray, design: Design) -> "CoxModel":
+        event, basis = y[:, 0], design.basis()
+        design.check_degrees_of_freedom(basis.shape[1] + 1)
+        strata = np.zeros(len(y), np.intp) if design.groups is None else design.groups
+        residuals, plain = (_residuals(y, part, strata) for part in (basis, basis[:, :1]))
+        if plain @ plain < 1e-9:
+            raise ValueError(
+                "No event in y has anyone at risk beside it who outlasts it, so nothing can be "
+                "tested. Check the times, and the strata."
+            )
+
+        def vanish(rest: NDArray) -> bool:
+            return not rest @ rest > _EXPLAINED * (plain @ plain)
+
+        if vanish(residuals):
+            design.blame(
+                lambda alone: vanish(_residuals(y, alone, strata)),
+                "The order of the events is fully explained",
+            )
+        rates = pd.Series(event).groupby(strata).transform("mean").to_numpy()
+        smooth = (event + _SHRINK * (rates - event)).clip(max=1 - 1e-6)
+        chances = special.expit(log_odds(smooth, basis))
+        # Ties shrink the residuals, so their own size sets the scale.
+        scale = residuals @ residuals / chances.sum() * len(y) / (len(y) - 1)
+        model = cls.of(residuals, chances * scale, design)
+        noise = EmpiricalNoise(model.targets[:, 0], model.weights)
+        return replace(model, noise=noise, groups=noise.within(model.groups))
+
+
+def _residuals(y: NDArray, basis: NDArray, strata: NDArray) -> NDArray:
+    """Return each event less its expectation, with a baseline hazard for each stratum."""
+    (event, time), risks = y.T, _relative_risks(y, basis, strata)
+    expected = np.zeros(len(y))
+    for rows in pd.Series(strata).groupby(strata).indices.values():
+        places = np.unique(time[rows], return_inverse=True)[1]
+        at_risk = np.bincount(places, risks[rows])[::-1].cumsum()[::-1]
+        expected[rows] = risks[rows] * (np.bincount(places, event[rows]) / at_risk).cumsum()[places]
+    return event - expected
+
+
+def _relative_risks(y: NDArray, basis: NDArray, strata: NDArray) -> NDArray:
+    within = basis - pd.DataFrame(basis).groupby(strata).transform("mean").to_numpy()
+    covariates = orthonormal(within) * np.sqrt(len(y))
+    if not covariates.size:
+        return np.ones(len(y))
+    from statsmodels.duration.hazard_regression import PHReg
+
+    model = PHReg(y[:, 1], covariates, y[:, 0], strata=strata, ties="breslow")
+    slopes = np.zeros(covariates.shape[1])
+    # Its own Newton steps are not damped, and fail where a category has no event.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        likelihood = model.loglike(slopes)
+        for _ in range(40):
+            score, information = model.score(slopes), -model.hessian(slopes)
+            if not np.isfinite(information).all():
+                break
+            step = np.linalg.lstsq(information, score, rcond=1e-12)[0]
+            if not step @ score > 1e-8:
+                break
+            while not likelihood - 1e-9 <= (trial := model.loglike(slopes + step)) < np.inf:
+                step /= 2
+            slopes, likelihood = slopes + step, trial
+    predictor = covariates @ slopes
+    return np.exp((predictor - predictor.max()).clip(-700))

@@ -1,0 +1,66 @@
+"""The score test that the logistic and the Cox model share: residuals of unequal variance."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from .._tails import normal_tail
+from .design import Design
+from .null_model import NullModel, permuted_residuals
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+_CERTAIN = 1e-10  # a variance at which a sample carries no information
+
+
+@dataclass(frozen=True)
+class WeightedModel(NullModel):
+    weights: NDArray = field(kw_only=True)  # (n,) the residuals' variances
+
+    @classmethod
+    def of(cls, residuals: NDArray, variances: NDArray, design: Design) -> "Self":
+        basis, groups, weights = design.basis(), design.groups, np.maximum(variances, 1e-14)
+        # A site with controls only, say. Its samples weigh nothing, and stay among themselves.
+        certain = weights < _CERTAIN
+        if certain.any():
+            groups = certain + (0 if groups is None else 2 * groups)
+        triangle = np.linalg.qr(basis * np.sqrt(weights)[:, None])[1]
+        basis = np.linalg.solve(triangle.T, basis.T).T
+        residuals = residuals - weights * (basis @ (basis.T @ residuals))  # convergence left this
+        return cls(basis, residuals[:, None], groups, 1.0, weights=weights)
+
+    def scores(self, statistic: NDArray, unexplained: NDArray) -> NDArray:
+        return statistic
+
+    def tail(self, scores: NDArray) -> tuple[NDArray, NDArray]:
+        return normal_tail(np.sqrt(scores))
+
+    def largest_statistic(self) -> float:
+        # Cauchy-Schwarz, with Pearson residuals.
+        pearson = np.sqrt(np.sum(self.targets[:, 0] ** 2 / self.weights))
+        return max(super().largest_statistic(), float(pearson))
+
+    def shuffled(self, orders: NDArray) -> NDArray:
+        # Pearson residuals share one variance, so they are the ones to exchange.
+        root = np.sqrt(self.weights)
+        draws = permuted_residuals(self.targets.T / root, self.basis * root[:, None], orders)
+        return self._rescaled(draws * root)
+
+
+def log_odds(y: NDArray, basis: NDArray) -> NDArray:
+    """Fit a logistic regression to values from 0 to 1."""
+    if basis.shape[1] == 1:
+        return np.full(len(y), special.logit(y.mean()))
+    from statsmodels.genmod import families
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    # statsmodels warns of separation, which the caller judges from the fit itself.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model = GLM(y, basis, family=families.Binomial())
+        return basis @ model.fit(tol=1e-11, maxiter=60).params

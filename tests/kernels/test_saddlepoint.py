@@ -1,0 +1,143 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal, sparse, special, stats
+
+from adsmr_sklearn import read_plink
+from adsmr_sklearn._kernels import product
+from benchmarks import tails
+
+from ..helpers import Z, assert_same, fit, run
+
+
+def assert_within_twofold(pvalues, exact):
+    shown = (exact > 1e-8) & (exact < 1e-2)
+    assert shown.any()
+    assert np.abs(np.log2(pvalues / exact)[shown]).max() < 1
+
+
+@pytest.mark.parametrize("cases", [(4000, 60), (600, 300), (200, 30)])
+@pytest.mark.parametrize("carriers", [(10, 0), (9, 1), (40, 3), (90, 40)])
+def test_against_enumeration(cases, carriers):
+    X, exact = tails.outcomes(*cases, *carriers)
+    assert_within_twofold(fit(X, np.arange(cases[0]) < cases[1]).pvalues_, exact)
+
+
+def test_with_a_covariate_against_convolution():
+    # Two sites with 1% and 10% cases. Given their totals, the carriers' counts are independent.
+    sizes, cases, carriers = (2000, 500), (20, 50), (15, 10)
+    y = np.concatenate([np.arange(n) < k for n, k in zip(sizes, cases, strict=True)])
+    laws = map(stats.hypergeom, sizes, cases, carriers)
+    mass = np.convolve(*(law.pmf(np.arange(16)) for law in laws))[:20]
+    exact = 2 * np.minimum(mass.cumsum(), mass[::-1].cumsum()[::-1]) - mass
+    X = np.zeros((2500, 20), np.int8)
+    for k in range(20):
+        a, b = k - k // 2, k // 2
+        X[np.r_[:a, 100 : 115 - a, 2000 : 2000 + b, 2100 : 2110 - b], k] = 1
+    assert_within_twofold(fit(X, y, np.arange(2500) < 2000).pvalues_, exact)
+
+
+def test_a_skewed_quantity_against_convolution():
+    # Twelve carriers among 20,000 are as good as twelve independent draws of y.
+    y = np.floor(8 * stats.expon.ppf((np.arange(20_000) + 0.5) / 20_000))
+    mass = single = np.bincount(y.astype(int)) / len(y)
+    for _ in range(11):
+        mass = signal.convolve(mass, single, method="direct")
+    exact = 2 * np.minimum(mass.cumsum(), mass[::-1].cumsum()[::-1]) - mass
+    X = np.zeros((len(y), 30), np.int8)
+    for level in range(30):
+        X[np.flatnonzero(y == level)[:12], level] = 1
+    exact = exact[12 * np.arange(30)]
+    assert_within_twofold(fit(X, y, tails="saddlepoint").pvalues_, exact)
+    assert (fit(X, y).pvalues_ / exact)[exact > 1e-8].min() < 1e-3  # "auto" leaves it alone
+
+
+def test_dosages_against_permutations(rng):
+    y = np.arange(500) < 15
+    x = np.where(np.arange(500) % 25 == 0, rng.uniform(0.3, 1.5, 500), rng.uniform(0, 0.05, 500))
+    null = np.sort(x[rng.random((40_000, 500), np.float32).argpartition(15)[:, :15]].sum(axis=1))
+    X = np.column_stack([rng.permutation(x) for _ in range(3000)])
+    exact = 2 * (1 - np.searchsorted(null, X[:15].sum(axis=0)) / len(null))
+    enough = exact > 1e-3  # twenty draws or more
+    assert_within_twofold(fit(X, y).pvalues_[enough], exact[enough])
+
+
+@pytest.fixture
+def rare(rng):
+    X = tails.half_rare(rng, 400, 300).astype(float)
+    X[rng.random(X.shape) < 0.02] = np.nan
+    z = rng.normal(size=400)
+    return X, rng.random(400) < special.expit(z - 3), z
+
+
+@pytest.mark.parametrize("kind", ["cases", "survival"])
+def test_every_route_corrects_alike(rare, kind, monkeypatch, rng):
+    X, y, z = rare
+    y = y if kind == "cases" else tails.survival(rng, z, 0.8)
+    plain = fit(X, y, z)
+    assert not np.allclose(plain.pvalues_, fit(X, y, z, tails="normal").pvalues_, rtol=0.5)
+    for other in (sparse.csc_array(X), 7 - 0.3 * X, 1e-60 * X, pd.DataFrame(X.astype("f4"))):
+        assert_same(fit(other, y, z), plain, rtol=1e-6)
+    monkeypatch.setattr(product, "LARGE", 0)
+    for covariates in (z, None):
+        whole, floats = fit(X, y, covariates), fit(X / 4, y, covariates)
+        assert_same(whole, floats, rtol=1e-6)
+        assert_allclose(whole.result_.null_v, floats.result_.null_v, rtol=0.05, atol=0.01)
+    assert_allclose(fit(X, y, z).pvalues_, plain.pvalues_, rtol=1e-6)
+
+
+def test_only_the_pvalues_and_ranks_change(rare):
+    corrected, plain = fit(*rare), fit(*rare, tails="normal")
+    assert_array_equal(corrected.effects_, plain.effects_)
+    assert_array_equal(corrected.standard_errors_, plain.standard_errors_)
+    assert_allclose(stats.chi2.sf(corrected.scores_, 1), corrected.pvalues_)
+    order = np.argsort(np.where(corrected.result_.rank > 0, corrected.result_.rank, 999))
+    assert (np.diff(corrected.pvalues_[order]) > -1e-9).all()
+
+
+def test_common_variants_in_balanced_classes_are_left_alone(rng):
+    X, y = rng.binomial(2, 0.2, (2000, 50)), np.arange(2000) % 2
+    assert_array_equal(fit(X, y).pvalues_, fit(X, y, tails="normal").pvalues_)
+
+
+@given(st.integers(4, 300), st.floats(0, 1), st.integers(0, 1), st.sampled_from([1, 0.37]))
+def test_the_ends_of_the_range_are_sound(n, share, n_covariates, dosage):
+    rng, n_cases = np.random.default_rng(n), 1 + int(share * (n - 2))
+    y = np.arange(n) < n_cases
+    X = np.column_stack([np.eye(n)[0], np.eye(n)[-1], y, np.arange(n) < 3]).astype(float)
+    X[0] *= dosage
+    z = np.tile([[0.0], [1.0]], (n, 1))[:n] + rng.normal(size=(n, 1)) if n_covariates else None
+    z = z if 10 < n_cases < n - 10 else None
+    p = fit(X, y, z, n_permutations=19).pvalues_
+    assert ((p > 0) & (p <= 1)).all()
+    if z is None:  # no outcome is rarer than its own probability
+        assert p[0] > 0.4 * n_cases / n
+        assert p[2] > 0.1 / special.comb(n, n_cases)
+
+
+@pytest.mark.parametrize("name", ["3% cases", "Survival, 90% censored"])
+def test_error_rates_under_a_confounder(name):
+    estimated, small = tails.confounded(name, 50, 400, 400).T
+    assert estimated.mean() < 0.2 + Z * np.sqrt(0.2 * 0.8 / 50)
+    assert small.mean() < 1e-3 + Z * np.sqrt(1e-3 / 50 / 300)
+
+
+def test_against_plinks_firth_test(mouse, tmp_path):
+    X = read_plink(mouse)
+    y = pd.to_numeric(X.samples["PHENO1"], errors="coerce").rank(ascending=False) <= 50
+    pheno = X.samples[["fid", "iid"]].assign(y=y + 1)
+    pheno.to_csv(tmp_path / "y", sep=" ", index=False, header=False)
+    X = X[:, (X.variants["chromosome"] == "17") & (X.variants["position"] > 0)]
+    (tmp_path / "ids").write_text("\n".join(X.variants["id"]))
+    flags = "--no-psam-pheno --pheno y --extract ids --glm firth allow-no-covars --out x"
+    run("plink2", "--bfile", mouse, *flags.split(), cwd=tmp_path)
+    firth = pd.read_csv(tmp_path / "x.PHENO1.glm.firth", sep="\t", index_col="ID")["P"]
+    theirs = -np.log10(firth[X.variants["id"]].to_numpy())
+    ours, normal = (fit(X, y, tails=t).neg_log10_pvalues_ for t in ("auto", "normal"))
+    # PLINK's is a Wald test, which falls short where the cases have few copies of an allele.
+    assert stats.spearmanr(ours, theirs, nan_policy="omit").statistic > 0.95
+    gaps = [np.median(np.abs(x / theirs - 1)[theirs > 2]) for x in (ours, normal)]
+    assert gaps[0] < min(0.15, gaps[1])
