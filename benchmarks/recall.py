@@ -24,7 +24,6 @@ LEVELS = (0.9, 0.8, 0.95)  # of recall and confidence alike
 # The mean z of s signals, given the floor. Those "together" fill whole blocks.
 SETTINGS: dict[str, Callable[[int, float], NDArray | float]] = {
     "3.5": lambda s, floor: 3.5,
-    "4": lambda s, floor: 4.0,
     "4.5": lambda s, floor: 4.5,
     "5.5": lambda s, floor: 5.5,
     "3.5 to 6": lambda s, floor: np.linspace(3.5, 6, s),
@@ -47,9 +46,9 @@ def judge(truth: NDArray, lower_bound: Callable[[float], NDArray]) -> list[float
     return [*failures, counts[0] / shortest(found, 0.9)]
 
 
-def simulate(design: str, share: float, setting: str, n_runs: int) -> NDArray:
+def simulate(design: str, share: float, setting: str, n_runs: int, batch: int = 1) -> NDArray:
     """Do what `screen` does, but reduce the null once for all runs."""
-    seed = [DESIGNS.index(design), round(100 * share), list(SETTINGS).index(setting)]
+    seed = [DESIGNS.index(design), round(100 * share), list(SETTINGS).index(setting), batch]
     rng = np.random.default_rng(seed)
     data = make_statistics(
         design, signal_proportion=share, strength=0, n_runs=n_runs, random_state=rng
@@ -72,8 +71,9 @@ def simulate(design: str, share: float, setting: str, n_runs: int) -> NDArray:
 def designs(n_runs: int) -> None:
     cases = [(design, share) for design in DESIGNS for share in (0.02, 0.1)]
     cells = [(*c, s) for s in SETTINGS for c in cases if "together" not in s or "blocks" in c[0]]
-    outcomes = joblib.Parallel(-1)(joblib.delayed(simulate)(*cell, n_runs) for cell in cells)
-    runs = dict(zip(cells, outcomes, strict=True))
+    # Two batches, each with a correlation and a null of its own.
+    jobs = (joblib.delayed(simulate)(*cell, n_runs // 2, b) for cell in cells for b in (1, 2))
+    runs = dict(zip(cells, np.reshape(joblib.Parallel(-1)(jobs), (len(cells), -1, 4)), strict=True))
 
     def rows(describe: Callable[[NDArray], str]) -> Iterator[list]:
         for s in SETTINGS:

@@ -49,8 +49,8 @@ def read_survival(
     if len(levels) > 2:
         raise ValueError(
             f"{table.where(rows[(labels == levels[-1]).argmax()], event)}: {levels[-1]!r} is a "
-            f"third code, beside {levels[0]!r} and {levels[1]!r}. Use one for the event and one for "
-            "censoring, and write NA if it is unknown."
+            f"third code, beside {levels[0]!r} and {levels[1]!r}. Use one for the event and one "
+            "for censoring, and write NA if it is unknown."
         )
     label = _event_label(sorted(levels), case, f"{table.path}, column {table.names[event]!r}")
     events = np.where(labels.isna(), np.nan, labels == label)

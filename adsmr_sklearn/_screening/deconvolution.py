@@ -18,7 +18,7 @@ from .tally import STEP, Tally
 
 N_SCENARIOS = 199
 _DRIFT = 0.03  # a change in the null's scale that is not taken for signal
-_SLACK = 0.1  # below the floor, since an estimate at the end of its range can only err upward
+_SLACK = 0.05  # below the floor, since an estimate at the end of its range can only err upward
 _NEAR_FLOOR = 0.6  # noise is drawn as if at least this share of the signals were weak
 _WITHIN = 0.7  # the correlation within a cluster of signals
 _SCALES = 0.9, 1.5  # of the signals' noise
@@ -88,7 +88,7 @@ class _Model:
         w[:, :4] += np.maximum(_NEAR_FLOOR * w.sum(axis=1) - w[:, :5].sum(axis=1), 0)[:, None] / 4
         counts = np.floor(w.sum(axis=1) + rng.random(len(w))).astype(np.int64)
         mixture = w / w.sum(axis=1, keepdims=True)
-        n_clusters = max(1, round(_WITHIN**2 / max(sharing, 1e-4)))
+        n_clusters = max(1, int(_WITHIN**2 / max(sharing, 1e-4)))
         shifts = rng.multinomial(n_clusters, special.softmax(-(_SHIFTS**2) / 2), len(w))
         means = self.strengths + self.scale * _WITHIN**0.5 * _SHIFTS[:, None]
         own = self.scale * (1 - _WITHIN) ** 0.5
@@ -119,7 +119,7 @@ def scenarios(tally: Tally, floor: float) -> tuple[NDArray, NDArray]:
     w, _ = model.pilot(model.shapes @ w)
     sharing = _own_sharing(tally, int(w.sum()))
 
-    excesses = observed - model.draws[np.arange(N_SCENARIOS) % len(model.draws)]
+    excesses = observed - model.draws[np.resize(rng.permutation(len(model.draws)), N_SCENARIOS)]
     w, _ = model.solve(excesses, np.diag(model.shapes @ w + 0.5))
     noise = model.noise(w, sharing, rng)
     # Any bin that may hold signals has some noise, also where none was drawn.

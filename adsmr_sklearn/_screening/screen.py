@@ -14,7 +14,7 @@ from .evidence import given_evidence, upper_edges
 from .null import Null, independent_null, null_from_pvalues
 from .policy import LEVELS, Policy
 from .result import ScreeningResult
-from .tally import MAX_LEADERS, sharing_of_draws
+from .tally import MAX_DRAWS, MAX_LEADERS, sharing_of_draws
 
 
 def screen(
@@ -122,7 +122,7 @@ def screen(
                 f"got shape {draws.shape}."
             )
         null = null_from_pvalues(draws if exact else _unrounded(draws))
-        null = replace(null, sharing=sharing_of_draws(draws[:1000, order[:MAX_LEADERS]]))
+        null = replace(null, sharing=sharing_of_draws(draws[:MAX_DRAWS, order[:MAX_LEADERS]]))
     else:
         null = independent_null(len(p), n_permutations, draw_seed(random_state))
 

@@ -134,10 +134,12 @@ def test_against_plinks_firth_test(mouse, tmp_path):
     (tmp_path / "ids").write_text("\n".join(X.variants["id"]))
     flags = "--no-psam-pheno --pheno y --extract ids --glm firth allow-no-covars --out x"
     run("plink2", "--bfile", mouse, *flags.split(), cwd=tmp_path)
-    firth = pd.read_csv(tmp_path / "x.PHENO1.glm.firth", sep="\t", index_col="ID")["P"]
-    theirs = -np.log10(firth[X.variants["id"]].to_numpy())
-    ours, normal = (fit(X, y, tails=t).neg_log10_pvalues_ for t in ("auto", "normal"))
+    firth = pd.read_csv(tmp_path / "x.PHENO1.glm.firth", sep="\t", index_col="ID")
+    firth = firth.loc[X.variants["id"]]
+    theirs = firth["Z_STAT"] * np.where(firth["A1"] == X.variants["counted_allele"].array, 1, -1)
+    fits = (fit(X, y, tails=kind) for kind in ("auto", "normal"))
+    ours, normal = (np.sqrt(each.scores_) * np.sign(each.effects_) for each in fits)
     # PLINK's is a Wald test, which falls short where the cases have few copies of an allele.
-    assert stats.spearmanr(ours, theirs, nan_policy="omit").statistic > 0.95
-    gaps = [np.median(np.abs(x / theirs - 1)[theirs > 2]) for x in (ours, normal)]
-    assert gaps[0] < min(0.15, gaps[1])
+    assert theirs.corr(pd.Series(ours, theirs.index)) > 0.95
+    gaps = [np.abs(z / theirs - 1)[theirs.abs() > 2.5].median() for z in (ours, normal)]
+    assert gaps[0] < min(0.1, gaps[1])
