@@ -8,8 +8,10 @@ from ._warnings import InflationWarning, ScreeningWarning
 
 if TYPE_CHECKING:
     from . import datasets, heritability, metrics, plotting
+    from ._files.bgen import read_bgen
     from ._files.plink import read_plink
     from ._files.sumstats import read_sumstats
+    from ._files.vcf import read_vcf
     from ._lasso.estimators import ScreenedLassoCV, ScreenedLogisticCV
     from ._screening.result import ScreeningResult
     from ._screening.screen import screen
@@ -37,8 +39,10 @@ __all__ = [
     "heritability",
     "metrics",
     "plotting",
+    "read_bgen",
     "read_plink",
     "read_sumstats",
+    "read_vcf",
     "screen",
 ]
 
@@ -52,6 +56,8 @@ _HOMES = {
     "ScreenedLassoCV": "._lasso.estimators",
     "ScreenedLogisticCV": "._lasso.estimators",
     "ScreeningResult": "._screening.result",
+    "read_bgen": "._files.bgen",
+    "read_vcf": "._files.vcf",
     "read_plink": "._files.plink",
     "read_sumstats": "._files.sumstats",
     "screen": "._screening.screen",

@@ -1,6 +1,7 @@
 """Imports of the libraries that come with an extra."""
 
 import importlib.util
+import sys
 from collections.abc import Collection, Iterable
 from types import ModuleType
 
@@ -10,14 +11,24 @@ _EXTRAS = {
     "pyarrow": "parquet",
     "bed_reader": "genetics",
     "pgenlib": "genetics",
+    "cyvcf2": "genetics",
+    "python_calamine": "tables",
+    "backports": "tables",
     "distributed": "dask",
 }
+_NOT_ON_WINDOWS = {"pgenlib", "cyvcf2"}
 
 
 def _lacking(libraries: Collection[str]) -> ImportError:
+    if sys.platform == "win32" and (absent := _NOT_ON_WINDOWS.intersection(libraries)):
+        return ImportError(
+            f"This needs {', '.join(absent)}, which has no build for Windows. Convert the "
+            "genotypes with plink2 --make-bed or --export bgen-1.2, or work in WSL."
+        )
     extras = ",".join(sorted({_EXTRAS[library] for library in libraries}))
+    names = ", ".join(libraries).replace("backports", "backports.zstd")
     return ImportError(
-        f"This needs {', '.join(libraries)}, from adsmr_sklearn[{extras}]. In your clone of the "
+        f"This needs {names}, from adsmr_sklearn[{extras}]. In your clone of the "
         f'project, run: pip install ".[{extras}]"'
     )
 

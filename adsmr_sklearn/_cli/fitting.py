@@ -142,7 +142,10 @@ def add_weights(analysis: Analysis, background: pd.DataFrame | None = None) -> N
 
 
 def note_layouts(analysis: Analysis, *tables: Table) -> None:
-    analysis.notes |= {table.path.name: "; ".join(table.notes) for table in tables if table.notes}
+    notes: dict[str, dict[str, None]] = {}
+    for table in tables:  # two may be sheets of one workbook
+        notes.setdefault(table.path.name, {}).update(dict.fromkeys(table.notes))
+    analysis.notes |= {name: "; ".join(found) for name, found in notes.items() if found}
 
 
 def warn_of_shared_ids(analysis: Analysis, all_ids: pd.Series) -> None:

@@ -130,6 +130,7 @@ def _add_dialect(parser: argparse.ArgumentParser) -> None:
         help="of text that is not Unicode, such as cp1250",
     )
     add("--decimal", choices=("point", "comma"), help="the decimal mark")
+    add("--sheet", metavar="NAME", help="of a workbook in which several hold data")
 
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
@@ -146,6 +147,10 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--event", metavar="COLUMN", help="whether it ended in the event")
     tails = ("auto", "saddlepoint", "normal")
     add("--tails", choices=tails, default="auto", help="auto corrects the logistic and Cox tests")
+    add("--id-name", metavar="NAME", help="the column of sample IDs; default: find it")
+    add("--covar", **_FILE, help="table of covariates; all are used unless --covar-name picks some")
+    add("--pheno-sheet", metavar="NAME", help="the sheet, if --pheno is a workbook")
+    add("--covar-sheet", metavar="NAME", help="the sheet, if --covar is a workbook")
     add("--covar-name", **_NAMES, help="the covariates' columns, or ranges such as PC1-PC10")
     add("--categorical", **_NAMES, help="covariates whose numbers are labels")
     add("--pcs", type=_COUNT, default=0, metavar="N", help="adjust for N principal components")
@@ -177,13 +182,17 @@ def _add_filters(parser: argparse.ArgumentParser) -> None:
 
 def _add_gwas(parser: argparse.ArgumentParser) -> None:
     add = parser.add_mutually_exclusive_group(required=True).add_argument
-    add("--bfile", metavar="PREFIX", help="bed, bim and fam files")
-    add("--pfile", metavar="PREFIX", help="pgen, pvar and psam files")
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add("--bfile", **several, metavar="PREFIX", help="bed, bim and fam files")
+    add("--pfile", **several, metavar="PREFIX", help="pgen, pvar and psam files")
+    add("--vcf", "--bcf", **several, metavar="FILE", help="VCF, gzipped or not, or BCF")
+    add("--bgen", **several, metavar="FILE", help="BGEN; like the others, one file or several")
     add = parser.add_argument
-    add("--pheno", **_FILE, help="table of traits; default: the fam or psam file")
+    add("--dosage", metavar="FIELD", help="read this field of the VCF, such as DS, and not GT")
+    add("--sample", metavar="FILE", help="the BGEN file's samples; default: its own IDs")
+    add("--ref-first", action="store_true", help="count the BGEN file's second allele")
+    add("--pheno", **_FILE, help="table of traits; default: the fam, psam or sample file")
     add("--pheno-name", nargs="+", action=_Joined, metavar="A,B", help="the traits' columns")
-    add("--covar", **_FILE, help="table of covariates; all are used unless --covar-name picks some")
-    add("--id-name", metavar="NAME", help="the column of sample IDs; default: find it")
     add("--1", dest="zero_one", action="store_true", help="controls are 0 and cases are 1")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     _add_filters(parser)
@@ -191,15 +200,19 @@ def _add_gwas(parser: argparse.ArgumentParser) -> None:
 
 def _add_table(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", **_FILE, help="a row for each sample")
+    add("file", **_FILE, help="a row for each sample; or with --pheno, a column for each")
+    add("--pheno", **_FILE, help="table of the samples' traits, joined by ID")
     add("--target", action=_Joined, metavar="A,B", help="the trait's column, or several")
-    add("--drop", **_NAMES, help="columns that are not features")
+    add("--drop", **_NAMES, help="columns, or rows, that are not features")
+    add("--samples-in", choices=("rows", "columns"), help="default: where the IDs of --pheno are")
+    add("--row-name", metavar="COLUMN", help="the column that names the rows; default: find it")
+    add("--log-cpm", action="store_true", help="turn read counts into log2 counts per million")
 
 
 def _add_sumstats(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", **_FILE, help="all tests, and not only the top ones")
-    add("--ld-ref", metavar="PREFIX", help="PLINK genotypes to draw the null from")
+    add("--ld-ref", action="append", metavar="PREFIX", help="PLINK genotypes to draw the null from")
     add("--test", metavar="NAME", help="the rows of a TEST column to use; default: the main test")
     add("--exact", action="store_true", help="take p-values at face value, even if rounded")
     add = parser.add_argument_group("columns, if not those of a known program").add_argument
@@ -230,7 +243,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     table = command(
         "table",
-        "screen the columns of a CSV, TSV or Parquet file",
+        "screen the features of a table, such as an expression matrix",
         "expression.csv --target status --covar-name batch --out status",
     )
     sumstats = command(

@@ -18,6 +18,8 @@ _FLAGS = {
     r"rank_transform": "--rank-transform",
     r"set score_func='linear'": "give --trait quantitative",
     r"smaller alpha_m": "smaller --alpha-m",
+    r"dosage='DS'": "--dosage DS",
+    r"as sample=": "with --sample",
     r"RecallSelector": "--method recall",
     r"min_strength": "--min-strength",
     r"max_features must": "--max-features must",

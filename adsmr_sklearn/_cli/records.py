@@ -31,6 +31,7 @@ _PACKAGES = (
     "numba",
     "bed-reader",
     "pgenlib",
+    "cyvcf2",
 )
 _ESTIMATES = (
     "cutoff",
@@ -136,10 +137,11 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _as_recorded(value: Any) -> Any:
+def _as_recorded(name: str, value: Any) -> Any:
     """A flag with one file has always been recorded as that file, and not as a list."""
-    single = isinstance(value, list) and len(value) == 1 and isinstance(value[0], Path)
-    return value[0] if single else value
+    if not (isinstance(value, list) and len(value) == 1):
+        return value
+    return value[0] if name in ("bfile", "pfile", "ld_ref") or isinstance(value[0], Path) else value
 
 
 def write_json(analysis: Analysis, flags: Namespace, file: TextIO) -> None:
@@ -163,7 +165,7 @@ def write_json(analysis: Analysis, flags: Namespace, file: TextIO) -> None:
         },
         "notes": analysis.notes,
         "warnings": analysis.warnings,
-        "parameters": {name: _as_recorded(value) for name, value in vars(flags).items()},
+        "parameters": {name: _as_recorded(name, value) for name, value in vars(flags).items()},
         "versions": _versions(),
         **analysis.extra,
     }

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._engine.reference import reference_null
 from .._files.matching import match_variants
-from .._files.plink import locate, open_with_samples
+from .._files.plink import joined, locate, open_with_samples
 from .._files.programs import ROLES
 from .._files.reader import Dialect
 from .._files.sumstats import Summary, read_summary
@@ -19,22 +19,27 @@ from .._screening.screen import screen_logarithms
 from .._warnings import warn
 from .analysis import Analysis
 from .fitting import policy_of, runner_of, warn_of_shared_ids
+from .sheets import dialect_of
 from .sieve import Sieve
 
 
 def libraries(flags: Namespace) -> list[str]:
-    if not flags.ld_ref:
-        return []
-    return ["bed_reader" if locate(flags.ld_ref)[0].suffix == ".bed" else "pgenlib"]
+    return sorted(
+        {"bed_reader" if paths[0].suffix == ".bed" else "pgenlib" for paths in _panel(flags)}
+    )
 
 
 def inputs(flags: Namespace) -> list[Path]:
-    return [flags.file, *(locate(flags.ld_ref) if flags.ld_ref else [])]
+    return [flags.file, *(path for paths in _panel(flags) for path in paths)]
+
+
+def _panel(flags: Namespace) -> list[list[Path]]:
+    return [locate(prefix) for prefix in flags.ld_ref or ()]
 
 
 def run(flags: Namespace) -> Analysis:
     chosen = {role: name for role in ROLES if (name := getattr(flags, f"{role}_name"))}
-    file = read_summary(flags.file, Dialect(flags.encoding, flags.decimal), chosen, flags.test)
+    file = read_summary(flags.file, dialect_of(flags), chosen, flags.test)
     values, upper, _ = file.strengths
     sieve, notes = Sieve(len(values), file.noun), _how_it_was_read(file, flags.file)
     sieve.drop(np.isnan(values), "with no p-value")
@@ -74,7 +79,7 @@ def _how_it_was_read(file: Summary, path: Path) -> dict[str, str]:
 def _from_reference(
     flags: Namespace, features: pd.DataFrame, heights: NDArray, sieve: Sieve
 ) -> tuple[Null, str]:
-    panel = open_with_samples(locate(flags.ld_ref), Dialect(flags.encoding))[0]
+    panel = joined(open_with_samples(paths, Dialect(flags.encoding)) for paths in _panel(flags))[0]
     columns = match_variants(features, panel.variants)
     share = np.mean(columns[sieve.kept] >= 0)
     sieve.drop(columns < 0, "not in the --ld-ref genotypes")

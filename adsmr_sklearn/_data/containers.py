@@ -29,8 +29,8 @@ class StoredCalls(ABC):
         """Return int8 calls with `MISSING_CALL`, or float dosages with NaN."""
 
     @abstractmethod
-    def _identity(self) -> tuple[Path, tuple]:
-        """Return the file, and its number of samples with the rows and columns in view."""
+    def _identity(self) -> tuple[list[Path], tuple]:
+        """Return the files; and how they are read, with the rows and columns in view."""
 
     def _background(self) -> "StoredCalls | None":
         """Return the variants that describe ancestry and kinship, if they are not these."""

@@ -48,10 +48,12 @@ def _chunk_digest(chunk: Any) -> str:
 def _jobs(columns: Columns) -> Iterator[Any]:
     X, delayed = columns.matrix, joblib.delayed
     if isinstance(X, StoredCalls):
-        path, (n_samples, *indices) = X._identity()
-        yield delayed(str)(n_samples)
+        paths, (reading, *indices) = X._identity()
+        yield delayed(str)(reading)
         yield from (delayed(_array_digest)(np.empty(0) if i is None else i) for i in indices)
-        yield from (delayed(_file_digest)(path, i) for i in range(0, path.stat().st_size, _CHUNK))
+        for path in paths:
+            starts = range(0, path.stat().st_size, _CHUNK)
+            yield from (delayed(_file_digest)(path, start) for start in starts)
     elif isinstance(X, np.ndarray) and X.dtype.kind in "biuf" and X.flags.forc:
         lines = X if X.flags.c_contiguous else X.T
         step = max(1, _CHUNK // lines[0].nbytes)

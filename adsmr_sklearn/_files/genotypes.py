@@ -1,20 +1,49 @@
-"""The binary halves of PLINK file sets, read by bed-reader and pgenlib."""
+"""Files of calls: the binary halves of PLINK file sets, and several files as one."""
 
 import os
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.containers import MISSING_CALL, StoredCalls
+from .._data.containers import MISSING_CALL, StoredCalls, decode_calls
 from .._optional import require
 
 # A byte holds four calls, the first in its lowest bits.
 _CODES = np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3
 _FOUR_CALLS = np.array([2, MISSING_CALL, 1, 0], np.int8)[_CODES].view(np.uint32).ravel()
+
+
+class GenotypeFile(Protocol):
+    """It pickles small, and any thread may read it."""
+
+    @property
+    def path(self) -> Path: ...
+
+    @property
+    def n_samples(self) -> int: ...
+
+    @property
+    def n_variants(self) -> int: ...
+
+    @property
+    def itemsize(self) -> int: ...
+
+    def read(self, rows: NDArray | None, columns: NDArray) -> NDArray:
+        """Return int8 calls with `MISSING_CALL`, or float32 dosages with NaN."""
+
+
+def unpack_calls(packed: NDArray, lines: NDArray, n_samples: int, rows: NDArray | None) -> NDArray:
+    """Decode these `lines` of a bed file's bytes, as (rows, lines)."""
+    calls = np.empty((len(lines), n_samples if rows is None else len(rows)), np.int8)
+    step = max(1, 2**16 // packed.shape[1])
+    for i in range(0, len(lines), step):
+        decoded = _FOUR_CALLS.take(packed[lines[i : i + step]], mode="wrap").view(np.int8)
+        calls[i : i + step] = decoded[:, :n_samples] if rows is None else decoded.take(rows, axis=1)
+    return calls.T
 
 
 @dataclass(frozen=True)
@@ -59,17 +88,7 @@ class BedFile:
         packed = np.fromfile(self.path, np.uint8, span * size, offset=3 + first * size)
         if len(packed) < span * size:
             self.check()
-        packed = packed.reshape(span, size)
-        calls = np.empty((len(columns), self.n_samples if rows is None else len(rows)), np.int8)
-        step = max(1, 2**16 // size)
-        for i in range(0, len(columns), step):
-            decoded = _FOUR_CALLS.take(packed[columns[i : i + step] - first], mode="wrap").view(
-                np.int8
-            )
-            calls[i : i + step] = (
-                decoded[:, : self.n_samples] if rows is None else decoded.take(rows, axis=1)
-            )
-        return calls.T
+        return unpack_calls(packed.reshape(span, size), columns - first, self.n_samples, rows)
 
 
 @dataclass(frozen=True)
@@ -108,10 +127,39 @@ class PgenFile:
         return dosages.T
 
 
+class JoinedFiles:
+    """Files of the same samples, with their variants one after the other."""
+
+    def __init__(self, files: list[GenotypeFile]) -> None:
+        self.files, self.path, self.n_samples = files, files[0].path, files[0].n_samples
+        self.starts = np.cumsum([0, *(file.n_variants for file in files)])
+        self.n_variants, self.itemsize = int(self.starts[-1]), max(f.itemsize for f in files)
+
+    def read(self, rows: NDArray | None, columns: NDArray) -> NDArray:
+        owners = np.searchsorted(self.starts, columns, side="right") - 1
+        shape = self.n_samples if rows is None else len(rows), len(columns)
+        values = np.empty(shape, np.int8 if self.itemsize == 1 else np.float32, "F")
+        for i in np.unique(owners):
+            part = _read(self.files[i], rows, columns[owners == i] - self.starts[i])
+            if part.shape == shape and part.dtype == values.dtype:
+                return part
+            values[:, owners == i] = part if self.itemsize == 1 else decode_calls(part, np.float32)
+        return values
+
+
+def _read(file: GenotypeFile, rows: NDArray | None, columns: NDArray) -> NDArray:
+    if not file.path.exists():
+        raise FileNotFoundError(
+            f"{file.path} is gone, or this worker cannot see it. Every machine "
+            "must have the genotype file at that path."
+        )
+    return file.read(rows, columns)
+
+
 class FileCalls(StoredCalls):
     """Some rows and columns of a genotype file."""
 
-    def __init__(self, file: BedFile | PgenFile, rows: NDArray | None, columns: NDArray) -> None:
+    def __init__(self, file: GenotypeFile, rows: NDArray | None, columns: NDArray) -> None:
         self._file, self._rows, self._columns = file, rows, columns
         self.shape = (file.n_samples if rows is None else len(rows), len(columns))
         self._itemsize = file.itemsize
@@ -122,12 +170,9 @@ class FileCalls(StoredCalls):
     def _load(self) -> NDArray:
         if 0 in self.shape:
             return np.empty(self.shape, np.int8)
-        if not self._file.path.exists():
-            raise FileNotFoundError(
-                f"{self._file.path} is gone, or this worker cannot see it. Every machine "
-                "must have the genotype file at that path."
-            )
-        return self._file.read(self._rows, self._columns)
+        return _read(self._file, self._rows, self._columns)
 
-    def _identity(self) -> tuple[Path, tuple]:
-        return self._file.path, (self._file.n_samples, self._rows, self._columns)
+    def _identity(self) -> tuple[list[Path], tuple]:
+        files = getattr(self._file, "files", [self._file])
+        reading = self._file.n_samples, [getattr(file, "options", None) for file in files]
+        return [file.path for file in files], (reading, self._rows, self._columns)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,12 @@ _WITH_UNIT = (
     r"([$€£<>~≤≥]?)\s*[+\-\u2212]?"
     r"(\d[\d.,' \u00a0\u202f]*|[.,]\d+)\s*"
     r"([^\d\s]\D{0,11}[23]?)?"  # as in kg/m2
+)
+# What spreadsheets make of MARCH1, SEPT2, DEC1 and OCT4. With the month first, a dash tells it.
+_MONTH = r"(?:feb|m[aä]r|mrz|apr|sep|o[ck]t|nov|de[cz])[a-z]{0,6}\.?"
+_DATE = (
+    rf"(?i)\d\d?[-. /]+{_MONTH}(?:[-. /]\d+)?|{_MONTH}[- /]\d\d"
+    r"|\d{1,4}([-./])\d\d?\1\d{2,4}(?: [0:]+)?"
 )
 _MISSING_CODES = (-9, -99, -999, -9999)
 _CHUNK = 4096  # columns
@@ -82,3 +89,17 @@ def warn_of_missing_codes(
                     "row(s) of this column. Write NA for missing values, here and elsewhere."
                 )
                 return
+
+
+def warn_of_dates(path: Path, names: pd.Series) -> None:
+    """Warn of a few names that are dates, or the day numbers that spreadsheets store for them."""
+    if len(names) > 10**6:  # more than a spreadsheet holds
+        return
+    is_date = re.compile(rf"{_DATE}|(?:3[6-9]|4\d)\d{{3}}").fullmatch
+    cells = names.tolist()
+    dates = [name for name in cells if is_date(name)]
+    if 0 < len(dates) < len(cells) / 2 and sum(map(str.isdigit, cells)) <= len(dates):
+        warn(
+            f"{path} has {len(dates)} name(s) that look like dates, such as {dates[0]!r}. "
+            "Spreadsheets do that to genes such as MARCH1 and SEPT2. Restore them from the source."
+        )

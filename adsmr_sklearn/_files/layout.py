@@ -24,6 +24,7 @@ class Kind:
     default_names: Callable[[int], list[str] | None] | None = None
     plain: bool = False  # split at white space only, and take quotes literally
     is_row: Callable[[list[str]], bool] = lambda cells: False  # such as by a known sample ID
+    unwrap: Callable[[Iterator], Iterator] = iter  # drops numbered lines that are no part of it
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from .._checks import suggestion
 from .._warnings import warn
 from .labels import warn_of_missing_codes
 from .layout import Kind
@@ -15,8 +16,10 @@ from .parquet import is_parquet, read_parquet
 from .reader import Dialect, read_table
 from .samples import IID_NAMES, joined, refuse_duplicates
 from .table import Table, fold
+from .wrappers import Wrapper
 
 _ADVICE = "Correct it, write NA if it is missing, or name the column in --drop or --covar-name."
+_SAMPLE_NAMES = {*IID_NAMES, "fid"} - {"id"}
 RAW_COLUMNS = ["fid", "iid", "pat", "mat", "sex", "phenotype"]
 _ID_NAME = re.compile(r"(?i:(^|[_. -])(id|ids|no|nr|num|number|index|idx))\.?$|[a-z]I[Dd]$")
 
@@ -24,9 +27,31 @@ _ID_NAME = re.compile(r"(?i:(^|[_. -])(id|ids|no|nr|num|number|index|idx))\.?$|[
 def read_matrix(path: Path, targets: Sequence[str], dialect: Dialect) -> Table:
     if is_parquet(path):
         return read_parquet(path)
-    wanted = set(map(fold, targets))
-    kind = Kind(lambda names: len(names) > 1 and not wanted.isdisjoint(map(fold, names)))
-    return read_table(path, kind, dialect)
+    wanted, wrapper = set(map(fold, targets)), Wrapper(path)
+    kind = Kind(
+        lambda names: len(names) > 1 and not wanted.isdisjoint(map(fold, names)), unwrap=wrapper
+    )
+    table = read_table(path, kind, dialect)
+    if wanted.isdisjoint(map(fold, table.names)) and (
+        what := wrapper.name or _genes_in_rows(table)
+    ):
+        raise ValueError(
+            f"{path} has no column {targets[0]!r}.{suggestion(targets[0], table.names)} It looks "
+            f"like {what}, with genes in its {len(table):,} "
+            f"rows and samples such as {table.names[-1]!r} in its columns. Give a "
+            "sheet of the samples and their traits, with --pheno SHEET."
+        )
+    return table
+
+
+def _genes_in_rows(table: Table) -> str | None:
+    """Far more rows than columns, each of which has a name and then numbers."""
+    if len(table.names) < 3 or len(table) < 2 * len(table.names):
+        return None
+    head = table.text([0, len(table.names) - 1], np.arange(min(len(table), 200)))
+    first, last = (cells for _, cells in head.items())
+    named = first.nunique() > 0.9 * len(first) and fold(table.names[0]) not in _SAMPLE_NAMES
+    return "an expression matrix" if named and looks_numeric(last).mean() > 0.5 else None
 
 
 def is_plink_raw(table: Table) -> bool:

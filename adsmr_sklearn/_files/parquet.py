@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._optional import require
+from .packing import MAX_SIZE
 from .table import Table
-from .text import MAX_SIZE
 
 
 class ParquetTable(Table):

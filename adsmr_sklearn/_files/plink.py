@@ -1,6 +1,7 @@
-"""`read_plink`."""
+"""`read_plink`, and the lazy matrix that all genotype readers return."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,15 @@ from numpy.typing import NDArray
 
 from .._data.containers import decode_calls
 from .._optional import require
-from .genotypes import BedFile, FileCalls, PgenFile
+from .genotypes import BedFile, FileCalls, GenotypeFile, JoinedFiles, PgenFile
 from .layout import Kind
 from .reader import Dialect, read_table
 from .table import Table, fold
 
 FORMATS = {"bed": (".bed", ".bim", ".fam"), "pgen": (".pgen", ".pvar", ".psam")}
+Paths = str | os.PathLike | Iterable[str | os.PathLike]
+Opened = tuple["PlinkMatrix", Table]  # with its table of samples, which knows their lines
+VARIANT_COLUMNS = ["chromosome", "position", "id", "counted_allele", "other_allele"]
 _BIM = ["CHROM", "ID", "CM", "POS", "ALT", "REF"]
 _VARIANTS = Kind(
     lambda names: names[0].upper() == "#CHROM",
@@ -42,7 +46,7 @@ class PlinkMatrix(FileCalls):
 
     def __init__(
         self,
-        file: BedFile | PgenFile,
+        file: GenotypeFile,
         rows: NDArray | None,
         columns: NDArray,
         samples: pd.DataFrame,
@@ -72,7 +76,9 @@ class PlinkMatrix(FileCalls):
         return self.shape[0]
 
     def __repr__(self) -> str:
-        return f"<{len(self):,} samples x {self.shape[1]:,} variants of {self._file.path.name}>"
+        first, *others = self._identity()[0]
+        name = first.name + f" and {len(others)} more" * bool(others)
+        return f"<{len(self):,} samples x {self.shape[1]:,} variants of {name}>"
 
     def __getitem__(self, key: Any) -> "PlinkMatrix":
         keys = key if isinstance(key, tuple) else (key,)
@@ -109,14 +115,15 @@ def _positions(key: Any, size: int) -> NDArray | None:
     return None if np.array_equal(chosen, every) else chosen
 
 
-def read_plink(prefix: str | os.PathLike) -> PlinkMatrix:
+def read_plink(prefix: Paths) -> PlinkMatrix:
     """Open PLINK genotypes as a lazy matrix. Needs the extra ``[genetics]``.
 
     Parameters
     ----------
-    prefix : str or path
+    prefix : str or path, or several
         The common start of a bed, bim and fam file, or of a pgen, pvar and psam file.
-        If both sets exist, name the ``.bed`` or the ``.pgen`` file itself.
+        If both sets exist, name the ``.bed`` or the ``.pgen`` file itself. Several sets
+        of the same samples, such as one for each chromosome, make one matrix.
 
     Returns
     -------
@@ -132,7 +139,45 @@ def read_plink(prefix: str | os.PathLike) -> PlinkMatrix:
         - ``numpy.asarray(X)`` loads it, with NaN for missing calls.
         - A pickle holds the tables and the file's absolute path, but no genotypes.
     """
-    return open_with_samples(locate(prefix))[0]
+    return joined(open_with_samples(locate(each)) for each in as_paths(prefix))[0]
+
+
+def as_paths(given: Paths) -> list[str]:
+    listed = [given] if isinstance(given, str | os.PathLike) else list(given)
+    if not listed:
+        raise ValueError("The list of genotype files is empty. Check the pattern that made it.")
+    return [os.path.expanduser(os.fspath(path)) for path in listed]
+
+
+def whole(file: GenotypeFile, samples: Table, variants: pd.DataFrame) -> Opened:
+    return PlinkMatrix(file, None, np.arange(len(variants)), _samples(samples), variants), samples
+
+
+def joined(opened: Iterable[Opened]) -> Opened:
+    """Put files side by side, and stop at the first whose samples differ."""
+    parts = iter(opened)
+    first, table = next(parts)
+    files, variants = [first._file], [first.variants]
+    for part, _ in parts:
+        if any(part._file.path.samefile(file.path) for file in files):
+            raise ValueError(f"{part._file.path} is given twice. Name each file once.")
+        ours, theirs = (
+            [*(m.samples["fid"] + " " + m.samples["iid"]), "none"] for m in (first, part)
+        )
+        if ours != theirs:
+            i = next(
+                i for i, pair in enumerate(zip(ours, theirs, strict=False)) if len(set(pair)) > 1
+            )
+            raise ValueError(
+                f"{part._file.path} has other samples than {first._file.path}, or another order: "
+                f"number {i + 1} is {theirs[i].removeprefix('0 ')!r}, and not "
+                f"{ours[i].removeprefix('0 ')!r}. Write all files with the same samples."
+            )
+        files.append(part._file)
+        variants.append(part.variants)
+    if len(files) == 1:
+        return first, table
+    return whole(JoinedFiles(files), table, pd.concat(variants, ignore_index=True))
 
 
 def locate(prefix: str | os.PathLike, only: str | None = None) -> list[Path]:
@@ -148,28 +193,24 @@ def locate(prefix: str | os.PathLike, only: str | None = None) -> list[Path]:
     if len(found) > 1:
         raise ValueError(f"Both {text}.bed and {text}.pgen exist. Name the one to read.")
     paths = [Path(found[0][0] + suffix) for suffix in found[0][1]]
+    if not paths[1].exists() and os.path.exists(f"{paths[1]}.zst"):
+        paths[1] = Path(f"{paths[1]}.zst")
     for path in paths:
         if not path.exists():
-            packed = os.path.exists(f"{path}.zst")
-            fix = "Unpack it with plink2 --zst-decompress." if packed else "PLINK needs all three."
-            raise FileNotFoundError(f"There is no file {path}. {fix}")
+            raise FileNotFoundError(f"There is no file {path}. PLINK needs all three.")
     return paths
 
 
-def open_with_samples(
-    paths: list[Path], dialect: Dialect | None = None
-) -> tuple[PlinkMatrix, Table]:
-    """Also return the fam or psam file as a table, which knows its lines."""
+def open_with_samples(paths: list[Path], dialect: Dialect | None = None) -> Opened:
     genotypes, variant_file, sample_file = paths
     is_bed = genotypes.suffix == ".bed"
     require("bed_reader" if is_bed else "pgenlib")
     fam = read_table(sample_file, _SAMPLES, dialect)
-    samples = _samples(fam)
     variants = _variants(read_table(variant_file, _VARIANTS, dialect))
-    size = genotypes.absolute(), len(samples), len(variants)
+    size = genotypes.absolute(), len(fam), len(variants)
     file = BedFile(*size) if is_bed else PgenFile(*size, _allele_offsets(variants))
     file.check()
-    return PlinkMatrix(file, None, np.arange(len(variants)), samples, variants), fam
+    return whole(file, fam, variants)
 
 
 def sexes(samples: pd.DataFrame) -> tuple[NDArray, NDArray]:

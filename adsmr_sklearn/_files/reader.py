@@ -15,6 +15,7 @@ from .cells import JOIN, CellStore
 from .layout import Kind, Layout, find_layout, fits, split
 from .table import Table
 from .text import numbered_lines
+from .workbook import is_workbook, sheet_lines
 
 T = TypeVar("T")
 Lines = Iterator[tuple[int, str]]
@@ -27,11 +28,19 @@ class Dialect:
 
     encoding: str | None = None
     decimal: str | None = None  # "point" or "comma"
+    sheet: str | None = None  # of a workbook
 
 
 def read_table(path: Path, kind: Kind, dialect: Dialect | None = None) -> Table:
     dialect = dialect or Dialect()
-    table = _decoded(path, dialect, lambda lines: _read(path, kind, lines))
+    if is_workbook(path):
+        name, lines = sheet_lines(path, dialect.sheet)
+        table = _read(path, kind, lines)
+        table.notes.insert(0, f"the sheet {name!r}")
+        # A workbook's own numbers have no marks, and were just written with points.
+        table.holds_numbers = True
+    else:
+        table = _decoded(path, dialect, lambda lines: _read(path, kind, lines))
     table.decimal = dialect.decimal
     return table
 
@@ -50,6 +59,8 @@ def read_words(path: Path, dialect: Dialect, known: Collection[str]) -> set[str]
         words = {word.strip('"') for _, line in lines for word in line.split()}
         return {part for word in words for part in ([word] if word in known else parts(word))}
 
+    if is_workbook(path):
+        return collect(sheet_lines(path, dialect.sheet)[1])
     return _decoded(path, dialect, collect)
 
 
@@ -70,7 +81,7 @@ def _decoded(path: Path, dialect: Dialect, read: Callable[[Lines], T]) -> T:
 
 
 def _read(path: Path, kind: Kind, lines: Lines) -> Table:
-    lines = (pair for pair in lines if not pair[1].startswith("##"))
+    lines = (pair for pair in kind.unwrap(lines) if not pair[1].startswith("##"))
     head: list[tuple[int, str]] = []
     size = 0
     for number, line in lines:

@@ -16,6 +16,7 @@ IID_NAMES = ("iid", "id_2", "id", "sample", "sample_id", "sampleid", "eid")
 _FID_NAMES = ("fid", "id_1")
 _NOT_VARIABLES = (*_FID_NAMES, "iid", "sid", "pat", "mat", "")
 _OXFORD_TYPES = {"0", "D", "C", "P", "B"}
+_FUSED = "its IDs match as FID_IID, which is how PLINK writes them to VCF and BGEN"
 _MAX_ID_PLACE = 30  # IDs are looked for in this many leading columns
 
 
@@ -55,6 +56,14 @@ class Sheet:
         shared = families["iid"][families["iid"].duplicated()]
         if "iid" in cells and "fid" in cells:
             unknown = (samples["fid"] == "0").all() or (cells["fid"] == "0").all()
+            fused = cells["fid"] + "_" + cells["iid"]
+            if (
+                unknown
+                and fused.isin(samples["iid"]).sum() > cells["iid"].isin(samples["iid"]).sum()
+            ):
+                cells["iid"] = fused
+                if _FUSED not in self.table.notes:
+                    self.table.notes.append(_FUSED)
             if unknown and not len(shared):
                 del cells["fid"]
         elif "iid" in cells and len(shared):
@@ -99,7 +108,7 @@ def read_samples(
     asked = set(map(fold, wanted))
 
     def is_row(cells: list[str]) -> bool:
-        return any(cell in known for cell in cells[:2])
+        return any(cell in known for cell in (*cells[:2], "_".join(cells[:2])))
 
     def is_header(names: list[str]) -> bool:
         folded = [fold(name) for name in names]
@@ -153,6 +162,21 @@ def own_sheet(table: Table, samples: pd.DataFrame) -> Sheet:
     sheet = _with_ids(Sheet(table, {}, np.arange(len(table))), samples, set())
     refuse_duplicates(table, joined([samples[p] for p in ("fid", "iid", "sid") if p in samples]))
     return sheet
+
+
+def read_oxford(path: Path, dialect: Dialect) -> Table:
+    """Read the sample file of a BGEN file, and give it the columns of a psam file."""
+    table = read_samples(path, dialect, None)
+    sheet = _without_types(Sheet(table, {}, np.arange(len(table))))
+    if len(sheet.rows) == len(table):
+        raise ValueError(
+            f"{path} is no Oxford sample file, which has a header such as ID_1 ID_2 missing, and "
+            "then a line of types such as 0 0 0."
+        )
+    cells = table.text(range(len(table.names))).iloc[sheet.rows]
+    ids = {"FID": cells[0], "IID": cells[1]} if table.find("id_2") == 1 else {"IID": cells[0]}
+    others = {table.names[j]: cells[j] for j in cells.columns[len(ids) :] if j not in sheet.ignored}
+    return table.derived(ids | others, lines=table.lines[1:])
 
 
 def _transposed(table: Table) -> Table:

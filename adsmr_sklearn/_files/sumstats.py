@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from .._checks import check_choice
 from .._rounding import half_steps
 from .._warnings import warn
+from .labels import warn_of_dates
 from .numbers import is_missing, looks_numeric
 from .programs import ALLELE_NAMES, GENERAL, key
 from .pvalues import Strengths, read_strengths
@@ -29,6 +30,7 @@ def read_sumstats(
     test: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    sheet: str | None = None,
 ) -> pd.DataFrame:
     """Read the output of an association or differential expression test.
 
@@ -38,7 +40,7 @@ def read_sumstats(
     Parameters
     ----------
     path : str or path
-        A text table, which may be packed.
+        A text table, which may be packed; or an xlsx workbook.
     columns : dict, optional
         The column to use for a role, such as ``{"p": "P_LINREG"}``. The roles are "id",
         "chr", "pos", "a1", "a2", "beta", "or", "se", "freq", "p", "log10p", "z", "chisq",
@@ -49,6 +51,8 @@ def read_sumstats(
         That of text which is not Unicode.
     decimal : {"point", "comma"}, optional
         The decimal mark, where it is ambiguous.
+    sheet : str, optional
+        The sheet, in a workbook with several.
 
     Returns
     -------
@@ -60,7 +64,9 @@ def read_sumstats(
     """
     if decimal is not None:
         check_choice("decimal", decimal, ("point", "comma"))
-    found = read_summary(Path(path).expanduser(), Dialect(encoding, decimal), columns or {}, test)
+    found = read_summary(
+        Path(path).expanduser(), Dialect(encoding, decimal, sheet), columns or {}, test
+    )
     heights = found.strengths.neg_log10
     # Through the logarithm, 0.011 comes back with an error in its last digit.
     frame = found.features.assign(P=_tidy(10.0**-heights), LOG10P=heights)
@@ -107,6 +113,7 @@ def read_summary(
     wald = _add_effects(file, frame)
     strengths = read_strengths(file, wald)
     frame["ID"] = _ids(file, frame)
+    warn_of_dates(path, frame["ID"])
     if file.program.caveat:
         warn(file.program.caveat)
     return Summary(

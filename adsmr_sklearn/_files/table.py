@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._checks import suggestion
 from .cells import JOIN, CellStore
-from .numbers import Cells, find_decimal, to_floats, with_points
+from .numbers import Cells, Where, find_decimal, to_floats, with_points
 
 _FIX = "Correct it, or write NA if it is missing."
 
@@ -26,6 +26,7 @@ class Table:
     semicolons: bool = False
     decimal: str | None = None  # "point" or "comma", if the user said so
     has_decimal_commas: bool = False  # in its first lines
+    holds_numbers: bool = False  # so a point is a decimal point, whatever text cells have
     transposed: bool = False  # `lines` then belong to the columns
     notes: list[str] = field(default_factory=list)  # what was guessed about the layout
 
@@ -79,9 +80,9 @@ class Table:
     def _pick(self, columns: Sequence[int], rows: NDArray) -> Iterator[tuple[NDArray, bytes]]:
         return self.content.pick(np.asarray(columns, dtype=np.intp), rows)
 
-    def text(self, columns: Sequence[int]) -> pd.DataFrame:
+    def text(self, columns: Sequence[int], rows: NDArray | None = None) -> pd.DataFrame:
         """Return cells exactly as written. The frame's labels are the column positions."""
-        parts = self._pick(columns, np.arange(len(self)))
+        parts = self._pick(columns, np.arange(len(self)) if rows is None else rows)
         cells = b"".join(text for _, text in parts).decode().split("\n")[:-1]
         return pd.DataFrame({j: cells[i :: len(columns)] for i, j in enumerate(columns)}, dtype=str)
 
@@ -101,6 +102,9 @@ class Table:
         """Yield the cells of ascending `rows`, row by row, with decimal points."""
         decimal = self.decimal
         for text, where in self._cells(columns, rows):
+            if self.holds_numbers:
+                yield _of_workbook(text, where, decimal), where
+                continue
             if decimal is None and (b"," in text or self.has_decimal_commas):
                 hints = self.semicolons, self.has_decimal_commas
                 decimal = find_decimal(self._cells(columns, rows), *hints)
@@ -138,5 +142,21 @@ class Table:
         return Table(**fields)
 
 
+def _of_workbook(text: bytes, where: Where, decimal: str | None) -> bytes:
+    """A comma can only be in a number that was stored as text."""
+    if b"," not in text:
+        return with_points(text, "point")
+    cells = text.split(b"\n")
+    typed = b"\n".join(cell if b"," in cell else b"" for cell in cells)
+    decimal = decimal or find_decimal([(typed, where)], False, False)
+    return b"\n".join(with_points(cell, decimal if b"," in cell else "point") for cell in cells)
+
+
 def fold(name: str) -> str:
     return name.lstrip("# ").casefold()
+
+
+def table_of(path: Path, columns: Mapping[str, Sequence[str]]) -> Table:
+    """Return cells that a binary file holds as a table."""
+    n_rows = len(next(iter(columns.values())))
+    return Table(path, [], range(1, n_rows + 1), None).derived(columns)

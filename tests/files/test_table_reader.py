@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from adsmr_sklearn import ScreeningWarning
-from adsmr_sklearn._files import cells, text
+from adsmr_sklearn._files import cells, packing, text
 from adsmr_sklearn._files.reader import Dialect
 from adsmr_sklearn._files.samples import read_samples
 
@@ -22,6 +22,7 @@ FORMS = {
     "decimal_commas": CLEAN.replace("\t", " ").replace(".", ","),
     "quoted_commas": CLEAN.replace("\t", ",").replace("1.5", '"1,5"').replace("-0.25", '"-0,25"'),
     "gzip": gzip.compress(CLEAN.encode()),
+    "zstd": packing.zstd().compress(CLEAN.encode()),
     "bom": CLEAN.encode("utf-8-sig"),
     "utf16": CLEAN.encode("utf-16"),
     "utf16_unmarked": CLEAN.encode("utf-16-be"),
@@ -113,8 +114,10 @@ def test_a_guessed_code_page_is_reported(read):
         (b"IID Y\na \x00\n", "line 2: binary"),
         (gzip.compress(b"a" * (text.MAX_LINE + 9)), "limit"),
         (gzip.compress((b" " * 9999 + b"\n") * 8000), "200 times its size"),
+        (packing.zstd().compress(CLEAN.encode())[:-4], "cut short"),
+        (packing.zstd().compress((b" " * 9999 + b"\n") * 8000), "200 times its size"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_refusals(read, content, message):
     with pytest.raises(ValueError, match=message):
@@ -126,7 +129,7 @@ def test_refusals(read, content, message):
     ("limit", "message"), [("MAX_SIZE", "GiB"), ("MAX_LINE", "line 1: longer")]
 )
 def test_limits(read, monkeypatch, pack, limit, message):
-    monkeypatch.setattr(text, limit, 100)
+    monkeypatch.setattr(text if limit == "MAX_LINE" else packing, limit, 100)
     with pytest.raises(ValueError, match=message):
         read(pack(b"IID " + b"Y" * 200 + b"\na 1\n"))
 

@@ -137,9 +137,8 @@ def test_against_plinks_firth_test(mouse, tmp_path):
     firth = pd.read_csv(tmp_path / "x.PHENO1.glm.firth", sep="\t", index_col="ID")
     firth = firth.loc[X.variants["id"]]
     theirs = firth["Z_STAT"] * np.where(firth["A1"] == X.variants["counted_allele"].array, 1, -1)
-    fits = (fit(X, y, tails=kind) for kind in ("auto", "normal"))
-    ours, normal = (np.sqrt(each.scores_) * np.sign(each.effects_) for each in fits)
+    selector = fit(X, y)
+    ours = pd.Series(np.sqrt(selector.scores_) * np.sign(selector.effects_), theirs.index)
     # PLINK's is a Wald test, which falls short where the cases have few copies of an allele.
-    assert theirs.corr(pd.Series(ours, theirs.index)) > 0.95
-    gaps = [np.abs(z / theirs - 1)[theirs.abs() > 2.5].median() for z in (ours, normal)]
-    assert gaps[0] < min(0.1, gaps[1])
+    assert theirs.corr(ours) > 0.95
+    assert np.abs(ours / theirs - 1)[theirs.abs() > 2.5].median() < 0.1

@@ -1,0 +1,25 @@
+"""Counts of sequencing reads, with a row for each sample."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def looks_like_counts(X: NDArray) -> bool:
+    """Tell whether values are mostly whole, never negative, and of very unequal sizes."""
+    some = X[:: 1 + len(X) // 50, :: 1 + X.shape[1] // 5000]
+    positive = some[some > 0]
+    if X.shape[1] < 20 or not positive.size or (some < 0).any():
+        return False
+    middle, top = np.quantile(positive, [0.5, 0.99])
+    return bool(np.mean(positive % 1 == 0) > 0.5 and top > max(30, 5 * middle))
+
+
+def log_cpm(counts: NDArray) -> NDArray:
+    """Return log2 counts per million, with half a read added, as limma's voom does.
+
+    A gene with no read at all stays constant. It would otherwise measure the depth alone.
+    """
+    depths = np.nansum(counts, axis=1, keepdims=True)
+    values = np.log2((counts + 0.5) * (1e6 / (depths + 1)))
+    values[:, ~(counts > 0).any(axis=0)] = 0
+    return values

@@ -1,0 +1,59 @@
+"""The lines that GCT, GEO and featureCounts put around a table with genes in rows."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+from pathlib import Path
+
+Lines = Iterator[tuple[int, str]]
+
+
+class Wrapper:
+    """Takes them off, and checks that the table is whole. `name` then tells the format."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.name = path, ""
+
+    def __call__(self, lines: Lines) -> Lines:
+        head = list(islice(lines, 1))
+        first = head[0][1].lstrip('"') if head else ""
+        if re.fullmatch(r'#1\.[23]["\s,;]*', first):
+            self.name = "a GCT file"
+            return self._gct(lines)
+        if first.lower().startswith(("!series_", "!sample_")):
+            self.name = "a GEO series matrix"
+            return self._geo(chain(head, lines))
+        if first.startswith("# Program:featureCounts"):
+            self.name = "a table from featureCounts"
+            return lines
+        return chain(head, lines)
+
+    def _gct(self, lines: Lines) -> Lines:
+        sizes = [int(x) for x in re.findall(r"\d+", next(lines, (0, ""))[1])]
+        if len(sizes) not in (2, 4):
+            raise ValueError(f"{self.path}, line 2: a GCT file gives its two or four sizes here.")
+        yield from islice(lines, 1)
+        count = 0
+        for line in islice(lines, sizes[3] if len(sizes) == 4 else 0, None):  # past samples' notes
+            count += bool(line[1].strip(",;"))
+            yield line
+        if count != sizes[0]:
+            raise ValueError(
+                f"{self.path} has {count:,} genes, but its second line says {sizes[0]:,}. If it "
+                "was not cut short, correct that line."
+            )
+
+    def _geo(self, lines: Lines) -> Lines:
+        count, ended = 0, False
+        for number, line in lines:
+            ended |= "!series_matrix_table_end" in line
+            if not line.startswith(("!", '"!')):
+                count += 1
+                yield number, line
+        if not ended:
+            raise ValueError(f"{self.path} is cut short: it lacks !series_matrix_table_end.")
+        if count < 2:
+            raise ValueError(
+                f"{self.path} holds no values, as is usual for sequencing. Fetch the series' "
+                "supplementary table of counts."
+            )

@@ -1,0 +1,222 @@
+import gc
+import gzip
+import pickle
+import tempfile
+from pathlib import Path
+
+import bgen
+import joblib
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from adsmr_sklearn import ScreenedLassoCV, ScreeningWarning, read_bgen, read_plink, read_vcf
+
+from ..helpers import assert_identical, assert_same, fit, run
+
+HEADER = (
+    '##fileformat=VCFv4.2\n##FORMAT=<ID=DS,Number=A,Type=Float,Description="d">\n'
+    "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b c\n"
+)
+ROW = "1 1 u A C . . . GT 0/1 0/0 1/1\n"
+EXPORTS = {
+    "vcf": ("x.vcf", read_vcf),
+    "vcf bgz": ("x.vcf.gz", read_vcf),
+    "bcf": ("x.bcf", read_vcf),
+    "bgen-1.1": ("x.bgen", lambda path: read_bgen(path, "x.sample")),
+    "bgen-1.2": ("x.bgen", read_bgen),
+    "bgen-1.3 bits=5 ref-first": ("x.bgen", lambda path: read_bgen(path, ref_first=True)),
+}
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "scratch").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "scratch"))
+    return tmp_path / "scratch"
+
+
+def vcf(rows, header=HEADER):
+    Path("in.vcf").write_text((header + rows).replace(" ", "\t"))
+    return "in.vcf"
+
+
+def export(cohort, kind, *flags, out="x"):
+    run("plink2", "--bfile", cohort[0], "--export", *kind.split(), *flags, "--out", out)
+
+
+@pytest.mark.parametrize("kind", EXPORTS)
+def test_what_plink_exports(cohort, kind):
+    (prefix, X, y), (name, read) = cohort, EXPORTS[kind]
+    export(cohort, kind)
+    G = read(name)
+    assert_array_equal(np.asarray(G), X)
+    assert G.variants.equals(read_plink(prefix).variants)
+    assert G.samples["iid"][7] in ("007", "f7_007")
+    assert_array_equal(np.asarray(G[[9, 3, 3], ::-7]), X[[9, 3, 3], ::-7])
+    assert_same(fit(G, y, n_pcs=2), fit(X, y, n_pcs=2))
+
+
+@pytest.mark.parametrize("kind", ["vcf", "bgen-1.2"])
+def test_a_cut_or_damaged_file_is_refused_in_silence(cohort, kind, capfd, scratch):
+    for each in [kind, "vcf bgz", "bcf"] if kind == "vcf" else [kind, "bgen-1.3"]:
+        export(cohort, each)
+        name, read = EXPORTS.get(each, EXPORTS[kind])
+        whole = Path(name).read_bytes()
+        half = len(whole) // 2
+        for content in (whole[:-40], whole[:half] + bytes(300) + whole[half + 300 :], whole[9:]):
+            Path(name).write_bytes(content)
+            with pytest.raises(ValueError, match=name):
+                np.asarray(read(name))
+    assert capfd.readouterr() == ("", "")
+    assert not any(scratch.iterdir())
+
+
+@pytest.mark.parametrize("dosage", [None, "DS"])
+def test_calls_and_dosages_as_in_plink(dosage):
+    rows = (
+        "1 1 u A C . . . GT 0|1 1/0 ./.\n1 2 v A C,T . q . GT 0/2 1|2 0/0\n"
+        "1 3 w A C . . . GT 0 1 .\n1 4 x A C . . . GT ./1 0/. 1/1\n1 5 y A . . . . GT 0/0 0/0 ./.\n"
+        "1 6 z A C . . . GT:DS 0/0:0.3 1/1:. ./.:1.25\n1 7 h A C . . . GT:DS 0:0.2 1:0.9 0/1:1.1\n"
+    )
+    if dosage:  # PLINK has no dosages for several ALT alleles
+        rows = rows.replace("C,T", "C").replace("0/2 1|2", "0/1 1|1")
+    with pytest.warns(ScreeningWarning, match="2 half-missing"):
+        ours = read_vcf(vcf(rows), dosage=dosage)
+    flags = ["dosage=DS"] * bool(dosage) + ["--vcf-half-call", "missing"]
+    run("plink2", "--vcf", "in.vcf", *flags, "--make-pgen", "vzs", "--out", "x")
+    theirs = read_plink("x")
+    assert_array_equal(np.asarray(ours), np.asarray(theirs))
+    assert ours.variants.equals(theirs.variants)
+
+
+def test_dosages_alone_and_undeclared():
+    rows = "1 1 u A C . . . DS 0.25 . 2\n1 2 . A C,T . . . DS 0.5,0.25 0,0 .\n"
+    for header in (HEADER, HEADER.replace("ID=DS", "ID=XX")):
+        G = read_vcf(vcf(rows, header), dosage="DS")
+        assert_array_equal(np.asarray(G).T, [[0.25, np.nan, 2], [0.75, 0, np.nan]])
+
+
+@pytest.mark.parametrize(
+    ("rows", "dosage", "message"),
+    [
+        ("1 1 u A C . . . DS 0 1 2\n", None, "no genotypes.*only DS.*dosage='DS'"),
+        (ROW, "DS", "no field DS"),
+        ("", None, "no variants"),
+        (ROW + "1 2 v A C . . . GT 0/1/1 0/0 0/0\n", None, "at 1:2, a call has more than two"),
+        ("1 2 v A C . . . GT 0/2 0/0 0/0\n", None, "ALT does not list"),
+        ("1 2 v A C . . . DS 0 7 1\n", "DS", "not between 0 and 2"),
+        (ROW + "1 2 v A C . . . GT 0/1 0/0\n", None, "after 1:1.*Number of columns"),
+    ],
+)
+def test_bad_vcf(rows, dosage, message):
+    with pytest.raises(ValueError, match=f"in.vcf.*{message}"):
+        read_vcf(vcf(rows), dosage=dosage)
+
+
+def test_sites_only_and_plain_gzip():
+    with pytest.raises(ValueError, match="no genotypes.*no sample columns"):
+        read_vcf(vcf("1 1 u A C . . .\n", HEADER.replace(" FORMAT a b c", "")))
+    packed = gzip.compress(Path(vcf(ROW * 999)).read_bytes().replace(b"\n", b"\r\n"))
+    Path("in.gz").write_bytes(packed)
+    assert read_vcf("in.gz").samples["iid"].tolist() == ["a", "b", "c"]
+    Path("in.gz").write_bytes(packed[:-12])
+    with pytest.raises(ValueError, match="in.gz cannot be read"):
+        read_vcf("in.gz")
+
+
+def test_the_scratch_file_goes_and_a_pickle_still_opens(cohort, scratch):
+    _, X, y = cohort
+    export(cohort, "vcf")
+    view = read_vcf("x.vcf")[:100]
+    with joblib.parallel_config(backend="loky"):
+        assert_identical(fit(view, y[:100], n_jobs=2), fit(view, y[:100]))
+    assert ScreenedLassoCV(cv=2, random_state=0).fit(view, y[:100]).score(view, y[:100]) > 0.3
+    stored = pickle.dumps(view)
+    assert len(list(scratch.glob("adsmr-*"))) == 1
+    del view
+    gc.collect()
+    assert_array_equal(np.asarray(pickle.loads(stored)), X[:100])
+    assert not list(scratch.glob("adsmr-*"))
+    vcf(ROW)
+    Path("in.vcf").replace("x.vcf")
+    with pytest.raises(ValueError, match="has changed"):
+        np.asarray(pickle.loads(stored))
+
+
+@given(
+    st.integers(1, 32),
+    st.integers(2, 4),
+    st.booleans(),
+    st.sampled_from([[2], [1], [1, 2]]),
+    st.sampled_from([None, "zlib", "zstd"]),
+)
+def test_every_kind_of_bgen_block(bits, n_alleles, phased, ploidies, compression):
+    rng, ploidy = np.random.default_rng(bits), np.resize(ploidies, 7).astype(np.uint8)
+    pairs = [(a, b) for b in range(n_alleles) for a in range(b + 1)]
+    chances = np.full((7, 2 * n_alleles if phased else len(pairs)), np.nan)
+    copies = np.full((7, n_alleles), np.nan)
+    for i in range(1, 7):
+        if phased or ploidy[i] == 1:
+            sets = rng.dirichlet(np.ones(n_alleles), ploidy[i])
+            chances[i, : sets.size], copies[i] = sets.ravel(), 2 * sets.mean(axis=0)
+        else:
+            chances[i] = rng.dirichlet(np.ones(len(pairs)))
+            copies[i] = chances[i] @ np.eye(n_alleles)[pairs].sum(axis=1)
+    if ploidies == [1]:
+        chances = chances[:, :n_alleles].copy()
+    with bgen.BgenWriter("x.bgen", 7, list("abcdefg"), compression=compression) as file:
+        file.add_variant(
+            "v", "rs1", "1", 5, list("ACGT"[:n_alleles]), chances, ploidy, phased, bits
+        )
+    for ref in (0, -1):
+        G = read_bgen("x.bgen", ref_first=ref == 0)
+        assert G.variants["other_allele"][0] == "ACGT"[:n_alleles][ref]
+        assert_allclose(np.asarray(G)[:, 0], 2 - copies[:, ref], atol=1e-6 + 6 / (2**bits - 1))
+
+
+def test_the_samples_of_a_bgen_file(cohort):
+    export(cohort, "bgen-1.1")
+    with pytest.raises(ValueError, match="x.bgen holds no sample IDs.*x.sample"):
+        read_bgen("x.bgen")
+    export(cohort, "bgen-1.2")
+    lines = Path("x.sample").read_text().splitlines(keepends=True)
+    for changed, message in (
+        (lines[:-1], "lists 120 samples, but"),
+        (lines[:2] + lines[:1:-1], "another order"),
+        (lines[:1] + lines[2:], "no Oxford sample file"),
+    ):
+        Path("x.sample").write_text("".join(changed))
+        with pytest.raises(ValueError, match=message):
+            read_bgen("x.bgen", "x.sample")
+    Path("x.bgen").write_bytes(Path("x.bgen").read_bytes() * 2)
+    with pytest.raises(ValueError, match="damaged"):
+        read_bgen("x.bgen")
+
+
+@pytest.mark.parametrize("kind", ["bed", "vcf", "bgen-1.2"])
+def test_several_files_make_one_matrix(cohort, kind, tmp_path):
+    prefix, X, y = cohort
+    read, suffix = {"bed": (read_plink, ""), "vcf": (read_vcf, ".vcf")}.get(
+        kind, (read_bgen, ".bgen")
+    )
+    Path("odd").write_text("f3 003")
+    for name, flags in {
+        "a": ["--to", "rs99"],
+        "b": ["--from", "rs100"],
+        "c": ["--from", "rs100", "--remove", "odd"],
+    }.items():
+        form = ["--make-bed"] if kind == "bed" else ["--export", kind]
+        run("plink2", "--bfile", prefix, *flags, *form, "--out", name)
+    G = read(["a" + suffix, "b" + suffix])
+    assert_array_equal(np.asarray(G[::2, ::-3]), X[::2, ::-3])
+    assert_same(fit(G, y, mixed=True, memory=tmp_path), fit(X, y, mixed=True), rtol=1e-6)
+    turned = fit(read(["b" + suffix, "a" + suffix]), y, mixed=True, memory=tmp_path)
+    assert_allclose(turned.pvalues_, np.roll(fit(X, y, mixed=True).pvalues_, -100), rtol=1e-6)
+    with pytest.raises(ValueError, match=r"c\.\w+ has other samples .* number 4 is 'f4"):
+        read(["a" + suffix, "c" + suffix])
+    with pytest.raises(ValueError, match="given twice"):
+        read(["a" + suffix] * 2)
