@@ -1,70 +1,119 @@
-"""Time and memory at the paper's size, as ratios within one run. Needs Linux and plink1.9.
+"""Time and memory at the paper's size, as ratios within one run. Needs Linux and the peers.
 
-Each round runs every case once, so that a busy spell of the machine hits all alike.
+Each round runs the main cases once, so that a busy spell of the machine hits all alike.
 """
 
 import argparse
 import json
 import os
+import shlex
 import subprocess
 import sys
 import time
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from .reporting import print_machine, print_table
-from .speed_data import BIOBANK, FOLDER, SLICE, B, M
+from .speed_data import BIOBANK, FOLDER, MANY, READY, SLICE, B, M
 
-ADSMR = [
-    sys.executable,
-    "-m",
-    "adsmr_sklearn",
-    "gwas",
-    "--seed",
-    "0",
-    "--threads",
-    "2",
-    "--out",
-    "out",
-]
-PLINK = ["plink1.9", "--threads", "2", "--seed", "1", "--out", "plink"]
+ROOT = Path(__file__).resolve().parent.parent
+ADSMR = "python -m adsmr_sklearn"
+GWAS = f"{ADSMR} gwas --seed 0 --threads 2 --out out"
+TABLE = f"{ADSMR} table --target y --seed 0 --out out"
+PLINK = "plink1.9 --threads 2 --seed 1 --out plink"
+CONVERT = "plink2 --threads 2 --make-bed --out converted"
 COMMANDS = {
-    "command": [*ADSMR, "--bfile", "paper"],
-    "command_covariates": [*ADSMR, "--bfile", "paper", "--covar", "covar.txt"],
-    "command_wide": [*ADSMR, "--bfile", "wide"],
-    "plink_assoc": [*PLINK, "--bfile", "paper", "--assoc", f"mperm={B}"],
-    "plink_linear": [*PLINK, "--bfile", "slice", "--covar", "covar.txt", "--linear", "mperm=100"],
+    "command": f"{GWAS} --bfile paper",
+    "command_pcs": f"{GWAS} --bfile paper --pheno pheno.txt --pcs 10",
+    "command_mixed": f"{GWAS} --bfile paper --mixed",
+    "command_many": f"{GWAS} --bfile many --mixed",
+    "command_wide": f"{GWAS} --bfile wide",
+    "vcf": f"{GWAS} --vcf paper.vcf.gz --pheno pheno.txt",
+    "bgen": f"{GWAS} --bgen paper.bgen --sample paper.sample",
+    "convert_vcf": f"{CONVERT} --vcf paper.vcf.gz",
+    "convert_bgen": f"{CONVERT} --bgen paper.bgen ref-last --sample paper.sample",
+    "csv": f"{TABLE} wide.csv",
+    "csv_tenth": f"{TABLE} tenth.csv",
+    "help": f"{ADSMR} --help",
+    "import": "python -c 'import sklearn'",
+    "readme": f"python {ROOT / 'benchmarks/examples.py'} {ROOT / 'README.md'}",
+    "plink_assoc": f"{PLINK} --bfile paper --assoc mperm={B}",
+    "plink_linear": f"{PLINK} --bfile slice --covar covar.txt --linear mperm=100",
+    "gemma_gk": "gemma -bfile paper -gk 2 -o k",
+    "gemma_lmm": "gemma -bfile paper -k output/k.sXX.txt -lmm 1 -o lmm",
 }
-FITS = {
-    "int8": ("int8 genotypes", "1.4"),
-    "default_jobs": ("the same, default `n_jobs`", ""),
-    "covariates": ("int8 genotypes, 12 covariates", "0.7"),
-    "cold": ("the same, first fit in a process", ""),
-    "float32": ("float32 genotypes", "1.4"),
-    "missing": ("float32 genotypes, 3.5% missing, 12 covariates", "1.6"),
-    "continuous": ("continuous float32", "1.4"),
-    "heavy_tails": ("int8 genotypes, heavy-tailed trait", ""),
-    "int8:core": ("without `[fast]`: int8 genotypes", "1.4"),
-    "float32:core": ("without `[fast]`: float32 genotypes", "1.4"),
-    "missing:core": ("without `[fast]`: 3.5% missing, 12 covariates", "1.6"),
-}
+# A row's label, its case, and the case that it is measured against.
+FITS = [
+    ("bare float32 product", "bare", "bare"),
+    ("int8 genotypes", "int8", "bare"),
+    ("the same, 12 covariates", "covariates", "bare"),
+    ("the same, first fit in a process", "cold", "bare"),
+    ("float32 genotypes, 3.5% missing, 12 covariates", "missing", "bare"),
+    ("continuous float32, row-major", "continuous", "bare"),
+    ("continuous float32, column-major", "continuous_f", "bare"),
+    ("heavy-tailed trait", "heavy_tails", "bare"),
+    ("balanced classes", "balanced", "bare"),
+    ('the same, `tails="normal"`', "balanced_normal", "bare"),
+    ("2% cases, half of the variants rare", "few_cases", "bare"),
+    ("the same, 12 covariates", "few_cases_covariates", "bare"),
+    ("survival, half censored", "cox", "bare"),
+    ("`n_pcs=10`", "pcs", "bare"),
+    ("`mixed=True`", "mixed", "bare"),
+    ("without `[fast]`", "int8:core", "bare"),
+    ("without `[fast]`: 3.5% missing, 12 covariates", "missing:core", "bare"),
+    ("sparse 2,000 × 1,000,000, against its own bare product", "sparse", "bare_wide"),
+    ("a further `alpha_m` with `memory`, against the first", "cached", "first"),
+    ("bed file", "paper", "bare"),
+    ("10 × the variants, against the bed file", "wide", "paper"),
+    ("10 × the samples, against the bed file", "tall", "paper"),
+    ("10 × the permutations, against the bed file", "permutations", "paper"),
+    ("`ScreenedLassoCV` on the bed file; MB of the process", "lasso", "bare"),
+]
+PROCESSES = [
+    ("`adsmr gwas`", "command", "bare"),
+    ("with `--pcs 10`, as in the README", "command_pcs", "bare"),
+    ("with `--mixed`", "command_mixed", "bare"),
+    (f"with `--mixed`, at {MANY[0]:,} × {MANY[1]:,}", "command_many", "bare"),
+    ("10 × the variants", "command_wide", "bare"),
+    ("with `--vcf`, gzipped", "vcf", "bare"),
+    ("PLINK 2 from VCF to bed", "convert_vcf", "bare"),
+    ("with `--bgen`, 8 bits", "bgen", "bare"),
+    ("PLINK 2 from BGEN to bed", "convert_bgen", "bare"),
+    ("`adsmr table`, a CSV of 200 × 200,000, against a tenth of it", "csv", "csv_tenth"),
+    ("`adsmr --help`, against `import sklearn`", "help", "import"),
+    ("the README's Python examples", "readme", "bare"),
+]
+PEERS = [
+    ("PLINK 1.9 `--assoc mperm=1000`, against `adsmr gwas`", "plink_assoc", "command"),
+    ("GEMMA `-gk 2` and `-lmm 1`, against `adsmr gwas --mixed`", "gemma", "command_mixed"),
+    ("PLINK 1.9 `--linear mperm`, against `fit`; 12 covariates", "plink_linear", "covariates"),
+    ("nilearn `permuted_ols`, against `fit`", "nilearn", "int8"),
+    ("a loop over `f_regression`, against `fit`", "loop", "int8"),
+]
 EACH_ROUND = [
     "bare",
-    *FITS,
-    "cached",
+    "int8",
+    "balanced",
+    "balanced_normal",
+    "cox",
+    "few_cases",
     "command",
-    "command_covariates",
-    "paper",
-    "bare_wide",
-    "sparse",
+    "help",
+    "import",
 ]
-ONCE = ["unrounded", "wide", "tall", "permutations", "command_wide", "biobank"]
-PEERS = {
-    "plink_assoc": "PLINK 1.9 `--assoc mperm=1000`",
-    "plink_linear": "PLINK 1.9 `--linear mperm`, 12 covariates (extrapolated)",
-    "nilearn": "nilearn `permuted_ols` (extrapolated)",
-    "loop": "a loop over `f_regression` (extrapolated)",
-}
+ONCE = ["unrounded", "biobank", "gemma_gk", "gemma_lmm"]
+
+
+def schedule(n_rounds: int) -> list[str]:
+    """Spread the cases that run once between the rounds."""
+    named = [case for _, *cases in FITS + PROCESSES + PEERS for case in cases]
+    rest = [
+        case for case in dict.fromkeys(named + ONCE) if case not in (*EACH_ROUND, "first", "gemma")
+    ]
+    shares = np.array_split(rest, n_rounds)
+    return [str(case) for share in shares for case in (*EACH_ROUND, *share)]
 
 
 def measure(name: str) -> dict:
@@ -72,13 +121,14 @@ def measure(name: str) -> dict:
         return json.loads(
             subprocess.check_output([sys.executable, "-m", "benchmarks.speed_cases", name])
         )
+    words = [sys.executable if x == "python" else x for x in shlex.split(COMMANDS[name])]
     start = time.perf_counter()
     process = subprocess.Popen(
-        COMMANDS[name], cwd=FOLDER, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        words, cwd=FOLDER, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
     _, status, usage = os.wait4(process.pid, 0)
     if status:
-        raise SystemExit(f"Failed in {FOLDER}: {' '.join(COMMANDS[name])}")
+        raise SystemExit(f"Failed in {FOLDER}: {COMMANDS[name]}")
     scale = M / SLICE * B / 100 if name == "plink_linear" else 1
     return {"seconds": (time.perf_counter() - start) * scale, "memory": usage.ru_maxrss * 1024e-6}
 
@@ -86,51 +136,23 @@ def measure(name: str) -> dict:
 def report(runs: pd.DataFrame) -> None:
     seconds, memory = runs["seconds"].groupby("case").median(), runs["memory"].groupby("case").max()
 
-    def row(label: str, case: str, base: float, target: str) -> list[str]:
-        spread = runs.loc[[case], "seconds"] / base
-        ratio = f"{seconds[case] / base:.2f}" + f" ({spread.min():.2f}–{spread.max():.2f})" * (
-            len(spread) > 1
-        )
-        used = "" if pd.isna(memory[case]) else f"{memory[case]:,.0f}"
-        return [label, f"{seconds[case]:.1f}", ratio, target, used]
-
-    bare, paper = seconds["bare"], seconds["paper"]
-    rows = [row("bare float32 product", "bare", bare, "")]
-    rows += [row(label, case, bare, target) for case, (label, target) in FITS.items()]
-    rows += [
-        row("`adsmr gwas`, 12 covariates, whole process", "command_covariates", bare, "2.5"),
-        row(
-            "sparse 2,000 × 1,000,000, against its own bare product",
-            "sparse",
-            seconds["bare_wide"],
-            "0.5",
-        ),
-        row(
-            "a further `alpha_m` with `memory`, against the first",
-            "cached",
-            runs["first"].median(),
-            "0.25",
-        ),
-        row("bed file", "paper", bare, ""),
-        row("10 × the variants, against the bed file", "wide", paper, "12"),
-        row("10 × the samples, against the bed file", "tall", paper, "12"),
-        row("10 × the permutations, against the bed file", "permutations", paper, "12"),
-        row("`adsmr gwas`, 10 × the variants, whole process", "command_wide", bare, ""),
-    ]
-    print_table("Time and memory", ["Case", "Seconds", "Ratio (range)", "Target", "MB"], rows)
-    peers = {"command": "`adsmr gwas`, report included", "paper": "`fit` on the bed file", **PEERS}
-    print_table(
-        "Peers",
-        ["Program", "Seconds", "× `adsmr gwas`", "× `fit`"],
-        (
-            [
-                label,
-                f"{seconds[case]:,.1f}",
-                *(f"{seconds[case] / base:,.1f}" for base in (seconds["command"], paper)),
-            ]
-            for case, label in peers.items()
-        ),
+    seconds["first"], seconds["gemma"] = (
+        runs["first"].median(),
+        seconds["gemma_gk"] + seconds["gemma_lmm"],
     )
+
+    def row(label: str, case: str, base: str) -> list[str]:
+        ratio, spread = (
+            seconds[case] / seconds[base],
+            runs["seconds"][runs.index == case] / seconds[base],
+        )
+        text = f"{ratio:,.{0 if ratio > 50 else 2}f}"
+        text += f" ({spread.min():.2f}–{spread.max():.2f})" * (len(spread) > 1)
+        used = "" if pd.isna(memory.get(case)) else f"{memory[case]:,.0f}"
+        return [label, f"{seconds[case]:,.1f}", text, used]
+
+    for title, rows in (("Fits", FITS), ("Whole processes", PROCESSES), ("Peers", PEERS)):
+        print_table(title, ["Case", "Seconds", "Ratio (range)", "MB"], (row(*x) for x in rows))
     c_m = runs["c_m"].groupby("case").first()
     print(f"\nc_m, integer path / unrounded float path: {c_m['missing'] / c_m['unrounded']:.4f}")
     start = runs["start"].max()
@@ -147,13 +169,11 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--only", nargs="+", help="print the raw figures of these cases")
     flags = parser.parse_args()
-    if not (
-        FOLDER / "ready"
-    ).exists():  # in a child, or our own peak memory would pass to the cases
+    if not READY.exists():  # in a child, or our own peak memory would pass to the cases
         subprocess.run([sys.executable, "-m", "benchmarks.speed_data"], check=True)
     print_machine()
     runs = []
-    for name in flags.only or [*EACH_ROUND * flags.rounds, *ONCE, *PEERS]:
+    for name in flags.only or schedule(flags.rounds):
         runs.append({"case": name, **measure(name)})
         print(runs[-1], file=sys.stderr)
     if not flags.only:

@@ -1,5 +1,7 @@
 """The simulated inputs of the speed benchmark, made once and cached."""
 
+import subprocess
+
 import numpy as np
 from bed_reader import to_bed
 from numpy.typing import NDArray
@@ -10,6 +12,8 @@ from .real_data import CACHE
 
 N, M, B = 1874, 340_359, 1000
 FOLDER = CACHE / "speed"
+READY = FOLDER / "complete"
+MANY = 10_000, 20_000
 BIOBANK = 500_000, 8192
 SLICE = 2000  # variants, for the peers that are too slow for all
 
@@ -74,7 +78,12 @@ def prepare() -> None:
     np.savetxt(FOLDER / "covar.txt", np.column_stack([ids, covariates()]), "%s")
     _write_table("wide.csv", 200_000)
     _write_table("tenth.csv", 20_000)
-    (FOLDER / "ready").touch()
+    _write("many", *make_gwas(*MANY, n_causal=1000, random_state=0)[:2])
+    np.savetxt(FOLDER / "pheno.txt", np.column_stack([ids, y]), "%s")
+    for kind in (["vcf", "bgz"], ["bgen-1.2", "bits=8"]):
+        command = ["plink2", "--bfile", "paper", "--export", *kind, "--out", "paper"]
+        subprocess.run(command, cwd=FOLDER, check=True, capture_output=True)
+    READY.touch()
 
 
 if __name__ == "__main__":

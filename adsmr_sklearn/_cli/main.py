@@ -15,6 +15,7 @@ from .stops import INTERRUPTED, handle_stops, stop_at_once
 
 def entry() -> NoReturn:
     handle_stops(stop_at_once)
+    gc.disable()  # while the libraries load: they make many objects, and little garbage
     status = main(own_process=True)
     handle_stops(signal.SIG_IGN)
     gc.freeze()  # or Python spends most of a second collecting garbage on its way out
@@ -30,8 +31,10 @@ def main(argv: Sequence[str] | None = None, own_process: bool = False) -> int:
 
         command = load(flags)
         if own_process:
+            gc.freeze()
+            gc.enable()
             handle_stops(signal.default_int_handler)  # from here on, there is cleaning up to do
-        run(command, flags)
+        run(command, flags, own_process)
     except KeyboardInterrupt:
         say("adsmr: interrupted.", sys.stderr)
         return INTERRUPTED

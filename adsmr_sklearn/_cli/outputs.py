@@ -7,6 +7,7 @@ import threading
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TextIO
 
@@ -14,6 +15,9 @@ from .analysis import Analysis
 from .records import write_ids, write_json, write_tsv, write_weights
 from .report import write_report
 from .stops import STOPS
+from .twin import meanwhile
+
+_LONG = 50_000  # rows, from which the TSV is written beside the report
 
 
 def _paths(flags: Namespace) -> list[Path]:
@@ -65,7 +69,20 @@ def _uninterrupted() -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def write_outputs(analysis: Analysis, flags: Namespace) -> list[Path]:
+def _write(write: Callable[[TextIO], None], draft: Path, path: Path) -> None:
+    try:
+        draft.unlink(missing_ok=True)  # a first try may have left it
+        with open(draft, "x", encoding="utf-8", errors="replace", newline="") as file:
+            write(file)
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise OSError(
+            f"Cannot write {path}: {error.strerror}. Earlier outputs are unchanged."
+        ) from None
+
+
+def write_outputs(analysis: Analysis, flags: Namespace, may_fork: bool) -> list[Path]:
     writers: list[Callable[[TextIO], None]] = [
         lambda file: write_ids(analysis, file),
         lambda file: write_tsv(analysis, file),
@@ -75,17 +92,12 @@ def write_outputs(analysis: Analysis, flags: Namespace) -> list[Path]:
     ]
     paths = _paths(flags)
     drafts = [_scratch(path) for path in paths]
+    jobs = [partial(_write, *job) for job in zip(writers, drafts, paths, strict=False)]
+    table = jobs.pop(1)
     try:
-        for write, draft, path in zip(writers, drafts, paths, strict=False):
-            try:
-                with open(draft, "x", encoding="utf-8", errors="replace", newline="") as file:
-                    write(file)
-                    file.flush()
-                    os.fsync(file.fileno())
-            except OSError as error:
-                raise OSError(
-                    f"Cannot write {path}: {error.strerror}. Earlier outputs are unchanged."
-                ) from None
+        with meanwhile(table, may_fork and flags.threads != 1 and len(analysis.features) > _LONG):
+            for job in jobs:
+                job()
         with _uninterrupted():
             for draft, path in zip(drafts, paths, strict=True):
                 os.replace(draft, path)

@@ -24,7 +24,7 @@ def load(flags: Namespace) -> ModuleType:
     return importlib.import_module(f".{flags.command}_command", __package__)
 
 
-def run(command: ModuleType, flags: Namespace) -> None:
+def run(command: ModuleType, flags: Namespace, own_process: bool) -> None:
     if flags.seed is None:
         flags.seed = secrets.randbelow(2**31)
     policy_of(flags)
@@ -39,7 +39,7 @@ def run(command: ModuleType, flags: Namespace) -> None:
     analysis.warnings = list(dict.fromkeys(with_flags(str(w.message)) for w in ours))
     if inputs:
         analysis.notes = {"Input": ", ".join(dict.fromkeys(map(str, inputs)))} | analysis.notes
-    paths = write_outputs(analysis, flags)
+    paths = write_outputs(analysis, flags, own_process)
     for message in analysis.warnings:
         say(f"adsmr: warning: {message}", sys.stderr)
     if not flags.silent:

@@ -206,7 +206,9 @@ def open_with_samples(paths: list[Path], dialect: Dialect | None = None) -> Open
     is_bed = genotypes.suffix == ".bed"
     require("bed_reader" if is_bed else "pgenlib")
     fam = read_table(sample_file, _SAMPLES, dialect)
-    variants = _variants(read_table(variant_file, _VARIANTS, dialect))
+    variants = _tidy_bim(variant_file)
+    if variants is None:
+        variants = _variants(read_table(variant_file, _VARIANTS, dialect))
     size = genotypes.absolute(), len(fam), len(variants)
     file = BedFile(*size) if is_bed else PgenFile(*size, _allele_offsets(variants))
     file.check()
@@ -230,6 +232,34 @@ def _samples(table: Table) -> pd.DataFrame:
     if "fid" not in frame:
         frame.insert(0, "fid", "0")  # as PLINK 2 does
     return frame
+
+
+def _tidy_bim(path: Path) -> pd.DataFrame | None:
+    """Read a bim file as PLINK writes it, several times as fast. Return None for all else."""
+    if not path.is_file():
+        return None
+    parts = []
+    with open(path, "rb") as file:
+        while chunk := file.read(2**22) + file.readline(2**16):
+            codes = np.frombuffer(chunk, np.uint8)
+            gaps = codes[codes <= 32].tobytes()
+            if not chunk.isascii() or b"#" in chunk or gaps != b"\t\t\t\t\t\n" * (len(gaps) // 6):
+                return None
+            cells = chunk.decode().split()
+            if len(cells) != len(gaps) or not chunk.endswith(b"\n"):
+                return None
+            try:
+                parts.append(variant_table(*(cells[i::6] for i in (0, 3, 1, 4, 5))))
+            except (ValueError, OverflowError):
+                return None
+    return pd.concat(parts, ignore_index=True) if parts else None
+
+
+def variant_table(chromosomes: list[str], positions: list[str], *others: list[str]) -> pd.DataFrame:
+    """Take the cells of each of `VARIANT_COLUMNS`."""
+    columns = [pd.Series(cells, dtype=str) for cells in (chromosomes, *others)]
+    columns.insert(1, np.fromiter(map(int, positions), np.int64, len(positions)))
+    return pd.DataFrame(dict(zip(VARIANT_COLUMNS, columns, strict=True)))
 
 
 def _variants(table: Table) -> pd.DataFrame:

@@ -22,7 +22,7 @@ from .._optional import require_all
 from .._warnings import warn
 from . import vcf_parser
 from .genotypes import unpack_calls
-from .plink import VARIANT_COLUMNS, Opened, Paths, PlinkMatrix, as_paths, joined, whole
+from .plink import Opened, Paths, PlinkMatrix, as_paths, joined, variant_table, whole
 from .scratch import Scratch, read_lines
 from .table import table_of
 from .text import check_regular
@@ -147,10 +147,7 @@ class _Parse:
             found = json.loads(ending)
         self._check(found, re.findall(r"^\[E::\w+\] (.{1,200})", printed, re.MULTILINE))
         cells = found["variants"].split("\t")
-        variants = pd.DataFrame(
-            {name: cells[i::5] for i, name in enumerate(VARIANT_COLUMNS)}, dtype=str
-        )
-        variants["position"] = np.array(cells[1::5], np.int64)
+        variants = variant_table(*(cells[i::5] for i in range(5)))
         self.done = True
         return found["samples"], variants, found["n_half_calls"]
 

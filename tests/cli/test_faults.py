@@ -1,7 +1,9 @@
 import errno
+import os
 import socket
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -9,6 +11,7 @@ import pytest
 from adsmr_sklearn._cli import gwas_command as gwas
 from adsmr_sklearn._cli import outputs
 from adsmr_sklearn._cli.flags import make_parser
+from adsmr_sklearn._cli.twin import meanwhile
 
 ROWS = "".join(f"f{i} 00{i} {i / 7}\n" for i in range(30))
 
@@ -143,3 +146,19 @@ def test_help_has_an_example_that_parses(command, capsys):
         make_parser().parse_args([command, "--help"])
     example = capsys.readouterr().out.split("example:")[1].split()
     assert make_parser().parse_args(example[1:]).command == command
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+@pytest.mark.parametrize("twin_fails", [False, True])
+def test_work_of_a_twin_is_done_once_it_is_waited_for(tmp_path, twin_fails):
+    parent = os.getpid()
+
+    def work():
+        assert os.getpid() == parent or not twin_fails
+        (tmp_path / "by").write_text(str(os.getpid()))
+
+    with meanwhile(work, True):
+        pass
+    assert (int((tmp_path / "by").read_text()) == parent) == twin_fails
+    with pytest.raises(KeyboardInterrupt), meanwhile(lambda: time.sleep(600), True):
+        raise KeyboardInterrupt

@@ -39,7 +39,6 @@ def test_dosages_against_plink(adsmr, source):
         "--dummy",
         90,
         40,
-        0,
         "scalar-pheno",
         "acgt",
         "dosage-freq=0.7",
@@ -58,7 +57,10 @@ def test_dosages_against_plink(adsmr, source):
     out = adsmr("gwas", *flags, "--pheno", "x.psam")
     theirs = pd.read_csv("x.PHENO1.glm.linear", sep="\t")
     assert out.tsv["A1"].equals(theirs["A1"])
-    assert_allclose(out.tsv[["P", "BETA", "SE"]], theirs[["P", "BETA", "SE"]], rtol=1e-3, atol=1e-4)
+    # PLINK drops the samples that have no dosage, and we give them the mean.
+    complete, compared = theirs["OBS_CT"] == 90, ["P", "BETA", "SE"]
+    assert complete.sum() > 10
+    assert_allclose(out.tsv[compared][complete], theirs[compared][complete], rtol=1e-3, atol=1e-4)
     assert "allele" in out.json["notes"]["Counted"]
 
 
