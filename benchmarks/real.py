@@ -1,4 +1,4 @@
-"""The pipeline on real data, inflation, and heritability beside GEMMA's."""
+"""The pipeline on real data, and heritability beside GEMMA's."""
 
 import shutil
 import tempfile
@@ -52,14 +52,6 @@ def pipelines() -> Iterator[list]:
         ]
 
 
-def inflation() -> Iterator[list]:
-    for name, (X, y) in [("mouse_hs1940", real_data.mouse()), ("HLC", real_data.hlc())]:
-        for n_pcs in (0, 10):
-            r = AdSMRSelector(n_pcs=n_pcs, random_state=0).fit(X, y).result_
-            counts = (r.n_tests, r.n_signals, r.cutoff, r.support.sum())
-            yield [name, n_pcs, f"{r.inflation:.2f}", *(f"{count:,}" for count in counts)]
-
-
 def heritability() -> Iterator[list]:
     X, y = real_data.mouse()
     first = np.arange(X.shape[1]) < 3000
@@ -81,7 +73,6 @@ def main() -> None:
     print_machine()
     header = ["Data", "Training size", "alpha_m", "ŝ", "Kept", "Held-out score", "Seconds"]
     print_table("Pipeline with GridSearchCV", header, pipelines())
-    print_table("Inflation", ["Data", "n_pcs", "λ", "Tested", "ŝ", "k*", "Kept"], inflation())
     if shutil.which("gemma"):
         header = ["Matrices", "Ours", "GEMMA", "Our seconds", "GEMMA's seconds"]
         print_table("Heritability of mouse_hs1940", header, heritability())

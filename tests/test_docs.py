@@ -1,5 +1,6 @@
 """The examples of the README and the docs run, and the docs stay in step with the code."""
 
+import glob
 import inspect
 import re
 import shlex
@@ -36,17 +37,28 @@ def files(cohort, tmp_path, monkeypatch, rng):
     pd.DataFrame(traits).to_csv("traits.txt", sep=" ", index=False)
     table = pd.DataFrame(X).add_prefix("gene").assign(status=y > 0, batch=traits["sex"])
     table.to_csv("expression.csv", index=False)
+    counts = rng.poisson(rng.lognormal(4, 2, (200, 1)), (200, 121))
+    pd.DataFrame(counts, columns=traits["IID"]).rename("gene{}".format).to_csv(
+        "counts.tsv", sep="\t"
+    )
+    patients = {"patient": traits["IID"], "months": np.exp(y), "died": np.arange(121) % 3 > 0}
+    pd.DataFrame(patients).to_excel("patients.xlsx", index=False)
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_python_examples(page, files, request):
-    if page.name == "tutorial.md":
+def test_python_examples(page, files, request, monkeypatch):
+    if page.name == "tutorial.md":  # on a tenth of the variants, for the sake of time
         request.getfixturevalue("hlc")
+        read = adsmr_sklearn.read_plink
+        monkeypatch.setattr(adsmr_sklearn, "read_plink", lambda prefix: read(prefix)[:, ::10])
+    if "sksurv" in page.read_text("utf-8"):
+        pytest.importorskip("sksurv")
     assert any(hasattr(value, "support_") for value in run_page(page).values())
 
 
 def test_shell_examples(files):
     run("plink2", "--bfile", "study", "--glm", "allow-no-covars", "--out", "x")
+    run("plink2", "--bfile", "study", "--export", "vcf", "bgz", "--out", "chr1")
     Path("x.PHENO1.glm.linear").rename("height.glm.linear")
     script = "".join(block for page in PAGES for block in blocks(page, "sh")).replace("\\\n", "")
     commands = {
@@ -54,7 +66,8 @@ def test_shell_examples(files):
     }
     assert len(commands) >= 3
     for command in commands:
-        assert main(shlex.split(command, comments=True)[1:]) == 0
+        words = shlex.split(command, comments=True)[1:]
+        assert main([x for word in words for x in sorted(glob.glob(word)) or [word]]) == 0
 
 
 def test_the_study_of_the_paper_in_quick_form(tmp_path, capsys):
@@ -84,7 +97,7 @@ def test_links(page):
 
 def test_every_public_name_is_documented():
     page = (ROOT / "docs/api.md").read_text("utf-8")
-    modules = filter(inspect.ismodule, map(vars(adsmr_sklearn).get, adsmr_sklearn.__all__))
+    modules = filter(inspect.ismodule, (getattr(adsmr_sklearn, x) for x in adsmr_sklearn.__all__))
     for module in [adsmr_sklearn, *modules]:
         for name in module.__all__:
             assert f"`{name}" in page

@@ -23,7 +23,8 @@ from .sheets import dialect_of, joined_covariates, joined_trait, read_sheets, wa
 from .sieve import Sieve
 
 Features = tuple[NDArray, pd.Series, Sieve]  # the values and names of those that the sieve kept
-_TOTALS = r"__\w+|N_(?:unmapped|multimapping|noFeature|ambiguous)"  # rows of HTSeq and STAR
+# The last rows of HTSeq, the first of STAR, and a spreadsheet's own.
+_TOTALS = r"(?i)__\w+|N_(?:unmapped|multimapping|noFeature|ambiguous)|(?:grand )?totals?|sum|mean"
 
 
 def libraries(flags: Namespace) -> list[str]:
@@ -117,7 +118,7 @@ def _from_rows(flags: Namespace, matrix: Matrix, variables: set[str], samples: S
         raise ValueError(f"--drop names {unknown[0]!r}, which is no row of {table.path}.")
     sieve.drop(names.isin(flags.drop).to_numpy(), "in --drop")
     sieve.drop(names.map(fold).isin(variables).to_numpy(), "named as the trait or a covariate")
-    sieve.drop(names.str.fullmatch(_TOTALS).to_numpy(), "that count unassigned reads")
+    sieve.drop(names.str.fullmatch(_TOTALS).to_numpy(), "that are totals, or unassigned reads")
     columns, rows = (
         np.array(matrix.sample_columns)[samples.kept].tolist(),
         np.flatnonzero(sieve.kept),

@@ -27,10 +27,10 @@ _ANNOTATION = re.compile(
 
 
 def _loose(name: str) -> str:
-    """Drop what featureCounts adds to a sample's name, and what R's make.names changes."""
+    """Drop what featureCounts adds to a sample's name, what R's make.names changes, and case."""
     if re.search(_ALIGNMENT, name):
         name = re.sub(_ALIGNMENT, "", re.split(r"[/\\]", name)[-1])
-    return re.sub(r"^X(?=\d)", "", re.sub(r"\W", ".", name))
+    return re.sub(r"^X(?=\d)", "", re.sub(r"\W", ".", name)).casefold()
 
 
 class SheetIds:

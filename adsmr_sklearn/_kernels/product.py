@@ -169,7 +169,7 @@ class ProductKernel:
             products *= factors
             factors, in_steps = np.ones_like(factors), tails.in_steps(self.model, self.grid.step)
             if loops:
-                loops.bend(products.T, tails.columns, *in_steps.segments())
+                loops.bend_rows(products, tails.columns, *in_steps.segments())
             else:
                 in_steps.apply(products.T)
         bins = self.grid.bins(products[0] * factors)

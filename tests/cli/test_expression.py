@@ -59,6 +59,8 @@ SAVED = {
     "csv": lambda g: g.to_csv(),
     "R": lambda g: g.to_csv(index_label=False, sep=" ", quoting=2),
     "make.names": lambda g: g.rename(columns=lambda x: "X" + x.replace("-", ".")).to_csv(),
+    "upper case": lambda g: g.rename(columns=str.upper).to_csv(),
+    "total": lambda g: pd.concat([g, g.sum().to_frame("Total").T]).to_csv(),
     "numbered": lambda g: g.reset_index().to_csv(),
     "annotated": lambda g: g.assign(symbol="x", Length=5, mean=1.5).to_csv(sep=";", decimal=","),
     "titled": lambda g: "My study\n\n" + g.to_csv(sep="\t"),
