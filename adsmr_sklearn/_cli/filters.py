@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._data.chromosomes import is_autosome, named, standard_names
 from .._engine.quality import People, VariantQuality, sample_missingness
-from .._files.plink import PlinkMatrix, is_founder, sexes
+from .._files.lazy import PlinkMatrix, is_founder, sexes
 from .._files.reader import Dialect, read_words
 from .._files.samples import read_sheet
 from .._warnings import warn

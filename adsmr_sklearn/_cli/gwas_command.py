@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.chromosomes import standard_names
-from .._files.plink import PlinkMatrix, sexes
+from .._files.lazy import PlinkMatrix, sexes
 from .._files.samples import Sheet, own_sheet
 from .._files.table import fold
 from .._models.mixed import check_sample_count

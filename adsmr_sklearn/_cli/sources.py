@@ -5,7 +5,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from .._files.bgen import open_bgen
-from .._files.plink import Opened, as_paths, joined, locate, open_with_samples
+from .._files.lazy import Opened, as_paths, joined
+from .._files.plink import locate, open_with_samples
 from .._files.reader import Dialect
 from .._files.vcf import open_vcf
 

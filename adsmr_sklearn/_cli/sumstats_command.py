@@ -8,8 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._engine.reference import reference_null
+from .._files.lazy import joined
 from .._files.matching import match_variants
-from .._files.plink import joined, locate, open_with_samples
+from .._files.plink import locate, open_with_samples
 from .._files.programs import ROLES
 from .._files.reader import Dialect
 from .._files.sumstats import Summary, read_summary

@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from .._checks import check_switch
 from .bgen_blocks import dosages_of_layout_1, dosages_of_layout_2
+from .lazy import VARIANT_COLUMNS, Opened, Paths, PlinkMatrix, as_paths, joined, whole
 from .packing import zstd
-from .plink import VARIANT_COLUMNS, Opened, Paths, PlinkMatrix, as_paths, joined, whole
 from .reader import Dialect
 from .samples import read_oxford
 from .table import Table, table_of

@@ -22,7 +22,7 @@ from .._optional import require_all
 from .._warnings import warn
 from . import vcf_parser
 from .genotypes import unpack_calls
-from .plink import Opened, Paths, PlinkMatrix, as_paths, joined, variant_table, whole
+from .lazy import Opened, Paths, PlinkMatrix, as_paths, joined, variant_table, whole
 from .scratch import Scratch, read_lines
 from .table import table_of
 from .text import check_regular
@@ -56,6 +56,10 @@ def read_vcf(path: Paths, *, dosage: str | None = None) -> PlinkMatrix:
     return open_vcf(as_paths(path), dosage)[0]
 
 
+def _line_size(n_samples: int, dosage: str | None) -> int:
+    return 2 * n_samples if dosage else -(-n_samples // 4)
+
+
 @dataclass(frozen=True)
 class VcfFile:
     path: Path
@@ -78,7 +82,7 @@ class VcfFile:
 
     def read(self, rows: NDArray | None, columns: NDArray) -> NDArray:
         lines, places = np.unique(columns, return_inverse=True)
-        size = 2 * self.n_samples if self.options else -(-self.n_samples // 4)
+        size = _line_size(self.n_samples, self.options)
         try:
             with open(self.scratch_name, "rb", buffering=0) as file:
                 packed = read_lines(file, size, lines)
@@ -148,6 +152,9 @@ class _Parse:
         self._check(found, re.findall(r"^\[E::\w+\] (.{1,200})", printed, re.MULTILINE))
         cells = found["variants"].split("\t")
         variants = variant_table(*(cells[i::5] for i in range(5)))
+        size = _line_size(len(found["samples"]), self.dosage) * len(variants)
+        if os.fstat(self.scratch.file.fileno()).st_size != size:
+            raise ValueError(f"{self.path} cannot be read: its parser wrote something unexpected.")
         self.done = True
         return found["samples"], variants, found["n_half_calls"]
 
@@ -177,6 +184,8 @@ def _check_bytes(path: Path) -> None:
         end = file.read()
     if start[:4] == _BGZF_END[:4] and start[12:14] == b"BC" and end != _BGZF_END:
         raise ValueError(f"{path} is cut short: it lacks bgzip's last block. Fetch it again.")
+    if start.startswith(b"##") and not end.endswith(b"\n"):
+        raise ValueError(f"{path} seems cut short, within a line. If it is whole, end that line.")
     if not start.startswith((b"\x1f\x8b", b"BCF", b"##fileformat=VCF")):
         raise ValueError(
             f"{path} is neither BCF nor plain or gzipped VCF, which starts with ##fileformat=VCF."

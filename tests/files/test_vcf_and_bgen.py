@@ -106,6 +106,7 @@ def test_dosages_alone_and_undeclared():
         ("1 1 u A C . . . DS 0 1 2\n", None, "no genotypes.*only DS.*dosage='DS'"),
         (ROW, "DS", "no field DS"),
         ("", None, "no variants"),
+        (ROW[:-3], None, "cut short"),
         (ROW + "1 2 v A C . . . GT 0/1/1 0/0 0/0\n", None, "at 1:2, a call has more than two"),
         ("1 2 v A C . . . GT 0/2 0/0 0/0\n", None, "ALT does not list"),
         ("1 2 v A C . . . DS 0 7 1\n", "DS", "not between 0 and 2"),
