@@ -58,7 +58,7 @@ def test_python_examples(page, files, request, monkeypatch):
 
 def test_shell_examples(files):
     run("plink2", "--bfile", "study", "--glm", "allow-no-covars", "--out", "x")
-    run("plink2", "--bfile", "study", "--export", "vcf", "bgz", "--out", "chr1")
+    run("plink2", "--bfile", "study", "--export", "vcf", "bgz", "id-paste=iid", "--out", "chr1")
     Path("x.PHENO1.glm.linear").rename("height.glm.linear")
     script = "".join(block for page in PAGES for block in blocks(page, "sh")).replace("\\\n", "")
     commands = {

@@ -30,7 +30,7 @@ def test_the_report_opens_cleanly_in_a_browser(gwas_with, cohort):
         assert "study.v1.bed" in page.title()
         assert "p ≤ 0.01" in page.inner_text("p").replace("\xa0", " ")
         assert "To be that sure of 90% takes the top" in page.inner_text("body")
-        assert "not unique" in page.inner_text(".warning")
+        assert any("not unique" in text for text in page.locator(".warning").all_inner_texts())
         assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 5
         assert page.evaluate("document.scripts.length") == 0
         browser.close()

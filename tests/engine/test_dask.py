@@ -13,6 +13,7 @@ from adsmr_sklearn import AdSMRSelector, read_plink
 from adsmr_sklearn._engine import background, cluster
 from adsmr_sklearn._engine import runner as engine
 from adsmr_sklearn._files.genotypes import BedFile
+from adsmr_sklearn._screening.tally import MAX_LEADERS
 from adsmr_sklearn.datasets import make_gwas
 
 from ..helpers import assert_identical, assert_same, fit, write_bed
@@ -38,7 +39,8 @@ def test_workers_read_their_own_blocks(client, wide, tmp_path, monkeypatch, larg
     monkeypatch.setattr(BedFile, "read", lambda *a: widths.append(len(a[2])) or read(*a))
     with joblib.parallel_config(backend="dask"):
         assert_identical(fit(G, y), expected)
-    assert sum(widths) <= 16  # the look at what kind of values they are
+    # The client looks at what kind of values they are, and at the top features' shared noise.
+    assert sum(widths) <= 16 + MAX_LEADERS
     sent = client.run(lambda dask_worker: [t["keys"] for t in dask_worker.transfer_incoming_log])
     assert all(len(transfers) <= 1 for transfers in sent.values())  # the responses, once
 
@@ -69,7 +71,7 @@ def test_relationships_and_components_on_a_cluster(client, wide, tmp_path, monke
     with joblib.parallel_config(backend="dask"):
         for each, local in zip(settings, expected, strict=True):
             assert_identical(fit(G, y, **each), local)
-    assert not widths
+    assert sum(widths) <= len(settings) * MAX_LEADERS
 
 
 def test_arrays_and_searches_on_a_cluster(client, wide, gwas, monkeypatch):

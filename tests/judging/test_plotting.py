@@ -66,7 +66,7 @@ def test_a_million_features_are_thinned_but_keep_their_peak(rng, ax):
     for display in set(DISPLAYS) - {plotting.NullDistributionDisplay}:
         heights = np.concatenate([x.get_ydata() for x in display.from_result(result).ax_.lines])
         assert len(heights) < 150_000
-        assert heights.max() == pytest.approx(50)
+        assert heights.max() == pytest.approx(1 if display is plotting.RecallDisplay else 50)
 
 
 def test_bad_input(gwas):
