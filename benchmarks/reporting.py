@@ -15,7 +15,8 @@ def print_machine() -> None:
     text = info.read_text() if info.exists() else ""
     fields = [re.search(rf"{name}\s*: (.*)", text) for name in ("model name", "cpu family")]
     cpu = ", family ".join(field[1] for field in fields if field) or platform.processor()
-    blas = next((pool for pool in threadpool_info() if pool["user_api"] == "blas"), {})
+    pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+    blas = max(pools, key=lambda pool: "numpy" in pool["filepath"], default={})  # not SciPy's
     print(
         f"{cpu}; {joblib.cpu_count()} cores; NumPy {np.__version__}; "
         f"{blas.get('internal_api')} {blas.get('version')}, kernel {blas.get('architecture')}"

@@ -4,8 +4,10 @@ Each round runs the main cases once, so that a busy spell of the machine hits al
 """
 
 import argparse
+import compileall
 import json
 import os
+import resource
 import shlex
 import subprocess
 import sys
@@ -130,7 +132,10 @@ def measure(name: str) -> dict:
     if status:
         raise SystemExit(f"Failed in {FOLDER}: {COMMANDS[name]}")
     scale = M / SLICE * B / 100 if name == "plink_linear" else 1
-    return {"seconds": (time.perf_counter() - start) * scale, "memory": usage.ru_maxrss * 1024e-6}
+    seconds = (time.perf_counter() - start) * scale
+    # A child starts from our own peak, so a figure near it says nothing.
+    known = usage.ru_maxrss > 1.1 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return {"seconds": seconds, "memory": usage.ru_maxrss * 1024e-6 if known else np.nan}
 
 
 def report(runs: pd.DataFrame) -> None:
@@ -171,6 +176,7 @@ def main() -> None:
     flags = parser.parse_args()
     if not READY.exists():  # in a child, or our own peak memory would pass to the cases
         subprocess.run([sys.executable, "-m", "benchmarks.speed_data"], check=True)
+    compileall.compile_dir(ROOT / "adsmr_sklearn", quiet=1)  # as an installation does
     print_machine()
     runs = []
     for name in flags.only or schedule(flags.rounds):

@@ -90,7 +90,8 @@ class BgenFile:
                         f"{self.path}: variant {j + 1:,} cannot be read: {error}."
                     ) from None
                 out[i] = dosages if rows is None else dosages[rows]
-        if (wrong := (np.abs(out - 1) > 1.01).any(axis=1)).any():
+        low, high = np.fmin.reduce(out, axis=1), np.fmax.reduce(out, axis=1)
+        if (wrong := (low < -0.01) | (high > 2.01)).any():
             raise ValueError(
                 f"{self.path}: variant {columns[wrong.argmax()] + 1:,} is damaged, since its "
                 "probabilities add up to more than 1."

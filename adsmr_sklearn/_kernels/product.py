@@ -76,7 +76,8 @@ def make_product_plan(
     large = model.targets.size * n_columns * n_permutations >= threshold
     whole_numbers = large and _holds_small_integers(columns)
     if whole_numbers:  # the integer route builds its tables for each block, so it wants wide ones
-        width = max(512, min(8192, 2**26 // columns.bytes_per_value // n_samples, n_columns // 8))
+        cells = 2**26 if columns.bytes_per_value == 1 else 2**23
+        width = max(512, min(8192, cells // n_samples, n_columns // 8))
     else:
         width = max(256, _float_width(model, n_permutations))
     return ProductPlan(model, n_permutations, seed, width, large, whole_numbers)

@@ -15,6 +15,7 @@ from sklearn.linear_model import enet_path
 _RIDGE = 1e-8  # relative; lets a refit share an effect among identical columns
 _LOGISTIC_RIDGE = 0.1  # keeps a refit finite if its columns separate the classes
 _NEWTON_STEPS = 50
+_MAX_GRAM = 1024
 
 
 class Solution(NamedTuple):
@@ -82,9 +83,10 @@ class Path(ABC):
 
 
 def _lasso(
-    x: NDArray, y: NDArray, gram: NDArray, start: NDArray, penalty: float, tolerance: float
+    x: NDArray, y: NDArray, gram: NDArray | None, start: NDArray, penalty: float, tolerance: float
 ) -> NDArray:
-    options = {"precompute": gram, "Xy": y @ x, "check_input": False, "max_iter": 10_000}
+    route = {"precompute": False} if gram is None else {"precompute": gram, "Xy": y @ x}
+    options = route | {"check_input": False, "max_iter": 10_000}
     return enet_path(
         x,
         y,
@@ -107,7 +109,8 @@ class LinearPath(Path):
     def _start(self) -> None:
         self.basis, self.triangle = linalg.qr(self.fixed, mode="economic")
         self.rest = self._adjusted(self.y)
-        self.adjusted, self.gram = np.empty((len(self.y), 0), order="F"), np.empty((0, 0))
+        self.adjusted = np.empty((len(self.y), 0), order="F")
+        self.gram: NDArray | None = np.empty((0, 0))
 
     def _adjusted(self, values: NDArray) -> NDArray:
         return values - self.basis @ (self.basis.T @ values)
@@ -116,12 +119,15 @@ class LinearPath(Path):
         if columns.size:
             super()._widen(columns)
             new = self._adjusted(self.x[:, columns].astype(np.float64))
-            across = self.adjusted.T @ new
-            self.gram = np.block([[self.gram, across], [across.T, new.T @ new]])
-            self.adjusted = np.vstack([self.adjusted.T, new.T]).T
+            if self.gram is None or len(self.working) > max(len(self.y), _MAX_GRAM):
+                self.gram = None  # it would be larger than the columns, and no quicker
+            else:
+                across = self.adjusted.T @ new
+                self.gram = np.block([[self.gram, across], [across.T, new.T @ new]])
+            self.adjusted = np.asfortranarray(np.vstack([self.adjusted.T, new.T]).T)
 
     def _descend(self, penalty: float, tolerance: float) -> None:
-        gram = np.ascontiguousarray(self.gram)
+        gram = None if self.gram is None else np.ascontiguousarray(self.gram)
         self.slopes = _lasso(self.adjusted, self.rest, gram, self.slopes, penalty, tolerance)
 
     def _residuals(self) -> NDArray:
@@ -136,9 +142,9 @@ class LinearPath(Path):
 
     def refit(self, solution: Solution) -> Solution:
         active = np.flatnonzero(self.slopes)
-        slopes = _solve_positive(
-            self.gram[np.ix_(active, active)], (self.rest @ self.adjusted)[active]
-        )
+        x = self.adjusted[:, active]
+        gram = x.T @ x if self.gram is None else self.gram[np.ix_(active, active)]
+        slopes = _solve_positive(gram, self.rest @ x)
         return self._complete(solution.columns, slopes)
 
 

@@ -12,9 +12,11 @@ from .._data.standardise import restandardise, standardise
 from .._models.design import RANK_TOLERANCE
 from .._models.reml import ShareGrid
 from .._selectors.inputs import Inputs
+from .compact import Compact
 from .paths import Path, Solution
 
 _FLOAT32_FROM = 2**22  # values; the working set is float64 all the same
+_COMPACT_FROM = 2**24
 
 
 class Fit(NamedTuple):
@@ -47,13 +49,13 @@ class Sample:
         """`selector` was fitted to `inputs`. At most its top `limit` features are loaded."""
         self.inputs, rank = inputs, selector.result_.rank
         self.kept = np.flatnonzero(selector.support_ & (rank > 0) & (rank <= limit))
+        self.share = getattr(selector, "heritability_", None)
         x = self._load()
         self.variances, components = np.empty(0), np.empty((len(y), 0))
         if selector.n_pcs:
             self.variances, components = inputs.background.components(selector.n_pcs)
         self.loadings = components / self.variances  # Z' times these gives the columns' weights
         fixed = self._fix(np.column_stack([covariates, components]))
-        self.share = getattr(selector, "heritability_", None)
         if self.share is not None:
             spectrum = inputs.background.spectrum
             self.spread = np.sqrt(spectrum.variances(self.share))
@@ -67,13 +69,37 @@ class Sample:
         for block in columns.subset(self.kept).blocks():
             yield slice(start, start := start + len(block.labels)), block
 
-    def _load(self) -> NDArray:
-        shape = self.inputs.columns.shape[0], len(self.kept)
-        dtype = np.float32 if shape[0] * shape[1] >= _FLOAT32_FROM else np.float64
-        x, (self.means, self.factors) = np.empty(shape, dtype, "F"), np.empty((2, shape[1]))
-        for where, block in self._blocks(self.inputs.columns):
-            x[:, where], self.means[where], self.factors[where] = standardise(block, dtype)
-        return x
+    def _load(self) -> Any:
+        columns, size = self.inputs.columns, self.inputs.columns.shape[0] * len(self.kept)
+        self.means, self.factors = np.empty((2, len(self.kept)))
+        # Whitened columns are floats, whatever they were.
+        if size >= _COMPACT_FROM and self.share is None and (x := self._compact(columns)):
+            for where, block in self._blocks(columns):
+                _, self.means[where], self.factors[where] = standardise(block, np.float32)
+            return x
+        dtype = np.float32 if size >= _FLOAT32_FROM else np.float64
+        z = np.empty((columns.shape[0], len(self.kept)), dtype, "F")
+        for where, block in self._blocks(columns):
+            z[:, where], self.means[where], self.factors[where] = standardise(block, dtype)
+        return z
+
+    def _compact(self, columns: Any) -> Compact | None:
+        values = np.empty((columns.shape[0], len(self.kept)), np.int8, "F")
+        for where, block in self._blocks(columns):
+            if not isinstance(block.values, np.ndarray) or block.values.dtype != np.int8:
+                return None
+            values[:, where] = block.values
+        return Compact(Block(values, self.kept, block.coded), self.means, self.factors)
+
+    def scaled(self, rows: NDArray) -> Any:
+        """Return the kept columns of other rows, on this sample's scale."""
+        columns = self.inputs.columns.with_rows(rows)
+        if isinstance(self.path.x, Compact) and (x := self._compact(columns)):
+            return x
+        z = np.empty((len(rows), len(self.kept)), self.path.x.dtype, "F")
+        for where, block in self._blocks(columns):
+            z[:, where] = restandardise(block, self.means[where], self.factors[where])
+        return z
 
     def _fix(self, values: NDArray) -> NDArray:
         """Return an intercept and an orthogonal basis of `values`, and keep the map to it."""
@@ -131,9 +157,7 @@ class Fold:
 
     def __init__(self, sample: Sample, rows: NDArray, y: NDArray, covariates: NDArray) -> None:
         self.sample, self.y, background = sample, y, sample.inputs.background
-        self.x = np.empty((len(rows), len(sample.kept)), sample.path.x.dtype, "F")
-        for where, block in sample._blocks(sample.inputs.columns.with_rows(rows)):
-            self.x[:, where] = restandardise(block, sample.means[where], sample.factors[where])
+        self.x = sample.scaled(rows)
         components = np.empty((len(rows), 0))
         if sample.share is not None:
             across = background.across(rows)

@@ -7,16 +7,16 @@ The model of the counts in G bins is
 Column j of `shapes` is the histogram of one signal |N(mu_j, 1)|, for mu_j from about the floor up.
 Each scenario takes one null draw and one draw of the signals' noise for the truth, solves for w
 by weighted non-negative least squares, and gives the signals their share of what is left. The
-scenarios' spread then stands for what the data leave open. docs/method.md has the reasons.
+scenarios' spread then stands for what the data leave open. docs/recall.md has the reasons.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, optimize, special
 
+from .policy import N_SCENARIOS
 from .tally import STEP, Tally
 
-N_SCENARIOS = 199
 _DRIFT = 0.03  # a change in the null's scale that is not taken for signal
 _SLACK = 0.05  # below the floor, since an estimate at the end of its range can only err upward
 _NEAR_FLOOR = 0.6  # noise is drawn as if at least this share of the signals were weak

@@ -1,4 +1,7 @@
-"""A rule with its settings, checked once; and the floors and limits on its count."""
+"""A rule with its settings, checked once; and the floors and limits on its count.
+
+`adsmr --help` loads this file, so it imports nothing heavy.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,8 +9,9 @@ from typing import Any
 
 from .._checks import check_choice, check_integer, check_level, is_integer, is_real
 from .._warnings import warn
-from .recall import check_promise
 
+N_SCENARIOS = 199  # of the recall rule
+MAX_CONFIDENCE = N_SCENARIOS / (N_SCENARIOS + 1)
 CALIBRATIONS = ("permutation", "analytic")
 # The name of each rule's level and its default. MDR's default depends on m.
 LEVELS: dict[str, tuple[str | None, float | None]] = {
@@ -18,6 +22,20 @@ LEVELS: dict[str, tuple[str | None, float | None]] = {
     "bh": ("alpha", 0.05),
     "recall": ("recall", 0.9),
 }
+
+
+def check_promise(confidence: Any, min_strength: Any) -> None:
+    check_level("confidence", confidence)
+    if confidence > MAX_CONFIDENCE:
+        raise ValueError(
+            f"confidence must be at most {MAX_CONFIDENCE:g}, which is all that {N_SCENARIOS} "
+            f"scenarios resolve; got {confidence!r}."
+        )
+    automatic = isinstance(min_strength, str) and min_strength == "auto"
+    if not (automatic or (is_real(min_strength) and 1 <= min_strength < math.inf)):
+        raise ValueError(
+            f"min_strength must be 'auto', or a mean |z| of at least 1; got {min_strength!r}."
+        )
 
 
 @dataclass(frozen=True)

@@ -5,28 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import check_level, is_real
 from .._warnings import warn
-from .deconvolution import N_SCENARIOS, scenarios
+from .deconvolution import scenarios
+from .policy import N_SCENARIOS
 from .tally import Tally, as_z
 
-MAX_CONFIDENCE = N_SCENARIOS / (N_SCENARIOS + 1)
 _ENOUGH_DRAWS = 50
 _POINTS = 25  # within a bin
-
-
-def check_promise(confidence: Any, min_strength: Any) -> None:
-    check_level("confidence", confidence)
-    if confidence > MAX_CONFIDENCE:
-        raise ValueError(
-            f"confidence must be at most {MAX_CONFIDENCE:g}, which is all that {N_SCENARIOS} "
-            f"scenarios resolve; got {confidence!r}."
-        )
-    automatic = isinstance(min_strength, str) and min_strength == "auto"
-    if not (automatic or (is_real(min_strength) and 1 <= min_strength < np.inf)):
-        raise ValueError(
-            f"min_strength must be 'auto', or a mean |z| of at least 1; got {min_strength!r}."
-        )
 
 
 def resolve_strength(min_strength: Any, n_tests: int) -> float:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .recall import Recalls, check_promise, resolve_strength
+from .policy import check_promise
+from .recall import Recalls, resolve_strength
 from .tally import Tally
 from .words import METHOD_NAMES, count_kept, describe_global_pvalue, describe_promise
 

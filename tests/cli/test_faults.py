@@ -148,6 +148,14 @@ def test_help_has_an_example_that_parses(command, capsys):
     assert make_parser().parse_args(example[1:]).command == command
 
 
+def test_help_loads_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "adsmr_sklearn", "--help"]
+    lines = subprocess.run(command, check=True, capture_output=True, text=True).stderr.splitlines()
+    loaded = {line.split("|")[-1].strip().split(".")[0] for line in lines}
+    assert "argparse" in loaded
+    assert not loaded & {"scipy", "pandas", "sklearn", "matplotlib", "numba"}
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 @pytest.mark.parametrize("twin_fails", [False, True])
 def test_work_of_a_twin_is_done_once_it_is_waited_for(tmp_path, twin_fails):

@@ -17,7 +17,7 @@ from adsmr_sklearn import (
     ScreeningWarning,
     read_plink,
 )
-from adsmr_sklearn._lasso import sample, screened
+from adsmr_sklearn._lasso import paths, sample, screened
 from adsmr_sklearn.heritability import estimate_heritability
 from benchmarks.downstream import l1_logistic
 from benchmarks.related import families, polygenic
@@ -59,6 +59,23 @@ def test_the_classifier_equals_scikit_learn_s(gwas):
     theirs.fit(stats.zscore(X), y)
     assert_allclose(ours.coef_ * X.std(axis=0), theirs.coef_[0], atol=2e-3)
     assert_allclose(ours.predict_proba(X), theirs.predict_proba(stats.zscore(X)), atol=2e-3)
+
+
+@pytest.mark.parametrize("kind", [ScreenedLassoCV, ScreenedLogisticCV])
+@pytest.mark.parametrize("from_file", [False, True])
+def test_saving_memory_changes_no_fit(gwas, rng, tmp_path, monkeypatch, kind, from_file):
+    X, y = gwas[0][:90].astype(np.int8), gwas[1][:90] > 0
+    if from_file:
+        X = read_plink(write_bed(tmp_path / "x", np.where(rng.random(X.shape) < 0.05, np.nan, X)))
+    model = kind(everything(), cv=3)
+    expected = sklearn.clone(model).fit(X, y)
+    monkeypatch.setattr(sample, "_COMPACT_FROM", 0)
+    monkeypatch.setattr(paths, "_MAX_GRAM", 0)
+    assert isinstance(model._fit(X, y, None, None, None).path.x, sample.Compact)
+    assert model.alpha_ == pytest.approx(expected.alpha_, rel=1e-5)
+    assert_allclose(model.coef_, expected.coef_, atol=1e-4)
+    losses = (each.cv_results_["mean_test_loss"] for each in (model, expected))
+    assert_allclose(*losses, rtol=2e-3)  # folds are solved to a tolerance of 1e-4
 
 
 def test_a_full_relaxation_is_least_squares(rng):
