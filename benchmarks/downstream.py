@@ -50,7 +50,9 @@ def _their_lasso(binary: bool) -> Any:
 
 
 def _ours(binary: bool, selector: Any, relax: bool = True) -> Any:
-    kind = ScreenedLogisticCV if binary and not selector.mixed else ScreenedLassoCV
+    kind = (
+        ScreenedLogisticCV if binary and not getattr(selector, "mixed", False) else ScreenedLassoCV
+    )
     return kind(selector, cv=_folds(binary), relax=relax, random_state=0)
 
 
@@ -81,10 +83,11 @@ METHODS: dict[str, Callable[[bool], Any]] = {
     "AdSMR, then `LassoCV`": lambda binary: make_pipeline(
         AdSMRSelector(random_state=0), StandardScaler(), _their_lasso(binary)
     ),
-    "Screened, `relax=False`": lambda binary: _ours(binary, AdSMRSelector(), relax=False),
-    "**Screened**": lambda binary: _ours(binary, AdSMRSelector()),
+    "Screened, `relax=False`": lambda binary: _ours(binary, None, relax=False),
+    "**Screened**": lambda binary: _ours(binary, None),
     "Screened, by `RecallSelector`": lambda binary: _ours(binary, RecallSelector()),
     "**Screened, mixed**": lambda binary: _ours(binary, AdSMRSelector(mixed=True)),
+    "Mixed, by `RecallSelector`": lambda binary: _ours(binary, RecallSelector(mixed=True)),
 }
 
 

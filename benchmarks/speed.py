@@ -102,6 +102,7 @@ EACH_ROUND = [
     "cox",
     "few_cases",
     "command",
+    "plink_assoc",
     "help",
     "import",
 ]

@@ -23,8 +23,9 @@ _PARTS = {
 Parameters
     ----------
     selector : selector of this package, optional
-        The screen. Default: ``AdSMRSelector()``. Its `adjust_for` columns and its
-        principal components enter the model with no penalty.
+        The screen. Default: ``AdSMRSelector(max_features=None)``, which may keep over half
+        of the features. Its `adjust_for` columns and its principal components enter the model
+        with no penalty.
     cv : int, cross-validation generator or iterable, default=5
         The folds, as in scikit-learn. A number gives consecutive ones, stratified for classes.
     relax : bool, default=True

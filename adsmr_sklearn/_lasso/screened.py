@@ -62,7 +62,7 @@ class ScreenedCV(BaseEstimator):
         """Set parameters. Those such as ``selector__alpha_m`` work on the default selector too."""
         nested = any(name.startswith("selector__") for name in params)
         if nested and params.get("selector", self.selector) is None:
-            params["selector"] = AdSMRSelector()
+            params["selector"] = _default_selector()
         return super().set_params(**params)
 
     def fit(
@@ -133,7 +133,7 @@ class ScreenedCV(BaseEstimator):
         return sample
 
     def _make_selector(self) -> Any:
-        selector = AdSMRSelector() if self.selector is None else self.selector
+        selector = _default_selector() if self.selector is None else self.selector
         if not isinstance(selector, BaseScreener):
             raise ValueError(
                 "selector must be one of this package, such as AdSMRSelector(); got "
@@ -227,6 +227,11 @@ class ScreenedCV(BaseEstimator):
         tags.input_tags.sparse = True
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _default_selector() -> AdSMRSelector:
+    # Where signal is dense, as among relatives, the limit of half the features costs accuracy.
+    return AdSMRSelector(max_features=None)
 
 
 def encode_covariates(inputs: Inputs, covariates: Any) -> tuple[tuple[Encoding, Encoding], NDArray]:

@@ -78,6 +78,13 @@ def test_saving_memory_changes_no_fit(gwas, rng, tmp_path, monkeypatch, kind, fr
     assert_allclose(*losses, rtol=2e-3)  # folds are solved to a tolerance of 1e-4
 
 
+def test_the_default_screen_may_keep_over_half(rng):
+    y = rng.normal(size=150)
+    X = y[:, None] * (np.arange(100) < 80) * 0.3 + rng.normal(size=(150, 100))
+    ours = ScreenedLassoCV(cv=2, random_state=0).fit(X, y).selector_
+    assert ours.support_.sum() == ours.cutoff_ > 50
+
+
 def test_a_full_relaxation_is_least_squares(rng):
     X, age = rng.normal(size=(300, 200)), rng.normal(50, 9, 300)
     y = X[:, :3] @ [2, -2, 3] + age + rng.normal(size=300)
