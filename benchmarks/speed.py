@@ -1,6 +1,7 @@
 """Time and memory at the paper's size, as ratios within one run. Needs Linux and the peers.
 
-Each round runs the main cases once, so that a busy spell of the machine hits all alike.
+A shared machine drifts. So the bare product is timed again and again, each case counts in units of
+the products before and after it, and the main cases run once in each round.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import shlex
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -95,26 +97,18 @@ PEERS = [
     ("a loop over `f_regression`, against `fit`", "loop", "int8"),
 ]
 EACH_ROUND = [
-    "bare",
-    "int8",
-    "balanced",
-    "balanced_normal",
-    "cox",
-    "few_cases",
-    "command",
-    "plink_assoc",
-    "help",
-    "import",
+    *("int8", "balanced", "balanced_normal", "cox", "few_cases", "continuous", "continuous_f"),
+    *("pcs", "mixed", "command", "plink_assoc", "help", "import"),
 ]
 ONCE = ["unrounded", "biobank", "gemma_gk", "gemma_lmm"]
+STALE = 40  # seconds, after which the bare product is timed again
 
 
 def schedule(n_rounds: int) -> list[str]:
     """Spread the cases that run once between the rounds."""
     named = [case for _, *cases in FITS + PROCESSES + PEERS for case in cases]
-    rest = [
-        case for case in dict.fromkeys(named + ONCE) if case not in (*EACH_ROUND, "first", "gemma")
-    ]
+    others = (*EACH_ROUND, "bare", "first", "gemma")
+    rest = [case for case in dict.fromkeys(named + ONCE) if case not in others]
     shares = np.array_split(rest, n_rounds)
     return [str(case) for share in shares for case in (*EACH_ROUND, *share)]
 
@@ -139,24 +133,34 @@ def measure(name: str) -> dict:
     return {"seconds": seconds, "memory": usage.ru_maxrss * 1024e-6 if known else np.nan}
 
 
-def report(runs: pd.DataFrame) -> None:
-    seconds, memory = runs["seconds"].groupby("case").median(), runs["memory"].groupby("case").max()
+def with_bare(names: list[str]) -> Iterator[str]:
+    last = -np.inf
+    for name in names:
+        if time.monotonic() - last > STALE:
+            yield "bare"
+            last = time.monotonic()
+        yield name
+    yield "bare"
 
-    seconds["first"], seconds["gemma"] = (
-        runs["first"].median(),
-        seconds["gemma_gk"] + seconds["gemma_lmm"],
-    )
+
+def report(runs: pd.DataFrame) -> None:
+    bare = runs["seconds"].where(runs.index == "bare")
+    runs["units"] = runs["seconds"] / ((bare.ffill() + bare.bfill()) / 2).to_numpy()
+    medians = runs[["seconds", "units"]].groupby("case").median()
+    medians.loc["gemma"] = medians.loc["gemma_gk"] + medians.loc["gemma_lmm"]
+    seconds, units = medians["seconds"].copy(), medians["units"].copy()
+    seconds["first"] = runs["first"].max()
+    units["first"] = units["cached"] * seconds["first"] / seconds["cached"]
+    memory = runs["memory"].groupby("case").max()
 
     def row(label: str, case: str, base: str) -> list[str]:
-        ratio, spread = (
-            seconds[case] / seconds[base],
-            runs["seconds"][runs.index == case] / seconds[base],
-        )
+        ratio, spread = units[case] / units[base], runs["units"][runs.index == case] / units[base]
         text = f"{ratio:,.{0 if ratio > 50 else 2}f}"
-        text += f" ({spread.min():.2f}–{spread.max():.2f})" * (len(spread) > 1)
+        text += f" ({spread.min():.2f}–{spread.max():.2f})" * (spread.nunique() > 1)
         used = "" if pd.isna(memory.get(case)) else f"{memory[case]:,.0f}"
         return [label, f"{seconds[case]:,.1f}", text, used]
 
+    print(f"The bare product took from {bare.min():.1f} to {bare.max():.1f} s.")
     for title, rows in (("Fits", FITS), ("Whole processes", PROCESSES), ("Peers", PEERS)):
         print_table(title, ["Case", "Seconds", "Ratio (range)", "MB"], (row(*x) for x in rows))
     c_m = runs["c_m"].groupby("case").first()
@@ -180,7 +184,7 @@ def main() -> None:
     compileall.compile_dir(ROOT / "adsmr_sklearn", quiet=1)  # as an installation does
     print_machine()
     runs = []
-    for name in flags.only or schedule(flags.rounds):
+    for name in flags.only or with_bare(schedule(flags.rounds)):
         runs.append({"case": name, **measure(name)})
         print(runs[-1], file=sys.stderr)
     if not flags.only:

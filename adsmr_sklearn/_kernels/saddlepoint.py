@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse, special
+from scipy import special
 
 from .._models.noise import Noise
 from .._models.null_model import NullModel
@@ -103,21 +103,18 @@ def _adjusted(noise: Noise, atoms: Atoms, spread: NDArray) -> tuple[Atoms, NDArr
 def _knots(noise: Noise, atoms: Atoms, normal: NDArray) -> tuple[NDArray, NDArray]:
     """Walk outward from t = 0, in about even steps of w. Return |s| and |z|, (c, 2, k) each."""
     owners, counts, values, numbers, spans = atoms
-    starts = np.searchsorted(owners, np.arange(len(normal) + 1))
-    plain, by_value, by_square = (
-        sparse.csr_array((counts * values**power, np.arange(len(owners)), starts))
-        for power in range(3)
-    )
+    starts = np.searchsorted(owners, np.arange(len(normal)))
+    plain, by_value, by_square = (counts * values**power for power in range(3))
 
-    def add(weights: sparse.csr_array, sides: NDArray) -> NDArray:
-        return np.array([weights @ side for side in sides])
+    def add(weights: NDArray, terms: NDArray) -> NDArray:
+        return np.add.reduceat(weights * terms, starts, axis=-1)
 
     # Each atom must be followed through the bend of its own cumulant function.
-    careful = 0.7 / noise.reach / np.maximum(np.maximum.reduceat(np.abs(values), starts[:-1]), 1e-9)
+    careful = 0.7 / noise.reach / np.maximum(np.maximum.reduceat(np.abs(values), starts), 1e-9)
     signs, d = np.array([[1], [-1]]), np.maximum(spans, 1e-9)
     t, at_zero = (
         np.tile(np.minimum(careful, 0.4), (2, 1)),
-        plain @ noise.tilted(0 * values, numbers)[1],
+        add(plain, noise.tilted(0 * values, numbers)[1]),
     )
     a, (scores, z) = np.zeros(t.shape), np.empty((2, _KNOTS, *t.shape))
     for k in range(_KNOTS):
