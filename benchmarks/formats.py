@@ -31,7 +31,7 @@ def rows(folder: Path) -> Iterator[list]:
     for name in bed["CHROM"].unique():
         plink("--chr", name, "--export", "bcf", out=folder / name)
     plink("--glm", "omit-ref", "allow-no-covars")
-    glm = pd.read_csv(f"{x}.PHENO1.glm.linear", sep="\t")
+    glm = pd.read_csv(f"{x}.PHENO1.glm.linear", sep="\t", dtype={"#CHROM": str})
     complete = (glm["OBS_CT"] == glm["OBS_CT"].max()) & glm["P"].notna()
     pheno = "--pheno", f"{x}.sample", "--pheno-name", "PHENO1"
     for name, flags in {
