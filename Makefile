@@ -5,8 +5,9 @@ PYTHON ?= python3
 demo: .venv-demo/ready
 	.venv-demo/bin/adsmr demo --seed 0
 
+# Idle BLAS threads would otherwise spin on the cores of the other test workers.
 test: .venv/ready
-	.venv/bin/pytest -q -rs -n auto --maxprocesses 4
+	OPENBLAS_THREAD_TIMEOUT=4 .venv/bin/pytest -q -rs -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/ready
 	.venv/bin/ruff check .
