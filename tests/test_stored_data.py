@@ -33,18 +33,25 @@ def load(name):
     return pickle.loads((STORED / f"{name}-1.pkl").read_bytes())
 
 
+def assert_holds(now, then):
+    assert isinstance(now, type(then))
+    for key in then if isinstance(then, dict) else ():
+        assert_holds(now[key], then[key])
+
+
 def record(name):
     return json.loads((STORED / f"{name}-1.json").read_text())
 
 
-def test_released_names_parameters_and_flags():
-    today = surface()
-    for name, then in record("surface").items():
+@pytest.mark.parametrize("path", ["surface-1.json", "0.2/surface.json"])
+def test_released_names_parameters_and_flags(path):
+    today, released = surface(), json.loads((STORED / path).read_text())
+    for name, then in released.items():
         now = today[name]
         assert now == then or (then[1] == "required" and now[0] == then[0]), name
     required = {name for name, value in today.items() if value[1] == "required"}
-    owners = {name.partition("(")[0] for name in record("surface")}
-    for name in required - record("surface").keys():
+    owners = {name.partition("(")[0] for name in released}
+    for name in required - released.keys():
         assert (name.partition("(")[0] if "(" in name else name.rpartition(" ")[0]) not in owners
 
 
@@ -139,11 +146,6 @@ def test_output_files_only_grow(tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(now[screened], then[screened], rtol=1e-8)
     assert_allclose(now["LASSO_BETA"], then["LASSO_BETA"], atol=0.05)
     assert (tmp_path / "run.selected.txt").read_text() == Path("run-1.selected.txt").read_text()
-
-    def assert_holds(now, then):
-        assert isinstance(now, type(then))
-        for key in then if isinstance(then, dict) else ():
-            assert_holds(now[key], then[key])
 
     now = json.loads((tmp_path / "run.json").read_text())
     assert_holds(now, record("run"))
