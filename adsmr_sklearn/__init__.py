@@ -3,16 +3,17 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from ._utils.moved import keep_old_paths
+from ._utils.warnings import InflationWarning, ScreeningWarning
 from ._version import __version__
-from ._warnings import InflationWarning, ScreeningWarning
 
 if TYPE_CHECKING:
     from . import datasets, heritability, metrics, plotting
-    from ._files.bgen import read_bgen
-    from ._files.plink import read_plink
-    from ._files.sumstats import read_sumstats
-    from ._files.vcf import read_vcf
-    from ._lasso.estimators import ScreenedLassoCV, ScreenedLogisticCV
+    from ._files.genotypes.bgen import read_bgen
+    from ._files.genotypes.plink import read_plink
+    from ._files.genotypes.vcf import read_vcf
+    from ._files.sumstats.results import read_sumstats
+    from ._joint.lasso.estimators import ScreenedLassoCV, ScreenedLogisticCV
     from ._screening.result import ScreeningResult
     from ._screening.screen import screen
     from ._selectors.selectors import (
@@ -48,20 +49,14 @@ __all__ = [
 
 # Names load on first use, so that the command starts before scikit-learn is imported.
 _HOMES = {
-    "AdSMRSelector": "._selectors.selectors",
-    "CvSMRSelector": "._selectors.selectors",
-    "FNCSelector": "._selectors.selectors",
-    "MDRSelector": "._selectors.selectors",
-    "RecallSelector": "._selectors.selectors",
-    "ScreenedLassoCV": "._lasso.estimators",
-    "ScreenedLogisticCV": "._lasso.estimators",
+    **{name: "._selectors.selectors" for name in __all__ if name.endswith("Selector")},
+    **dict.fromkeys(["ScreenedLassoCV", "ScreenedLogisticCV"], "._joint.lasso.estimators"),
+    **{f"read_{name}": f"._files.genotypes.{name}" for name in ("bgen", "plink", "vcf")},
     "ScreeningResult": "._screening.result",
-    "read_bgen": "._files.bgen",
-    "read_vcf": "._files.vcf",
-    "read_plink": "._files.plink",
-    "read_sumstats": "._files.sumstats",
+    "read_sumstats": "._files.sumstats.results",
     "screen": "._screening.screen",
 }
+keep_old_paths()
 
 
 def __getattr__(name: str) -> Any:

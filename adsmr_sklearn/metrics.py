@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._checks import check_integer, check_share
 from ._data.subsets import as_positions
+from ._utils.checks import check_fraction, check_integer
+from ._utils.docs import fill_docs
 
 __all__ = [
     "f_measure",
@@ -21,18 +22,28 @@ __all__ = [
     "signal_missing_rate",
 ]
 
-
-def false_negative_proportion(truth: ArrayLike, selected: ArrayLike) -> float:
-    """Return the share of the signals that were not selected; 0 if there are none.
-
-    Parameters
+_ONE = """Parameters
     ----------
     truth, selected : mask or positions
         The signals, and the selection.
 
     Returns
     -------
-    float
+    float"""
+_SEVERAL = """Parameters
+    ----------
+    truth : mask or positions, or a sequence of them
+        The signals of all replications, or of each.
+    selections : sequence of masks or positions
+        The selection of each replication."""
+_documented = fill_docs({"one": _ONE, "several": _SEVERAL})
+
+
+@_documented
+def false_negative_proportion(truth: ArrayLike, selected: ArrayLike) -> float:
+    """Return the share of the signals that were not selected; 0 if there are none.
+
+    {one}
 
     Examples
     --------
@@ -44,47 +55,31 @@ def false_negative_proportion(truth: ArrayLike, selected: ArrayLike) -> float:
     return (n_signals - n_found) / max(n_signals, 1)
 
 
+@_documented
 def false_discovery_proportion(truth: ArrayLike, selected: ArrayLike) -> float:
     """Return the share of the selection that is noise; 0 if it is empty.
 
-    Parameters
-    ----------
-    truth, selected : mask or positions
-        The signals, and the selection.
-
-    Returns
-    -------
-    float
+    {one}
     """
     _, n_selected, n_found, _ = _tally(truth, selected)
     return (n_selected - n_found) / max(n_selected, 1)
 
 
+@_documented
 def f_measure(truth: ArrayLike, selected: ArrayLike) -> float:
     """Return the harmonic mean of precision and recall; 1 if both sets are empty.
 
-    Parameters
-    ----------
-    truth, selected : mask or positions
-        The signals, and the selection.
-
-    Returns
-    -------
-    float
+    {one}
     """
     n_signals, n_selected, n_found, _ = _tally(truth, selected)
     return 2 * n_found / (n_signals + n_selected) if n_signals + n_selected else 1.0
 
 
+@_documented
 def signal_missing_rate(truth: Any, selections: Any, epsilon: float = 0.1) -> float:
     """Return SMR: the share of replications that miss more than `epsilon` of the signals.
 
-    Parameters
-    ----------
-    truth : mask or positions, or a sequence of them
-        The signals of all replications, or of each.
-    selections : sequence of masks or positions
-        The selection of each replication.
+    {several}
     epsilon : float, default=0.1
         The share that may be missed.
 
@@ -92,19 +87,15 @@ def signal_missing_rate(truth: Any, selections: Any, epsilon: float = 0.1) -> fl
     -------
     float
     """
-    check_share("epsilon", epsilon)
+    check_fraction("epsilon", epsilon)
     return float(np.mean(_missed(truth, selections) > epsilon))
 
 
+@_documented
 def missed_discovery_rate(truth: Any, selections: Any) -> float:
     """Return MDR: the mean share of the signals that a replication misses.
 
-    Parameters
-    ----------
-    truth : mask or positions, or a sequence of them
-        The signals of all replications, or of each.
-    selections : sequence of masks or positions
-        The selection of each replication.
+    {several}
 
     Returns
     -------
@@ -113,17 +104,13 @@ def missed_discovery_rate(truth: Any, selections: Any) -> float:
     return float(_missed(truth, selections).mean())
 
 
+@_documented
 def false_nondiscovery_rate(truth: Any, selections: Any, n_features: int | None = None) -> float:
     """Return FNR: the mean share of signals among the dropped features.
 
     A replication that drops nothing counts as 0.
 
-    Parameters
-    ----------
-    truth : mask or positions, or a sequence of them
-        The signals of all replications, or of each.
-    selections : sequence of masks or positions
-        The selection of each replication.
+    {several}
     n_features : int, optional
         The number of features. Needed when there is no mask to take it from.
 
@@ -133,13 +120,13 @@ def false_nondiscovery_rate(truth: Any, selections: Any, n_features: int | None 
     """
     if n_features is not None:
         check_integer("n_features", n_features, 1)
-    shares = []
+    proportions = []
     for pair in _replications(truth, selections):
         n_signals, n_selected, n_found, m = _tally(*pair, n_features)
         if m is None:
             raise ValueError("Positions do not tell how many features there are: give n_features.")
-        shares.append((n_signals - n_found) / max(m - n_selected, 1))
-    return float(np.mean(shares))
+        proportions.append((n_signals - n_found) / max(m - n_selected, 1))
+    return float(np.mean(proportions))
 
 
 def _tally(truth: Any, selected: Any, m: int | None = None) -> tuple[int, int, int, int | None]:

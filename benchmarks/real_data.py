@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 CACHE = Path(__file__).resolve().parent.parent / ".cache"
 
 
-def _unpacked(package: str) -> Path:
+def unpacked(package: str) -> Path:
     folder = CACHE / package
     if folder.exists():
         return folder
@@ -42,7 +42,7 @@ def _unpacked(package: str) -> Path:
 
 def plink_prefix(name: str) -> Path:
     """Return the bed, bim and fam files of "mouse_hs1940" or "HLC", GEMMA's examples."""
-    return _unpacked("gemma-doc") / "usr/share/doc/gemma/example" / name
+    return unpacked("gemma-doc") / "usr/share/doc/gemma/example" / name
 
 
 def _genotypes(name: str) -> NDArray:
@@ -68,7 +68,7 @@ def _read_r(package: str, name: str) -> dict:
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the files declare no text encoding
-        return rdata.read_rda(next(_unpacked(package).rglob(name)))
+        return rdata.read_rda(next(unpacked(package).rglob(name)))
 
 
 def _entries(pairs: Any) -> dict[str, Any]:
@@ -85,7 +85,7 @@ def leukaemia() -> tuple[pd.DataFrame, pd.DataFrame]:
     import rdata
 
     # The whole object holds R code, which rdata cannot convert.
-    parsed = rdata.parser.parse_file(next(_unpacked("r-bioc-all").rglob("ALL.rda")))
+    parsed = rdata.parser.parse_file(next(unpacked("r-bioc-all").rglob("ALL.rda")))
     slots = _entries(_entries(parsed.object)["ALL"].attributes)
     assays = slots["assayData"].value
     chains = [assays.frame, *(assays.hash_table.value or ())]

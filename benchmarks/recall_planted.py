@@ -17,11 +17,10 @@ from scipy import special
 from adsmr_sklearn import RecallSelector, ScreeningResult, read_plink
 from adsmr_sklearn._data.columns import Columns
 from adsmr_sklearn._data.standardise import standardise
-from adsmr_sklearn._engine.background import Background
-from adsmr_sklearn._engine.calibration import weigh
+from adsmr_sklearn._engine.calibration import rank_features
 from adsmr_sklearn._engine.runner import Runner
 from adsmr_sklearn._engine.sharing import shared_noise
-from adsmr_sklearn._engine.study import Study
+from adsmr_sklearn._kinship.kinship import Kinship
 from adsmr_sklearn._models.design import make_design
 from adsmr_sklearn._models.target import make_target
 from adsmr_sklearn._screening.decide import cut
@@ -31,6 +30,7 @@ from adsmr_sklearn._screening.policy import Policy
 from adsmr_sklearn._screening.screen import screen_logarithms
 from adsmr_sklearn._screening.tally import as_z
 from adsmr_sklearn._screening.words import count_kept
+from adsmr_sklearn._selectors.study import Study
 
 from . import real_data, related
 from .reporting import print_table, rate
@@ -48,9 +48,9 @@ def outcomes(results: list[ScreeningResult], causes: NDArray) -> NDArray:
     )
 
 
-def _scan(columns: Columns, y: NDArray, background: Background, mixed: bool, seed: int) -> tuple:
+def _scan(columns: Columns, y: NDArray, kinship: Kinship, mixed: bool, seed: int) -> tuple:
     study = Study(make_target(y, len(y), "linear", False, mixed), make_design(len(y)), 0, 199, seed)
-    return weigh(study.scan(columns, background, background.runner), "permutation", True)
+    return rank_features(study.scan(columns, kinship), "permutation", True)
 
 
 def _cut(heights: NDArray, null: Null) -> ScreeningResult:
@@ -61,14 +61,14 @@ def mice(seeds: range) -> Iterator[NDArray]:
     """Twenty causes (40%) and a background (30%), with one relationship matrix for all runs."""
     X = related.common_variants()[0]
     columns = Columns.of(X)
-    background = Background(columns, Runner(1))
+    kinship = Kinship(columns, Runner(1))
     for seed in seeds:
         rng, results = np.random.default_rng([1, seed]), []
         causes = rng.choice(X.shape[1], 20, replace=False)
         planted = related.genetic_value(X[:, causes], rng.choice([-1.0, 1.0], 20))
         for repeat in range(REPEATS):
             y = 0.4**0.5 * planted + 0.6**0.5 * related.polygenic(rng, X, 0.5)
-            evidence, null = _scan(columns, y, background, True, repeat)
+            evidence, null = _scan(columns, y, kinship, True, repeat)
             results.append(cut(evidence, estimate_signals(evidence, null, None), POLICY))
         yield outcomes(results, causes)
 
@@ -79,7 +79,7 @@ def humans(seeds: range) -> Iterator[NDArray]:
     Z, _, factors = standardise(columns.read(), np.float32)
     columns, Z, n = columns.subset(factors > 0), Z[:, factors > 0], len(Z)
     noise = np.random.default_rng(0).normal(size=n)
-    null = _scan(columns, noise, Background(columns, Runner(1)), False, seeds[0])[1]
+    null = _scan(columns, noise, Kinship(columns, Runner(1)), False, seeds[0])[1]
     for seed in seeds:
         rng, results = np.random.default_rng([2, seed]), []
         causes = rng.choice(Z.shape[1], 12, replace=False)

@@ -103,3 +103,7 @@ def write_bed(prefix, X, ids=None, chromosomes=None):
     bim = "".join(f"{c}\t{name}\t0\t{100 * (j + 1)}\tA\tG\n" for j, (c, name) in enumerate(rows))
     Path(f"{prefix}.bim").write_text(bim, encoding="utf-8")
     return prefix
+
+
+def assert_rate_at_most(events, allowed):
+    assert np.mean(events) < allowed + Z * math.sqrt(allowed * (1 - allowed) / len(events))

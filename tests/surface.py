@@ -8,7 +8,7 @@ import numpy as np
 
 import adsmr_sklearn
 from adsmr_sklearn._cli.flags import make_parser
-from adsmr_sklearn._files.plink import PlinkMatrix
+from adsmr_sklearn._files.genotypes.plink import PlinkMatrix
 
 
 def _parameters(name, function):

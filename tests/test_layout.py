@@ -10,22 +10,25 @@ PACKAGE = ROOT / "adsmr_sklearn"
 LAYERS = [
     {"__init__", "__main__"},
     {"_cli"},
-    {"_lasso"},
+    {"_joint"},
     {"plotting", "metrics", "datasets", "heritability"},
     {"_selectors"},
+    {"_kinship"},
     {"_engine"},
     {"_kernels"},
     {"_models"},
     {"_screening"},
     {"_files"},
     {"_data"},
-    {"_checks", "_optional", "_rounding", "_tails", "_version", "_warnings"},
+    {"_utils"},
+    {"_version"},
 ]
-# What a room knows nothing of, although it lies below.
+# What a subpackage does not import, although it lies below.
 STRANGERS = {
     "_cli": {"_kernels"},
-    "_lasso": {"_files"},
-    "_selectors": {"_files", "_kernels"},
+    "_joint": {"_files"},
+    "_selectors": {"_files"},
+    "_kinship": {"_files", "_screening"},
     "_engine": {"_files"},
     "_kernels": {"_files", "_screening"},
     "_models": {"_files", "_screening"},

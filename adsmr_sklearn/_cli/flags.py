@@ -6,9 +6,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .._checks import MAX_PERMUTATIONS
-from .._files.programs import ROLES
-from .._screening.policy import CALIBRATIONS, LEVELS
+from .._files.sumstats.programs import ROLES
+from .._screening.policy import CALIBRATIONS, RULES
+from .._utils.checks import MAX_PERMUTATIONS
 from .._version import __version__
 
 
@@ -56,22 +56,20 @@ def _limit(text: str) -> Any:
     return int(text) if text.isdigit() else float(text)
 
 
+_DEFAULT = "default: %(default)s"
 _COUNT = _typed(int, lambda value: value >= 0, "a whole number of at least 0")
 _LEVEL = _typed(float, lambda value: 0 < value < 1, "a number between 0 and 1")
 _NAMES: dict[str, Any] = {"nargs": "+", "action": _Names, "default": [], "metavar": "A,B"}
 _FILE: dict[str, Any] = {"type": Path, "metavar": "FILE"}
 _FILES: dict[str, Any] = {**_FILE, "nargs": "+", "action": "extend"}
-_SHARE = _typed(float, lambda value: 0 <= value <= 1, "a number from 0 to 1")
+_FRACTION = _typed(float, lambda value: 0 <= value <= 1, "a number from 0 to 1")
 
 
 def _add_shared(parser: argparse.ArgumentParser, out: str, min_features: int) -> None:
     add = parser.add_argument_group("screening").add_argument
-    add("--method", type=str.lower, choices=list(LEVELS), default="adsmr", help="default: adsmr")
-    add(
-        "--alpha-m",
-        type=_LEVEL,
-        help="chance of estimating signal in noise; default: 1/sqrt(log m)",
-    )
+    add("--method", type=str.lower, choices=list(RULES), default="adsmr", help="default: adsmr")
+    chance = "chance of estimating signal in noise; default: 1/sqrt(log m)"
+    add("--alpha-m", type=_LEVEL, help=chance)
     add("--alpha", type=_LEVEL, help="level of cvsmr (0.1), mdr (1/log m) or bh (0.05)")
     add("--beta", type=_LEVEL, help="share of signals that fnc may miss; default: 0.1")
     add("--recall", type=_LEVEL, help="share of signals that recall keeps; default: 0.9")
@@ -80,55 +78,24 @@ def _add_shared(parser: argparse.ArgumentParser, out: str, min_features: int) ->
     add("--min-strength", type=strength, default="auto", metavar="Z", help="of those signals")
     span = f"a whole number from 1 to the limit of {MAX_PERMUTATIONS:,}"
     permutations = _typed(int, lambda value: 1 <= value <= MAX_PERMUTATIONS, span)
-    add(
-        "--permutations",
-        "--mperm",
-        type=permutations,
-        default=1000,
-        metavar="N",
-        help="default: 1000",
-    )
-    add(
-        "--min-features",
-        type=_COUNT,
-        default=min_features,
-        metavar="N",
-        help="default: %(default)s",
-    )
-    limit = _typed(_limit, lambda value: True, "a count, a fraction, auto or none")
-    add(
-        "--max-features",
-        type=limit,
-        default="auto",
-        metavar="N",
-        help="a count, a fraction, auto or none",
-    )
+    add("--permutations", "--mperm", type=permutations, default=1000, metavar="N", help=_DEFAULT)
+    add("--min-features", type=_COUNT, default=min_features, metavar="N", help=_DEFAULT)
+    limits = "a count, a fraction, auto or none"
+    limit = _typed(_limit, lambda value: True, limits)
+    add("--max-features", type=limit, default="auto", metavar="N", help=limits)
+
     add = parser.add_argument_group("run").add_argument
-    add(
-        "--out",
-        default=out,
-        metavar="PREFIX",
-        help="start of the output files; default: %(default)s",
-    )
+    add("--out", default=out, metavar="PREFIX", help=f"start of the output files; {_DEFAULT}")
     add("--seed", type=_COUNT, metavar="N", help="default: draw one, and record it")
-    add(
-        "--threads",
-        type=_typed(int, lambda n: n > 0, "at least 1"),
-        metavar="N",
-        help="default: all",
-    )
+    positive = _typed(int, lambda n: n > 0, "at least 1")
+    add("--threads", type=positive, metavar="N", help="default: all")
     add("--silent", action="store_true", help="print only warnings and errors")
 
 
 def _add_dialect(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("ambiguous files").add_argument
     encoding = _typed(str, lambda name: "a".encode(name) and codecs.lookup(name), "a text encoding")
-    add(
-        "--encoding",
-        type=encoding,
-        metavar="NAME",
-        help="of text that is not Unicode, such as cp1250",
-    )
+    add("--encoding", type=encoding, metavar="NAME", help="if it is not Unicode, such as cp1250")
     add("--decimal", choices=("point", "comma"), help="the decimal mark")
     add("--sheet", metavar="NAME", help="of a workbook in which several hold data")
 
@@ -136,12 +103,7 @@ def _add_dialect(parser: argparse.ArgumentParser) -> None:
 def _add_model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("model").add_argument
     kinds = ("auto", "quantitative", "case-control", "classes")
-    add(
-        "--trait",
-        choices=kinds,
-        default="auto",
-        help="with case-control, 0 beside 1 and 2 is missing",
-    )
+    add("--trait", choices=kinds, default="auto", help="in case-control, 0 beside 1 and 2 is NA")
     add("--case", metavar="LABEL", help="the label of a case, or of an event")
     add("--time", metavar="COLUMN", help="the time of follow-up, for the Cox test")
     add("--event", metavar="COLUMN", help="whether it ended in the event")
@@ -169,10 +131,10 @@ def _add_filters(parser: argparse.ArgumentParser) -> None:
     add("--exclude", **_FILES, help="drop these variants")
     add("--keep", **_FILES, help="use only these samples")
     add("--remove", **_FILES, help="drop these samples")
-    share: dict[str, Any] = {"type": _SHARE, "nargs": "?", "const": 0.1, "metavar": "SHARE"}
-    add("--mind", **share, help="drop samples that miss more calls; alone, 0.1")
-    add("--geno", **share, help="drop variants that miss more calls; alone, 0.1")
-    add("--hwe", type=_SHARE, metavar="P", help="drop variants with a lower Hardy-Weinberg p")
+    rate: dict[str, Any] = {"type": _FRACTION, "nargs": "?", "const": 0.1, "metavar": "SHARE"}
+    add("--mind", **rate, help="drop samples that miss more calls; alone, 0.1")
+    add("--geno", **rate, help="drop variants that miss more calls; alone, 0.1")
+    add("--hwe", type=_FRACTION, metavar="P", help="drop variants with a lower Hardy-Weinberg p")
     maf = _typed(float, lambda value: 0 <= value <= 0.5, "a number from 0 to 0.5")
     add("--maf", type=maf, nargs="?", const=0.01, default=0.0, help="drop rarer variants")
     mac = _typed(float, lambda value: 0 <= value < 1e15, "a number of at least 0")

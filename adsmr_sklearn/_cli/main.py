@@ -9,15 +9,16 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
+from .._utils.flag_names import flags_in_messages
 from .messages import explain, say
-from .stops import INTERRUPTED, handle_stops, stop_at_once
+from .signals import INTERRUPTED, exit_at_once, handle_signals
 
 
 def entry() -> NoReturn:
-    handle_stops(stop_at_once)
+    handle_signals(exit_at_once)
     gc.disable()  # while the libraries load: they make many objects, and little garbage
     status = main(own_process=True)
-    handle_stops(signal.SIG_IGN)
+    handle_signals(signal.SIG_IGN)
     gc.freeze()  # or Python spends most of a second collecting garbage on its way out
     sys.exit(status)
 
@@ -33,8 +34,9 @@ def main(argv: Sequence[str] | None = None, own_process: bool = False) -> int:
         if own_process:
             gc.freeze()
             gc.enable()
-            handle_stops(signal.default_int_handler)  # from here on, there is cleaning up to do
-        run(command, flags, own_process)
+            handle_signals(signal.default_int_handler)  # from here on, there is cleaning up to do
+        with flags_in_messages():
+            run(command, flags, own_process)
     except KeyboardInterrupt:
         say("adsmr: interrupted.", sys.stderr)
         return INTERRUPTED

@@ -11,17 +11,17 @@ from types import ModuleType
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
-from .._optional import require_all
-from .._warnings import ScreeningWarning
-from .fitting import policy_of
-from .messages import say, with_flags
-from .outputs import check_destination, write_outputs
-from .summary import terminal_summary
+from .._utils.optional import require_all
+from .._utils.warnings import ScreeningWarning
+from .commands.fitting import policy_of
+from .messages import say
+from .outputs.summary import terminal_summary
+from .outputs.writing import check_destination, write_outputs
 
 
 def load(flags: Namespace) -> ModuleType:
     """Return the subcommand's module, which has `inputs`, `libraries` and `run`."""
-    return importlib.import_module(f".{flags.command}_command", __package__)
+    return importlib.import_module(f".commands.{flags.command}_command", __package__)
 
 
 def run(command: ModuleType, flags: Namespace, own_process: bool) -> None:
@@ -36,7 +36,7 @@ def run(command: ModuleType, flags: Namespace, own_process: bool) -> None:
         warnings.simplefilter("always", ScreeningWarning)
         analysis = command.run(flags)
     ours = (w for w in caught if issubclass(w.category, ScreeningWarning | ConvergenceWarning))
-    analysis.warnings = list(dict.fromkeys(with_flags(str(w.message)) for w in ours))
+    analysis.warnings = list(dict.fromkeys(str(w.message) for w in ours))
     if inputs:
         analysis.notes = {"Input": ", ".join(dict.fromkeys(map(str, inputs)))} | analysis.notes
     paths = write_outputs(analysis, flags, own_process)

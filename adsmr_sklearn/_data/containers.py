@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.utils import check_array
 
+from .variants import Variants
+
 MISSING_CALL = -127
 
 
@@ -36,13 +38,13 @@ class StoredCalls(ABC):
         """Return the variants that describe ancestry and kinship, if they are not these."""
         return None
 
-    def _alleles(self) -> NDArray | None:
-        """Return the counted and the other allele, (m, 2), if this view has them."""
+    def _variants(self) -> Variants | None:
+        """Return what the columns are, if this view knows."""
         return None
 
-    def _names(self) -> NDArray | None:
-        """Return the variant IDs, if this view has them."""
-        return None
+
+def variants_of(X: Any) -> Variants | None:
+    return X._variants() if isinstance(X, StoredCalls) else None
 
 
 def _is_instance(X: Any, module: str, name: str) -> bool:
@@ -66,7 +68,7 @@ def _is_arrow(X: Any) -> bool:
 
 
 def from_arrow(values: Any) -> Any:
-    """Turn a pyarrow table or array into its pandas twin, which keeps names and categories."""
+    """Turn a pyarrow table or array into that of pandas, which keeps names and categories."""
     if not _is_arrow(values):
         return values
     if not hasattr(values, "column_names"):
@@ -77,8 +79,8 @@ def from_arrow(values: Any) -> Any:
 
 def column_names(X: Any) -> list | None:
     """Return the column labels of any container that has them."""
-    if isinstance(X, StoredCalls):
-        names = X._names()
+    if variants := variants_of(X):
+        names: Any = variants.ids
     elif _is_instance(X, "xarray", "DataArray"):
         names = X.indexes.get(X.dims[-1])
     else:

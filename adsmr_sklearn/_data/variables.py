@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._warnings import warn
-from .containers import frame_library, from_arrow
+from .._utils.warnings import warn
+from .containers import column_values, frame_library, from_arrow
+
+Variables = list[tuple[Any, pd.Series]]
 
 
 def as_series(values: Any) -> pd.Series:
@@ -33,8 +35,10 @@ def _as_array(values: Any) -> np.ndarray:
     return array
 
 
-def as_variables(values: Any, name: str, n_samples: int) -> list[tuple[Any, pd.Series]]:
+def as_variables(values: Any, name: str, n_samples: int) -> Variables:
     """Split a 1-D or 2-D input into labelled columns, and check its length."""
+    if values is None:
+        return []
     values = pd.DataFrame(values) if isinstance(values, Mapping) else from_arrow(values)
     if isinstance(values, pd.DataFrame):
         pairs = list(values.items())
@@ -56,6 +60,10 @@ def as_variables(values: Any, name: str, n_samples: int) -> list[tuple[Any, pd.S
             f"{len(variables[0][1])}. Pass one row for each sample, in the same order."
         )
     return variables
+
+
+def columns_of(X: Any, positions: np.ndarray) -> Variables:
+    return [(j, as_series(column_values(X, j))) for j in map(int, positions)]
 
 
 def is_numeric(series: pd.Series) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 import joblib
 import numpy as np
 
-from .._warnings import warn
+from .._utils.warnings import warn
 
 Arrays = dict[str, Any]
 _NARROW = "narrow "  # marks int32 counts, which are stored in the smallest type that holds them

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from .._screening.evidence import Evidence, order_by
 from .._screening.null import Null, null_from_counts
-from .._warnings import warn
+from .._utils.flag_names import setting
+from .._utils.warnings import warn
 from .scan import Scan
 
 
@@ -18,7 +19,7 @@ class Calibrated:
     thresholds: NDArray  # (G,) ascending
 
 
-def weigh(scan: Scan, calibration: str, by_score: bool) -> tuple[Evidence, Null]:
+def rank_features(scan: Scan, calibration: str, by_score: bool) -> tuple[Evidence, Null]:
     """Rank the testable features by their scores, or else by p-values and then scores."""
     observed = scan.observed
     tested = np.flatnonzero(observed.testable)
@@ -57,6 +58,6 @@ def _warn_if_not_uniform(at_most: NDArray, thresholds: NDArray) -> None:
             warn(
                 f"The analytic p-values are not uniform under permutation: a share "
                 f"{mean / n_tests:.2g} of them lies below {t:.2g}. Rare features, a skewed "
-                "trait or few samples do this. Use calibration='permutation'."
+                f"trait or few samples do this. Use {setting('calibration', 'permutation')}."
             )
             return

@@ -12,6 +12,7 @@ from .._data.columns import Columns
 from .._data.containers import MISSING_CALL
 from .cache import Arrays
 from .runner import Runner
+from .tasks import Job
 
 _HARD_CALL = 0.1  # as in PLINK 2: a dosage further than this from a whole number is no call
 
@@ -28,18 +29,15 @@ class Counts:
 def _hard_calls(values: NDArray) -> NDArray:
     if values.dtype == np.int8:
         return values
-    whole = np.rint(values)
-    return np.where(np.abs(values - whole) <= _HARD_CALL, whole, MISSING_CALL).astype(np.int8)
+    nearest = np.rint(values)
+    return np.where(np.abs(values - nearest) <= _HARD_CALL, nearest, MISSING_CALL).astype(np.int8)
 
 
-class _MissingJob:
-    adds_floats, task_bytes = False, 0
+class _MissingJob(Job):
+    adds_floats = False
 
     def __init__(self, n_samples: int) -> None:
-        self.block_width, self.column_cost = max(256, 2**21 // n_samples), 200.0 * n_samples
-
-    def build(self) -> Any:
-        return self
+        super().__init__(max(256, 2**21 // n_samples), 200.0 * n_samples)
 
     def __call__(self, blocks: Iterable[Block]) -> Any:
         return sum((_hard_calls(block.values) == MISSING_CALL).sum(axis=1) for block in blocks)

@@ -52,12 +52,12 @@ class VariantQuality:
         return Counts(*(values[chosen].sum(axis=0) for values in vars(self.counts).values()))
 
     def missingness(self) -> NDArray:
-        def share(samples: NDArray) -> NDArray:
+        def rate(samples: NDArray) -> NDArray:
             n_called = self._among(samples).calls.sum(axis=1)
             return (samples.sum() - n_called) / max(samples.sum(), 1)
 
         present = self.people.present
-        return np.where(self.on_y, share(present & self.people.male), share(present))
+        return np.where(self.on_y, rate(present & self.people.male), rate(present))
 
     def out_of_equilibrium(self, level: float) -> NDArray:
         counted, male = self.people.counted, self.people.male

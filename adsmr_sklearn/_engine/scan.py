@@ -9,14 +9,17 @@ from numpy.typing import NDArray
 
 from .._data.block import Block
 from .._data.columns import Columns
+from .._kernels.custom import CustomPlan
 from .._kernels.observed import Observed
-from .._kernels.plan import Kernel, Plan
+from .._kernels.product import ProductKernel, ProductPlan
 from .._models.design import Design
 from .cache import Arrays
 from .runner import Runner
 from .sharing import shared_noise
-from .tasks import Work
+from .tasks import Job, Work
 from .threads import single_threaded_blas
+
+Plan = ProductPlan | CustomPlan  # a small, picklable recipe for a kernel, which tests blocks
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,12 @@ class Scan:
         return cls(observed, counts, thresholds, float(arrays["heritability"]), sharing)
 
 
-class _ScanJob:
-    adds_floats, task_bytes = False, 0  # counts are integers, so their grouping changes nothing
+class _ScanJob(Job):
+    adds_floats = False  # counts are integers, so their grouping changes nothing
 
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.block_width, self.column_cost = plan, plan.block_width, plan.column_cost
+        super().__init__(plan.block_width, plan.column_cost)
+        self.plan = plan
 
     def build(self) -> Work:
         shape = self.plan.n_permutations, self.plan.grid.n_bins
@@ -49,7 +53,7 @@ class _ScanJob:
 
 
 def _scan_blocks(
-    kernel: Kernel, shape: tuple[int, int], blocks: Iterable[Block]
+    kernel: ProductKernel | CustomPlan, shape: tuple[int, int], blocks: Iterable[Block]
 ) -> tuple[Observed, NDArray]:
     counts = np.zeros(shape, np.int32)
     observed = Observed.joined([kernel.scan(block, counts) for block in blocks])

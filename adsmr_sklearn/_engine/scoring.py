@@ -1,7 +1,7 @@
 """The pass that applies a linear model."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,20 +9,13 @@ from numpy.typing import NDArray
 from .._data.block import Block
 from .._data.columns import Columns
 from .runner import Runner
+from .tasks import Job
 
 
-@dataclass(frozen=True)
-class _SumJob:
-    weights: NDArray
-    means: NDArray
-    names: NDArray
-    block_width: int
-    column_cost: float
-    adds_floats = True
-    task_bytes = 0
-
-    def build(self) -> "_SumJob":
-        return self
+class _SumJob(Job):
+    def __init__(self, columns: Columns, weights: NDArray, means: NDArray) -> None:
+        super().__init__(max(16, 2**21 // columns.shape[0]), 200.0 * columns.shape[0])
+        self.weights, self.means, self.names = weights, means, columns.labels
 
     def __call__(self, blocks: Iterable[Block]) -> NDArray:
         total = np.zeros(())
@@ -31,16 +24,16 @@ class _SumJob:
             replace(block, labels=self.names[places]).check_finite(
                 np.where(np.isinf(x).any(axis=0), np.inf, 0)
             )
-            total = total + np.where(np.isnan(x), self.means[places], x) @ self.weights[places]
+            total = total + np.where(np.isnan(x), self.means[places], x) @ self.weights[:, places].T
         return total
 
 
 def weighted_sum(columns: Columns, weights: NDArray, means: NDArray, runner: Runner) -> NDArray:
-    """Return X w, with `means` for missing values."""
+    """Return X w' (n, k), for `weights` (k, m), with `means` for missing values."""
     n_samples, n_columns = columns.shape
     if not n_columns:
-        return np.zeros(n_samples)
-    job = _SumJob(weights, means, columns.labels, max(16, 2**21 // n_samples), 200.0 * n_samples)
+        return np.zeros((n_samples, len(weights)))
+    job = _SumJob(columns, weights, means)
     # A block finds its weights by its labels.
     parts = runner.run(replace(columns, labels=np.arange(n_columns)), job, "Predictions")
-    return sum((part for _, part in parts), np.zeros(n_samples))
+    return sum((part for _, part in parts), np.zeros(()))

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 from scipy import sparse
 
@@ -20,27 +20,22 @@ _NOMINAL_WORKERS = 8
 Work = Callable[[Iterable[Block]], Any]
 
 
-class Job(Protocol):
+class Job:
     """A small, picklable recipe for the work on some blocks."""
 
-    @property
-    def block_width(self) -> int:
-        """Columns in a block. It never depends on the number of workers."""
+    adds_floats = True  # the grouping of blocks then changes the rounding, so the shape sets it
+    task_bytes = 0  # the memory of one task, where that should limit the threads
 
-    @property
-    def column_cost(self) -> float:
-        """Rough multiply-adds for one column, to size the tasks."""
+    def __init__(self, block_width: int, column_cost: float) -> None:
+        """The width never depends on the workers. The cost is in rough multiply-adds."""
+        self.block_width, self.column_cost = block_width, column_cost
 
-    @property
-    def adds_floats(self) -> bool:
-        """If so, the grouping of blocks changes the rounding, so the shape alone sets it."""
-
-    @property
-    def task_bytes(self) -> int:
-        """The memory of one task, where that should limit the threads; else 0."""
+    def __call__(self, blocks: Iterable[Block]) -> Any:
+        raise NotImplementedError
 
     def build(self) -> Work:
         """Make what a worker's threads share."""
+        return self
 
 
 @dataclass(frozen=True)

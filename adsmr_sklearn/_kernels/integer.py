@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from .._data.block import Block
 from .._data.containers import MISSING_CALL
 from .._models.null_model import NullModel
-from .._warnings import warn
+from .._utils.warnings import warn
 from .atoms import Calls, Shapes, shapes_of
 from .grid import Grid
-from .measure import Measures, from_products, impute, with_mixed_model
+from .measure import Measures, from_products, impute
 from .responses import LANES, RoundedResponses
 from .saddlepoint import TailMap, tail_map
 
@@ -119,11 +119,11 @@ class IntegerRoute:
         probes = model.probes()
         unit = 2.0 ** (np.frexp(np.abs(probes).max(axis=0))[1] - 8 * _LIMBS + 2)
         self.limb_values = unit[:, None] * 256.0 ** np.arange(_LIMBS)
-        whole, size = np.rint(probes / unit).astype(np.int64), self.limb_values.size
+        mantissas, size = np.rint(probes / unit).astype(np.int64), self.limb_values.size
         limbs = np.zeros((n_samples, -(-size // LANES) * LANES), np.int8)
         for i in range(_LIMBS):
-            limbs[:, i:size:_LIMBS] = low_byte = whole.astype(np.int8)
-            whole = (whole - low_byte) >> 8
+            limbs[:, i:size:_LIMBS] = low_byte = mantissas.astype(np.int8)
+            mantissas = (mantissas - low_byte) >> 8
         self.limbs = limbs.reshape(n_samples, -1, LANES).transpose(1, 0, 2).copy()
 
     def scan(self, block: Block, counts: NDArray) -> Outcome | None:
@@ -142,7 +142,7 @@ class IntegerRoute:
             shapes = self._shapes(values, missing, total, products[:, -1], n_holes)
         means = impute(self.model, total, products, of_holes)
         measures = from_products(self.model, total, products, offset + means, 1e-5)
-        measures = with_mixed_model(self.model, measures, block)
+        measures = self.model.remeasured(measures, block)
         noise = self.model.noise
         tails = tail_map(noise, shapes or shapes_of(block), measures) if noise else None
         segments = tails.in_steps(self.model, self.grid.step).segments() if tails else ()

@@ -143,9 +143,9 @@ def to_calls(lines: NDArray, out: NDArray) -> bool:
         line, calls, exact = np.ascontiguousarray(lines[i]), out[i], True
         for j in range(len(line)):
             value = line[j]
-            whole = np.int32(value if abs(value) <= limit else limit)
-            exact &= (np.float32(whole) == value) | (value != value)
-            calls[j] = whole if value == value else MISSING_CALL
+            integer = np.int32(value if abs(value) <= limit else limit)
+            exact &= (np.float32(integer) == value) | (value != value)
+            calls[j] = integer if value == value else MISSING_CALL
         if not exact:
             return False
     return True

@@ -4,17 +4,15 @@ The quick routes work from sums, which lose digits when a column is mostly offse
 covariate. They return such columns as `unsure`, for `measure_carefully`.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._data.block import Block
-from .._data.standardise import standardise
 from .._models.design import RANK_TOLERANCE
 from .._models.null_model import NullModel
-from .blas import squared_lengths
 
 _TILE = 2**16  # values that stay in cache through the passes of `measure_dense`
 
@@ -155,26 +153,6 @@ def measure_carefully(model: NullModel, probes: NDArray, block: Block) -> tuple[
         measures.ss[unsure], measures.dots[unsure] = ss * testable, dots
         measures.unexplained[unsure] = _squares(errors, None) / np.where(testable, ss, 1)
     return measures, x
-
-
-def with_mixed_model(
-    model: NullModel, measures: Measures, block: Block, rescaled: bool = False
-) -> Measures:
-    """Replace the sums of squares by x'Px, if the model has a relationship matrix.
-
-    That is |R x|^2 for the (n, n) triangle R. `block` holds the columns that were measured.
-    """
-    if model.root is None:
-        return measures
-    ss, step = np.zeros(len(measures.ss)), max(256, 2**22 // len(model.root))
-    for start in range(0, len(ss), step):
-        part = slice(start, start + step)
-        z, _, factors = standardise(block.take(part), model.root.dtype)
-        usable = measures.ss[part] > 0
-        units = (factors if rescaled else factors * measures.unit[part])[usable]
-        ss[part][usable] = squared_lengths(model.root, z)[usable] / units**2
-    explained = measures.dots[:, 0] ** 2 / model.residual_df / np.where(ss > 0, ss, np.inf)
-    return replace(measures, ss=ss, unexplained=np.maximum(1 - explained, 1e-12))
 
 
 def measure_sparse(model: NullModel, probes: NDArray, block: Block) -> tuple[Measures, Any]:

@@ -42,6 +42,6 @@ class Observed:
 
     def spread(self, mask: NDArray) -> "Observed":
         """Put these columns where `mask` holds, and untestable ones elsewhere."""
-        whole = Observed.blank(len(mask))
-        whole.put(mask, self)
-        return whole
+        padded = Observed.blank(len(mask))
+        padded.put(mask, self)
+        return padded

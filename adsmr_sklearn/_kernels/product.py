@@ -14,14 +14,7 @@ from .._models.null_model import NullModel
 from .atoms import shapes_of
 from .grid import Grid
 from .integer import MAX_SPAN, IntegerRoute, Outcome, compiled_loops
-from .measure import (
-    Measures,
-    measure_carefully,
-    measure_dense,
-    measure_in_place,
-    measure_sparse,
-    with_mixed_model,
-)
+from .measure import Measures, measure_carefully, measure_dense, measure_in_place, measure_sparse
 from .observed import Observed
 from .responses import FloatResponses, RoundedResponses, float_responses, rounded_responses
 from .saddlepoint import TailMap, tail_map
@@ -40,7 +33,7 @@ class ProductPlan:
     # Large scans round the responses on every route, so that the selection depends
     # neither on the dtype of X nor on whether the compiled loops are installed.
     large: bool
-    whole_numbers: bool  # a guess from a few columns; each block is checked again
+    small_integers: bool  # a guess from a few columns; each block is checked again
 
     @cached_property
     def grid(self) -> Grid:
@@ -51,14 +44,15 @@ class ProductPlan:
     @property
     def column_cost(self) -> float:
         n_samples, n_targets = self.model.targets.shape
-        whitening = 0 if self.model.root is None else n_samples**2
-        return (n_samples * n_targets + 200.0) * (self.n_permutations + 100) + whitening
+        product = (n_samples * n_targets + 200.0) * (self.n_permutations + 100)
+        return product + self.model.remeasuring_cost()
 
     @property
     def heritability(self) -> float:
         return self.model.heritability
 
     def thresholds(self) -> NDArray:
+        """Return the analytic p-value at the lower edge of each bin."""
         statistic = self.grid.edges() ** 2
         scores = self.model.scores(statistic, 1 - statistic / self.model.residual_df)
         return self.model.tail(scores)[0]
@@ -71,16 +65,15 @@ def make_product_plan(
     model: NullModel, columns: Columns, n_permutations: int, seed: int
 ) -> ProductPlan:
     n_samples, n_columns = columns.shape
-    # A mixed model takes seconds anyway, beside which loading the loops is little.
-    threshold = LARGE if model.root is None else LARGE / 10
-    large = model.targets.size * n_columns * n_permutations >= threshold
-    whole_numbers = large and _holds_small_integers(columns)
-    if whole_numbers:  # the integer route builds its tables for each block, so it wants wide ones
+    # A slow model takes seconds anyway, beside which loading the loops is little.
+    large = model.targets.size * n_columns * n_permutations >= LARGE / model.slowness
+    small_integers = large and _holds_small_integers(columns)
+    if small_integers:  # the integer route builds its tables for each block, so it wants wide ones
         cells = 2**26 if columns.bytes_per_value == 1 else 2**23
         width = max(512, min(8192, cells // n_samples, n_columns // 8))
     else:
         width = max(256, _float_width(model, n_permutations))
-    return ProductPlan(model, n_permutations, seed, width, large, whole_numbers)
+    return ProductPlan(model, n_permutations, seed, width, large, small_integers)
 
 
 def _float_width(model: NullModel, n_permutations: int) -> int:
@@ -111,12 +104,13 @@ class ProductKernel:
         rounded = rounded_responses(*draws) if plan.large else None
         if rounded is None:
             self.responses = float_responses(*draws)
-        elif plan.whole_numbers and compiled_loops():
+        elif plan.small_integers and compiled_loops():
             self.responses, self.integers = rounded, IntegerRoute(self.model, self.grid, rounded)
         else:
             self.responses = rounded.as_floats()
 
     def scan(self, block: Block, counts: NDArray) -> Observed:
+        """Test `block`, and add its null statistics to `counts`, (B, n_bins)."""
         n_samples, width = block.values.shape
         observed, unsure = Observed.blank(width), np.zeros(width, bool)
         if self.integers and (outcome := self.integers.scan(block, counts)):
@@ -133,7 +127,7 @@ class ProductKernel:
             some = rest[start : start + step]
             measures, x = measure_carefully(self.model, self.probes, block.take(some))
             # Rescaled already, and perhaps replaced by residuals, which have the same x'Px.
-            measures = with_mixed_model(self.model, measures, Block(x, some), rescaled=True)
+            measures = self.model.remeasured(measures, Block(x, some), rescaled=True)
             products = self.responses.times(x.astype(np.float32))
             outcome = self._count(block.take(some), products, measures, counts)
             observed.put(some, self._observed(*outcome, counts))
@@ -149,7 +143,7 @@ class ProductKernel:
             loops, inputs = self.large and compiled_loops(), (self.model, self.probes, block)
             measures, x = (loops and measure_in_place(loops, *inputs)) or measure_dense(*inputs)
             products = self.responses.times(x)
-        measures = with_mixed_model(self.model, measures, block)
+        measures = self.model.remeasured(measures, block)
         return self._count(block, products, measures, counts)
 
     def _count(

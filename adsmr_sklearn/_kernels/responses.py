@@ -94,7 +94,7 @@ def rounded_responses(model: NullModel, n_permutations: int, seed: int) -> Round
         low, high = draws.min(axis=2, keepdims=True), draws.max(axis=2, keepdims=True)
         steps = np.where(high > low, (high - low) / 2 / _HALF_RANGE, 1)
         rounded = np.rint((draws - (low + high) / 2) / steps)
-        whole, centre = rounded.astype(np.int8), rounded.mean(axis=2)
+        integers, centre = rounded.astype(np.int8), rounded.mean(axis=2)
         rounded -= centre[..., None]
         squares, exact = np.einsum("bki,bki->bk", rounded, rounded), (draws * draws).sum(axis=2)
         scale = np.sqrt(exact / np.where(squares > 0, squares, 1))  # keeps each draw's length
@@ -103,14 +103,13 @@ def rounded_responses(model: NullModel, n_permutations: int, seed: int) -> Round
             return None
         for i in range(len(draws)):
             panel, lane = divmod(first + i, LANES)
-            levels[panel, :, :, lane] = whole[i]
+            levels[panel, :, :, lane] = integers[i]
             centres[panel, :, lane], scales[panel, :, lane] = centre[i], scale[i]
     return RoundedResponses(levels, centres, scales, n_permutations + 1)
 
 
 def _batches(model: NullModel, n_permutations: int, seed: int) -> Iterator[tuple[int, NDArray]]:
-    # A mixed model maps each batch through an n x n matrix, which is slow for a few rows.
-    size, first = max(8 if model.root is None else 128, _BATCH // model.targets.size), 0
+    size, first = max(model.draws_at_once, _BATCH // model.targets.size), 0
     for orders in row_orders(len(model.targets), model.groups, n_permutations, seed, size):
         yield first, model.shuffled(orders)
         first += len(orders)

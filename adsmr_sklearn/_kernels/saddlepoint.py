@@ -33,8 +33,8 @@ class TailMap:
         """Return |z| for one score of each corrected column."""
         side = np.arange(len(scores)), (scores < 0).astype(np.intp)
         knots, z = self.scores[side], self.z[side]
-        shares = (np.abs(scores)[:, None] - knots[:, :-1]) / np.diff(knots)
-        return np.sum(shares.clip(0, 1) * np.diff(z), axis=1)
+        fractions = (np.abs(scores)[:, None] - knots[:, :-1]) / np.diff(knots)
+        return np.sum(fractions.clip(0, 1) * np.diff(z), axis=1)
 
     def in_steps(self, model: NullModel, step: float) -> "TailMap":
         """Map from and to the kernels' unit: the root of S, in grid steps."""
@@ -95,7 +95,7 @@ def _adjusted(noise: Noise, atoms: Atoms, spread: NDArray) -> tuple[Atoms, NDArr
     variances = np.bincount(owners, weights * values**2)
     rho = 1 / np.maximum(variances, 1)
     scaled = atoms._replace(
-        values=values * rho[owners], spans=atoms.spans / spread * noise.is_whole
+        values=values * rho[owners], spans=atoms.spans / spread * noise.is_lattice
     )
     return scaled, np.maximum(1 - rho**2 * variances, 1e-12)
 
@@ -133,7 +133,7 @@ def _knots(noise: Noise, atoms: Atoms, normal: NDArray) -> tuple[NDArray, NDArra
         # Where one outcome has all the tilted mass, its probability is exp(-gap), over that of
         # the condition. Half of it counts.
         alone = (2 * np.pi * width**2 < d * d) | ((u < 0.8) & (w > 1.2))
-        given = np.log(at_zero / np.maximum(k_aa, 1 / (2 * np.pi))).clip(0) / 2 * noise.is_whole
+        given = np.log(at_zero / np.maximum(k_aa, 1 / (2 * np.pi))).clip(0) / 2 * noise.is_lattice
         z[k][alone] = -special.ndtri_exp((given - gap)[alone].clip(max=0) - np.log(2))
         step = np.minimum(
             np.maximum(0.5, w / 4) * w / (t * variance), np.maximum(careful, 0.35 * t)

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._data.variables import as_variables, check_complete, is_numeric
+from .._data.encoding import encode, levels_of
+from .._data.variables import as_variables, check_complete
 
 # A direction with less than this share of a column's length is rounding noise; float32
 # input leaves about 1e-7.
 RANK_TOLERANCE = 1e-6
-_MAX_INDICATOR_CELLS = 2**28
 
 
 @dataclass(frozen=True)
@@ -72,20 +72,20 @@ def unit_columns(values: NDArray) -> NDArray:
     return x / np.linalg.norm(x, axis=0)
 
 
-def indicators(codes: NDArray, name: str) -> NDArray:
-    """Return unit columns for all levels but the first."""
-    n_samples, n_levels = len(codes), int(codes.max()) + 1
-    if n_levels >= n_samples:
+def unit_term(name: str, series: pd.Series, levels: list | None) -> NDArray:
+    """Return a variable's unit columns, of which a constant has none."""
+    if levels is not None and len(levels) >= len(series):
         raise ValueError(
             f"No degrees of freedom are left: {name} has a level of its own for each of the "
-            f"{n_samples} samples. Is it an ID, or numbers stored as text?"
+            f"{len(series)} samples. Is it an ID, or numbers stored as text?"
         )
-    if n_samples * n_levels > _MAX_INDICATOR_CELLS:
-        raise ValueError(
-            f"{name} has {n_levels:,} levels, and the limit for {n_samples:,} samples is "
-            f"{_MAX_INDICATOR_CELLS // n_samples:,}. Merge levels."
-        )
-    return unit_columns((codes[:, None] == np.arange(1, n_levels)).astype(float))
+    values = encode(name, series, levels)
+    varies = values.size and np.ptp(values) > 1e-14 * np.abs(values).max()
+    return unit_columns(values) if varies else values[:, :0]
+
+
+def indicators(codes: NDArray, name: str) -> NDArray:
+    return unit_term(name, pd.Series(codes), list(range(codes.max() + 1)))
 
 
 def make_design(
@@ -95,17 +95,11 @@ def make_design(
     own_columns: Iterable[tuple[Any, pd.Series]] = (),
 ) -> Design:
     """Encode `covariates`, the `own_columns` of X that are covariates, and `strata`."""
-    variables = [] if covariates is None else as_variables(covariates, "covariates", n_samples)
     terms = []
-    for label, series in [*variables, *own_columns]:
+    for label, series in [*as_variables(covariates, "covariates", n_samples), *own_columns]:
         name = f"covariate {label!r}" if isinstance(label, str) else f"covariate {label}"
-        check_complete(series, f"The {name}", "Impute them, or drop those samples.")
-        if is_numeric(series):
-            values = series.to_numpy(dtype=float)
-            if np.ptp(values) > 1e-14 * np.abs(values).max():
-                terms.append((name, unit_columns(values[:, None])))
-        elif series.nunique() > 1:
-            terms.append((name, indicators(pd.factorize(series)[0], name)))
+        if (columns := unit_term(name, series, levels_of(series))).size:
+            terms.append((name, columns))
     groups = None if strata is None else _stratum_codes(strata, n_samples)
     if groups is None or groups.max() == 0:
         return Design(n_samples, tuple(terms))

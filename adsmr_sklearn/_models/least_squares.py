@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._tails import f_tail
+from .._utils.tails import f_tail
 from .design import Design, orthonormal
 from .null_model import NullModel
 

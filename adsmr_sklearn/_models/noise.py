@@ -23,7 +23,7 @@ def _codes(steps: NDArray) -> NDArray:
 
 
 class Noise(ABC):
-    is_whole = False  # whether the residuals move in steps of 1
+    is_lattice = False  # whether the residuals move in steps of 1
     reach = 1.0  # about the largest residual
     numbers: NDArray  # (n,)
     groups: NDArray  # (n,) codes from 0
@@ -48,7 +48,7 @@ class Noise(ABC):
 class BinaryNoise(Noise):
     """y - mu, where a sample's number is its chance mu of being a case."""
 
-    is_whole = True
+    is_lattice = True
 
     def __init__(self, log_odds: NDArray) -> None:
         log_odds = log_odds.clip(-30, 30)
@@ -80,7 +80,8 @@ class EmpiricalNoise(Noise):
         table, moments = np.zeros((3, 8, len(_TABLE))), np.zeros((3, 8))
         for step in np.unique(steps):
             own = r[steps == step] - r[steps == step].mean()
-            table[:, step] = np.transpose([_ratios(own, t) for t in np.sinh(_TABLE) / 100])
+            runs = np.sinh(_TABLE).reshape(-1, 100 if len(own) < 2000 else 1) / 100  # fit in cache
+            table[:, step] = np.hstack([_ratios(own, t) for t in runs])
             moments[:, step] = [np.mean(own**power) for power in (2, 3, 4)]
         self.table, self.slopes = table.reshape(3, -1), np.diff(table, append=0).reshape(3, -1)
         second, third, fourth = moments[:, steps]
@@ -106,10 +107,10 @@ class EmpiricalNoise(Noise):
         return first * t * root, second * numbers, gap * t * t
 
 
-def _ratios(residuals: NDArray, t: float) -> tuple[float, float, float]:
-    exponents = t * residuals
-    chances = np.exp(exponents - (top := exponents.max()))
-    total = chances.sum()
-    mean = chances @ residuals / total
+def _ratios(residuals: NDArray, t: NDArray) -> list[NDArray]:
+    exponents = np.outer(residuals, t)
+    chances = np.exp(exponents - (top := exponents.max(axis=0)))
+    total = chances.sum(axis=0)
+    mean = residuals @ chances / total
     gap = t * mean - top - np.log(total / len(residuals))
-    return mean / t, chances @ (residuals - mean) ** 2 / total, gap / t**2
+    return [mean / t, (chances * (residuals[:, None] - mean) ** 2).sum(axis=0) / total, gap / t**2]

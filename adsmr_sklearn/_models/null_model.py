@@ -7,6 +7,7 @@ k degrees of freedom: for one target, to |z|.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -25,10 +26,11 @@ class NullModel(ABC):
     groups: NDArray | None  # (n,) permutations stay within these
     effect_unit: float = np.nan  # turns x'target / ss into an effect, if the test has one
     weights: NDArray | None = None  # (n,) None stands for ones
-    # A mixed model's own: its h2, and the (n, n) triangle R for which ss = |R x|^2.
-    heritability: float = np.nan
-    root: NDArray | None = None
+    heritability: float = np.nan  # of a mixed model
     noise: Noise | None = None  # if the tails are to be corrected
+
+    draws_at_once: ClassVar[int] = 8  # the fewest for which `shuffled` is efficient
+    slowness: ClassVar[int] = 1  # about how much longer a fit takes than the plain test's
 
     @staticmethod
     @abstractmethod
@@ -62,6 +64,14 @@ class NullModel(ABC):
     def least_information(self) -> float:
         """Return how small ss can be, against a column's plain sum of squares."""
         return 1.0 if self.weights is None else float(self.weights.min())
+
+    def remeasured(self, measures: Any, block: Any, rescaled: bool = False) -> Any:
+        """Correct the kernels' measures of a block, if ss is no weighted sum of squares."""
+        return measures
+
+    def remeasuring_cost(self) -> int:
+        """Return the multiply-adds that this takes for one column."""
+        return 0
 
     def probes(self) -> NDArray:
         """Return the vectors whose products with x give its coefficients, score and sum."""

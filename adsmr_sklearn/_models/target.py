@@ -17,13 +17,14 @@ from .._data.variables import (
     is_numeric,
     looks_like_codes,
 )
-from .._warnings import warn
+from .._utils.flag_names import either, setting
+from .._utils.warnings import warn
 from .anova import AnovaModel
 from .cox import HOW_TO, CoxModel, is_structured, looks_like_survival, read_survival
 from .design import Design, check_permutable
-from .joint import SeveralTraitsModel
 from .linear import LinearModel
 from .logistic import LogisticModel
+from .manova import ManovaModel
 from .noise import EmpiricalNoise
 from .null_model import NullModel
 
@@ -109,10 +110,10 @@ def make_target(
         return target
     one_quantity = target.test == "linear" and target.values.ndim == 1 and not mixed
     if not (one_quantity or target.test in ("logistic", "cox")):
-        what = "mixed=True" if mixed else _describe(target)
+        what = setting("mixed", True) if mixed else _describe(target)
         raise ValueError(
-            "tails='saddlepoint' corrects the linear, logistic and Cox tests of one trait, and "
-            f"cannot go with {what}. Set tails='auto'."
+            f"{setting('tails', 'saddlepoint')} corrects the linear, logistic and Cox tests of one "
+            f"trait, and cannot go with {what}. Set {setting('tails', 'auto')}."
         )
     return replace(target, tails="saddlepoint")
 
@@ -125,7 +126,8 @@ def _describe(target: Target) -> str:
 def _survival(y: NDArray, n_samples: int, score_func: Any, rank_transform: bool) -> Target:
     values = read_survival(y, n_samples)
     if rank_transform:
-        warn("rank_transform has no effect on survival times, whose test uses only their order.")
+        name = setting("rank_transform")
+        warn(f"{name} has no effect on survival times, whose test uses only their order.")
     if callable(score_func):
         return Target(score_func, y, False)
     if score_func not in ("auto", "cox"):
@@ -185,8 +187,8 @@ def _one_trait(series: pd.Series, score_func: Any, rank_transform: bool) -> Targ
         values = inverse_normal(values.astype(float))
     elif rank_transform:
         warn(
-            "rank_transform has no effect, because y is read as class labels. "
-            "If y is a quantity, set score_func='linear'."
+            f"{setting('rank_transform')} has no effect, because y is read as class labels. If y "
+            "is a quantity, " + either("set score_func='linear'.", "give --trait quantitative.")
         )
     return Target(test, values, is_quantity)
 
@@ -194,9 +196,10 @@ def _one_trait(series: pd.Series, score_func: Any, rank_transform: bool) -> Targ
 def _for_mixed_model(target: Target, score_func: Any) -> Target:
     test, values = target.test, target.values
     if values.ndim > 1 or (test != "linear" and (test, score_func) != ("logistic", "auto")):
+        classes = either("two classes with score_func='auto'", "two classes")
         raise ValueError(
-            f"mixed=True has the linear test only, so it cannot run {_describe(target)}. Give one "
-            "quantity, or two classes with score_func='auto', which are tested as 0 and 1."
+            f"{setting('mixed', True)} has the linear test only, so it cannot run "
+            f"{_describe(target)}. Give one quantity, or {classes}, which are tested as 0 and 1."
         )
     levels, counts = np.unique(values, return_counts=True)
     if len(levels) == 2 and counts.min() < 0.1 * len(values):
@@ -211,7 +214,7 @@ def _for_mixed_model(target: Target, score_func: Any) -> Target:
 def fit_null_model(target: Target, design: Design) -> NullModel:
     check_permutable(design.groups, target.values)
     several = target.test == "linear" and target.values.ndim == 2
-    model = (SeveralTraitsModel if several else MODELS[target.test]).fit(target.values, design)
+    model = (ManovaModel if several else MODELS[target.test]).fit(target.values, design)
     if target.tails == "normal":
         return replace(model, noise=None)
     noise = model.noise or EmpiricalNoise(model.targets[:, 0], np.ones(design.n_samples))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from .._tails import normal_tail
+from .._utils.tails import normal_tail
 from .design import Design
 from .null_model import NullModel, permuted_residuals
 

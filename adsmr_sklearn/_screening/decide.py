@@ -4,11 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from .._warnings import InflationWarning, warn
+from .._utils.flag_names import either, setting
+from .._utils.warnings import InflationWarning, warn
 from . import mdr, rules
 from .estimate import SMALL, Estimate
 from .evidence import Evidence
-from .excess import largest_excess, shares
+from .excess import ecdf, largest_excess
 from .null import median_rank
 from .policy import Policy
 from .recall import Recalls, resolve_strength, shortest
@@ -19,10 +20,7 @@ _FEW = 10  # estimated signals, below which it matters little what they rest on
 
 
 def genomic_inflation(pvalues: NDArray) -> float:
-    middle = (
-        np.quantile(pvalues, 0.5, method="lower"),
-        np.quantile(pvalues, 0.5, method="higher"),
-    )
+    middle = (np.quantile(pvalues, 0.5, method="lower"), np.quantile(pvalues, 0.5, method="higher"))
     chi2 = special.chdtri(1, np.maximum(middle, np.finfo(float).tiny))
     return float(chi2.mean() / special.chdtri(1, 0.5))
 
@@ -41,15 +39,11 @@ def cut(evidence: Evidence, estimate: Estimate, policy: Policy) -> ScreeningResu
         cutoff = shortest(Recalls(tally, ranked, strength).lower_bound(policy.confidence), level)
     elif policy.method == "adsmr":
         cutoff = rules.adsmr_cutoff(ranked, n_signals, t1, policy.critical_values)
-    elif policy.method == "cvsmr":
-        cutoff = rules.cvsmr_cutoff(ranked, n_signals, t1, level)
-    elif policy.method == "fnc":
-        cutoff = rules.fnc_cutoff(ranked, n_signals, level)
-    elif policy.method == "bh":
-        cutoff = rules.bh_cutoff(ranked, level)
-    else:
+    elif policy.method == "mdr":
         cutoff, by_lfdr = mdr.mdr_cutoff(ranked, n_signals, t1, level)
         order = order[by_lfdr]
+    else:
+        cutoff = rules.CUTOFFS[policy.method](ranked, n_signals, t1, level)
     floor, printed = t1, evidence.printed
     if printed is not None:
         floor = _possibly_significant(printed, t1, alpha_m, policy)
@@ -62,7 +56,7 @@ def cut(evidence: Evidence, estimate: Estimate, policy: Policy) -> ScreeningResu
     pvalues, rank = np.ones(n_features), np.zeros(n_features, dtype=np.intp)
     pvalues[evidence.order] = ranked if printed is None else printed
     rank[order] = np.arange(1, m + 1)
-    observed_v = float(largest_excess(shares(m), evidence.comparable))
+    observed_v = float(largest_excess(ecdf(m), evidence.comparable))
     global_pvalue, envelope = np.nan, None
     if null is not None:
         global_pvalue = (1 + np.count_nonzero(null.v >= observed_v)) / (len(null.v) + 1)
@@ -101,7 +95,8 @@ def _warn_of_the_bulk(estimate: Estimate, cutoff: int) -> None:
             f"Most of the {estimate.n_signals:,} estimated signals, and so of the cut-off of "
             f"{cutoff:,}, rest on p-values above {SMALL:g}. The tail alone gives "
             f"{estimate.n_in_tail:,}. Chance does that, as do statistics that are 1% too wide, and "
-            "many weak signals. Try a smaller alpha_m, more adjustment, or RecallSelector."
+            f"many weak signals. Try a smaller {setting('alpha_m')}, more adjustment, or "
+            f"{either('RecallSelector', '--method recall')}."
         )
 
 

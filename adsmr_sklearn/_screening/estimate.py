@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._warnings import warn
+from .._utils.flag_names import setting
+from .._utils.warnings import warn
 from .evidence import Evidence
-from .excess import T_MAX, largest_excess, shares
+from .excess import T_MAX, ecdf, largest_excess
 from .null import Null
 
 SMALL = 0.01  # the p-values up to this are the tail, and the others the bulk
@@ -56,7 +57,7 @@ def bounding_value(null_v: NDArray, alpha_m: float) -> float:
     n_draws = len(null_v)
     if alpha_m * (n_draws + 1) < 5:
         warn(
-            f"n_permutations={n_draws} is too small to resolve alpha_m={alpha_m:.3g}: "
+            f"{setting('n_permutations', n_draws)} is too small to resolve alpha_m={alpha_m:.3g}: "
             f"fewer than 5 null draws lie past c_m. Use at least {math.ceil(5 / alpha_m)}."
         )
     n_above = math.floor(alpha_m * (n_draws + 1) + 1e-9)
@@ -65,10 +66,10 @@ def bounding_value(null_v: NDArray, alpha_m: float) -> float:
 
 def signal_proportion(ranked: NDArray, c_m: float, t_max: float = T_MAX) -> float:
     """Return the MR estimate from ascending p-values."""
-    share = shares(len(ranked))
+    cdf = ecdf(len(ranked))
     # With tied statistics V often equals c_m, and rounding must not decide that case.
-    if largest_excess(share, ranked) <= c_m:
+    if largest_excess(cdf, ranked) <= c_m:
         return 0.0
     t = ranked[ranked <= t_max]
-    bound = (share[: len(t)] - t - c_m * np.sqrt(t * (1 - t))) / (1 - t)
+    bound = (cdf[: len(t)] - t - c_m * np.sqrt(t * (1 - t))) / (1 - t)
     return float(np.clip(bound.max(initial=0), 0, 1))

@@ -8,17 +8,17 @@ from numpy.typing import NDArray
 T_MAX = 0.5
 
 
-def largest_excess(share: NDArray, t: NDArray) -> NDArray:
-    """Return V along the last axis, where a `share` of the p-values is at most `t`.
+def largest_excess(cdf: NDArray, t: NDArray) -> NDArray:
+    """Return V along the last axis, where a fraction `cdf` of the p-values is at most `t`.
 
     The excess falls between jumps of the distribution function and tends to zero with
     t, so the jumps and zero are the only candidates for the supremum.
     """
     inside = np.clip(t, np.finfo(float).tiny, T_MAX)
-    excess = (share - inside) / np.sqrt(inside * (1 - inside))
+    excess = (cdf - inside) / np.sqrt(inside * (1 - inside))
     return np.max(excess, axis=-1, where=t <= T_MAX, initial=0.0)
 
 
-def shares(n_tests: int) -> NDArray:
+def ecdf(n_tests: int) -> NDArray:
     """Return the empirical distribution function at each sorted p-value."""
     return np.arange(1, n_tests + 1) / n_tests

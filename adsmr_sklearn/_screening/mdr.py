@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from .._warnings import warn
+from .._utils.warnings import warn
 
 # Past this |z| a feature counts as a sure signal. Far outliers would otherwise stretch
 # the histogram until the null fills a single bin.

@@ -5,22 +5,30 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from .._checks import check_choice, check_integer, check_level, is_integer, is_real
-from .._warnings import warn
+from .._utils.checks import check_choice, check_integer, check_level, is_integer, is_real
+from .._utils.flag_names import setting
+from .._utils.warnings import warn
 
 N_SCENARIOS = 199  # of the recall rule
 MAX_CONFIDENCE = N_SCENARIOS / (N_SCENARIOS + 1)
 CALIBRATIONS = ("permutation", "analytic")
-# The name of each rule's level and its default. MDR's default depends on m.
-LEVELS: dict[str, tuple[str | None, float | None]] = {
-    "adsmr": (None, None),
-    "cvsmr": ("alpha", 0.1),
-    "fnc": ("beta", 0.1),
-    "mdr": ("alpha", None),
-    "bh": ("alpha", 0.05),
-    "recall": ("recall", 0.9),
+
+
+class Rule(NamedTuple):
+    title: str
+    level_name: str | None = None
+    default_level: float | None = None  # MDR's depends on m
+
+
+RULES = {
+    "adsmr": Rule("AdSMR"),
+    "cvsmr": Rule("cvSMR", "alpha", 0.1),
+    "fnc": Rule("FNC", "beta", 0.1),
+    "mdr": Rule("MDR", "alpha"),
+    "bh": Rule("BH", "alpha", 0.05),
+    "recall": Rule("Recall rule", "recall", 0.9),
 }
 
 
@@ -34,7 +42,8 @@ def check_promise(confidence: Any, min_strength: Any) -> None:
     automatic = isinstance(min_strength, str) and min_strength == "auto"
     if not (automatic or (is_real(min_strength) and 1 <= min_strength < math.inf)):
         raise ValueError(
-            f"min_strength must be 'auto', or a mean |z| of at least 1; got {min_strength!r}."
+            f"{setting('min_strength')} must be 'auto', or a mean |z| of at least 1; got "
+            f"{min_strength!r}."
         )
 
 
@@ -52,8 +61,8 @@ class Policy:
     min_strength: Any = "auto"
 
     def __post_init__(self) -> None:
-        check_choice("method", self.method, LEVELS)
-        name, default = LEVELS[self.method]
+        check_choice("method", self.method, RULES)
+        _, name, default = RULES[self.method]
         if name is not None and (self.level is not None or default is not None):
             check_level(name, self.level)
         if self.alpha_m is not None:
@@ -69,7 +78,7 @@ class Policy:
             or (is_real(limit) and 0 < limit <= 1)
         ):
             raise ValueError(
-                "max_features must be 'auto', None, an integer of at least 1 or a "
+                f"{setting('max_features')} must be 'auto', None, an integer of at least 1 or a "
                 f"fraction in (0, 1]; got {limit!r}."
             )
 
@@ -82,21 +91,21 @@ class Policy:
             if limited < count:
                 warn(
                     f"AdSMR's limit of half the features cut the selection from {count} "
-                    f"to {limited}. Signal is dense or confounded; max_features=None "
+                    f"to {limited}. Signal is dense or confounded; {setting('max_features', None)} "
                     "lifts the limit."
                 )
             count = limited
         if count < min(self.min_features, n_tests):
             raised = min(self.min_features, n_tests)
             warn(
-                f"The rule kept {count} features, and min_features={self.min_features} "
+                f"The rule kept {count} features, and {setting('min_features', self.min_features)} "
                 f"raised that to {raised}. The added ones may well be noise."
             )
             count = raised
         limit = self._limit(n_tests)
         if count > limit:
             warn(
-                f"max_features={self.max_features} cut the selection from {count} to "
+                f"{setting('max_features', self.max_features)} cut the selection from {count} to "
                 f"{limit}, so more signals may be lost than the rule allows."
             )
         return min(count, limit)
@@ -108,7 +117,7 @@ class Policy:
             return max(1, math.floor(self.max_features * n_tests + 1e-9))
         if self.max_features > n_tests:
             warn(
-                f"max_features={self.max_features} is above the {n_tests} testable "
+                f"{setting('max_features', self.max_features)} is above the {n_tests} testable "
                 "features, so it has no effect."
             )
         return int(self.max_features)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._warnings import warn
+from .._utils.flag_names import setting
+from .._utils.warnings import warn
 from .deconvolution import scenarios
 from .policy import N_SCENARIOS
 from .tally import Tally, as_z
@@ -33,7 +34,7 @@ class Recalls:
             )
         if len(tally.null) < _ENOUGH_DRAWS:
             warn(
-                f"n_permutations={len(tally.null)} is too few to bound the recall. "
+                f"{setting('n_permutations', len(tally.null))} is too few to bound the recall. "
                 f"Use at least {_ENOUGH_DRAWS}, and better 200."
             )
         counts, below = scenarios(tally, floor)

@@ -50,7 +50,7 @@ def cvsmr_cutoff(ranked: NDArray, n_signals: int, n_significant: int, alpha: flo
     return n_signals + int(met.argmax()) + 1 if met.any() else len(ranked)
 
 
-def fnc_cutoff(ranked: NDArray, n_signals: int, beta: float) -> int:
+def fnc_cutoff(ranked: NDArray, n_signals: int, n_significant: int, beta: float) -> int:
     if n_signals == 0:
         return 0
     m = len(ranked)
@@ -59,7 +59,11 @@ def fnc_cutoff(ranked: NDArray, n_signals: int, beta: float) -> int:
     return int(met.argmax()) + 1 if met.any() else m
 
 
-def bh_cutoff(ranked: NDArray, alpha: float) -> int:
+def bh_cutoff(ranked: NDArray, n_signals: int, n_significant: int, alpha: float) -> int:
     from statsmodels.stats.multitest import fdrcorrection
 
     return int(fdrcorrection(ranked, alpha, is_sorted=True)[0].sum())
+
+
+# The rules that need nothing but these four arguments.
+CUTOFFS = {"cvsmr": cvsmr_cutoff, "fnc": fnc_cutoff, "bh": bh_cutoff}

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import MAX_PERMUTATIONS, check_choice, check_integer, draw_seed, is_real
-from .._rounding import half_steps
+from .._utils.checks import MAX_PERMUTATIONS, check_choice, check_integer, draw_seed, is_real
+from .._utils.flag_names import setting
+from .._utils.rounding import half_steps
 from .decide import cut
 from .estimate import estimate_signals
 from .evidence import given_evidence, upper_edges
 from .null import Null, independent_null, null_from_pvalues
-from .policy import LEVELS, Policy
+from .policy import RULES, Policy
 from .result import ScreeningResult
 from .tally import MAX_DRAWS, MAX_LEADERS, sharing_of_draws
 
@@ -164,8 +165,8 @@ def make_policy(
     **settings: Any,
 ) -> Policy:
     """Build a `Policy`, refusing settings that `method` would silently ignore."""
-    check_choice("method", method, LEVELS)
-    name, level = LEVELS[method]
+    check_choice("method", method, RULES)
+    _, name, level = RULES[method]
     for given, value in levels.items():
         if value is None:
             continue
@@ -178,7 +179,8 @@ def make_policy(
         settings["confidence"] = confidence
     policy = Policy(method, level, min_strength=min_strength, **settings)
     if method != "recall" and (confidence is not None or min_strength != "auto"):
-        raise ValueError(f"confidence and min_strength apply to 'recall' only, not to {method!r}.")
+        names = f"{setting('confidence')} and {setting('min_strength')}"
+        raise ValueError(f"{names} apply to 'recall' only, not to {method!r}.")
     if method != "adsmr" and policy.critical_values != "linear":
         raise ValueError(f"critical_values applies to 'adsmr' only, not to {method!r}.")
     return policy

@@ -6,16 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .policy import RULES
 from .recall import shortest
 
-METHOD_NAMES = {
-    "adsmr": "AdSMR",
-    "cvsmr": "cvSMR",
-    "fnc": "FNC",
-    "mdr": "MDR",
-    "bh": "BH",
-    "recall": "Recall rule",
-}
+METHOD_NAMES = {name: rule.title for name, rule in RULES.items()}
 EVIDENT = 0.05  # the global p-value up to which there is some signal
 
 
@@ -34,8 +28,8 @@ def _signals(strength: float, n_samples: int | None) -> str:
     text = f"the signals whose mean |z| is {strength:.3g} or more"
     if n_samples is None:
         return text
-    share = -math.expm1(-(strength**2) / n_samples)
-    return f"{text} (about {100 * share:.2g}% of the variance each)"
+    r2 = -math.expm1(-(strength**2) / n_samples)
+    return f"{text} (about {100 * r2:.2g}% of the variance each)"
 
 
 def _caveat(result: Any) -> str:

@@ -3,9 +3,19 @@
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from numpy.typing import NDArray
 from sklearn.utils import Tags
 
-from .._checks import (
+from .._engine.cache import as_memory
+from .._engine.calibration import rank_features
+from .._engine.runner import Runner
+from .._engine.scan import Scan
+from .._models.target import TAILS, TESTS
+from .._screening.decide import cut, warn_of_inflation
+from .._screening.estimate import estimate_signals
+from .._screening.policy import CALIBRATIONS, Policy
+from .._screening.result import ScreeningResult
+from .._utils.checks import (
     MAX_PERMUTATIONS,
     check_choice,
     check_integer,
@@ -13,18 +23,10 @@ from .._checks import (
     draw_seed,
     is_integer,
 )
-from .._engine.cache import as_memory
-from .._engine.calibration import weigh
-from .._engine.runner import Runner
-from .._engine.scan import Scan
-from .._engine.study import Study, scan_study
-from .._models.target import TAILS, TESTS
-from .._screening.decide import cut, warn_of_inflation
-from .._screening.estimate import estimate_signals
-from .._screening.policy import CALIBRATIONS, Policy
-from .._screening.result import ScreeningResult
-from .._warnings import warn
+from .._utils.flag_names import either, setting
+from .._utils.warnings import warn
 from .inputs import Inputs, read_inputs
+from .study import Study, scan_study
 from .transform import ColumnSelector
 
 if TYPE_CHECKING:
@@ -79,25 +81,8 @@ class BaseScreener(ColumnSelector):
         -------
         self
         """
-        self._fit(X, y, covariates, strata)
+        run_screen(self, X, y, covariates, strata)
         return self
-
-    def _fit(self, X: Any, y: Any, covariates: Any, strata: Any, rows: Any = None) -> Inputs:
-        """Run the paper's Algorithm 1, on some `rows` of X. Return the inputs, for a Lasso."""
-        policy = self._check_parameters()
-        inputs = read_inputs(self, X, y, covariates, strata, rows, self._runner())
-
-        # Test each feature against y, and against its permutations.
-        scan = self._scan(inputs)
-        evidence, null = weigh(scan, self.calibration, inputs.target.ranks_by_score)
-
-        # Bound the number of signals from below, and walk down the ranks from there.
-        estimate = estimate_signals(evidence, null, policy.alpha_m)
-        result = cut(evidence, estimate, policy)
-
-        self._warn(result)
-        self._store(inputs, scan, result)
-        return inputs
 
     def _rule(self) -> dict[str, Any]:
         """Return the rule's own fields of its `Policy`."""
@@ -126,7 +111,7 @@ class BaseScreener(ColumnSelector):
     def _scan(self, inputs: Inputs) -> Scan:
         seed = draw_seed(self.random_state)
         study = Study(inputs.target, inputs.design, self.n_pcs, self.n_permutations, seed)
-        scan = scan_study(inputs.screened, study, inputs.background, inputs.background.runner)
+        scan = scan_study(inputs.screened, study, inputs.kinship)
         return replace(scan, observed=scan.observed.spread(~inputs.adjusted))
 
     def _runner(self) -> Runner:
@@ -140,9 +125,11 @@ class BaseScreener(ColumnSelector):
         return Runner(self.n_jobs, self.verbose, memory)
 
     def _warn(self, result: ScreeningResult) -> None:
-        pcs = "more principal components" if self.n_pcs else "principal components (n_pcs=10)"
-        related = "" if self.mixed else "mixed=True if samples are related, or "
-        warn_of_inflation(result, f"Try {related}{pcs}, covariates or strata.")
+        first = f"principal components ({setting('n_pcs', 10)})"
+        pcs = "more principal components" if self.n_pcs else first
+        related = "" if self.mixed else f"{setting('mixed', True)} if samples are related, or "
+        others = either(", covariates or strata", " or covariates")
+        warn_of_inflation(result, f"Try {related}{pcs}{others}.")
 
     def _store(self, inputs: Inputs, scan: Scan, result: ScreeningResult) -> None:
         observed, n_samples = scan.observed, inputs.design.n_samples
@@ -154,7 +141,7 @@ class BaseScreener(ColumnSelector):
             "neg_log10_pvalues_": observed.neg_log10_pvalues.copy(),
             "effects_": observed.effects,
             "standard_errors_": observed.standard_errors,
-            "_alleles": inputs.alleles,
+            "_variants": inputs.variants,
             "_means": observed.means,
             "test_": inputs.target.test,
             "alpha_m_": result.alpha_m,
@@ -186,3 +173,24 @@ class BaseScreener(ColumnSelector):
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def run_screen(
+    selector: BaseScreener, X: Any, y: Any, covariates: Any, strata: Any, rows: Any = None
+) -> Inputs:
+    """Fit `selector` to some `rows` of X, by the paper's Algorithm 1. Return what was read."""
+    policy = selector._check_parameters()
+    inputs = read_inputs(selector, X, y, covariates, strata, rows, selector._runner())
+    # Test each feature against y, and against its permutations.
+    scan = selector._scan(inputs)
+    evidence, null = rank_features(scan, selector.calibration, inputs.target.ranks_by_score)
+    # Bound the number of signals from below, and walk down the ranks from there.
+    estimate = estimate_signals(evidence, null, policy.alpha_m)
+    result = cut(evidence, estimate, policy)
+    selector._warn(result)
+    selector._store(inputs, scan, result)
+    return inputs
+
+
+def feature_means(selector: Any) -> NDArray:
+    return selector._means

@@ -1,9 +1,6 @@
 """The parts of the docstring that all selectors share."""
 
-from collections.abc import Callable
-from typing import TypeVar
-
-T = TypeVar("T", bound=type)
+from .._utils.docs import fill_docs
 
 _PARTS = {
     "score_func": """\
@@ -45,7 +42,10 @@ alpha_m : float, optional
     random_state : int, RandomState or Generator, optional
         Seeds the permutations.
     verbose : int, default=0
-        If positive, show a progress bar on stderr.""",
+        If positive, show a progress bar on stderr.
+
+    Attributes
+    ----------""",
     "attributes": """\
 scores_ : ndarray of shape (n_features,)
         F statistics, or chi-squared for "logistic" and "cox"; 0 for an untested column.
@@ -82,20 +82,17 @@ scores_ : ndarray of shape (n_features,)
     n_features_in_ : int
         The number of columns seen in `fit`.
     feature_names_in_ : ndarray of str
-        Their names, if X had any.""",
+        Their names, if X had any.
+
+    Examples
+    --------
+    >>> from adsmr_sklearn import NAME
+    >>> from adsmr_sklearn.datasets import make_gwas
+    >>> X, y, causal = make_gwas(600, 1000, n_causal=3, random_state=0)
+    >>> selector = NAME(random_state=0).fit(X, y)
+    >>> bool(selector.support_[causal].all())
+    True""",
 }
-
-
-def fill_docs(parts: dict[str, str]) -> Callable[[T], T]:
-    def fill(cls: T) -> T:
-        if cls.__doc__:  # python -OO strips docstrings
-            # Python 3.13 removes a docstring's indentation, and earlier versions keep it.
-            indent = "\n    " if "\n    Examples" in cls.__doc__ else "\n"
-            indented = {name: text.replace("\n    ", indent) for name, text in parts.items()}
-            cls.__doc__ = cls.__doc__.format(**indented)
-        return cls
-
-    return fill
 
 
 with_shared_docs = fill_docs(_PARTS)

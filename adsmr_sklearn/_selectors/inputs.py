@@ -10,28 +10,30 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
-from .._checks import is_integer, suggestion
 from .._data.columns import Columns
-from .._data.containers import StoredCalls, column_names, column_values, count_rows, frame_library
-from .._data.variables import as_series, warn_of_misalignment
-from .._engine.background import Background
+from .._data.containers import column_names, count_rows, frame_library, variants_of
+from .._data.variables import columns_of, warn_of_misalignment
+from .._data.variants import Variants
 from .._engine.runner import Runner
+from .._kinship.kinship import Kinship
+from .._kinship.mixed import check_sample_count
 from .._models.design import Design, make_design
-from .._models.mixed import check_sample_count
 from .._models.target import Target, make_target
-from .._warnings import warn
+from .._utils.checks import is_integer, suggestion
+from .._utils.flag_names import either
+from .._utils.warnings import warn
 
 
 @dataclass(frozen=True)
 class Inputs:
     columns: Columns
     names: NDArray | None
-    alleles: NDArray | None  # (n_features, 2), for genotype files
+    variants: Variants | None
     adjusted: NDArray  # (n_features,) the columns that are covariates
     target: Target
     design: Design
     screened: Columns
-    background: Background
+    kinship: Kinship
 
 
 def read_inputs(
@@ -45,29 +47,26 @@ def read_inputs(
 ) -> Inputs:
     if selector.mixed:
         check_sample_count(count_rows(X))
-    columns, names = Columns.of(X).with_rows(rows), feature_names(X)
+    columns, variants = Columns.of(X).with_rows(rows), variants_of(X)
+    names = variants.ids if variants else _feature_names(X)
     n_samples, n_features = columns.shape
     adjusted = covariate_mask(selector.adjust_for, names, n_features)
     target = make_target(
         y, n_samples, selector.score_func, selector.rank_transform, selector.mixed, selector.tails
     )
-    own = [
-        (columns.labels[j], as_series(column_values(columns.matrix, j)))
-        for j in map(int, np.flatnonzero(adjusted))
-    ]
-    own = own if rows is None else [(label, series.iloc[rows]) for label, series in own]
+    own = columns_of(columns.matrix, np.flatnonzero(adjusted))
+    own = [(columns.labels[j], x if rows is None else x.iloc[rows]) for j, x in own]
     design = make_design(n_samples, covariates, strata, own)
     warn_of_misalignment(X=X, y=y, covariates=covariates, strata=strata)
     screened = columns.subset(~adjusted)
-    background = Background(screened.background(), runner)
-    if selector.mixed and background.columns.shape[1] < n_samples:
+    kinship = Kinship(screened.background(), runner)
+    if selector.mixed and kinship.columns.shape[1] < n_samples:
         warn(
-            f"The relationship matrix comes from only {background.columns.shape[1]:,} features, "
+            f"The relationship matrix comes from only {kinship.columns.shape[1]:,} features, "
             f"for {n_samples:,} samples. It then absorbs much of each feature's own effect. "
-            "Give all features, or set mixed=False."
+            f"Give all features, or {either('set mixed=False', 'leave out --mixed')}."
         )
-    alleles = X._alleles() if isinstance(X, StoredCalls) and rows is None else None
-    return Inputs(columns, names, alleles, adjusted, target, design, screened, background)
+    return Inputs(columns, names, variants, adjusted, target, design, screened, kinship)
 
 
 def with_names(X: Any) -> Any:
@@ -76,10 +75,8 @@ def with_names(X: Any) -> Any:
     return X if names is None else pd.DataFrame(np.empty((0, len(names))), columns=names)
 
 
-def feature_names(X: Any) -> NDArray | None:
+def _feature_names(X: Any) -> NDArray | None:
     """Return `feature_names_in_` as scikit-learn would set it."""
-    if isinstance(X, StoredCalls):
-        return X._names()
     scratch = BaseEstimator()
     validate_data(scratch, with_names(X), skip_check_array=True)
     return getattr(scratch, "feature_names_in_", None)

@@ -22,19 +22,7 @@ class AdSMRSelector(BaseScreener):
     critical_values : {{"linear", "beta_median"}}, default="linear"
         The critical value of step j: j / (m - ŝ), or the beta median it approximates.
     {parameters}
-
-    Attributes
-    ----------
     {attributes}
-
-    Examples
-    --------
-    >>> from adsmr_sklearn import AdSMRSelector
-    >>> from adsmr_sklearn.datasets import make_gwas
-    >>> X, y, causal = make_gwas(600, 1000, n_causal=3, random_state=0)
-    >>> selector = AdSMRSelector(random_state=0).fit(X, y)
-    >>> bool(selector.support_[causal].all())
-    True
     """
 
     critical_values: str = "linear"
@@ -57,19 +45,7 @@ class CvSMRSelector(BaseScreener):
     alpha : float, default=0.1
         The signal missing rate to allow.
     {parameters}
-
-    Attributes
-    ----------
     {attributes}
-
-    Examples
-    --------
-    >>> from adsmr_sklearn import CvSMRSelector
-    >>> from adsmr_sklearn.datasets import make_gwas
-    >>> X, y, causal = make_gwas(600, 1000, n_causal=3, random_state=0)
-    >>> selector = CvSMRSelector(random_state=0).fit(X, y)
-    >>> bool(selector.support_[causal].all())
-    True
     """
 
     alpha: float = 0.1
@@ -92,19 +68,7 @@ class FNCSelector(BaseScreener):
     beta : float, default=0.1
         The share of signals that may be missed.
     {parameters}
-
-    Attributes
-    ----------
     {attributes}
-
-    Examples
-    --------
-    >>> from adsmr_sklearn import FNCSelector
-    >>> from adsmr_sklearn.datasets import make_gwas
-    >>> X, y, causal = make_gwas(600, 1000, n_causal=3, random_state=0)
-    >>> selector = FNCSelector(random_state=0).fit(X, y)
-    >>> bool(selector.support_[causal].all())
-    True
     """
 
     beta: float = 0.1
@@ -127,19 +91,7 @@ class MDRSelector(BaseScreener):
     alpha : float, optional
         The expected share of signals that may be missed. Default: 1 / log m.
     {parameters}
-
-    Attributes
-    ----------
     {attributes}
-
-    Examples
-    --------
-    >>> from adsmr_sklearn import MDRSelector
-    >>> from adsmr_sklearn.datasets import make_gwas
-    >>> X, y, causal = make_gwas(600, 1000, n_causal=3, random_state=0)
-    >>> selector = MDRSelector(random_state=0).fit(X, y)
-    >>> bool(selector.support_[causal].all())
-    True
     """
 
     alpha: float | None = None
@@ -168,21 +120,9 @@ class RecallSelector(BaseScreener):
         The mean |z| from which a feature counts as a signal, at least 1. "auto" is the |z|
         that ten of m null features exceed. For any test, |z| is that of the same p-value.
     {parameters}
-
-    Attributes
-    ----------
     min_strength_ : float
         The strength that was used.
     {attributes}
-
-    Examples
-    --------
-    >>> from adsmr_sklearn import RecallSelector
-    >>> from adsmr_sklearn.datasets import make_gwas
-    >>> X, y, causal = make_gwas(600, 1000, n_causal=3, random_state=0)
-    >>> selector = RecallSelector(random_state=0).fit(X, y)
-    >>> bool(selector.support_[causal].all()), round(selector.min_strength_, 1)
-    (True, 2.6)
     """
 
     recall: float = 0.9
@@ -192,3 +132,14 @@ class RecallSelector(BaseScreener):
     def _rule(self) -> dict[str, Any]:
         promise = {"confidence": self.confidence, "min_strength": self.min_strength}
         return {"method": "recall", "level": self.recall, **promise}
+
+
+class BHSelector(CvSMRSelector):
+    """Only the command offers this one."""
+
+    def _rule(self) -> dict[str, Any]:
+        return {"method": "bh", "level": self.alpha}
+
+
+_KINDS: list = [AdSMRSelector, CvSMRSelector, FNCSelector, MDRSelector, BHSelector, RecallSelector]
+SELECTORS = {kind()._rule()["method"]: kind for kind in _KINDS}

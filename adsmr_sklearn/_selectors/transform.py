@@ -9,21 +9,13 @@ from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import check_array
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from .._data.columns import check_no_infinity
-from .._data.containers import (
-    StoredCalls,
-    as_matrix,
-    column_names,
-    frame_library,
-    frame_to_array,
-    materialise,
-    take_columns,
-)
-from .._warnings import warn
-from .cohorts import find_variants
-from .inputs import feature_names, with_names
+from .._data.containers import StoredCalls, frame_library, frame_to_array, materialise, take_columns
+from .._data.variants import Variants
+from .._utils.warnings import warn
+from .alignment import align
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -34,7 +26,13 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
 
     support_: NDArray
     _output: str | None = None
-    _alleles: NDArray | None = None  # of a genotype file; older pickles lack them
+    _variants: Variants | None = None  # of a genotype file; release 0.1 did not keep them
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if (alleles := self.__dict__.pop("_alleles", None)) is not None:  # 0.2 kept no positions
+            places = np.full(len(alleles), ".", object), np.zeros(len(alleles), np.int64)
+            self._variants = Variants(self.feature_names_in_, *places, alleles)
 
     def _get_support_mask(self) -> NDArray:
         check_is_fitted(self)
@@ -57,37 +55,18 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         """
         kept = self.get_support(indices=True)
         on_disk = isinstance(X, np.memmap | StoredCalls)
-        X, places, flipped = self._line_up(X, kept, self)
+        X, places, swapped = align(self, X, kept, self)
         if not kept.size:
             warn("No features were selected. Set min_features=1 if the next step needs one.")
         selected = materialise(take_columns(X, places))
-        if flipped.any():
-            selected[:, flipped] = 2 - selected[:, flipped]
+        if swapped.any():
+            selected[:, swapped] = 2 - selected[:, swapped]
         labels = getattr(self, "feature_names_in_", np.arange(X.shape[1]))
         check_no_infinity(*((selected, labels[kept]) if on_disk else (X, labels)))
         output = self._output or get_config()["transform_output"]
         if frame_library(X) not in (None, output):
             return frame_to_array(selected)
         return selected
-
-    def _line_up(self, X: Any, needed: NDArray, caller: Any) -> tuple[Any, NDArray, NDArray]:
-        """Return X as a matrix, where the `needed` columns are, and which are flipped."""
-        given, X = X, as_matrix(X)
-        ids, alleles = (X._names(), X._alleles()) if isinstance(X, StoredCalls) else (None, None)
-        if self._alleles is not None and ids is not None and alleles is not None:
-            return X, *find_variants(self.feature_names_in_, self._alleles, needed, ids, alleles)
-        self._check_columns(X if column_names(given) is None else given, caller)
-        return X, needed, np.zeros(len(needed), bool)
-
-    def _check_columns(self, X: Any, caller: Any) -> None:
-        if not (isinstance(X, StoredCalls) and hasattr(self, "feature_names_in_")):
-            named = X if isinstance(X, StoredCalls) else with_names(X)
-            validate_data(caller, named, reset=False, skip_check_array=True)
-        elif not np.array_equal(feature_names(X), self.feature_names_in_):  # type: ignore[arg-type]
-            raise ValueError(
-                f"X has other variants, or another order, than the {len(self.support_):,} seen "
-                "in fit. Line them up first, with X[:, positions]."
-            )
 
     def inverse_transform(self, X: Any) -> Any:
         """Put columns of zeros where `transform` removed features.

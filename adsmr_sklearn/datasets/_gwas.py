@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from .._checks import check_choice, check_integer, check_level, check_share, draw_seed
+from .._utils.checks import check_choice, check_fraction, check_integer, check_level, draw_seed
 
 
 def make_gwas(
@@ -71,8 +71,8 @@ def make_gwas(
     check_integer("n_features", n_features, 1)
     check_integer("n_causal", n_causal, 0, n_features)
     check_integer("block_size", block_size, 1)
-    check_share("heritability", heritability)
-    check_share("correlation", correlation)
+    check_fraction("heritability", heritability)
+    check_fraction("correlation", correlation)
     check_level("prevalence", prevalence)
     check_choice("trait", trait, ("quantitative", "case_control"))
     if np.shape(maf) != (2,) or not 0 < maf[0] <= maf[1] <= 0.5:
@@ -107,11 +107,7 @@ def make_gwas(
 
 
 def block_normals(
-    rng: np.random.Generator,
-    n_rows: int,
-    n_columns: int,
-    block_size: int,
-    correlation: float,
+    rng: np.random.Generator, n_rows: int, n_columns: int, block_size: int, correlation: float
 ) -> NDArray:
     """Draw standard normals with one correlation within blocks of adjacent columns."""
     shared = rng.standard_normal((n_rows, -(-n_columns // block_size)))

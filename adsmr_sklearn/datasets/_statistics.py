@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import linalg, special
 from sklearn.utils import Bunch
 
-from .._checks import check_choice, check_integer, check_share, draw_seed, is_real
+from .._utils.checks import check_choice, check_fraction, check_integer, draw_seed, is_real
 from ._gwas import block_normals
 
 _SIZES = {"blocks_50": 5000, "blocks_200": 5000, "sparse": 1000, "two_factor": 5000}
@@ -62,7 +62,7 @@ def make_statistics(
     check_choice("design", design, _SIZES)
     m = _SIZES[design] if n_features is None else n_features
     check_integer("n_features", m, 1, _MAX_SPARSE if design == "sparse" else None)
-    check_share("signal_proportion", signal_proportion)
+    check_fraction("signal_proportion", signal_proportion)
     check_integer("n_null", n_null, 0)
     if n_runs is not None:
         check_integer("n_runs", n_runs, 1)

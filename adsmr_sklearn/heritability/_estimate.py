@@ -7,18 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
 
-from .._checks import check_integer
 from .._data.columns import Columns
 from .._data.containers import count_rows
 from .._data.subsets import as_positions
 from .._data.variables import warn_of_misalignment
-from .._engine.background import Background
 from .._engine.runner import Runner
+from .._kinship.kinship import Kinship
+from .._kinship.mixed import MAX_SAMPLES
+from .._kinship.variance_components import Point, fit_variances
 from .._models.design import make_design
-from .._models.mixed import MAX_SAMPLES
-from .._models.reml import Point, fit_reml
 from .._models.target import fit_null_model, make_target, read_y
-from .._warnings import warn
+from .._utils.checks import check_integer
+from .._utils.warnings import warn
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,7 +104,7 @@ def estimate_heritability(
     design = make_design(n_samples, covariates)
     if n_pcs:
         design.check_degrees_of_freedom(n_pcs + 4)
-        components = Background(columns, Runner()).components(n_pcs)[1]
+        components = Kinship(columns, Runner()).components(n_pcs)[1]
         design = design.with_term("principal components", components)
     model = fit_null_model(make_target(read_y(y, n_samples), n_samples, "linear", False), design)
     design.check_degrees_of_freedom(model.basis.shape[1] + 3)
@@ -117,12 +117,14 @@ def estimate_heritability(
     kernels: dict[int, NDArray] = {}
     for i, mask in enumerate(masks):
         if mask.any():
-            lower, n_varying = Background(columns.subset(mask), Runner()).relationships()
+            lower, n_varying = Kinship(columns.subset(mask), Runner()).relationships()
             lower += np.tril(lower, -1).T
             kernels |= {i: lower} if n_varying else {}
     if not kernels:
         raise ValueError("Every column of X is constant, so X can explain no variance.")
-    point, converged = fit_reml(list(kernels.values()), model.targets[:, 0], model.basis, max_iter)
+    point, converged = fit_variances(
+        list(kernels.values()), model.targets[:, 0], model.basis, max_iter
+    )
     if not converged:
         warn(
             f"REML did not converge within max_iter={max_iter} steps, so the estimates are "
@@ -130,9 +132,9 @@ def estimate_heritability(
             ConvergenceWarning,
         )
     members = np.array([*kernels, -1])
-    total = _share(point, members >= 0)
+    total = _proportion(point, members >= 0)
     selected, rest = (
-        (np.nan, np.nan) if support is None else _share(point, members == i) for i in (0, 1)
+        (np.nan, np.nan) if support is None else _proportion(point, members == i) for i in (0, 1)
     )
     return HeritabilityResult(
         total=total[0],
@@ -145,13 +147,11 @@ def estimate_heritability(
     )
 
 
-def _share(point: Point, members: NDArray) -> tuple[float, float]:
+def _proportion(point: Point, members: NDArray) -> tuple[float, float]:
     """Return some components' share of the variance, and its delta-method error."""
-    whole = point.variances.sum()
-    share = point.variances[members].sum() / whole
+    total = point.variances.sum()
+    h2 = point.variances[members].sum() / total
     values, axes = np.linalg.eigh(point.information)
     # Kernels that cannot be told apart leave a flat direction, and so a huge error.
-    variance = np.sum(
-        ((members - share) / whole @ axes) ** 2 / np.maximum(values, 1e-14 * values[-1])
-    )
-    return float(share), float(np.sqrt(variance))
+    variance = np.sum(((members - h2) / total @ axes) ** 2 / np.maximum(values, 1e-14 * values[-1]))
+    return float(h2), float(np.sqrt(variance))

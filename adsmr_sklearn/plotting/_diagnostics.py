@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .._screening import rules
 from .._screening.result import ScreeningResult
 from .._screening.words import METHOD_NAMES, describe_global_pvalue
-from ._display import DROPPED, GUIDE, KEPT, P_LABEL, Display, p_axis, scatter
+from ._display import DROPPED, GUIDE, KEPT, P_LABEL, Display, p_axis, scatter, with_display_docs
 
 
 def _heights(pvalues: NDArray) -> NDArray:
@@ -37,21 +37,13 @@ def _critical_line(result: ScreeningResult) -> tuple[NDArray, NDArray] | None:
     return start + j, rules.cvsmr_critical(j, m, level)  # BH's line is the same, from rank 0
 
 
+@with_display_docs
 class RankedPValuesDisplay(Display):
     """The ranked p-values that the rule ran on, with t1, ŝ, k* and the critical line.
 
-    MDR and the recall rule have no critical line. Create the display with `from_result` or
-    `from_estimator`.
-
-    Parameters
-    ----------
-    result : ScreeningResult
-        What to show.
-
-    Attributes
-    ----------
-    ax_ : matplotlib.axes.Axes
-    figure_ : matplotlib.figure.Figure
+    MDR and the recall rule have no critical line.
+    {parameters}
+    {attributes}
     """
 
     def _draw(self, ax: Any) -> None:
@@ -75,21 +67,13 @@ class RankedPValuesDisplay(Display):
         ax.legend(loc="upper right", fontsize="small", framealpha=0.9, edgecolor="none")
 
 
+@with_display_docs
 class QQDisplay(Display):
     """The p-values that the rule ran on, against uniform quantiles and the null envelope.
 
     The envelope holds 95% of the null draws at each rank. A result made from a given
-    `c_m` or `n_signals` has none. Create the display with `from_result` or `from_estimator`.
-
-    Parameters
-    ----------
-    result : ScreeningResult
-        What to show.
-
-    Attributes
-    ----------
-    ax_ : matplotlib.axes.Axes
-    figure_ : matplotlib.figure.Figure
+    `c_m` or `n_signals` has none. {parameters}
+    {attributes}
     """
 
     def _draw(self, ax: Any) -> None:
@@ -109,6 +93,7 @@ class QQDisplay(Display):
         ax.legend(loc="upper left", fontsize="small", frameon=False)
 
 
+@with_display_docs
 class NullDistributionDisplay(Display):
     """The null distribution of V, with the bounding value c_m and the observed V.
 
@@ -119,11 +104,7 @@ class NullDistributionDisplay(Display):
     ----------
     result : ScreeningResult
         What to show. It must hold null draws.
-
-    Attributes
-    ----------
-    ax_ : matplotlib.axes.Axes
-    figure_ : matplotlib.figure.Figure
+    {attributes}
     """
 
     def __init__(self, result: ScreeningResult) -> None:

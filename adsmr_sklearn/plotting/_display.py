@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from .._optional import require
 from .._screening.result import ScreeningResult
+from .._utils.docs import fill_docs
+from .._utils.optional import require
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -15,6 +16,18 @@ if TYPE_CHECKING:
 KEPT, DROPPED, GUIDE = "#d55e00", "#7f8c9a", "#0072b2"  # distinct to colour-blind readers
 P_LABEL = r"$-\log_{10} p$"
 _LINEAR_UP_TO = 20
+_PARAMETERS = """Create the display with `from_result` or `from_estimator`, which take its options.
+
+    Parameters
+    ----------
+    result : ScreeningResult
+        What to show."""
+_ATTRIBUTES = """
+    Attributes
+    ----------
+    ax_ : matplotlib.axes.Axes
+    figure_ : matplotlib.figure.Figure"""
+with_display_docs = fill_docs({"parameters": _PARAMETERS, "attributes": _ATTRIBUTES})
 
 
 class Display:

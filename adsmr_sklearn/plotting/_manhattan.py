@@ -6,21 +6,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import check_level
 from .._data.chromosomes import LETTERED
 from .._screening.result import ScreeningResult
-from ._display import DROPPED, GUIDE, KEPT, Display, p_axis, scatter
+from .._utils.checks import check_level
+from ._display import DROPPED, GUIDE, KEPT, Display, p_axis, scatter, with_display_docs
 
 
+@with_display_docs
 class ManhattanDisplay(Display):
     """The test's own p-values along the genome, with the kept features marked.
 
-    Create the display with `from_result` or `from_estimator`, which pass on the options.
-
-    Parameters
-    ----------
-    result : ScreeningResult
-        What to show.
+    {parameters}
     chromosomes : array-like of shape (n_features,), optional
         The chromosome of each feature, as a number or a name.
     positions : array-like of shape (n_features,), optional
@@ -28,11 +24,7 @@ class ManhattanDisplay(Display):
         is NaN is left out.
     significance : float, optional
         A further p-value to mark with a line, such as 5e-8 for variants.
-
-    Attributes
-    ----------
-    ax_ : matplotlib.axes.Axes
-    figure_ : matplotlib.figure.Figure
+    {attributes}
     """
 
     significance: float | None = None  # for displays pickled without it

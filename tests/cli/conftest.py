@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
-from adsmr_sklearn._cli import report
 from adsmr_sklearn._cli.main import main
+from adsmr_sklearn._cli.outputs import report
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from adsmr_sklearn._files.packing import zstd
+from adsmr_sklearn._files.tables.packing import zstd
 from benchmarks import real_data
 
 from ..helpers import fit, need

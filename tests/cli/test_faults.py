@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from adsmr_sklearn._cli import gwas_command as gwas
-from adsmr_sklearn._cli import outputs
+from adsmr_sklearn._cli.commands import gwas_command as gwas
 from adsmr_sklearn._cli.flags import make_parser
-from adsmr_sklearn._cli.twin import meanwhile
+from adsmr_sklearn._cli.outputs import writing as outputs
+from adsmr_sklearn._cli.outputs.fork import meanwhile
 
 ROWS = "".join(f"f{i} 00{i} {i / 7}\n" for i in range(30))
 
@@ -81,7 +81,7 @@ def test_a_failed_write_leaves_earlier_outputs_whole(gwas_with, monkeypatch, fau
 
 
 def test_an_unreachable_scheduler(gwas_with, monkeypatch):
-    monkeypatch.setattr("adsmr_sklearn._cli.scheduler.TIMEOUT", 1)
+    monkeypatch.setattr("adsmr_sklearn._cli.inputs.scheduler.TIMEOUT", 1)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
@@ -118,7 +118,8 @@ def test_a_real_process_prints_no_traceback(cohort):
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
 def test_a_terminated_process_leaves_no_drafts(cohort, tmp_path, name):
     script = (
-        "import signal; from adsmr_sklearn._cli import main, outputs;"
+        "import signal; from adsmr_sklearn._cli import main;"
+        "from adsmr_sklearn._cli.outputs import writing as outputs;"
         f"signal.signal(signal.{name}, signal.SIG_DFL);"
         f"outputs.write_report = lambda *a: signal.raise_signal(signal.{name}); main.entry()"
     )
@@ -157,16 +158,16 @@ def test_help_loads_no_heavy_library():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
-@pytest.mark.parametrize("twin_fails", [False, True])
-def test_work_of_a_twin_is_done_once_it_is_waited_for(tmp_path, twin_fails):
+@pytest.mark.parametrize("child_fails", [False, True])
+def test_work_of_a_child_is_done_once_it_is_waited_for(tmp_path, child_fails):
     parent = os.getpid()
 
     def work():
-        assert os.getpid() == parent or not twin_fails
+        assert os.getpid() == parent or not child_fails
         (tmp_path / "by").write_text(str(os.getpid()))
 
     with meanwhile(work, True):
         pass
-    assert (int((tmp_path / "by").read_text()) == parent) == twin_fails
+    assert (int((tmp_path / "by").read_text()) == parent) == child_fails
     with pytest.raises(KeyboardInterrupt), meanwhile(lambda: time.sleep(600), True):
         raise KeyboardInterrupt

@@ -6,7 +6,8 @@ import pytest
 from distributed import LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 
-from adsmr_sklearn import ScreenedLassoCV, read_plink
+from adsmr_sklearn import read_plink
+from adsmr_sklearn._cli.commands import fitting
 
 from ..helpers import fit, run, write_bed
 
@@ -216,13 +217,12 @@ def test_cache(gwas_with, cohort, monkeypatch):
 def test_plink2_applies_the_weights_to_another_cohort(gwas_with, cohort, rng, monkeypatch, flags):
     _, X, y = cohort
     Path("some").write_text(" ".join(f"rs{j}" for j in range(200)))
-    models, finish = [], ScreenedLassoCV._model
+    models, fit = [], fitting.fit_joint_model
     monkeypatch.setattr(
-        ScreenedLassoCV, "_model", lambda *a: models.append((a[0], finish(*a))) or models[-1][1]
+        fitting, "fit_joint_model", lambda *a: models.append((a[0], fit(*a))) or models[0][1]
     )
     gwas_with(y, "--lasso", *flags)
-    model, final = models[-1]
-    vars(model).update(final)
+    ((selector, joint),) = models
 
     new, order, swapped = rng.integers(3, size=(60, 300)), rng.permutation(300), X[0] == 1
     write_bed("same", new)
@@ -232,7 +232,8 @@ def test_plink2_applies_the_weights_to_another_cohort(gwas_with, cohort, rng, mo
     run("plink2", "--bfile", "other", "--score", "out.weights.txt", "header", "cols=+scoresums")
     theirs = pd.read_csv("plink2.sscore", sep="\t")["SCORE1_SUM"]
     narrowed = read_plink("same")._narrowed(np.arange(300) < 200, np.ones(300, bool))
-    ours = model.predict(narrowed if "--extract" in flags else read_plink("other"))
+    other = narrowed if "--extract" in flags else read_plink("other")
+    ours = joint.predictor.predict(other, None, selector, selector)[:, 0]
     assert np.ptp(ours - theirs) < 1e-4 < np.ptp(ours)
 
 

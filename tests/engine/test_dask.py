@@ -10,9 +10,10 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from adsmr_sklearn import AdSMRSelector, read_plink
-from adsmr_sklearn._engine import background, cluster
+from adsmr_sklearn._engine import cluster
 from adsmr_sklearn._engine import runner as engine
-from adsmr_sklearn._files.genotypes import BedFile
+from adsmr_sklearn._files.genotypes.calls import BedFile
+from adsmr_sklearn._kinship import kinship as background
 from adsmr_sklearn._screening.tally import MAX_LEADERS
 from adsmr_sklearn.datasets import make_gwas
 

@@ -12,7 +12,8 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from adsmr_sklearn import AdSMRSelector, FNCSelector, ScreeningWarning, read_plink
-from adsmr_sklearn._engine import runner, study
+from adsmr_sklearn._engine import runner
+from adsmr_sklearn._selectors import study
 
 from ..helpers import assert_identical, fit, write_bed
 

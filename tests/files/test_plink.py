@@ -47,7 +47,7 @@ def test_selection_equals_that_in_memory(opened, monkeypatch, large):
     assert_array_equal(selector.transform(G[:9]), X[:9, selector.support_])
     assert list(selector.get_feature_names_out()) == list(G.variants["id"][selector.support_])
     assert_array_equal(selector.transform(G[:, ::-1]), X[:, selector.support_])
-    del selector._alleles  # as in an old pickle
+    del selector._variants  # as in an old pickle
     with pytest.raises(ValueError, match="other variants"):
         selector.transform(G[:, ::-1])
 

@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from adsmr_sklearn import ScreeningWarning, read_sumstats
-from adsmr_sklearn._files.matching import match_variants
+from adsmr_sklearn._data.variants import Variants, match_variants
+from adsmr_sklearn._files.genotypes.lazy import OUTPUT_NAMES
 
 Z = np.linspace(-6, 5, 24)
 P = 2 * stats.norm.sf(np.abs(Z))
@@ -186,8 +187,13 @@ def test_split_sites_and_the_mitochondrion_are_matched(read):
         [("1", 5, "rs1", "A", "G"), ("1", 5, "rs1", "T", "G"), ("MT", 4, "m", "T", "G")],
         columns=["chromosome", "position", "id", "counted_allele", "other_allele"],
     )
+    theirs = Variants.of(panel.rename(columns=OUTPUT_NAMES))
+
+    def match(table):
+        return match_variants(Variants.of(table), theirs, ["id", "position"]).columns
+
     sites = pd.DataFrame({"ID": ["rs1", "x", "rs1"], "CHROM": "chr1", "POS": 5})
-    assert_array_equal(match_variants(sites, panel), [0, 0, 0])
-    assert_array_equal(match_variants(sites.assign(A1=[*"TAG"], A2=[*"GGT"]), panel), [1, 0, 1])
+    assert_array_equal(match(sites), [0, 0, 0])
+    assert_array_equal(match(sites.assign(A1=[*"TAG"], A2=[*"GGT"])), [1, 0, 1])
     ssf = read("chromosome base_pair_location p_value", "25 {pos} {p}")
-    assert np.flatnonzero(match_variants(ssf, panel) == 2).tolist() == [3]
+    assert np.flatnonzero(match(ssf) == 2).tolist() == [3]

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from adsmr_sklearn import ScreeningWarning
-from adsmr_sklearn._files import cells, packing, text
-from adsmr_sklearn._files.reader import Dialect
-from adsmr_sklearn._files.samples import read_samples
+from adsmr_sklearn._files.samples.sheet import read_samples
+from adsmr_sklearn._files.tables import cells, packing, text
+from adsmr_sklearn._files.tables.reader import Dialect
 
 CLEAN = "IID\tName\tY\n007\tZoë\t1.5\n7\tb\t-0.25\nNA\tc\tNA\n"
 FORMS = {

@@ -20,8 +20,8 @@ def test_against_gemma(mouse, tmp_path, n_parts):
     shares, errors = gemma.reml(tmp_path, n_parts)
     ours = estimate_heritability(X, y, support if n_parts == 2 else None)
     parts = ["selected", "rest"] if n_parts == 2 else ["total"]
-    assert_allclose([getattr(ours, part) for part in parts], shares, atol=0.01)
-    assert_allclose([getattr(ours, f"{part}_se") for part in parts], errors, atol=0.01)
+    assert_allclose([getattr(ours, part) for part in parts], shares, atol=1e-4)
+    assert_allclose([getattr(ours, f"{part}_se") for part in parts], errors, atol=1e-4)
 
 
 def test_against_a_direct_search_with_covariates(rng):

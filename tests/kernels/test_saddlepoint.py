@@ -10,7 +10,7 @@ from adsmr_sklearn import read_plink
 from adsmr_sklearn._kernels import product
 from benchmarks import tails
 
-from ..helpers import Z, assert_same, fit, run
+from ..helpers import Z, assert_rate_at_most, assert_same, fit, run
 
 
 def assert_within_twofold(pvalues, exact):
@@ -120,9 +120,20 @@ def test_the_ends_of_the_range_are_sound(n, share, n_covariates, dosage):
 
 @pytest.mark.parametrize("name", ["3% cases", "Survival, 90% censored"])
 def test_error_rates_under_a_confounder(name):
-    estimated, small = tails.confounded(name, 50, 400, 400).T
-    assert estimated.mean() < 0.2 + Z * np.sqrt(0.2 * 0.8 / 50)
-    assert small.mean() < 1e-3 + Z * np.sqrt(1e-3 / 50 / 300)
+    estimated, small = tails.confounded(name, 300, 400, 60).T
+    assert_rate_at_most(estimated, 0.2)
+    assert small.mean() < 1e-3 + Z * np.sqrt(1e-3 / 300 / 45)
+
+
+@pytest.mark.parametrize("name", ["3% cases", "Survival, 90% censored"])
+def test_power_under_a_confounder(name, rng):
+    X = np.vstack([tails.half_rare(rng, 500, 60) for _ in range(2)])
+    confounders = np.column_stack([np.arange(1000) < 500, rng.normal(size=1000)])
+    for cause in range(10):
+        y = tails.NULLS[name](rng, confounders.sum(axis=1) + 1.2 * stats.zscore(X[:, cause]))
+        selector = fit(X, y, confounders, alpha_m=0.2, min_features=0)
+        assert selector.pi_ > 0
+        assert selector.result_.rank[cause] == 1
 
 
 def test_against_plinks_firth_test(mouse, tmp_path):

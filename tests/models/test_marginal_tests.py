@@ -7,7 +7,7 @@ from scipy import integrate, sparse, stats
 from sklearn.feature_selection import chi2, f_classif, f_regression
 
 from adsmr_sklearn import ScreeningWarning
-from adsmr_sklearn._tails import chi2_tail, f_tail
+from adsmr_sklearn._utils.tails import chi2_tail, f_tail
 
 from ..helpers import assert_same, fit
 
@@ -88,7 +88,7 @@ def test_pcs_against_svd(gwas, monkeypatch):
     X += (np.arange(200) % 2)[:, None] * np.sin(2 * np.arange(400))
     expected = fit(X, y, np.linalg.svd(stats.zscore(X), full_matrices=False)[0][:, :2])
     assert_same(fit(X, y, n_pcs=2), expected, rtol=1e-7)
-    monkeypatch.setattr("adsmr_sklearn._engine.background.EXACT_MAX_SAMPLES", 0)
+    monkeypatch.setattr("adsmr_sklearn._kinship.kinship.EXACT_MAX_SAMPLES", 0)
     assert_same(fit(X, y, n_pcs=2), expected, rtol=1e-6)
 
 

@@ -8,12 +8,13 @@ from numpy.testing import assert_allclose
 from scipy import optimize, sparse, stats
 
 from adsmr_sklearn import InflationWarning, ScreeningWarning, read_plink
-from adsmr_sklearn._kernels import blas, product, relationships
+from adsmr_sklearn._kernels import blas, product
+from adsmr_sklearn._kinship import products as relationships
 from adsmr_sklearn.heritability import estimate_heritability
 from benchmarks import gemma, real_data
 from benchmarks.related import families, polygenic
 
-from ..helpers import Z, assert_identical, fit, need, write_bed
+from ..helpers import assert_identical, assert_rate_at_most, fit, need, write_bed
 
 
 @pytest.fixture
@@ -151,7 +152,17 @@ def test_error_rate_with_a_background_alone(rng, skewed):
         fit(X, polygenic(rng, X, 0.5, skewed), random_state=seed, **options).pi_ > 0
         for seed in range(150)
     ]
-    assert np.mean(found) < 0.2 + Z * np.sqrt(0.2 * 0.8 / 150)
+    assert_rate_at_most(found, 0.2)
+
+
+@pytest.mark.parametrize("skewed", [False, True])
+def test_power_beside_a_background(rng, skewed):
+    X, options = families(rng, 20, 5, 300), {"alpha_m": 0.2, "n_permutations": 49, "mixed": True}
+    for seed in range(20):  # half of the variance, which gives a z near 7
+        y = stats.zscore(X[:, seed]) + polygenic(rng, X, 0.5, skewed)
+        selector = fit(X, y, random_state=seed, min_features=0, **options)
+        assert selector.pi_ > 0
+        assert selector.support_[seed]
 
 
 def test_the_mice_against_gemma(mouse, tmp_path):

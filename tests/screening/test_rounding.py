@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from adsmr_sklearn import ScreeningWarning, screen
-from adsmr_sklearn._rounding import half_steps
+from adsmr_sklearn._utils.rounding import half_steps
 
 from ..helpers import Z
 

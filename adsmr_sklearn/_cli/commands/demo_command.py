@@ -1,0 +1,67 @@
+"""`adsmr demo`."""
+
+import tempfile
+import warnings
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from sklearn.linear_model import Lasso
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import Pipeline
+
+from ..._joint.lasso.estimators import ScreenedLassoCV
+from ..._selectors.base import feature_means
+from ..._utils.warnings import ScreeningWarning
+from ...datasets import make_gwas
+from ..exclusions import Exclusions
+from ..outputs.analysis import Analysis
+from .fitting import selector_of
+
+_TRAIN, _TEST, _VARIANTS, _CHROMOSOMES = 1000, 400, 20_000, 10
+
+
+def libraries(flags: Namespace) -> list[str]:
+    return []
+
+
+def inputs(flags: Namespace) -> list[Path]:
+    return []
+
+
+def run(flags: Namespace) -> Analysis:
+    X, y, causal = make_gwas(_TRAIN + _TEST, _VARIANTS, n_causal=20, random_state=flags.seed)
+    levels = [flags.alpha_m] if flags.alpha_m else [0.05, 0.15, 0.3, 0.5]
+    with tempfile.TemporaryDirectory() as cache, warnings.catch_warnings():
+        warnings.simplefilter("ignore", ScreeningWarning)  # they would be about single folds
+        selector = selector_of(flags).set_params(memory=cache, min_features=1)
+        pipeline = Pipeline([("screen", selector), ("lasso", Lasso())])
+        grid = {"screen__alpha_m": levels, "lasso__alpha": [0.01, 0.02, 0.04]}
+        search = GridSearchCV(pipeline, grid, cv=3, error_score="raise").fit(X[:_TRAIN], y[:_TRAIN])
+        model = ScreenedLassoCV(selector, n_jobs=flags.threads).fit(X[:_TRAIN], y[:_TRAIN])
+    selector, lasso = search.best_estimator_
+    best = search.cv_results_["mean_test_score"].reshape(-1, len(levels)).max(axis=0)
+    notes = {
+        "Data": f"simulated genotypes; {len(causal)} causal SNPs explain half of the trait",
+        "Pipeline": f"{type(selector).__name__}, then Lasso, tuned by GridSearchCV",
+        "Search": "CV R² at alpha_m = " + ", ".join(map("{:g}: {:.3f}".format, levels, best)),
+        "Causal SNPs found": f"{selector.support_[causal].sum()} of {len(causal)}",
+        "Lasso": f"{np.count_nonzero(lasso.coef_)} SNPs in the model",
+        "Held-out R²": f"{search.score(X[_TRAIN:], y[_TRAIN:]):.3f} on {_TEST} further samples",
+        "ScreenedLassoCV": f"held-out R² {model.score(X[_TRAIN:], y[_TRAIN:]):.3f} with "
+        f"{np.count_nonzero(model.coef_)} SNPs, and no grid to choose",
+    }
+    chromosomes, places = np.divmod(np.arange(_VARIANTS), _VARIANTS // _CHROMOSOMES)
+    features = pd.DataFrame(
+        {
+            "ID": [f"snp{j}" for j in range(_VARIANTS)],
+            "CHROM": (chromosomes + 1).astype(str),
+            "POS": 5000 * (places + 1),
+            "BETA": selector.effects_,
+            "SE": selector.standard_errors_,
+            "A1_FREQ": feature_means(selector) / 2,
+        }
+    )
+    exclusions = Exclusions(_VARIANTS, "variants"), Exclusions(_TRAIN, "samples")
+    return Analysis(selector.result_, features, *exclusions, selector.test_, notes, calibrated=True)

@@ -1,0 +1,93 @@
+"""`adsmr gwas`."""
+
+import re
+from argparse import Namespace
+from contextlib import nullcontext
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..._data.chromosomes import standard_names
+from ..._files.genotypes.lazy import OUTPUT_NAMES, PlinkMatrix, sexes
+from ..._files.samples.sheet import Sheet, own_sheet
+from ..._files.tables.table import caseless
+from ..._kinship.mixed import check_sample_count
+from ..._utils.warnings import warn
+from ..exclusions import Exclusions
+from ..inputs.filters import check_quality, choose_samples, choose_variants
+from ..inputs.outcome import check_outcome, outcome_columns
+from ..inputs.scheduler import connected
+from ..inputs.sheets import dialect_of, joined_covariates, joined_trait, read_sheets
+from ..inputs.sources import open_source, source_files, source_libraries
+from ..outputs.analysis import Analysis
+from .fitting import add_weights, note_layouts, screen_samples, warn_of_shared_ids
+
+
+def libraries(flags: Namespace) -> list[str]:
+    return [*source_libraries(flags), *["distributed"] * bool(flags.scheduler)]
+
+
+def inputs(flags: Namespace) -> list[Path]:
+    lists = (flags.keep, flags.remove, flags.extract, flags.exclude)
+    tables = [flags.pheno, flags.covar, *(path for paths in lists for path in paths or ())]
+    return [*source_files(flags), *filter(None, tables)]
+
+
+def run(flags: Namespace) -> Analysis:
+    check_outcome(flags)
+    with connected(flags.scheduler) if flags.scheduler else nullcontext():
+        dialect, ((X, fam), notes) = dialect_of(flags), open_source(flags)
+        samples, variants = Exclusions(X.shape[0], "samples"), Exclusions(X.shape[1], "variants")
+        pheno, covar = read_sheets(flags, X.samples, own_sheet(fam, X.samples))
+        choose_variants(flags, X, variants, dialect)
+        choose_samples(flags, X, samples, variants.kept, dialect)
+        present = samples.kept.copy()
+        columns = outcome_columns(flags, pheno.table) or _only_trait(flags, pheno)
+        trait = joined_trait(flags, pheno, columns, X.samples, samples)
+        if flags.zero_one and len(columns) == 1 and trait.labels != ("0", "1"):
+            raise ValueError(f"--1 needs a trait of 0 and 1, but {trait.name} has other values.")
+        taken = [pheno.table.names[j] for j in columns]
+        covariates = joined_covariates(flags, covar, taken, X.samples, samples)
+        if flags.mixed:
+            check_sample_count(int(samples.kept.sum()))
+        sound = check_quality(flags, X, variants, present, samples.kept, flags.pcs or flags.mixed)
+
+        chosen = X._narrowed(variants.kept, sound)[samples.kept]
+        _warn_of_sex(chosen, covariates[samples.kept])
+        described = X.variants[list(OUTPUT_NAMES)].rename(columns=OUTPUT_NAMES)
+        features = described[variants.kept]
+        analysis = screen_samples(flags, chosen, trait, covariates, features, (variants, samples))
+    analysis.notes |= notes
+    if flags.pcs or flags.mixed:
+        analysis.notes["Background"] = f"all {sound.sum():,} variants of sufficient quality"
+    add_weights(analysis, described[sound])
+    note_layouts(analysis, pheno.table, covar.table)
+    warn_of_shared_ids(analysis, X.variants["id"])
+    return analysis
+
+
+def _only_trait(flags: Namespace, sheet: Sheet) -> list[int]:
+    table = sheet.table
+    columns = [j for j in sheet.variables() if caseless(table.names[j]) != "sex"]
+    if len(columns) == 1 or (columns and not flags.pheno and not table.has_header):
+        return columns[:1]
+    names = ", ".join(table.names[j] for j in columns[:12]) or "none"
+    raise ValueError(f"Choose a trait with --pheno and --pheno-name. {table.path} has: {names}.")
+
+
+def _warn_of_sex(X: PlinkMatrix, covariates: pd.DataFrame) -> None:
+    male, female = sexes(X.samples)
+    count = np.isin(standard_names(X.variants["chromosome"]), ["X", "Y"]).sum()
+    if not count or male.all() or female.all():
+        return
+    known = male | female
+    for name, values in covariates.items():
+        pairs = set(zip(values[known], male[known], strict=True))
+        splits_alike = values[known].nunique() == len(pairs) == 2
+        if splits_alike or re.search("sex|gender|male", name.lower()):
+            return
+    warn(
+        f"{count:,} variant(s) on X or Y were tested without sex as a covariate. If the trait "
+        "differs by sex, they look associated. Add sex to the covariates, or give --autosome."
+    )

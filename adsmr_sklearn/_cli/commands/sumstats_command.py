@@ -1,0 +1,93 @@
+"""`adsmr sumstats`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..._data.variants import Variants, match_variants
+from ..._files.genotypes.lazy import joined
+from ..._files.genotypes.plink import locate, open_with_samples
+from ..._files.sumstats.programs import ROLES
+from ..._files.sumstats.results import Summary, read_summary
+from ..._files.tables.reader import Dialect
+from ..._screening.decide import warn_of_inflation
+from ..._screening.null import Null, independent_null
+from ..._screening.screen import screen_logarithms
+from ..._selectors.reference import reference_null
+from ..._utils.warnings import warn
+from ..exclusions import Exclusions
+from ..inputs.sheets import dialect_of
+from ..outputs.analysis import Analysis
+from .fitting import policy_of, runner_of, warn_of_shared_ids
+
+
+def libraries(flags: Namespace) -> list[str]:
+    return sorted(
+        {"bed_reader" if paths[0].suffix == ".bed" else "pgenlib" for paths in _panel(flags)}
+    )
+
+
+def inputs(flags: Namespace) -> list[Path]:
+    return [flags.file, *(path for paths in _panel(flags) for path in paths)]
+
+
+def _panel(flags: Namespace) -> list[list[Path]]:
+    return [locate(prefix) for prefix in flags.ld_ref or ()]
+
+
+def run(flags: Namespace) -> Analysis:
+    chosen = {role: name for role in ROLES if (name := getattr(flags, f"{role}_name"))}
+    file = read_summary(flags.file, dialect_of(flags), chosen, flags.test)
+    values, upper, _ = file.strengths
+    exclusions, notes = Exclusions(len(values), file.noun), _how_it_was_read(file, flags.file)
+    exclusions.drop(np.isnan(values), "with no p-value")
+    if flags.ld_ref:
+        null, notes["Null"] = _from_reference(flags, file.features, values, exclusions)
+    else:
+        null = independent_null(int(exclusions.kept.sum()), flags.permutations, flags.seed)
+        notes["Null"] = "assumes independence"
+        warn(
+            "Without --ld-ref, the null assumes that the tests are independent. Under linkage or "
+            "other correlation, it finds signal too readily and selects more."
+        )
+    values[~exclusions.kept] = np.nan
+    result = screen_logarithms(values, None if flags.exact else upper, policy_of(flags), null)
+    warn_of_inflation(result, "Check that the file lists all tests, and how they were adjusted.")
+    analysis = Analysis(result, file.features.drop(columns="A2", errors="ignore"), exclusions)
+    analysis.notes = notes
+    analysis.extra = {"program": file.program, "columns": file.columns}
+    warn_of_shared_ids(analysis, file.features["ID"])
+    return analysis
+
+
+def _how_it_was_read(file: Summary, path: Path) -> dict[str, str]:
+    columns = ", ".join(f"{role} = {file.columns[role]}" for role in ROLES if role in file.columns)
+    notes = {
+        "Program": file.program,
+        "Columns": f"{columns}; --p-name and its like choose others",
+        "P-values from": file.strengths.source,
+    }
+    if file.test:
+        notes["Rows"] = f"those that test {file.test}; --test chooses others"
+    if file.n_other_rows:
+        notes["Skipped"] = f"{file.n_other_rows:,} rows that test covariates or other models"
+    return notes | ({path.name: "; ".join(file.notes)} if file.notes else {})
+
+
+def _from_reference(
+    flags: Namespace, features: pd.DataFrame, heights: NDArray, exclusions: Exclusions
+) -> tuple[Null, str]:
+    panel = joined(open_with_samples(paths, Dialect(flags.encoding)) for paths in _panel(flags))[0]
+    # Whatever its alleles, a variant of the same site has the linkage.
+    columns = match_variants(Variants.of(features), panel._variants(), ["id", "position"]).columns
+    matched = np.mean(columns[exclusions.kept] >= 0)
+    exclusions.drop(columns < 0, "not in the --ld-ref genotypes")
+    if matched < 0.5:
+        warn(f"Only {matched:.0%} of the variants are in --ld-ref and can be kept.")
+    settings = heights[exclusions.kept], flags.permutations, flags.seed, runner_of(flags)
+    varies, null = reference_null(panel[:, columns[exclusions.kept]], *settings)
+    exclusions.drop_among_kept(~varies, "monomorphic in the --ld-ref genotypes")
+    return null, f"drawn from the linkage of {len(panel):,} reference samples"

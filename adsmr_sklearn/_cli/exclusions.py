@@ -1,0 +1,29 @@
+"""Count the samples and features that a command drops."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Exclusions:
+    """Which rows are left, and how many were dropped for each reason."""
+
+    def __init__(self, size: int, noun: str) -> None:
+        self.kept, self.noun = np.ones(size, bool), noun
+        self.reasons: dict[str, int] = {}
+
+    def drop(self, mask: NDArray, reason: str) -> None:
+        """Drop rows by a mask over all of them. A row counts for its first reason."""
+        if count := int(np.count_nonzero(self.kept & mask)):
+            self.reasons[reason] = self.reasons.get(reason, 0) + count
+        self.kept &= ~np.asarray(mask)
+        if not self.kept.any():
+            raise ValueError(f"No {self.noun} are left. Dropped: {self.describe()}.")
+
+    def drop_among_kept(self, mask: NDArray, reason: str) -> None:
+        """Drop rows by a mask over those that are left."""
+        dropped = np.zeros_like(self.kept)
+        dropped[self.kept] = mask
+        self.drop(dropped, reason)
+
+    def describe(self) -> str:
+        return "; ".join(f"{count:,} {reason}" for reason, count in self.reasons.items())

@@ -1,0 +1,1 @@
+"""From flags to genotypes, samples and traits."""

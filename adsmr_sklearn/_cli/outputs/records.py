@@ -1,0 +1,153 @@
+"""The machine-readable outputs: the TSV, the JSON and the list of IDs."""
+
+import csv
+import json
+import math
+import platform
+import re
+from argparse import Namespace
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._version import __version__
+from .analysis import Analysis
+
+FORMAT_VERSION = 1  # of all three
+_CHUNK = 2**16  # rows
+_LATER = ("SE", "A1_FREQ")
+_LASSO = ("penalty", "metric", "score", "baseline", "n_held_out")
+_PACKAGES = "scikit-learn numpy scipy statsmodels pandas joblib numba bed-reader pgenlib cyvcf2"
+_ESTIMATES = (
+    "cutoff n_signals pi c_m n_significant n_tests alpha_m level inflation observed_v "
+    "global_pvalue confidence min_strength"
+)
+
+
+def _as_text(values: Any, form: str, missing: NDArray) -> list[str]:
+    cells = list(map(form.__mod__, values.tolist()))
+    for row in np.flatnonzero(missing):
+        cells[row] = "NA"
+    return cells
+
+
+def feature_cells(analysis: Analysis, rows: Any, digits: int = 10) -> dict[str, list[str]]:
+    """Return some rows of the table of features, as columns of text."""
+    result, number, columns = analysis.result, f"%.{digits}g", {}
+    for name, series in analysis.features.iloc[rows].items():
+        missing = series.isna().to_numpy()
+        if series.dtype.kind in "if":
+            form = "%d" if series.dtype.kind == "i" else number
+            columns[name] = _as_text(series.fillna(0), form, missing)
+        else:
+            columns[name] = series.to_numpy().tolist()
+    heights, untested = result.neg_log10_pvalues[rows], result.rank[rows] == 0
+    columns["P"] = _as_text(10.0**-heights, number, untested)
+    for row in np.flatnonzero(heights > 300):  # too small for a float, but not for text
+        exponent = math.ceil(heights[row])
+        columns["P"][row] = f"{10 ** (exponent - heights[row]):.{min(digits, 6)}g}e-{exponent}"
+    columns["LOG10P"] = _as_text(heights, number, untested)
+    columns["RANK"] = _as_text(result.rank[rows], "%d", untested)
+    columns["SELECTED"] = np.where(result.support[rows], "1", "0").tolist()
+    if analysis.joint:
+        columns["LASSO_BETA"] = _as_text(
+            analysis.joint.predictor.coef[0][rows] + 0.0, number, untested
+        )
+    # Format 1 only grows, and at the end.
+    for name in _LATER:
+        if name in columns:
+            columns[name] = columns.pop(name)
+    return columns
+
+
+def _defused(cells: list[str]) -> list[str]:
+    """Mark as text what a spreadsheet would run. A lone sign is a common allele code."""
+    if not re.search("[=@+-]", "".join(cells)):
+        return cells
+    formula = re.compile(r"\s*([=@]|[+-].)", re.DOTALL).match
+    return ["'" + cell if formula(cell) else cell for cell in cells]
+
+
+def write_tsv(analysis: Analysis, file: TextIO) -> None:
+    writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+    for start in range(0, len(analysis.features), _CHUNK):
+        columns = feature_cells(analysis, slice(start, start + _CHUNK))
+        names = columns.keys() & {"ID", "CHROM", "A1", "A2"}
+        columns |= {name: _defused(columns[name]) for name in names}
+        if not start:
+            writer.writerow(columns)
+        rows = zip(*columns.values(), strict=True)
+        if any(re.search('["\t\r\n]', "".join(columns[name])) for name in names):
+            writer.writerows(rows)
+        else:  # nothing to quote, and several times quicker
+            file.write("\n".join(map("\t".join, rows)) + "\n")
+
+
+def write_ids(analysis: Analysis, file: TextIO) -> None:
+    file.writelines(f"{name}\n" for name in analysis.features["ID"][analysis.result.support])
+
+
+def write_weights(analysis: Analysis, file: TextIO) -> None:
+    """Write the ID, allele and weight that `plink2 --score` takes."""
+    assert analysis.weights is not None
+    table = analysis.weights
+    if "A1" in table:  # several ALT alleles were counted together, which is 2 less the REF count
+        several = table["A1"].str.contains(",")
+        table = table.assign(
+            A1=table["A1"].mask(several, table["A2"]),
+            WEIGHT=table["WEIGHT"].mask(several, -table["WEIGHT"]),
+        )
+    table = table[[name for name in ("ID", "A1", "WEIGHT") if name in table]]
+    table.to_csv(file, sep="\t", index=False, float_format="%.10g", lineterminator="\n")
+
+
+def _versions() -> dict[str, str]:
+    versions = {"adsmr_sklearn": __version__, "python": platform.python_version()}
+    for name in _PACKAGES.split():
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
+
+
+def _finite(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _as_recorded(name: str, value: Any) -> Any:
+    """A flag with one file has always been recorded as that file, and not as a list."""
+    if not (isinstance(value, list) and len(value) == 1):
+        return value
+    return value[0] if name in ("bfile", "pfile", "ld_ref") or isinstance(value[0], Path) else value
+
+
+def write_json(analysis: Analysis, flags: Namespace, file: TextIO) -> None:
+    result, joint, samples = analysis.result, analysis.joint, analysis.sample_exclusions
+    record = {
+        "format_version": FORMAT_VERSION,
+        "command": flags.command,
+        "method": result.method,
+        "test": analysis.test,
+        "seed": flags.seed,
+        "n_samples": analysis.n_samples,
+        "n_features": len(result.support),
+        "n_selected": int(result.support.sum()),
+        "estimates": {name: _finite(getattr(result, name)) for name in _ESTIMATES.split()},
+        "lasso": joint
+        and {name: _finite(value) for name, value in vars(joint).items() if name in _LASSO}
+        | {"n_nonzero": int(np.count_nonzero(joint.predictor.coef[0]))},
+        "dropped": {
+            "samples": samples.reasons if samples else {},
+            "features": analysis.feature_exclusions.reasons,
+        },
+        "notes": analysis.notes,
+        "warnings": analysis.warnings,
+        "parameters": {name: _as_recorded(name, value) for name, value in vars(flags).items()},
+        "versions": _versions(),
+        **analysis.extra,
+    }
+    json.dump(record, file, indent=2, default=str, allow_nan=False)
+    file.write("\n")

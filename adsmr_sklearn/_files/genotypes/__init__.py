@@ -1,0 +1,5 @@
+"""Genotype files, as lazy matrices."""
+
+from ..._utils.moved import forward
+
+__getattr__ = forward("_files.genotypes")

@@ -1,0 +1,232 @@
+"""`read_bgen`.
+
+The blocks are decoded here, because the `bgen` library holds the GIL, and because a damaged block
+must raise an error in whichever thread or worker meets it.
+"""
+
+import os
+import struct
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..._utils.checks import check_switch
+from ..._utils.flag_names import either
+from ..samples.sheet import read_oxford
+from ..tables.packing import zstd
+from ..tables.reader import Dialect
+from ..tables.table import Table, table_of
+from ..tables.text import check_regular
+from .bgen_blocks import dosages_of_layout_1, dosages_of_layout_2
+from .lazy import VARIANT_COLUMNS, Opened, Paths, PlinkMatrix, as_paths, joined, lazy_matrix
+
+_MAX_BYTES = 1024  # of an unpacked block, for each sample
+
+
+def read_bgen(
+    path: Paths, sample: str | os.PathLike | None = None, ref_first: bool = False
+) -> PlinkMatrix:
+    """Open a BGEN file (1.1 to 1.3) as a lazy matrix of dosages. It needs no index.
+
+    Parameters
+    ----------
+    path : str or path, or several
+        Several files of the same samples, such as one for each chromosome, make one matrix.
+    sample : str or path, optional
+        An Oxford sample file, in the order of the BGEN file. Default: the IDs in that file.
+    ref_first : bool, default=False
+        Whether a variant's first allele is REF, as in UK Biobank. PLINK 2 writes it last, unless
+        told otherwise. This sets which allele is counted, and changes no p-value.
+
+    Returns
+    -------
+    matrix of shape (n_samples, n_variants)
+        As from `read_plink`. It counts all alleles but REF, which ``variants`` names as
+        ``counted_allele``. A haploid sample counts from 0 to 2.
+    """
+    return open_bgen(as_paths(path), as_paths(sample)[0] if sample else None, ref_first)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class BgenFile:
+    path: Path
+    n_samples: int
+    layout: int
+    packing: int  # none, zlib or zstd
+    options: bool  # whether REF is first
+    size: int
+    starts: NDArray  # of each variant's genotype block
+    lengths: NDArray
+    itemsize = 4
+
+    @property
+    def n_variants(self) -> int:
+        return len(self.starts)
+
+    def read(self, rows: NDArray | None, columns: NDArray) -> NDArray:
+        if self.path.stat().st_size != self.size:
+            raise ValueError(f"{self.path} has changed since it was read. Read it again.")
+        out = np.empty((len(columns), self.n_samples if rows is None else len(rows)), np.float32)
+        decode = dosages_of_layout_1 if self.layout == 1 else dosages_of_layout_2
+        faults = (
+            ValueError,
+            IndexError,
+            zlib.error,
+            zstd().ZstdError if self.packing == 2 else ValueError,
+        )
+        with open(self.path, "rb", buffering=2**18) as file:
+            for i, j in enumerate(columns):
+                file.seek(self.starts[j])
+                try:
+                    dosages = decode(
+                        self._unpacked(file.read(self.lengths[j])), self.n_samples, self.options
+                    )
+                except faults as error:
+                    raise ValueError(
+                        f"{self.path}: variant {j + 1:,} cannot be read: {error}."
+                    ) from None
+                out[i] = dosages if rows is None else dosages[rows]
+        low, high = np.fmin.reduce(out, axis=1), np.fmax.reduce(out, axis=1)
+        if (wrong := (low < -0.01) | (high > 2.01)).any():
+            raise ValueError(
+                f"{self.path}: variant {columns[wrong.argmax()] + 1:,} is damaged, since its "
+                "probabilities add up to more than 1."
+            )
+        return out.T
+
+    def _unpacked(self, block: bytes) -> bytes:
+        if not self.packing:
+            return block
+        size = 6 * self.n_samples
+        if self.layout == 2:
+            size, block = int.from_bytes(block[:4], "little"), block[4:]
+        if size > _MAX_BYTES * (self.n_samples + 100):
+            raise ValueError(
+                f"it unpacks to over {_MAX_BYTES:,} bytes a sample, which is the limit"
+            )
+        unpacker = zlib.decompressobj() if self.packing == 1 else zstd().ZstdDecompressor()
+        block = unpacker.decompress(block, size + 1)
+        if len(block) != size or not unpacker.eof:
+            raise ValueError("its block is damaged")
+        return block
+
+
+class _Header(NamedTuple):
+    start: int
+    n_variants: int
+    n_samples: int
+    layout: int
+    packing: int
+    ids: list[str] | None
+
+
+class _Cursor:
+    """Reads fields in turn, and raises `EOFError` for one that passes the end of the file."""
+
+    def __init__(self, file: IO[bytes], size: int) -> None:
+        self.file, self.size = file, size
+
+    def number(self, width: int) -> int:
+        if len(raw := self.file.read(width)) < width:
+            raise EOFError
+        return int.from_bytes(raw, "little")
+
+    def text(self, width: int) -> str:
+        if (length := self.number(width)) > self.size:
+            raise EOFError
+        return " ".join(self.file.read(length).decode().split())
+
+    def skip(self, length: int) -> int:
+        """Return where the skipped bytes start."""
+        if (end := self.file.seek(length, os.SEEK_CUR)) > self.size:
+            raise EOFError
+        return end - length
+
+
+def _header(path: Path, cursor: _Cursor) -> _Header:
+    offset, length, n_variants, n_samples, magic = struct.unpack(
+        "<4I4s", cursor.file.read(20).ljust(20)
+    )
+    if magic not in (b"bgen", bytes(4)) or not 20 <= length <= offset:
+        raise ValueError(f"{path} is not a BGEN file.")
+    cursor.skip(length - 20)
+    flags = cursor.number(4)
+    layout, packing, ids = flags >> 2 & 15, flags & 3, None
+    if layout not in (1, 2) or packing == 3:
+        raise ValueError(f"{path} is not of BGEN 1.1 to 1.3. Write it again with plink2 or qctool.")
+    if not (n_variants and n_samples):
+        raise ValueError(f"{path} has no variants, or no samples. Leave it out.")
+    if flags >> 31:
+        cursor.skip(8)
+        ids = [cursor.text(2) for _ in range(n_samples)]
+    return _Header(offset + 4, n_variants, n_samples, layout, packing, ids)
+
+
+def _index(cursor: _Cursor, header: _Header, ref_first: bool) -> pd.DataFrame:
+    """Walk through the variants, and note where each one's genotypes are."""
+    cursor.file.seek(header.start)
+    old, rows, text, number = header.layout == 1, [], cursor.text, cursor.number
+    for _ in range(header.n_variants):
+        if old and number(4) != header.n_samples:
+            raise EOFError
+        name, rsid, chromosome, position = text(2), text(2), text(2), number(4)
+        alleles = [text(4) for _ in range(2 if old else number(2))]
+        ref = alleles.pop(0 if ref_first else -1)
+        length = 6 * header.n_samples if old and not header.packing else number(4)
+        name = rsid if rsid not in ("", ".") else name or "."
+        described = chromosome or "0", position, name, ",".join(alleles) or ".", ref
+        rows.append((*described, cursor.skip(length), length))
+    if cursor.file.read(1):
+        raise IndexError  # as when files were joined by cat, which would hide all but the first
+    return pd.DataFrame(rows, columns=[*VARIANT_COLUMNS, "start", "length"])
+
+
+def _sample_table(path: Path, header: _Header, sheet: Table | None) -> Table:
+    if sheet is None:
+        if header.ids is None:
+            beside = path.with_suffix(".sample")
+            such = f", such as {beside}" * beside.exists()
+            how = either("as sample=", "with --sample")
+            raise ValueError(f"{path} holds no sample IDs. Name its sample file{such}, {how}.")
+        return table_of(path, {"IID": header.ids})
+    if len(sheet) != header.n_samples:
+        raise ValueError(
+            f"{sheet.path} lists {len(sheet):,} samples, but {path} has {header.n_samples:,}. "
+            "They do not belong together."
+        )
+    first, iids = sheet.column(0), sheet.column(sheet.require("IID"))
+    for names in (iids, first + "_" + iids) if header.ids else ():
+        if ((own := pd.Series(header.ids)).isin(names) & (own != names)).sum() > 1:
+            raise ValueError(f"{sheet.path} lists the samples in another order than {path} does.")
+    return sheet
+
+
+def _open(path: Path, sheet: Table | None, ref_first: bool) -> Opened:
+    check_regular(path)
+    size = path.stat().st_size
+    with open(path, "rb", buffering=2**16) as file:
+        try:
+            header = _header(path, cursor := _Cursor(file, size))
+            samples = _sample_table(path, header, sheet)
+            variants = _index(cursor, header, ref_first)
+        except (EOFError, UnicodeError, IndexError):
+            raise ValueError(
+                f"{path} is damaged or cut short: its variants do not fill it as its header says. "
+                "Fetch it again."
+            ) from None
+    places = (variants.pop(name).to_numpy() for name in ("start", "length"))
+    form = header.n_samples, header.layout, header.packing, bool(ref_first), size
+    return lazy_matrix(BgenFile(path, *form, *places), samples, variants)
+
+
+def open_bgen(
+    paths: list[str], sample: str | None, ref_first: bool, dialect: Dialect | None = None
+) -> Opened:
+    check_switch("ref_first", ref_first)
+    sheet = read_oxford(Path(sample), dialect or Dialect()) if sample else None
+    return joined(_open(Path(path).absolute(), sheet, ref_first) for path in paths)

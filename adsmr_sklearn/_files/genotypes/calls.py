@@ -1,0 +1,178 @@
+"""Files of calls: the binary halves of PLINK file sets, and several files as one."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._data.containers import MISSING_CALL, StoredCalls, decode_calls
+from ..._utils.optional import require
+
+# A byte holds four calls, the first in its lowest bits.
+_CODES = np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3
+_FOUR_CALLS = np.array([2, MISSING_CALL, 1, 0], np.int8)[_CODES].view(np.uint32).ravel()
+
+
+class GenotypeFile(Protocol):
+    """It pickles small, and any thread may read it."""
+
+    @property
+    def path(self) -> Path: ...
+
+    @property
+    def n_samples(self) -> int: ...
+
+    @property
+    def n_variants(self) -> int: ...
+
+    @property
+    def itemsize(self) -> int: ...
+
+    def read(self, rows: NDArray | None, columns: NDArray) -> NDArray:
+        """Return int8 calls with `MISSING_CALL`, or float32 dosages with NaN."""
+
+
+def unpack_calls(packed: NDArray, lines: NDArray, n_samples: int, rows: NDArray | None) -> NDArray:
+    """Decode these `lines` of a bed file's bytes, as (rows, lines)."""
+    calls = np.empty((len(lines), n_samples if rows is None else len(rows)), np.int8)
+    step = max(1, 2**16 // packed.shape[1])
+    for i in range(0, len(lines), step):
+        decoded = _FOUR_CALLS.take(packed[lines[i : i + step]], mode="wrap").view(np.int8)
+        calls[i : i + step] = decoded[:, :n_samples] if rows is None else decoded.take(rows, axis=1)
+    return calls.T
+
+
+@dataclass(frozen=True)
+class BedFile:
+    path: Path
+    n_samples: int
+    n_variants: int
+    itemsize = 1
+
+    def check(self) -> None:
+        with open(self.path, "rb") as file:
+            magic = file.read(3)
+        if magic != b"\x6c\x1b\x01":
+            raise ValueError(
+                f"{self.path} is not a variant-major PLINK bed file. Write it again with "
+                "plink2 --make-bed."
+            )
+        size, expected = self.path.stat().st_size, 3 + -(-self.n_samples // 4) * self.n_variants
+        if size != expected:
+            raise ValueError(
+                f"{self.path} has a size of {size:,} bytes, but the {self.n_samples:,} samples "
+                f"in its fam file and {self.n_variants:,} variants in its bim file need "
+                f"{expected:,}. The three files do not belong together, or one is cut short."
+            )
+
+    @cached_property
+    def _reader(self) -> Any:
+        # With our own counts: bed-reader would count newlines, and miss a last line without one.
+        return require("bed_reader").open_bed(
+            self.path, iid_count=self.n_samples, sid_count=self.n_variants, num_threads=1
+        )
+
+    def __reduce__(self) -> tuple:
+        return BedFile, (self.path, self.n_samples, self.n_variants)
+
+    def read(self, rows: NDArray | None, columns: NDArray) -> NDArray:
+        first, span = int(columns.min()), int(np.ptp(columns)) + 1
+        if len(columns) < 256 or span > 4 * len(columns):
+            return self._reader.read((rows, columns), dtype="int8")
+        # A scan's block. bed-reader holds the GIL while it decodes, which halts other threads.
+        size = -(-self.n_samples // 4)
+        packed = np.fromfile(self.path, np.uint8, span * size, offset=3 + first * size)
+        if len(packed) < span * size:
+            self.check()
+        return unpack_calls(packed.reshape(span, size), columns - first, self.n_samples, rows)
+
+
+@dataclass(frozen=True)
+class PgenFile:
+    path: Path
+    n_samples: int
+    n_variants: int
+    allele_offsets: NDArray | None  # needed only if a variant has several ALT alleles
+    itemsize = 4
+
+    def _open(self) -> Any:
+        return require("pgenlib").PgenReader(
+            os.fsencode(self.path),
+            raw_sample_ct=self.n_samples,
+            variant_ct=self.n_variants,
+            allele_idx_offsets=self.allele_offsets,
+        )
+
+    def check(self) -> None:
+        self.path.stat()
+        self.read(None, np.array([self.n_variants - 1]))
+
+    def read(self, rows: NDArray | None, columns: NDArray) -> NDArray:
+        reference = np.empty((len(columns), self.n_samples), np.float32)
+        try:
+            # A reader has state, so threads cannot share one.
+            with self._open() as reader:
+                reader.read_dosages_list(columns.astype(np.uint32), reference, allele_idx=0)
+        except RuntimeError as error:
+            raise ValueError(
+                f"{self.path} is damaged, or does not belong with its psam ({self.n_samples:,} "
+                f"samples) and pvar ({self.n_variants:,} variants): {str(error).strip()}"
+            ) from None
+        dosages = np.subtract(2, reference if rows is None else reference.take(rows, axis=1))
+        dosages[dosages > 2] = np.nan  # pgenlib's -9
+        return dosages.T
+
+
+class JoinedFiles:
+    """Files of the same samples, with their variants one after the other."""
+
+    def __init__(self, files: list[GenotypeFile]) -> None:
+        self.files, self.path, self.n_samples = files, files[0].path, files[0].n_samples
+        self.starts = np.cumsum([0, *(file.n_variants for file in files)])
+        self.n_variants, self.itemsize = int(self.starts[-1]), max(f.itemsize for f in files)
+
+    def read(self, rows: NDArray | None, columns: NDArray) -> NDArray:
+        owners = np.searchsorted(self.starts, columns, side="right") - 1
+        shape = self.n_samples if rows is None else len(rows), len(columns)
+        values = np.empty(shape, np.int8 if self.itemsize == 1 else np.float32, "F")
+        for i in np.unique(owners):
+            part = _read(self.files[i], rows, columns[owners == i] - self.starts[i])
+            if part.shape == shape and part.dtype == values.dtype:
+                return part
+            values[:, owners == i] = part if self.itemsize == 1 else decode_calls(part, np.float32)
+        return values
+
+
+def _read(file: GenotypeFile, rows: NDArray | None, columns: NDArray) -> NDArray:
+    if not file.path.exists():
+        raise FileNotFoundError(
+            f"{file.path} is gone, or this worker cannot see it. Every machine "
+            "must have the genotype file at that path."
+        )
+    return file.read(rows, columns)
+
+
+class FileCalls(StoredCalls):
+    """Some rows and columns of a genotype file."""
+
+    def __init__(self, file: GenotypeFile, rows: NDArray | None, columns: NDArray) -> None:
+        self._file, self._rows, self._columns = file, rows, columns
+        self.shape = (file.n_samples if rows is None else len(rows), len(columns))
+        self._itemsize = file.itemsize
+
+    def _take(self, columns: slice | NDArray) -> "FileCalls":
+        return FileCalls(self._file, self._rows, self._columns[columns])
+
+    def _load(self) -> NDArray:
+        if 0 in self.shape:
+            return np.empty(self.shape, np.int8)
+        return _read(self._file, self._rows, self._columns)
+
+    def _identity(self) -> tuple[list[Path], tuple]:
+        files = getattr(self._file, "files", [self._file])
+        reading = self._file.n_samples, [getattr(file, "options", None) for file in files]
+        return [file.path for file in files], (reading, self._rows, self._columns)

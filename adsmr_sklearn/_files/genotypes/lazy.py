@@ -1,0 +1,159 @@
+"""The lazy matrix that all genotype readers return, and its tables."""
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..._data.containers import decode_calls
+from ..._data.variants import Variants
+from ..tables.table import Table, caseless
+from .calls import FileCalls, GenotypeFile, JoinedFiles
+
+Paths = str | os.PathLike | Iterable[str | os.PathLike]
+Opened = tuple["PlinkMatrix", Table]  # with its table of samples, which knows their lines
+VARIANT_COLUMNS = ["chromosome", "position", "id", "counted_allele", "other_allele"]
+OUTPUT_NAMES = {"id": "ID", "chromosome": "CHROM", "position": "POS"}
+OUTPUT_NAMES |= {"counted_allele": "A1", "other_allele": "A2"}
+
+
+class PlinkMatrix(FileCalls):
+    """Genotypes that stay on disk. `read_plink` makes one, and describes it."""
+
+    ndim = 2
+    dtype = np.dtype(np.float64)
+    _background_columns: NDArray | None = None
+
+    def __init__(
+        self,
+        file: GenotypeFile,
+        rows: NDArray | None,
+        columns: NDArray,
+        samples: pd.DataFrame,
+        variants: pd.DataFrame,
+    ) -> None:
+        super().__init__(file, rows, columns)
+        self.samples, self.variants = samples, variants
+
+    def _variants(self) -> Variants:
+        return Variants.of(self.variants.rename(columns=OUTPUT_NAMES))
+
+    def _background(self) -> FileCalls | None:
+        columns = self._background_columns
+        return None if columns is None else FileCalls(self._file, self._rows, columns)
+
+    def _narrowed(self, chosen: NDArray, background: NDArray) -> "PlinkMatrix":
+        """Keep the variants of one mask, and take ancestry and kinship from another's."""
+        view = self[:, chosen]
+        if not np.array_equal(chosen, background):
+            view._background_columns = self._columns[background]
+        return view
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __repr__(self) -> str:
+        first, *others = self._identity()[0]
+        name = first.name + f" and {len(others)} more" * bool(others)
+        return f"<{len(self):,} samples x {self.shape[1]:,} variants of {name}>"
+
+    def __getitem__(self, key: Any) -> "PlinkMatrix":
+        keys = key if isinstance(key, tuple) else (key,)
+        if not 1 <= len(keys) <= 2:
+            raise IndexError("Genotypes have two axes: samples and variants.")
+        rows, columns, samples, variants = self._rows, self._columns, self.samples, self.variants
+        if (chosen := _positions(keys[0], self.shape[0])) is not None:
+            rows = chosen if rows is None else rows[chosen]
+            samples = samples.iloc[chosen].reset_index(drop=True)
+        if len(keys) == 2 and (chosen := _positions(keys[1], self.shape[1])) is not None:
+            columns, variants = columns[chosen], variants.iloc[chosen].reset_index(drop=True)
+        view = PlinkMatrix(self._file, rows, columns, samples, variants)
+        view._background_columns = self._background_columns
+        return view
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray:
+        if copy is False:
+            raise ValueError("Genotypes on disk cannot become an array without a copy.")
+        dtype = np.dtype(dtype or self.dtype)
+        values = decode_calls(self._load(), dtype if dtype.kind == "f" else np.float32)
+        if dtype.kind in "biu" and not (values % 1 == 0).all():
+            raise ValueError(f"Missing calls and dosages do not fit in {dtype}. Use float32.")
+        return values.astype(dtype, copy=False)
+
+
+def _positions(key: Any, size: int) -> NDArray | None:
+    """Return what `key` picks along an axis; None for all of it."""
+    if key is Ellipsis:
+        return None
+    every = np.arange(size)
+    chosen = np.atleast_1d(every[key])
+    if chosen.ndim != 1:
+        raise IndexError("Index genotypes with a slice, a 1-D mask or 1-D positions.")
+    return None if np.array_equal(chosen, every) else chosen
+
+
+def as_paths(given: Paths) -> list[str]:
+    listed = [given] if isinstance(given, str | os.PathLike) else list(given)
+    if not listed:
+        raise ValueError("The list of genotype files is empty. Check the pattern that made it.")
+    return [os.path.expanduser(os.fspath(path)) for path in listed]
+
+
+def lazy_matrix(file: GenotypeFile, samples: Table, variants: pd.DataFrame) -> Opened:
+    return PlinkMatrix(file, None, np.arange(len(variants)), _samples(samples), variants), samples
+
+
+def joined(opened: Iterable[Opened]) -> Opened:
+    """Put files side by side, and stop at the first whose samples differ."""
+    parts = iter(opened)
+    first, table = next(parts)
+    files, variants = [first._file], [first.variants]
+    for part, _ in parts:
+        if any(part._file.path.samefile(file.path) for file in files):
+            raise ValueError(f"{part._file.path} is given twice. Name each file once.")
+        ours, theirs = (
+            [*(m.samples["fid"] + " " + m.samples["iid"]), "none"] for m in (first, part)
+        )
+        if ours != theirs:
+            i = next(
+                i for i, pair in enumerate(zip(ours, theirs, strict=False)) if len(set(pair)) > 1
+            )
+            raise ValueError(
+                f"{part._file.path} has other samples than {first._file.path}, or another order: "
+                f"number {i + 1} is {theirs[i].removeprefix('0 ')!r}, and not "
+                f"{ours[i].removeprefix('0 ')!r}. Write all files with the same samples."
+            )
+        files.append(part._file)
+        variants.append(part.variants)
+    if len(files) == 1:
+        return first, table
+    return lazy_matrix(JoinedFiles(files), table, pd.concat(variants, ignore_index=True))
+
+
+def variant_table(chromosomes: list[str], positions: list[str], *others: list[str]) -> pd.DataFrame:
+    """Take the cells of each of `VARIANT_COLUMNS`."""
+    columns = [pd.Series(cells, dtype=str) for cells in (chromosomes, *others)]
+    columns.insert(1, np.fromiter(map(int, positions), np.int64, len(positions)))
+    return pd.DataFrame(dict(zip(VARIANT_COLUMNS, columns, strict=True)))
+
+
+def sexes(samples: pd.DataFrame) -> tuple[NDArray, NDArray]:
+    """Return who is male, and who is female."""
+    codes = samples.get("sex", pd.Series("0", samples.index)).str.upper()
+    return codes.isin(["1", "M", "MALE"]).to_numpy(), codes.isin(["2", "F", "FEMALE"]).to_numpy()
+
+
+def is_founder(samples: pd.DataFrame) -> NDArray:
+    return (samples[samples.columns.intersection(["pat", "mat"])] == "0").all(axis=1).to_numpy()
+
+
+def _samples(table: Table) -> pd.DataFrame:
+    frame = table.text(range(len(table.names)))
+    standard = ("fid", "iid", "sid", "pat", "mat", "sex")
+    frame.columns = [caseless(name) if caseless(name) in standard else name for name in table.names]
+    if "fid" not in frame:
+        frame.insert(0, "fid", "0")  # as PLINK 2 does
+    return frame

@@ -1,0 +1,131 @@
+"""`read_plink`."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..._utils.optional import require
+from ..tables.layout import Kind
+from ..tables.reader import Dialect, read_table
+from ..tables.table import Table, caseless
+from .calls import BedFile, PgenFile
+from .lazy import Opened, Paths, PlinkMatrix, as_paths, joined, lazy_matrix, variant_table
+
+FORMATS = {"bed": (".bed", ".bim", ".fam"), "pgen": (".pgen", ".pvar", ".psam")}
+_BIM = ["CHROM", "ID", "CM", "POS", "ALT", "REF"]
+_VARIANTS = Kind(
+    lambda names: names[0].upper() == "#CHROM",
+    {6: _BIM, 5: [name for name in _BIM if name != "CM"]}.get,
+    plain=True,
+)
+_SAMPLES = Kind(
+    lambda names: caseless(names[0]) in ("fid", "iid") and "iid" in map(caseless, names[:2]),
+    lambda n: (
+        ["FID", "IID", "PAT", "MAT", "SEX", *(f"PHENO{i + 1}" for i in range(n - 5))][:n]
+        if n >= 2
+        else None
+    ),
+    plain=True,
+)
+
+
+def read_plink(prefix: Paths) -> PlinkMatrix:
+    """Open PLINK genotypes as a lazy matrix. Needs the extra ``[genetics]``.
+
+    Parameters
+    ----------
+    prefix : str or path, or several
+        The common start of a bed, bim and fam file, or of a pgen, pvar and psam file.
+        If both sets exist, name the ``.bed`` or the ``.pgen`` file itself. Several sets
+        of the same samples, such as one for each chromosome, make one matrix.
+
+    Returns
+    -------
+    matrix of shape (n_samples, n_variants)
+        Counts of allele A1 (bed), or dosages of all ALT alleles together (pgen), with a
+        column for every variant in the file. The selectors read it by blocks.
+
+        - ``shape`` is its size.
+        - ``samples`` is a DataFrame of text: ``fid``, ``iid`` and the file's other columns.
+        - ``variants`` is a DataFrame: ``chromosome``, ``position``, ``id``,
+          ``counted_allele`` and ``other_allele``.
+        - ``X[rows]`` and ``X[rows, columns]`` are lazy 2-D views.
+        - ``numpy.asarray(X)`` loads it, with NaN for missing calls.
+        - A pickle holds the tables and the file's absolute path, but no genotypes.
+    """
+    return joined(open_with_samples(locate(each)) for each in as_paths(prefix))[0]
+
+
+def locate(prefix: str | os.PathLike, only: str | None = None) -> list[Path]:
+    """Return the genotype, variant and sample file of a prefix, or of one of the files."""
+    text = os.path.expanduser(os.fspath(prefix))
+    formats = [FORMATS[only]] if only else list(FORMATS.values())
+    found = [(text, suffixes) for suffixes in formats if os.path.exists(text + suffixes[0])]
+    stem, suffix = os.path.splitext(text)
+    found = found or [(stem, suffixes) for suffixes in formats if suffix in suffixes]
+    if not found:
+        tried = " or ".join(text + suffixes[0] for suffixes in formats)
+        raise FileNotFoundError(f"There is no file {tried}. Check the prefix.")
+    if len(found) > 1:
+        raise ValueError(f"Both {text}.bed and {text}.pgen exist. Name the one to read.")
+    paths = [Path(found[0][0] + suffix) for suffix in found[0][1]]
+    if not paths[1].exists() and os.path.exists(f"{paths[1]}.zst"):
+        paths[1] = Path(f"{paths[1]}.zst")
+    for path in paths:
+        if not path.exists():
+            raise FileNotFoundError(f"There is no file {path}. PLINK needs all three.")
+    return paths
+
+
+def open_with_samples(paths: list[Path], dialect: Dialect | None = None) -> Opened:
+    genotypes, variant_file, sample_file = paths
+    is_bed = genotypes.suffix == ".bed"
+    require("bed_reader" if is_bed else "pgenlib")
+    fam = read_table(sample_file, _SAMPLES, dialect)
+    variants = _tidy_bim(variant_file)
+    if variants is None:
+        variants = _variants(read_table(variant_file, _VARIANTS, dialect))
+    size = genotypes.absolute(), len(fam), len(variants)
+    file = BedFile(*size) if is_bed else PgenFile(*size, _allele_offsets(variants))
+    file.check()
+    return lazy_matrix(file, fam, variants)
+
+
+def _tidy_bim(path: Path) -> pd.DataFrame | None:
+    """Read a bim file as PLINK writes it, several times as fast. Return None for all else."""
+    if not path.is_file():
+        return None
+    parts = []
+    with open(path, "rb") as file:
+        while chunk := file.read(2**22) + file.readline(2**16):
+            codes = np.frombuffer(chunk, np.uint8)
+            gaps = codes[codes <= 32].tobytes()
+            if not chunk.isascii() or b"#" in chunk or gaps != b"\t\t\t\t\t\n" * (len(gaps) // 6):
+                return None
+            cells = chunk.decode().split()
+            if len(cells) != len(gaps) or not chunk.endswith(b"\n"):
+                return None
+            try:
+                parts.append(variant_table(*(cells[i::6] for i in (0, 3, 1, 4, 5))))
+            except (ValueError, OverflowError):
+                return None
+    return pd.concat(parts, ignore_index=True) if parts else None
+
+
+def _variants(table: Table) -> pd.DataFrame:
+    frame = table.text([table.require(name) for name in ("CHROM", "ID", "ALT", "REF")])
+    frame.columns = ["chromosome", "id", "counted_allele", "other_allele"]
+    positions = table.numbers([table.require("POS")], advice="A position must be one.")[:, 0]
+    if np.isnan(positions).any():
+        where = table.where(int(np.isnan(positions).argmax()))
+        raise ValueError(f"{where}: the position is missing. Write 0 if it is unknown.")
+    frame.insert(1, "position", positions.astype(np.int64))
+    return frame
+
+
+def _allele_offsets(variants: pd.DataFrame) -> NDArray | None:
+    extra = variants["counted_allele"].str.count(",").to_numpy()
+    return np.append(0, np.cumsum(2 + extra)).astype(np.uintp) if extra.any() else None

@@ -1,0 +1,95 @@
+"""Tables that hold the features themselves, with a row for each sample."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._utils.checks import suggestion
+from ..._utils.warnings import warn
+from ..samples.sheet import IID_NAMES, joined, refuse_duplicates
+from ..tables.labels import warn_of_missing_codes
+from ..tables.layout import Kind
+from ..tables.numbers import is_missing, looks_numeric
+from ..tables.parquet import is_parquet, read_parquet
+from ..tables.reader import Dialect, read_table
+from ..tables.table import Table, caseless
+from .wrappers import Wrapper
+
+_ADVICE = "Correct it, write NA if it is missing, or name the column in --drop or --covar-name."
+_SAMPLE_NAMES = {*IID_NAMES, "fid"} - {"id"}
+RAW_COLUMNS = ["fid", "iid", "pat", "mat", "sex", "phenotype"]
+_ID_NAME = re.compile(r"(?i:(^|[_. -])(id|ids|no|nr|num|number|index|idx))\.?$|[a-z]I[Dd]$")
+
+
+def read_matrix(path: Path, targets: Sequence[str], dialect: Dialect) -> Table:
+    if is_parquet(path):
+        return read_parquet(path)
+    wanted, wrapper = set(map(caseless, targets)), Wrapper(path)
+    kind = Kind(
+        lambda names: len(names) > 1 and not wanted.isdisjoint(map(caseless, names)), unwrap=wrapper
+    )
+    table = read_table(path, kind, dialect)
+    if wanted.isdisjoint(map(caseless, table.names)) and (
+        what := wrapper.name or _genes_in_rows(table)
+    ):
+        raise ValueError(
+            f"{path} has no column {targets[0]!r}.{suggestion(targets[0], table.names)} It looks "
+            f"like {what}, with genes in its {len(table):,} "
+            f"rows and samples such as {table.names[-1]!r} in its columns. Give a "
+            "sheet of the samples and their traits, with --pheno SHEET."
+        )
+    return table
+
+
+def _genes_in_rows(table: Table) -> str | None:
+    """Far more rows than columns, each of which has a name and then numbers."""
+    if len(table.names) < 3 or len(table) < 2 * len(table.names):
+        return None
+    head = table.text([0, len(table.names) - 1], np.arange(min(len(table), 200)))
+    first, last = (cells for _, cells in head.items())
+    named = first.nunique() > 0.9 * len(first) and caseless(table.names[0]) not in _SAMPLE_NAMES
+    return "an expression matrix" if named and looks_numeric(last).mean() > 0.5 else None
+
+
+def is_plink_raw(table: Table) -> bool:
+    """Tell whether PLINK exported these allele counts."""
+    return [caseless(name) for name in table.names[: len(RAW_COLUMNS)]] == RAW_COLUMNS
+
+
+def id_columns(table: Table, columns: NDArray) -> list[int]:
+    """Find columns with an ID's name or none, and a first column of distinct words."""
+    named = [int(j) for j in columns if caseless(table.names[j]) in (*IID_NAMES, "fid", "id_1")]
+    if any(caseless(table.names[j]) != "fid" for j in named):
+        ids = joined([table.column(j) for j in named])
+        if ids.str.strip().ne("").any():
+            refuse_duplicates(table, ids)
+    found = named + [j for j in columns if table.names[j] in ("", "Unnamed: 0")]
+    if columns[0] == 0:
+        cells = table.column(0)
+        if cells.is_unique and not (looks_numeric(cells) | is_missing(cells)).any():
+            found.append(0)
+    return found
+
+
+def read_features(table: Table, columns: Sequence[int], rows: NDArray) -> NDArray:
+    X = table.numbers(columns, rows, _ADVICE)
+    warn_of_missing_codes(table, X, columns, rows)
+    names = [table.names[j] for j in columns]
+    for j in np.flatnonzero((X[0] % 1 == 0) & (X[0] != X[-1])):
+        # Among thousands of counts, some look like anything. IDs come early, or say so.
+        if (j < 5 or _ID_NAME.search(names[j])) and _looks_like_ids(names[j], X[:, j]):
+            warn(
+                f"The column {names[j]!r} looks like sample IDs, but was tested as a feature. "
+                f"If it is not one, give --drop {names[j]}."
+            )
+    return X
+
+
+def _looks_like_ids(name: str, values: NDArray) -> bool:
+    if len(values) < 8 or (values % 1 != 0).any() or len(set(values)) < len(values):
+        return False
+    in_order, dense = (np.diff(values) > 0).all(), np.ptp(values) < 1.2 * len(values)
+    return bool(in_order or dense or _ID_NAME.search(name))

@@ -1,0 +1,1 @@
+"""Sample sheets: IDs, traits and covariates."""

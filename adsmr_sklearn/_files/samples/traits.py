@@ -1,0 +1,212 @@
+"""Read the trait and the covariates from a table's columns."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..._data.variables import looks_like_codes
+from ..._utils.checks import suggestion
+from ..._utils.warnings import warn
+from ..tables.labels import find_lone_label, find_misspelt_label, find_units, warn_of_missing_codes
+from ..tables.numbers import is_missing, is_number, looks_numeric
+from ..tables.table import Table, caseless
+
+PLINK_MISSING = -9
+_TESTS = {"quantitative": "linear", "case-control": "logistic", "classes": "anova"}
+_CONTROL_WORDS = ("control", "controls", "ctrl", "healthy", "unaffected", "normal", "no", "false")
+
+
+@dataclass(frozen=True)
+class Trait:
+    name: str
+    values: NDArray  # floats with NaN: codes from 0 for classes; or a column for each part
+    test: str
+    labels: tuple[str, ...] = ()
+
+    @property
+    def missing(self) -> NDArray:
+        return np.isnan(self.values.reshape(len(self.values), -1)).any(axis=1)
+
+    def describe(self, y: NDArray) -> str:
+        if self.test == "cox":
+            events = f"{y[:, 0].sum():,.0f} events (coded {self.labels[0]})"
+            return f"{self.name}, read as survival: {events}"
+        if y.ndim == 2:
+            return f"{self.name}, read as {y.shape[1]} quantities and tested jointly"
+        if self.test == "linear":
+            return f"{self.name}, read as a quantity"
+        counts = [f"{np.sum(y == code):,}" for code in range(len(self.labels))]
+        if self.test == "anova":
+            listed = ", ".join(map("{} ({})".format, self.labels, counts))
+            return f"{self.name}, read as classes: {listed}"
+        return (
+            f"{self.name}, read as case-control: {counts[1]} cases (coded {self.labels[1]}) "
+            f"and {counts[0]} controls (coded {self.labels[0]})"
+        )
+
+    def spread(self, matched: NDArray) -> "Trait":
+        """Put the values at the places where `matched` holds, and NaN elsewhere."""
+        values = np.full((len(matched), *self.values.shape[1:]), np.nan)
+        values[matched] = self.values
+        return replace(self, values=values)
+
+
+def read_column(
+    table: Table, column: int, rows: NDArray, plink: bool, as_labels: bool, flag: str
+) -> pd.Series:
+    """Return numbers, or else labels, with NaN for missing values."""
+    cells = table.column(column, rows)
+    missing = is_missing(cells) | (plink & cells.str.fullmatch(r"-9([.,]0*)?|NONE").to_numpy(bool))
+    numeric = looks_numeric(cells[~missing])
+    # A few words among numbers are typing errors, and must not turn them into labels.
+    if as_labels or numeric.sum() < len(numeric) / 2:
+        labels = cells.astype(object).mask(missing)
+        _check_labels(table, column, rows, labels, as_labels, flag)
+        return labels
+    advice = f"Correct it, write NA if it is missing, or give {flag} if the column holds labels."
+    values = np.full(len(rows), np.nan)
+    values[~missing] = table.numbers([column], rows[~missing], advice)[:, 0]
+    values[plink & (values == PLINK_MISSING)] = np.nan
+    warn_of_missing_codes(table, values[:, None], [column], rows)
+    return pd.Series(values)
+
+
+def _check_labels(
+    table: Table, column: int, rows: NDArray, labels: pd.Series, declared: bool, flag: str
+) -> None:
+    def where(i: int) -> str:
+        return table.where(rows[i], column)
+
+    misspelt = find_misspelt_label(labels, where)
+    if declared and misspelt:
+        warn(misspelt)
+    elif misspelt:
+        raise ValueError(f"{misspelt} Spell them alike, or give {flag} if they do differ.")
+    elif not declared and (units := find_units(labels, where)):
+        raise ValueError(f"{units} If they are labels, give {flag}.")
+    elif not declared and (lone := find_lone_label(labels, where)):
+        warn(f"{lone} If it is no slip, {flag} confirms the categories.")
+
+
+def read_trait(
+    table: Table,
+    column: int,
+    rows: NDArray,
+    kind: str,
+    plink: bool,
+    case: str | None = None,
+    from_fam: bool = False,
+) -> Trait:
+    """Read a trait of the `kind` that `--trait` names, with `case` as the label of a case."""
+    name, place = table.names[column], f"{table.path}, column {table.names[column]!r}"
+    if case is not None and kind not in ("auto", "case-control"):
+        raise ValueError(f"--case needs cases and controls, so it cannot go with --trait {kind}.")
+    kind = kind if case is None else "case-control"
+    series = read_column(table, column, rows, plink, kind == "classes", "--trait classes")
+    levels, numeric = sorted(series.dropna().unique()), series.dtype.kind == "f"
+    if levels == [0, 1, 2] and kind == "auto":
+        raise ValueError(
+            f"{table.where(rows[int((series == 0).argmax())], column)} is 0, beside 1 and 2, which "
+            "is ambiguous. Give --trait case-control if 0 is missing, 1 a control and 2 a case; or "
+            "--trait quantitative; or --trait classes."
+        )
+    if levels == [0, 2] and plink and case is None and kind in ("auto", "case-control"):
+        message = f"{place} holds only 0 and 2. To PLINK, 0 is missing, which leaves no controls."
+        if from_fam:
+            raise ValueError(f"{message} Recode them as 1, or give --case 2 if 0 is a control.")
+        warn(f"{message} Here 0 was read as a control; --case 2 confirms that.")
+    if levels == [0, 1, 2] and kind == "case-control":
+        levels = [1, 2]
+    if len(levels) < 2:
+        what = "only one value" if levels else "no values"
+        raise ValueError(f"{place} has {what} in these samples. Name a trait that varies.")
+    if kind == "auto":
+        kind = _natural_kind(series.dropna(), levels, plink, place)
+    if kind == "quantitative":
+        if not numeric:
+            raise ValueError(f"{place} holds text such as {levels[0]!r}, so it is no quantity.")
+        return Trait(name, series.to_numpy(), "linear")
+    if kind == "case-control" and len(levels) > 2:
+        raise ValueError(f"{place} has {len(levels)} distinct values, and case-control needs two.")
+    if len(levels) > max(10, series.count() / 2):
+        raise ValueError(f"{place} has {len(levels):,} labels. Is it an ID, and not the trait?")
+    labels = {level: f"{level:g}" if numeric else level for level in levels}
+    if kind == "case-control":
+        levels = _control_then_case(labels, case, place)
+    codes = series.map({level: code for code, level in enumerate(levels)}).to_numpy(dtype=float)
+    return Trait(name, codes, _TESTS[kind], tuple(labels[level] for level in levels))
+
+
+def _natural_kind(series: pd.Series, levels: list, plink: bool, place: str) -> str:
+    if len(levels) == 2:
+        return "case-control"
+    if series.dtype.kind != "f" or (not plink and len(levels) <= 10 and not any(series % 1)):
+        return "classes"
+    if looks_like_codes(series.to_numpy()):
+        warn(
+            f"{place} holds {len(levels)} integer codes, which were read as a quantity. If they "
+            "are classes, give --trait classes; if not, --trait quantitative."
+        )
+    return "quantitative"
+
+
+def _control_then_case(labels: dict, case: str | None, place: str) -> list:
+    first, second = labels
+    if case is not None:
+        wanted = f"{float(case):g}" if is_number(case) and not isinstance(first, str) else case
+        matches = [level for level, label in labels.items() if caseless(label) == caseless(wanted)]
+        if len(matches) != 1:
+            raise ValueError(
+                f"--case {case} is not one of the labels of {place}, which are {labels[first]!r} "
+                f"and {labels[second]!r}.{suggestion(case, labels.values())}"
+            )
+        return [second, first] if matches == [first] else [first, second]
+    if isinstance(first, str):
+        controls = [level for level in labels if level.lower() in _CONTROL_WORDS]
+        if controls == [second]:
+            return [second, first]
+        if not controls:
+            warn(
+                f"{place}: {second!r} was taken for the cases, because it sorts after {first!r}. "
+                "That sets the sign of BETA; choose with --case."
+            )
+    return [first, second]
+
+
+def read_covariates(
+    table: Table,
+    columns: Sequence[int],
+    rows: NDArray,
+    categorical: Sequence[str],
+    plink: bool,
+    declared: Collection[int] = (),
+) -> pd.DataFrame:
+    """Read covariates. Those in `categorical`, or `declared` so by the file, are labels."""
+    labelled = set(table.require_all(categorical))
+    if stray := labelled - set(columns):
+        raise ValueError(
+            f"--categorical names {table.names[stray.pop()]!r}, which is no covariate."
+        )
+    covariates = {}
+    for column in dict.fromkeys(columns):
+        name, as_labels = table.names[column], column in labelled or column in declared
+        table.require(name)  # refuses a name that occurs twice
+        values = read_column(table, column, rows, plink, as_labels, f"--categorical {name}")
+        if values.isna().all():
+            raise ValueError(
+                f"{table.path}, column {name!r} has no values. Leave that covariate out."
+            )
+        if plink and caseless(name) == "sex" and set(values.dropna()) in ({0, 1, 2}, {*"012"}):
+            values = values.mask(values.isin([0, "0"]))  # PLINK's code for an unknown sex
+        covariates[name] = values
+    return pd.DataFrame(covariates, index=range(len(rows)))
+
+
+def describe_covariates(covariates: pd.DataFrame) -> list[str]:
+    return [
+        name if values.dtype.kind == "f" else f"{name} ({values.nunique()} categories)"
+        for name, values in covariates.items()
+    ]

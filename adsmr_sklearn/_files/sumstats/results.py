@@ -1,0 +1,222 @@
+"""`read_sumstats`."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..._utils.checks import check_choice
+from ..._utils.rounding import half_steps
+from ..._utils.warnings import warn
+from ..tables.labels import warn_of_dates
+from ..tables.numbers import is_missing, looks_numeric
+from ..tables.reader import Dialect
+from .programs import ALLELE_NAMES, GENERAL, key
+from .pvalues import Strengths, read_strengths
+from .roles import RoleReader
+
+_ORDER = ("ID", "CHROM", "POS", "A1", "A2", "BETA", "SE", "A1_FREQ")
+
+
+def read_sumstats(
+    path: str | os.PathLike,
+    *,
+    columns: Mapping[str, str] | None = None,
+    test: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read the output of an association or differential expression test.
+
+    The program is recognised by its header. Other files are read by those column names
+    that mean the same everywhere.
+
+    Parameters
+    ----------
+    path : str or path
+        A text table, which may be packed; or an xlsx workbook.
+    columns : dict, optional
+        The column to use for a role, such as ``{"p": "P_LINREG"}``. The roles are "id",
+        "chr", "pos", "a1", "a2", "beta", "or", "se", "freq", "p", "log10p", "z", "chisq",
+        "df" and "test".
+    test : str, optional
+        The rows to read, where a column says what each tests. Default: the main test.
+    encoding : str, optional
+        That of text which is not Unicode.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, where it is ambiguous.
+    sheet : str, optional
+        The sheet, in a workbook with several.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each test, with ``ID``, ``P`` and ``LOG10P`` (-log10 p); both are NaN
+        where a test failed. Where the file gives them, it also has ``CHROM``, ``POS``, the
+        effect allele ``A1``, ``A2``, ``BETA`` (ratios become logarithms), ``SE`` and
+        ``A1_FREQ``. ``attrs`` holds the ``program``, the ``columns`` used and the ``test``.
+    """
+    if decimal is not None:
+        check_choice("decimal", decimal, ("point", "comma"))
+    found = read_summary(
+        Path(path).expanduser(), Dialect(encoding, decimal, sheet), columns or {}, test
+    )
+    heights = found.strengths.neg_log10
+    # Through the logarithm, 0.011 comes back with an error in its last digit.
+    frame = found.features.assign(P=_tidy(10.0**-heights), LOG10P=heights)
+    frame.attrs = {"program": found.program, "columns": found.columns, "test": found.test}
+    return frame
+
+
+def _tidy(p: NDArray) -> NDArray:
+    with np.errstate(all="ignore"):
+        scale = 10.0 ** (12 - np.floor(np.log10(p)))
+        return np.where(p > 1e-280, np.rint(p * scale) / scale, p)
+
+
+@dataclass(frozen=True)
+class Summary:
+    features: pd.DataFrame
+    strengths: Strengths
+    program: str
+    columns: dict[str, str]  # by role
+    test: str | None
+    n_other_rows: int
+    noun: str
+    notes: list[str]
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def read_summary(
+    path: Path, dialect: Dialect, chosen: Mapping[str, str], test: str | None
+) -> Summary:
+    file = RoleReader(path, dialect, chosen, test)
+    found = {"CHROM": file.text("chr"), "A1": file.text("a1"), "A2": file.text("a2")}
+    frame = pd.DataFrame(
+        {name: cells for name, cells in found.items() if cells is not None},
+        index=range(len(file.rows)),
+    )
+    if "CHROM" in frame:
+        frame["CHROM"] = frame["CHROM"].replace(file.program.chromosomes)
+    for name in frame.columns.intersection(["A1", "A2"]):  # METAL writes them in lower case
+        frame[name] = frame[name].mask(
+            frame[name].str.fullmatch("[acgt]+"), frame[name].str.upper()
+        )
+    if (positions := _positions(file)) is not None:
+        frame["POS"] = positions
+    wald = _add_effects(file, frame)
+    strengths = read_strengths(file, wald)
+    frame["ID"] = _ids(file, frame)
+    warn_of_dates(path, frame["ID"])
+    if file.program.caveat:
+        warn(file.program.caveat)
+    return Summary(
+        frame[[name for name in _ORDER if name in frame]],
+        strengths,
+        file.program.name,
+        file.used,
+        file.test,
+        len(file.table) - len(file.rows),
+        file.program.noun,
+        file.table.notes,
+    )
+
+
+def _positions(file: RoleReader) -> pd.api.extensions.ExtensionArray | None:
+    if (found := file.numbers("pos")) is None:
+        return None
+    positions, column = found
+    integral = np.isnan(positions) | ((np.abs(positions) < 1e15) & (positions.round() == positions))
+    file.refuse(
+        ~integral, column, "not a whole number. If points mark thousands, give --decimal comma."
+    )
+    return pd.array(positions, "Int64")
+
+
+def _add_effects(file: RoleReader, frame: pd.DataFrame) -> tuple[NDArray, NDArray] | None:
+    """Add what is sure of the effects. Return their z, and the least that |z| can be."""
+    found, is_ratio = file.numbers("beta"), False
+    if found is None:
+        found, is_ratio = file.numbers("or"), True
+    elif file.program.ratio_unless and "beta" not in file.chosen:
+        is_ratio = not re.search(file.program.ratio_unless, file.test or "")
+        if is_ratio:
+            file.used["or"] = file.used.pop("beta")
+    if found is None:
+        return None
+    printed, column = found
+    present = printed[np.isfinite(printed)]
+    near_one = len(present) >= 20 and present.min() > 0 and 0.8 < np.median(present) < 1.25
+    if near_one and not is_ratio and "beta" not in file.chosen:
+        del file.used["beta"]
+        warn(
+            f"The column {column.name!r} is all positive and near 1, as odds ratios are, so it "
+            f"was left out. Say what it holds, with --or-name or --beta-name."
+        )
+        return None
+    effects = np.log(np.where(printed > 0, printed, np.nan)) if is_ratio else printed
+    errors = file.extra_numbers("se")
+
+    alleles = [name for name in file.table.names if key(name) in ALLELE_NAMES]
+    if "A1" not in frame and alleles and file.program is GENERAL:
+        warn(
+            f"The file does not say whether {' or '.join(alleles)} is the effect allele, so the "
+            "effects are left out. Name it with --a1-name."
+        )
+    else:
+        frame["BETA"] = effects
+        if errors:
+            frame["SE"] = errors[0]
+        if frequencies := file.extra_numbers("freq"):
+            frame["A1_FREQ"] = frequencies[0]
+    if errors is None:
+        return None
+    se = np.where(errors[0] > 0, errors[0], np.nan)
+    least = np.abs(effects) - half_steps(printed) / (printed if is_ratio else 1)
+    return effects / se, np.maximum(least, 0) / (se + half_steps(se))
+
+
+def _ids(file: RoleReader, frame: pd.DataFrame) -> pd.Series:
+    ids, places = file.text("id"), None
+    if "CHROM" in frame and "POS" in frame:
+        places = frame["CHROM"] + ":" + frame["POS"].fillna(0).astype(str)
+    ids = _first_column(file) if ids is None else ids
+    if ids is not None:
+        return ids.mask(is_missing(ids), ".")
+    if places is None:
+        warn(
+            f"{file.table.path} has no column of IDs, so its rows are called line2, line3 and so "
+            "on. Name one with --id-name."
+        )
+        return pd.Series([f"line{file.table.lines[row]}" for row in map(int, file.rows)])
+    warn(
+        f"{file.table.path} has no column of IDs, so variants are called by chromosome and "
+        f"position, such as {places[0]}. Name a column with --id-name if there is one."
+    )
+    return places
+
+
+def _first_column(file: RoleReader) -> pd.Series | None:
+    """Return row names, or an early column of distinct words that has no other role."""
+    table, row_numbers = file.table, None
+    for j, name in enumerate(table.names[:3]):
+        if name in file.used.values():
+            continue
+        cells = table.column(j, file.rows)
+        unnamed, numeric = name in ("", "Unnamed: 0", "X", "...1"), looks_numeric(cells[:1000])
+        if cells.nunique() > 0.9 * len(cells) and (unnamed or numeric.mean() < 0.5):
+            if not numeric.all():
+                file.used["id"] = name or "the row names"
+                return cells
+            row_numbers = cells
+    # Numbers may be Entrez IDs, or only count the rows.
+    if row_numbers is None or "pos" in file.used:
+        return None
+    file.used["id"] = "the row names"
+    return row_numbers

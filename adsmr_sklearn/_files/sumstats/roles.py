@@ -1,0 +1,188 @@
+"""Find the column of summary statistics that plays each role."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..._utils.checks import check_choice
+from ..._utils.warnings import warn
+from ..tables.layout import Kind
+from ..tables.numbers import is_missing, is_number
+from ..tables.reader import Dialect, read_table
+from ..tables.table import Table, caseless
+from .programs import GENERAL, ROLES, Program, key, pattern, recognise
+
+_STATISTICS = {
+    key(name) for role in ("log10p", "p", "z", "chisq", "se") for name in GENERAL.names(role)
+}
+# HET alone is `--glm hetonly`. Beside HOM it is half of a model, and GENO_2DF is the whole.
+_MAIN_TESTS = ("ADD", "TREND", "DOM", "REC", "GENO_2DF", "ALLELIC")
+
+
+@dataclass(frozen=True)
+class Column:
+    table: Table
+    place: int
+
+    @property
+    def name(self) -> str:
+        return self.table.names[self.place]
+
+
+class RoleReader:
+    """Reads the rows that test a variant, and notes which column served for what."""
+
+    def __init__(
+        self, path: Path, dialect: Dialect, chosen: Mapping[str, str], test: str | None
+    ) -> None:
+        for role in chosen:
+            check_choice("A role in columns", role, ROLES)
+        known = _STATISTICS | set(map(key, chosen.values()))
+
+        def is_header(names: list[str]) -> bool:
+            named = recognise(names) is not GENERAL or not known.isdisjoint(map(key, names))
+            return named and sum(map(is_number, names)) <= len(names) / 4
+
+        self.table = read_table(path, Kind(is_header), dialect)
+        self.program: Program = recognise(self.table.names)
+        tables = [self.table, *_unpacked(self.table, self.program)]
+        self.columns = [Column(table, j) for table in tables for j in range(len(table.names))]
+        self.chosen = {role: self._require(name) for role, name in chosen.items()}
+        self.used: dict[str, str] = {}
+        self.trait = self._choose_trait()
+        self.rows, self.test = np.arange(len(self.table)), None
+        self._choose_test(test)
+
+    def _require(self, name: str) -> Column:
+        derived = (
+            c for c in self.columns[len(self.table.names) :] if caseless(c.name) == caseless(name)
+        )
+        return next(derived, None) or Column(self.table, self.table.require(name))
+
+    def _choose_trait(self) -> str:
+        """Return the key of the trait to read, in a file that can hold several."""
+        traits: dict[str, tuple[str, Column]] = {}
+        for role in ("log10p", "p"):
+            for name in (name for name in self.program.names(role) if "{}" in name):
+                matches = ((pattern(name).fullmatch(key(c.name)), c) for c in self.columns)
+                traits |= {match[1]: (role, column) for match, column in matches if match}
+        for trait, (role, column) in traits.items():
+            for given in ("p", "log10p"):
+                if given in self.chosen and self.chosen[given].name == column.name:
+                    self.chosen[role] = self.chosen.pop(given)  # the program knows its scale
+                    return trait
+        if len(traits) > 1 and not self.chosen.keys() & {"p", "log10p", "z", "chisq"}:
+            listed = ", ".join(column.name for _, column in list(traits.values())[:20])
+            raise ValueError(
+                f"{self.table.path} holds several traits or groups. Choose one with --p-name: "
+                f"{listed}"
+            )
+        return next(iter(traits)) if len(traits) == 1 else ""
+
+    def _choose_test(self, wanted: str | None) -> None:
+        tests = self.text("test")
+        if tests is None:
+            if wanted:
+                raise ValueError(
+                    f"--test {wanted} needs a column that says what each row tests, and "
+                    f"{self.table.path} has none. Name it with --test-name, or leave --test out."
+                )
+            return
+        names = list(tests.unique())
+        found = [n for main in _MAIN_TESTS for n in names if n.upper() == main]
+        # REGENIE appends the method, as in ADD-WGR-FIRTH.
+        found = found[:1] or [n for n in names if n.upper().startswith("ADD-") and "INT" not in n]
+        found = found or [n for n in names if n == "HET" and "HOM" not in names]
+        found = [n for n in names if n.upper() == wanted.upper()] if wanted else found or names
+        if len(found) != 1:
+            listed = ", ".join(names[:12])
+            raise ValueError(f"{self.table.path} holds the tests {listed}. Choose one with --test.")
+        self.rows, self.test = np.flatnonzero(tests == found[0]), found[0]
+
+    def find(self, role: str) -> list[Column]:
+        if role in self.chosen:
+            return [self.chosen[role]]
+        if self.chosen.keys() & ({"beta", "or"} if role in ("beta", "or") else set()):
+            return []
+        taken = [column.name for column in self.chosen.values()]
+        free = [column for column in self.columns if column.name not in taken]
+        keys = [key(name).replace("{}", self.trait) for name in self.program.names(role)]
+        found = [[column for column in free if key(column.name) == k] for k in keys]
+        for alike in found:
+            if len(alike) > 1 and role in ("p", "log10p", "beta", "a1"):
+                raise ValueError(
+                    f"{self.table.path}: both {alike[0].name!r} and {alike[1].name!r} could hold "
+                    f"{ROLES[role]}. Rename one, or choose with --{role}-name."
+                )
+        return [column for alike in found for column in alike]
+
+    def text(self, role: str) -> pd.Series | None:
+        """Return the first column that has values. A missing ID is taken from the next one."""
+        merged = None
+        for column in self.find(role):
+            cells = column.table.column(column.place, self.rows)
+            if is_missing(cells).all():
+                continue
+            self.used[role] = column.name if merged is None else f"{self.used[role]}, {column.name}"
+            merged = cells if merged is None else merged.mask(is_missing(merged), cells)
+            if role != "id" or not is_missing(merged).any():
+                break
+        return merged
+
+    def read(self, column: Column) -> NDArray:
+        return column.table.numbers([column.place], self.rows, allow_infinity=True)[:, 0]
+
+    def numbers(self, role: str) -> tuple[NDArray, Column] | None:
+        """Return the first column that has any value."""
+        for column in self.find(role):
+            if not np.isnan(values := self.read(column)).all():
+                self.used[role] = column.name
+                return values, column
+        return None
+
+    def extra_numbers(self, role: str) -> tuple[NDArray, Column] | None:
+        """Read a column that the screen can do without, if the file has p-values."""
+        try:
+            return self.numbers(role)
+        except ValueError as error:
+            if role in self.chosen or not (self.find("p") or self.find("log10p")):
+                raise
+            warn(f"{error} That column was left out.")
+            return None
+
+    def refuse(self, bad: NDArray, column: Column, what: str) -> None:
+        if bad.any():
+            raise ValueError(f"{column.table.where(self.rows[bad.argmax()], column.place)}: {what}")
+
+
+def _unpacked(table: Table, program: Program) -> list[Table]:
+    """Give values that are packed into another column a column of their own."""
+    columns = {
+        name: table.column(place).str.extract(regex, expand=False).fillna("").to_numpy()
+        for name, (source, regex) in program.packed.items()
+        if (place := table.find(source)) is not None
+    }
+    if program.name == "GWAS-VCF":
+        columns |= _vcf_fields(table)
+    return [table.derived(columns)] if columns else []
+
+
+def _vcf_fields(table: Table) -> dict[str, NDArray]:
+    """FORMAT names the fields of each study's column, and can change from row to row."""
+    formats = table.column(table.require("FORMAT"))
+    columns: dict[str, NDArray] = {}
+    for study in range(table.require("FORMAT") + 1, len(table.names)):
+        cells = table.column(study)
+        for form, rows in formats.groupby(formats).indices.items():
+            for i, name in enumerate(form.split(":")):
+                if re.fullmatch("ES|SE|LP|AF|EZ", name):
+                    label = f"{name}:{table.names[study]}"
+                    values = cells.iloc[rows].str.extract(rf"^(?:[^:]*:){{{i}}}([^:]*)")[0]
+                    blank = np.full(len(table), "", dtype=object)
+                    columns.setdefault(label, blank)[rows] = values.fillna("")
+    return columns

@@ -1,0 +1,1 @@
+"""Text, workbooks and Parquet as tables of cells."""

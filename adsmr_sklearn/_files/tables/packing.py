@@ -1,0 +1,62 @@
+"""Packed files: gzip and zstd, with limits on what they unpack to."""
+
+import gzip
+import sys
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..._utils.optional import require
+
+MAX_SIZE = 2**33  # bytes, once unpacked
+MAX_RATIO = 200  # of unpacked to packed size; tables stay far below it
+_RATIO_FROM = 2**26
+_ZSTD = b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"  # pzstd starts with a frame to skip
+
+
+def zstd() -> Any:
+    return require("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
+
+
+def starts_with(path: Path, magic: bytes) -> bool:
+    if not path.is_file():
+        return False
+    with open(path, "rb") as file:
+        return file.read(len(magic)) == magic
+
+
+def check_size(path: Path, size: int, packed_size: int | None = None) -> None:
+    if size > MAX_SIZE:
+        raise ValueError(
+            f"{path} holds more than the limit of {MAX_SIZE / 2**30:.3g} GiB of text. "
+            "Remove the columns that are not needed."
+        )
+    if packed_size is not None and size > max(_RATIO_FROM, MAX_RATIO * packed_size):
+        raise ValueError(
+            f"{path} unpacks to over {MAX_RATIO} times its size, which is the limit. "
+            "If it really is a table, save it as plain text."
+        )
+
+
+def unpacked(path: Path, file: Any) -> Any:
+    """Return a stream of the file's content, whether it is packed or not."""
+    check_size(path, path.stat().st_size)
+    start = file.peek(4)
+    opener: Callable[[Any], Any]
+    if start.startswith(b"\x1f\x8b"):
+        opener, faults = gzip.open, (zlib.error, gzip.BadGzipFile)
+    elif start.startswith(_ZSTD):
+        opener, faults = zstd().open, (zstd().ZstdError,) * 2
+    else:
+        return file
+    # Unpacking once and keeping nothing finds a fault far sooner than reading lines would.
+    size = 0
+    try:
+        with opener(file) as stream:
+            while part := stream.read(2**22):
+                check_size(path, size := size + len(part), file.tell())
+    except (EOFError, *faults) as error:
+        raise ValueError(f"{path} is damaged or cut short ({error}). Fetch it again.") from None
+    file.seek(0)
+    return opener(file)

@@ -1,0 +1,54 @@
+"""Parquet files, behind the interface of a text table."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..._utils.optional import require
+from .packing import MAX_SIZE, starts_with
+from .table import Table
+
+
+class ParquetTable(Table):
+    def where(self, row: int, column: int | None = None) -> str:
+        place = f"{self.path}, row {row + 1}"
+        return place if column is None else f"{place}, column {self.names[column]!r}"
+
+    def _pick(self, columns: Sequence[int], rows: NDArray) -> Iterator[tuple[NDArray, bytes]]:
+        frame = self.content.iloc[rows, list(columns)].astype(object)
+        cells = frame.where(frame.notna(), "").to_numpy().ravel()
+        yield rows, "".join(f"{one_line(str(cell))}\n" for cell in cells).encode()
+
+    def _floats(self, columns: Sequence[int], rows: NDArray, advice: str) -> NDArray:
+        frame = self.content[list(columns)]
+        if any(dtype.kind not in "biuf" for dtype in frame.dtypes):
+            return super()._floats(columns, rows, advice)
+        return frame.to_numpy(dtype=np.float64, na_value=np.nan)[rows]
+
+
+def one_line(text: str) -> str:
+    """Put a space for a line break, as the text reader does in a quoted cell."""
+    return " ".join(text.splitlines())
+
+
+def is_parquet(path: Path) -> bool:
+    return starts_with(path, b"PAR1\x15")
+
+
+def read_parquet(path: Path) -> Table:
+    parquet = require("pyarrow.parquet")
+    try:
+        metadata = parquet.read_metadata(path)
+        too_large = metadata.num_rows * metadata.num_columns * 8 > MAX_SIZE
+        frame = None if too_large else pd.read_parquet(path)
+    except (ValueError, OSError) as error:
+        raise ValueError(f"{path} is not a readable Parquet file: {error}") from None
+    if frame is None:
+        raise ValueError(f"{path} unpacks to more than the limit of {MAX_SIZE >> 30} GiB.")
+    if not len(frame):
+        raise ValueError(f"{path} has no rows.")
+    names = [one_line(str(name)) for name in frame.columns]
+    return ParquetTable(path, names, range(len(frame)), frame.set_axis(range(len(names)), axis=1))

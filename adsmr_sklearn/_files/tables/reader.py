@@ -1,0 +1,154 @@
+"""The one reader of text tables."""
+
+import csv
+import re
+from array import array
+from collections.abc import Callable, Collection, Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import TypeVar
+
+from ..._utils.warnings import warn
+from .cells import JOIN, CellStore
+from .layout import Kind, Layout, find_layout, fits, split
+from .packing import starts_with
+from .table import Table
+from .text import numbered_lines
+from .workbook import sheet_lines
+
+T = TypeVar("T")
+Lines = Iterator[tuple[int, str]]
+_HEAD_LINES, _HEAD_SIZE = 200, 2**20
+_ZIP = b"PK\x03\x04"  # a workbook is such an archive
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What the user says of files that would be ambiguous."""
+
+    encoding: str | None = None
+    decimal: str | None = None  # "point" or "comma"
+    sheet: str | None = None  # of a workbook
+
+
+def read_table(path: Path, kind: Kind, dialect: Dialect | None = None) -> Table:
+    dialect = dialect or Dialect()
+    if starts_with(path, _ZIP):
+        name, lines = sheet_lines(path, dialect.sheet)
+        table = _read(path, kind, lines)
+        table.notes.insert(0, f"the sheet {name!r}")
+        # A workbook's own numbers have no marks, and were just written with points.
+        table.holds_numbers = True
+    else:
+        table = _decoded(path, dialect, lambda lines: _read(path, kind, lines))
+    table.decimal = dialect.decimal
+    return table
+
+
+def read_words(path: Path, dialect: Dialect, known: Collection[str]) -> set[str]:
+    """Read a list of IDs. Commas and semicolons separate them, except in one that is `known`."""
+
+    def parts(word: str) -> list[str]:
+        for marks in (",", ";", "[,;]"):
+            found = [part.strip('"') for part in re.split(marks, word) if part]
+            if all(part in known for part in found):
+                break
+        return found
+
+    def collect(lines: Lines) -> set[str]:
+        words = {word.strip('"') for _, line in lines for word in line.split()}
+        return {part for word in words for part in ([word] if word in known else parts(word))}
+
+    if starts_with(path, _ZIP):
+        return collect(sheet_lines(path, dialect.sheet)[1])
+    return _decoded(path, dialect, collect)
+
+
+def _decoded(path: Path, dialect: Dialect, read: Callable[[Lines], T]) -> T:
+    for encoding in [dialect.encoding] if dialect.encoding else ["utf-8", "cp1252"]:
+        with suppress(UnicodeError), closing(numbered_lines(path, encoding)) as lines:
+            content = read(lines)
+            if encoding == "cp1252" and not dialect.encoding:
+                warn(
+                    f"{path} is not UTF-8, so it was read as Windows-1252. If its names look "
+                    "wrong, save it as UTF-8 or give --encoding."
+                )
+            return content
+    raise ValueError(
+        f"{path} is not valid {dialect.encoding or 'UTF-8, UTF-16 or Windows-1252'} text. "
+        "Save it as UTF-8, or name its encoding with --encoding."
+    )
+
+
+def _read(path: Path, kind: Kind, lines: Lines) -> Table:
+    lines = (pair for pair in kind.unwrap(lines) if not pair[1].startswith("##"))
+    head: list[tuple[int, str]] = []
+    size = 0
+    for number, line in lines:
+        head.append((number, line))
+        size += len(line)
+        if len(head) >= _HEAD_LINES or (size > _HEAD_SIZE and len(head) >= 8):
+            break
+    if not head:
+        raise ValueError(f"{path} is empty.")
+    layout = find_layout([line for _, line in head], kind)
+    if layout is None:
+        raise ValueError(
+            f"{path}, line {head[0][0]}: neither a known header nor the right number of "
+            f"columns: {head[0][1][:60]!r}. Is this the right file?"
+        )
+    numbers, repeats = array("q"), array("q")
+    body = chain(head[layout.first_row :], lines)
+    content = CellStore(_rows(path, layout, kind.plain, body, numbers, repeats), len(layout.names))
+    if not numbers:
+        raise ValueError(f"{path} has a header, but no rows.")
+    notes = [f"the header is line {head[layout.header_row][0]}"] if layout.header_row else []
+    notes += ["its rows start with names that the header lacks"] * layout.has_row_names
+    notes += [f"the header repeats {len(repeats)} time(s)"] * bool(repeats)
+    return Table(
+        path,
+        layout.names,
+        numbers,
+        content,
+        has_header=layout.header_row is not None,
+        semicolons=layout.separator == ";",
+        has_decimal_commas=layout.has_decimal_commas,
+        notes=notes,
+    )
+
+
+def _rows(
+    path: Path, layout: Layout, plain: bool, lines: Lines, numbers: array, repeats: array
+) -> Iterator[str]:
+    """Yield rows of exactly the header's width. Note their lines, and those of further headers."""
+    width, separator = len(layout.names), layout.separator
+    more = (line for _, line in lines)
+    for number, line in lines:
+        if line == layout.header_line:
+            repeats.append(number)
+            continue
+        bare = separator and '"' not in line and " " not in line and line.isascii()
+        if bare and separator and line[0] != separator and line.count(separator) == width - 1:
+            numbers.append(number)
+            yield line.replace(separator, JOIN)
+            continue
+        try:
+            cells = split(line, separator, plain, more)
+        except csv.Error:
+            raise ValueError(f"{path}, line {number}: a quote is never closed.") from None
+        if cells == layout.names:
+            repeats.append(number)
+            continue
+        if len(cells) != width or not cells[0]:
+            if not any(cells) or (line.startswith("#") and not fits(cells, width)):
+                continue
+            if not fits(cells, width):
+                raise ValueError(
+                    f"{path}, line {number}: {len(cells)} cells, where {width} were expected. "
+                    "Write NA for a missing value, and quote a cell that holds the separator."
+                )
+            del cells[width:]
+        numbers.append(number)
+        yield JOIN.join(cells)

@@ -1,0 +1,1 @@
+"""Models of many features at once."""

@@ -1,0 +1,1 @@
+"""The Lasso after a screen."""

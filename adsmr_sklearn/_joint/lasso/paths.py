@@ -1,0 +1,229 @@
+"""Warm-started Lasso paths with unpenalised columns.
+
+The objective is the mean loss plus penalty * |b|_1, as in scikit-learn, whose coordinate
+descent solves it on a working set. The set grows until no other column wants to enter.
+"""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, special
+from sklearn.linear_model import enet_path
+
+_RIDGE = 1e-8  # relative; lets a refit share an effect among identical columns
+_LOGISTIC_RIDGE = 0.1  # keeps a refit finite if its columns separate the classes
+_NEWTON_STEPS = 50
+_MAX_GRAM = 1024
+
+
+class Solution(NamedTuple):
+    columns: NDArray  # (s,) positions among the penalised columns
+    slopes: NDArray  # (s,)
+    fixed: NDArray  # (q,) the coefficients of the unpenalised columns
+
+    def blended(self, refit: "Solution", weight: float) -> "Solution":
+        """Weigh this solution by `weight`, and one on the same columns by the rest."""
+        parts = zip(self[1:], refit[1:], strict=True)
+        return Solution(self.columns, *(weight * a + (1 - weight) * b for a, b in parts))
+
+    def apply(self, x: NDArray, fixed: NDArray) -> NDArray:
+        return x[:, self.columns] @ self.slopes + fixed @ self.fixed
+
+
+class Path(ABC):
+    """`x` (n, k) is penalised. `fixed` (n, q) is not, and has full rank."""
+
+    def __init__(self, x: NDArray, y: NDArray, fixed: NDArray) -> None:
+        self.x, self.y, self.fixed = x, y, fixed
+        self.working, self.slopes = np.empty(0, np.intp), np.empty(0)
+        self._start()
+        self.abs_gradient = self._abs_gradient()
+        self.largest_penalty = float(self.abs_gradient.max(initial=0))
+
+    @staticmethod
+    @abstractmethod
+    def loss(y: NDArray, guess: NDArray) -> float: ...
+
+    @abstractmethod
+    def _start(self) -> None:
+        """Fit the unpenalised columns alone."""
+
+    @abstractmethod
+    def _descend(self, penalty: float, tolerance: float) -> None:
+        """Solve on the working set, from the last solution."""
+
+    @abstractmethod
+    def _residuals(self) -> NDArray: ...
+
+    @abstractmethod
+    def _solution(self) -> Solution: ...
+
+    @abstractmethod
+    def refit(self, solution: Solution) -> Solution:
+        """Fit the columns of the last solution with no penalty."""
+
+    def _widen(self, columns: NDArray) -> None:
+        self.working = np.append(self.working, columns)
+        self.slopes = np.append(self.slopes, np.zeros(len(columns)))
+
+    def _abs_gradient(self) -> NDArray:
+        """Return the size of the loss's gradient in each column."""
+        return np.abs(self._residuals().astype(self.x.dtype) @ self.x) / len(self.y)
+
+    def solve(self, penalty: float, tolerance: float = 1e-4) -> Solution:
+        solved = penalty >= self.largest_penalty and not self.working.size
+        while True:
+            self.abs_gradient[self.working] = 0
+            kkt_violators = np.flatnonzero(self.abs_gradient > penalty * (1 + 1e-6))
+            if solved and not kkt_violators.size:
+                return self._solution()
+            room = max(64, len(self.working) // 2)
+            self._widen(
+                kkt_violators[np.argsort(-self.abs_gradient[kkt_violators], kind="stable")[:room]]
+            )
+            if self.working.size:
+                self._descend(penalty, tolerance)
+            self.abs_gradient, solved = self._abs_gradient(), True
+
+
+def _lasso(
+    x: NDArray, y: NDArray, gram: NDArray | None, start: NDArray, penalty: float, tolerance: float
+) -> NDArray:
+    route = {"precompute": False} if gram is None else {"precompute": gram, "Xy": y @ x}
+    options = route | {"check_input": False, "max_iter": 10_000}
+    return enet_path(
+        x,
+        y,
+        l1_ratio=1,
+        alphas=np.array([penalty]),
+        coef_init=start.copy(),
+        tol=tolerance,
+        **options,
+    )[1][:, 0]
+
+
+def _solve_positive(matrix: NDArray, values: NDArray) -> NDArray:
+    matrix = matrix + _RIDGE * matrix.diagonal().max(initial=0) * np.eye(len(matrix))
+    return linalg.cho_solve(linalg.cho_factor(matrix), values) if len(values) else values
+
+
+class LinearPath(Path):
+    """Half the squared error. The unpenalised columns are projected out of the working set."""
+
+    @staticmethod
+    def loss(y: NDArray, guess: NDArray) -> float:
+        return float(np.mean((y - guess) ** 2))
+
+    def _start(self) -> None:
+        self.basis, self.triangle = linalg.qr(self.fixed, mode="economic")
+        self.rest = self._adjusted(self.y)
+        self.adjusted = np.empty((len(self.y), 0), order="F")
+        self.gram: NDArray | None = np.empty((0, 0))
+
+    def _adjusted(self, values: NDArray) -> NDArray:
+        return values - self.basis @ (self.basis.T @ values)
+
+    def _widen(self, columns: NDArray) -> None:
+        if columns.size:
+            super()._widen(columns)
+            new = self._adjusted(self.x[:, columns].astype(np.float64))
+            if self.gram is None or len(self.working) > max(len(self.y), _MAX_GRAM):
+                self.gram = None  # it would be larger than the columns, and no quicker
+            else:
+                across = self.adjusted.T @ new
+                self.gram = np.block([[self.gram, across], [across.T, new.T @ new]])
+            self.adjusted = np.asfortranarray(np.vstack([self.adjusted.T, new.T]).T)
+
+    def _descend(self, penalty: float, tolerance: float) -> None:
+        gram = None if self.gram is None else np.ascontiguousarray(self.gram)
+        self.slopes = _lasso(self.adjusted, self.rest, gram, self.slopes, penalty, tolerance)
+
+    def _residuals(self) -> NDArray:
+        return self.rest - self.adjusted @ self.slopes
+
+    def _complete(self, columns: NDArray, slopes: NDArray) -> Solution:
+        rest = self.basis.T @ (self.y - self.x[:, columns] @ slopes)
+        return Solution(columns, slopes, linalg.solve_triangular(self.triangle, rest))
+
+    def _solution(self) -> Solution:
+        return self._complete(self.working[self.slopes != 0], self.slopes[self.slopes != 0])
+
+    def refit(self, solution: Solution) -> Solution:
+        active = np.flatnonzero(self.slopes)
+        x = self.adjusted[:, active]
+        gram = x.T @ x if self.gram is None else self.gram[np.ix_(active, active)]
+        slopes = _solve_positive(gram, self.rest @ x)
+        return self._complete(solution.columns, slopes)
+
+
+class LogisticPath(Path):
+    """The log loss, by Newton steps that are each a weighted Lasso."""
+
+    @staticmethod
+    def loss(y: NDArray, guess: NDArray) -> float:
+        return float(np.mean(np.logaddexp(0, guess) - y * guess))
+
+    def _start(self) -> None:
+        self.others = self._newton(self.fixed, np.zeros(self.fixed.shape[1]), 0)
+        self.log_odds = self.fixed @ self.others
+
+    def _newton(self, design: NDArray, start: NDArray, n_ridged: int) -> NDArray:
+        ridge = np.where(np.arange(len(start)) < n_ridged, _LOGISTIC_RIDGE, 0)
+
+        def cost(b: NDArray) -> float:
+            return len(self.y) * self.loss(self.y, design @ b) + ridge @ b**2 / 2
+
+        for _ in range(_NEWTON_STEPS):
+            mu = special.expit(design @ start)
+            curvature = (design.T * np.maximum(mu * (1 - mu), 1e-10)) @ design + np.diag(ridge)
+            gradient = (self.y - mu) @ design - ridge * start
+            step, before = _solve_positive(curvature, gradient), cost(start)
+            while cost(start + step) > before + 1e-9:
+                step /= 2
+            start = start + step
+            if step @ gradient < 1e-9:
+                break
+        return start
+
+    def _descend(self, penalty: float, tolerance: float) -> None:
+        x = self.x[:, self.working].astype(np.float64)
+
+        def cost(slopes: NDArray, others: NDArray) -> float:
+            return (
+                self.loss(self.y, x @ slopes + self.fixed @ others) + penalty * np.abs(slopes).sum()
+            )
+
+        for _ in range(_NEWTON_STEPS):
+            mu = special.expit(self.log_odds)
+            root = np.sqrt(np.maximum(mu * (1 - mu), 1e-5))[:, None]
+            both = np.column_stack(
+                [x * root, root[:, 0] * self.log_odds + (self.y - mu) / root[:, 0]]
+            )
+            on_fixed = np.linalg.lstsq(self.fixed * root, both, rcond=None)[0]
+            both = np.asfortranarray(both - (self.fixed * root) @ on_fixed)
+            rest, response = both[:, :-1], both[:, -1]
+            slopes = _lasso(rest, response, rest.T @ rest, self.slopes, penalty, tolerance / 10)
+            others, before = (
+                on_fixed[:, -1] - on_fixed[:, :-1] @ slopes,
+                cost(self.slopes, self.others),
+            )
+            while (after := cost(slopes, others)) > before + 1e-12:
+                slopes, others = (slopes + self.slopes) / 2, (others + self.others) / 2
+            self.slopes, self.others = slopes, others
+            self.log_odds = x @ slopes + self.fixed @ others
+            if before - after < tolerance / 10:
+                break
+
+    def _residuals(self) -> NDArray:
+        return self.y - special.expit(self.log_odds)
+
+    def _solution(self) -> Solution:
+        return Solution(self.working[self.slopes != 0], self.slopes[self.slopes != 0], self.others)
+
+    def refit(self, solution: Solution) -> Solution:
+        size = len(solution.columns)
+        design = np.column_stack([self.x[:, solution.columns], self.fixed])
+        both = self._newton(design, np.append(solution.slopes, solution.fixed), size)
+        return Solution(solution.columns, both[:size], both[size:])

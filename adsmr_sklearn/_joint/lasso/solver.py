@@ -1,0 +1,115 @@
+"""`Solver`: a problem's kept columns, loaded and whitened for a Lasso path."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.exceptions import ConvergenceWarning
+
+from ..._data.block import Block
+from ..._data.standardise import restandardise, standardise
+from ..._engine.threads import single_threaded_blas
+from ..._kinship.reml import Reml
+from ..predictor import LinearPredictor
+from ..problem import Problem
+from .compact import Compact
+from .paths import Path, Solution
+
+STEP = 0.85  # from one penalty to the next
+_FLOAT32_FROM = 2**22  # values; the working set is float64 all the same
+_COMPACT_FROM = 2**24
+_H2 = np.arange(100) / 100  # fine enough to predict
+
+
+class Fit(NamedTuple):
+    solution: Solution
+    dual: NDArray | None  # (n,) the background is K U times this, for K's eigenvectors U
+
+
+class Solver:
+    def __init__(self, problem: Problem, path: type[Path], limit: int) -> None:
+        """At most the screen's top `limit` features are loaded."""
+        self.problem, selector, rank = problem, problem.selector, problem.selector.result_.rank
+        self.kept = np.flatnonzero(selector.support_ & (rank > 0) & (rank <= limit))
+        self.h2 = getattr(selector, "heritability_", None)
+        x, y, fixed = self._load(), problem.y, problem.fixed
+        if self.h2 is not None:
+            spectrum = problem.kinship.spectrum
+            self.spread, whitener = np.sqrt(spectrum.variances(self.h2)), spectrum.whitener(self.h2)
+            x, y, fixed = (x.T @ whitener.T.astype(x.dtype)).T, whitener @ y, whitener @ fixed
+            self.reml = Reml.on_grid(spectrum.values, fixed * self.spread[:, None], _H2)
+        self.path = path(x, y, fixed)
+
+    def _blocks(self, columns: Any) -> Iterator[tuple[slice, Block]]:
+        start = 0
+        for block in columns.subset(self.kept).blocks():
+            yield slice(start, start := start + len(block.labels)), block
+
+    def _load(self) -> Any:
+        columns, size = self.problem.columns, self.problem.columns.shape[0] * len(self.kept)
+        self.means, self.factors = np.empty((2, len(self.kept)))
+        # Whitened columns are floats, whatever they were.
+        if size >= _COMPACT_FROM and self.h2 is None and (x := self._compact(columns)):
+            for where, block in self._blocks(columns):
+                _, self.means[where], self.factors[where] = standardise(block, np.float32)
+            return x
+        dtype = np.float32 if size >= _FLOAT32_FROM else np.float64
+        z = np.empty((columns.shape[0], len(self.kept)), dtype, "F")
+        for where, block in self._blocks(columns):
+            z[:, where], self.means[where], self.factors[where] = standardise(block, dtype)
+        return z
+
+    def _compact(self, columns: Any) -> Compact | None:
+        values = np.empty((columns.shape[0], len(self.kept)), np.int8, "F")
+        for where, block in self._blocks(columns):
+            if not isinstance(block.values, np.ndarray) or block.values.dtype != np.int8:
+                return None
+            values[:, where] = block.values
+        return Compact(Block(values, self.kept, block.coded), self.means, self.factors)
+
+    def scaled(self, rows: NDArray) -> Any:
+        """Return the kept columns of other rows, on the scale of these."""
+        columns = self.problem.columns.with_rows(rows)
+        if isinstance(self.path.x, Compact) and (x := self._compact(columns)):
+            return x
+        z = np.empty((len(rows), len(self.kept)), self.path.x.dtype, "F")
+        for where, block in self._blocks(columns):
+            z[:, where] = restandardise(block, self.means[where], self.factors[where])
+        return z
+
+    def fits(self, penalty: float, blends: Sequence[float], tolerance: float = 1e-4) -> list[Fit]:
+        """Move along the path, and blend its solution with the refit."""
+        solution = refit = self.path.solve(penalty, tolerance)
+        if min(blends) < 1 and 0 < len(solution.columns) < np.subtract(*self.path.fixed.shape):
+            refit = self.path.refit(solution)
+        return [self._with_background(solution.blended(refit, blend)) for blend in blends]
+
+    def _with_background(self, solution: Solution) -> Fit:
+        """Estimate h2 again on the residuals r, and add their prediction h2 K V^-1 r."""
+        if self.h2 is None:
+            return Fit(solution, None)
+        residuals = (self.path.y - solution.apply(self.path.x, self.path.fixed)) * self.spread
+        shifts, solved = self.reml.project(residuals)
+        best = self.reml.deviance(solved @ residuals).argmin()
+        return Fit(solution._replace(fixed=solution.fixed + shifts[best]), _H2[best] * solved[best])
+
+    def drop_features(self) -> None:
+        """Drop the kept columns and the background, which leaves the covariates."""
+        self.path, self.h2 = type(self.path)(self.path.x[:, :0], self.path.y, self.path.fixed), None
+
+    def predictor(self, penalty: float, blend: float) -> LinearPredictor:
+        with single_threaded_blas(), warnings.catch_warnings():
+            # The last tolerance is far below scikit-learn's, so a near miss does no harm.
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            start = self.path.largest_penalty
+            while (start := start * STEP) > penalty:
+                self.path.solve(start)
+            (((columns, slopes, fixed), rotated),) = self.fits(penalty, [blend], 1e-9)
+            dual = np.zeros(len(self.path.y))
+            if rotated is not None:
+                spectrum = self.problem.kinship.spectrum
+                dual = spectrum.vectors @ rotated / spectrum.n_features
+            sparse = self.kept[columns], (slopes * self.factors[columns])[None], self.means[columns]
+            return self.problem.predictor(*sparse, fixed[None], dual[None])

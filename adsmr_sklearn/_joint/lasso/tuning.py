@@ -1,0 +1,134 @@
+"""Screen each fold afresh, and walk all folds down one path of penalties while that pays."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import joblib
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+
+from ..._data.variables import as_variables
+from ..._engine.threads import blas_threads, single_threaded_blas
+from ..._selectors.base import run_screen
+from ..._utils.flag_names import setting
+from ..._utils.warnings import ScreeningWarning, warn
+from ..problem import Covariates, Problem
+from .paths import Path
+from .solver import STEP, Solver
+
+MAX_VALUES = 2**30  # of the kept columns, over all folds: 4 GB
+_GROWTH = 2  # the final model takes up to this many times the longest list of a fold
+_PATIENCE = 6  # steps without a gain, for any blend
+_MAX_STEPS = 85  # down to a millionth of the first penalty
+
+
+class Fold:
+    """A solver with the rows that it has not seen. It keeps no n x n matrix."""
+
+    def __init__(self, solver: Solver, rows: NDArray, y: NDArray, covariates: NDArray) -> None:
+        problem, kinship = solver.problem, solver.problem.kinship
+        self.solver, self.y, self.x = solver, y, solver.scaled(rows)
+        components = np.empty((len(rows), 0))
+        if solver.h2 is not None:
+            across = kinship.across(rows)
+            components = across @ problem.loadings
+            self.across = across @ kinship.spectrum.vectors / kinship.spectrum.n_features
+        elif problem.loadings.size:
+            components = kinship.across(rows, problem.loadings)
+        self.fixed = problem.in_basis(np.column_stack([covariates, components]))
+        del solver.problem
+
+    def loss(self, penalty: float, blends: Sequence[float]) -> list[float]:
+        with single_threaded_blas():
+            guesses = (
+                solution.apply(self.x, self.fixed) + (0 if dual is None else self.across @ dual)
+                for solution, dual in self.solver.fits(penalty, blends)
+            )
+            return [self.solver.path.loss(self.y, guess) for guess in guesses]
+
+
+class Tuned(NamedTuple):
+    solver: Solver  # of all rows
+    limit: int  # on its features
+    results: dict[str, Any]
+    penalty: float
+    blend: float
+
+
+def tune_lasso(
+    selector: Any,
+    X: Any,
+    y: Any,
+    covariates: Any,
+    strata: Any,
+    splits: list,
+    path: type[Path],
+    relax: bool = True,
+    n_jobs: int | None = None,
+) -> Tuned:
+    """`y` holds floats, and `selector` is left as it is."""
+    values, fitted = np.asarray(y), clone(selector)
+    inputs = run_screen(fitted, X, y, covariates, strata)
+    encoded, limit = Covariates.of(inputs, covariates), MAX_VALUES // len(y) // (len(splits) + 1)
+    if (n_kept := np.count_nonzero(fitted.support_ & ~inputs.adjusted)) > limit:
+        warn(
+            f"The screen kept {n_kept:,} features, and the Lasso took the top {limit:,}: more "
+            f"would take over {4 * MAX_VALUES >> 30} GB in all folds. Set "
+            f"{setting('max_features')}."
+        )
+
+    def make_fold(train: NDArray, test: NDArray) -> Fold:
+        fresh = clone(selector)
+        others = _rows(covariates, len(y), train), _rows(strata, len(y), train)
+        part = run_screen(fresh, inputs.columns.matrix, values[train], *others, train)
+        own = encoded._replace(values=encoded.values[train])
+        solver = Solver(Problem(fresh, part, values[train], own), path, limit)
+        return Fold(solver, test, values[test], encoded.values[test])
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ScreeningWarning)  # folds would repeat those above
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        folds = [make_fold(*map(np.arange(len(y)).__getitem__, pair)) for pair in splits]
+        # A screen overshoots now and then. A penalty that suits short lists would then overfit.
+        limit = min(limit, 10 + int(_GROWTH * max(len(fold.solver.kept) for fold in folds)))
+        solver = Solver(Problem(fitted, inputs, values, encoded), path, limit)
+        blends = [1.0, 0.5, 0.0] if relax else [1.0]
+        results = search(folds, solver.path.largest_penalty, blends, n_jobs)
+    best = results["mean_test_loss"].argmin()
+    return Tuned(solver, limit, results, *(float(results[x][best]) for x in ("alpha", "blend")))
+
+
+def _rows(values: Any, n_samples: int, rows: NDArray) -> pd.DataFrame | None:
+    variables = as_variables(values, "covariates", n_samples)
+    parts = [series.iloc[rows].rename(label) for label, series in variables]
+    return pd.concat(parts, axis=1) if parts else None
+
+
+def search(
+    folds: list[Fold], largest: float, blends: Sequence[float], n_jobs: int | None
+) -> dict[str, Any]:
+    """Return the held-out loss of each penalty and blend, as `cv_results_` holds them."""
+
+    def losses(fold: Fold, penalties: NDArray) -> list:
+        return [fold.loss(penalty, blends) for penalty in penalties]
+
+    largest = max(largest, *(fold.solver.path.largest_penalty for fold in folds))
+    penalties = largest * STEP ** np.arange(_MAX_STEPS if largest else 1)
+    table, stop = np.empty((len(folds), 0, len(blends))), _PATIENCE + 1
+    with joblib.Parallel(n_jobs or blas_threads(), backend="threading") as parallel:
+        while (further := penalties[table.shape[1] : stop]).size:
+            more = parallel(joblib.delayed(losses)(fold, further) for fold in folds)
+            table = np.concatenate([table, more], axis=1)
+            stop = int(table.mean(axis=0).argmin(axis=0).max()) + _PATIENCE + 1
+    flat = table.reshape(len(folds), -1)
+    return {
+        "alpha": np.repeat(penalties[: table.shape[1]], len(blends)),
+        "blend": np.tile(blends, table.shape[1]),
+        "mean_test_loss": flat.mean(axis=0),
+        "std_test_loss": flat.std(axis=0),
+        **{f"split{i}_test_loss": row for i, row in enumerate(flat)},
+    }

@@ -1,0 +1,56 @@
+"""`LinearPredictor`: a fitted model, which any kind of X can be put through."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._data.columns import Columns
+from .._data.encoding import Encoding
+from .._data.variables import as_variables, columns_of
+from .._engine.runner import Runner
+from .._engine.scoring import weighted_sum
+from .._selectors.alignment import align
+from .._utils.warnings import warn
+
+
+@dataclass(frozen=True)
+class LinearPredictor:
+    """k linear functions of the m columns of X and of the covariates, in their own units."""
+
+    coef: NDArray  # (k, m) the features' own effects
+    background_coef: NDArray  # (k, m) what components and kinship add
+    intercept: NDArray  # (k,)
+    covariate_coef: NDArray  # (k, q)
+    means: NDArray  # (m,) stand in for missing values
+    covariate_means: NDArray  # (q,)
+    encodings: tuple[Encoding, Encoding]  # of the covariates, and of those that are columns of X
+    adjusted_coef: NDArray  # (k, q') of the latter
+    # The background's weights and means instead, if it lies on variants that X does not show.
+    outside_x: tuple[NDArray, NDArray] | None
+
+    def predict(self, X: Any, covariates: Any, selector: Any, caller: Any) -> NDArray:
+        """Return (n, k). `selector` knows the columns, and `caller` has the name and `n_jobs`."""
+        (given, own), runner = self.encodings, Runner(caller.n_jobs)
+        weights, adjusted = self.coef + self.background_coef, np.array(own.labels, np.intp)
+        weights[:, adjusted] = 0
+        used = np.flatnonzero(weights.any(axis=0))
+        X, places, swapped = align(selector, X, np.append(used, adjusted), caller)
+        n_samples, order, columns = X.shape[0], np.argsort(places[: len(used)]), Columns.of(X)
+        weights, means, turned = weights[:, used[order]], self.means[used[order]], swapped[order]
+        # w (2 - x) = 2 w - w x, where the file counts the other allele.
+        total = self.intercept + 2 * weights[:, turned].sum(axis=1)
+        weights, means = np.where(turned, -weights, weights), np.where(turned, 2 - means, means)
+        total = total + weighted_sum(columns.subset(places[order]), weights, means, runner)
+        if self.outside_x:
+            total += weighted_sum(columns.background(), *self.outside_x, runner)
+
+        pairs = zip(adjusted, columns_of(X, places[len(used) :]), swapped[len(used) :], strict=True)
+        variables = [(int(j), 2 - x if turn else x) for j, (_, x), turn in pairs]
+        total += own.apply(variables, n_samples) @ self.adjusted_coef.T
+        if covariates is None and given.labels:
+            warn("No covariates were given, so they count as their training means.")
+            return total + self.covariate_coef @ self.covariate_means
+        variables = as_variables(covariates, "covariates", n_samples)
+        return total + given.apply(variables, n_samples) @ self.covariate_coef.T

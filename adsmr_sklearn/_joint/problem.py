@@ -1,0 +1,87 @@
+"""`Problem`: what a joint model is trained on, whichever model it is."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._data.block import Block
+from .._data.encoding import Encoding
+from .._data.standardise import standardise
+from .._data.variables import as_variables, columns_of
+from .._models.design import RANK_TOLERANCE
+from .._selectors.inputs import Inputs
+from .predictor import LinearPredictor
+
+
+class Covariates(NamedTuple):
+    """Those that were given, and then those among the columns of X, as numbers."""
+
+    encodings: tuple[Encoding, Encoding]
+    values: NDArray  # (n, q)
+
+    @classmethod
+    def of(cls, inputs: Inputs, covariates: Any) -> "Covariates":
+        n_samples = inputs.columns.shape[0]
+        given = as_variables(covariates, "covariates", n_samples)
+        own = columns_of(inputs.columns.matrix, np.flatnonzero(inputs.adjusted))
+        first, second = Encoding.of(given), Encoding.of(own)
+        values = np.hstack([first.apply(given, n_samples), second.apply(own, n_samples)])
+        return cls((first, second), values)
+
+
+class Problem:
+    """The columns, covariates, outcome and kinship of some rows, which `selector` has screened.
+
+    `fixed` (n, q) is an intercept and an orthogonal basis of the covariates and components.
+    """
+
+    def __init__(self, selector: Any, inputs: Inputs, y: NDArray, covariates: Covariates) -> None:
+        self.selector, self.y, self.encodings = selector, y, covariates.encodings
+        self.columns, self.adjusted, self.kinship = inputs.columns, inputs.adjusted, inputs.kinship
+        self.kinship_is_of_x = inputs.kinship.columns is inputs.screened
+        variances, components = np.empty(0), np.empty((len(y), 0))
+        if selector.n_pcs:
+            variances, components = self.kinship.components(selector.n_pcs)
+        self.loadings = components / variances  # Z' times these gives the columns' weights
+        values = np.column_stack([covariates.values, components])
+        z, self._origin, factors = standardise(Block(values, np.arange(values.shape[1])))
+        _, lengths, axes = np.linalg.svd(z / np.sqrt(len(z)), full_matrices=False)
+        real = lengths > RANK_TOLERANCE
+        self._to_basis = factors[:, None] * axes[real].T / lengths[real]
+        self.fixed = self.in_basis(values)
+
+    def in_basis(self, values: NDArray) -> NDArray:
+        """Turn covariates and components into rows of `fixed`."""
+        return np.column_stack([np.ones(len(values)), (values - self._origin) @ self._to_basis])
+
+    def predictor(
+        self, columns: NDArray, slopes: NDArray, means: NDArray, fixed: NDArray, dual: NDArray
+    ) -> LinearPredictor:
+        """Put k fits in the input's units.
+
+        `slopes` (k, c) are per unit of the `columns`, about their `means`. `fixed` (k, q) are the
+        effects of `self.fixed`. The background is Z Z' times each row of `dual` (k, n).
+        """
+        n_given, n_own = (sum(encoding.widths) for encoding in self.encodings)
+        per_unit = fixed[:, 1:] @ self._to_basis.T
+        covariates, components = np.hsplit(per_unit, [n_given + n_own])
+        coef, background = np.zeros((2, len(fixed), len(self.adjusted)))
+        all_means, outside_x = np.zeros(len(self.adjusted)), None
+        coef[:, columns], all_means[columns] = slopes, means
+        intercept = fixed[:, 0] - slopes @ means - covariates @ self._origin[: n_given + n_own]
+        if (dual := dual + components @ self.loadings.T).any():
+            outside_x = weights, means = self.kinship.weights(dual.T)
+            intercept -= weights @ means
+            if self.kinship_is_of_x:
+                background[:, ~self.adjusted], all_means[~self.adjusted] = outside_x
+                outside_x = None
+        own = self.encodings[1]
+        places = n_given + np.cumsum([0, *own.widths])
+        for j, levels, place in zip(own.labels, own.levels, places, strict=False):
+            coef[:, j] = covariates[:, place] if levels is None else 0
+        given, adjusted = np.hsplit(covariates, [n_given])
+        origins = all_means, self._origin[:n_given]
+        return LinearPredictor(
+            coef, background, intercept, given, *origins, self.encodings, adjusted, outside_x
+        )

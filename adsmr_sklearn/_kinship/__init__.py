@@ -1,0 +1,1 @@
+"""The relationship matrix K, its components, REML and the mixed model."""

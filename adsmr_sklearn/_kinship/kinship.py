@@ -1,0 +1,115 @@
+"""`Kinship`: what all columns together say of the samples' ancestry and kinship."""
+
+from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from .._data.columns import Columns
+from .._engine.cache import Arrays
+from .._engine.runner import Runner
+from .._engine.threads import single_threaded_blas
+from .products import AcrossJob, GramJob, GramProductJob, WeightsJob
+from .spectrum import Spectrum
+
+EXACT_MAX_SAMPLES = 4000
+_KRYLOV_PASSES = 8
+
+
+class Kinship:
+    """K = Z Z' / m, for the m standardised columns Z that vary. Each part is made once."""
+
+    def __init__(self, columns: Columns, runner: Runner) -> None:
+        self.columns, self.runner = columns, runner
+        self._components: dict[int, tuple[NDArray, NDArray]] = {}
+
+    def algebra(self) -> AbstractContextManager:
+        """Use one thread, whose rounding is the same everywhere, while that costs little."""
+        small = self.columns.shape[0] <= EXACT_MAX_SAMPLES
+        return single_threaded_blas() if small else nullcontext()
+
+    def relationships(self) -> tuple[NDArray, int]:
+        """Return K, as its lower triangle, and m."""
+        arrays = self.runner.cached([self.columns], "relationships", self._relationships)
+        return arrays["matrix"], int(arrays["n_varying"])
+
+    def _relationships(self) -> Arrays:
+        shape = self.columns.shape
+        total, n_varying = np.zeros((shape[0], shape[0]), order="F"), 0
+        for _, (part, count) in self.runner.run(self.columns, GramJob(shape), "Relationships"):
+            total += part
+            n_varying += count
+        total /= max(n_varying, 1)
+        return {"matrix": total, "n_varying": np.array(n_varying)}
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        matrix, n_varying = self.relationships()
+        with self.algebra():
+            values, vectors = linalg.eigh(
+                matrix, overwrite_a=True, check_finite=False, driver="evd"
+            )
+        return Spectrum(np.maximum(values, 0), vectors, n_varying)
+
+    def components(self, n_pcs: int) -> tuple[NDArray, NDArray]:
+        """Return up to `n_pcs` leading eigenvalues of Z Z', and their unit vectors (n, n_pcs)."""
+        if n_pcs not in self._components:
+            if "spectrum" in vars(self):
+                values, vectors, n_varying = self.spectrum
+                values, vectors = values[-n_pcs:] * n_varying, vectors[:, -n_pcs:].copy()
+            else:
+                found = self.runner.cached([self.columns], n_pcs, lambda: self._leading(n_pcs))
+                values, vectors = found["values"], found["vectors"]
+            # Past the rank of X the vectors are arbitrary.
+            real = np.flatnonzero(values > 1e-6 * values[-1])[::-1]
+            self._components[n_pcs] = values[real], vectors[:, real]
+        return self._components[n_pcs]
+
+    def across(self, rows: NDArray, vectors: NDArray | None = None) -> NDArray:
+        """Return Z_new Z', or that times `vectors`, for other `rows` of the same matrix."""
+        columns = self.columns
+        assert columns.rows is not None
+        job = AcrossJob(
+            columns.shape, np.empty((0, 0)) if vectors is None else vectors, columns.rows, rows
+        )
+        parts = self.runner.run(columns.with_rows(None), job, "Held-out samples")
+        return sum((part.astype(np.float64) for _, part in parts), np.zeros(()))
+
+    def weights(self, vectors: NDArray) -> tuple[NDArray, NDArray]:
+        """Return w (k, m) and the means, for which (X - means) w' = Z Z' `vectors` (n, k)."""
+        job = WeightsJob(self.columns.shape, vectors)
+        rows = np.hstack([part for _, part in self.runner.run(self.columns, job, "Weights")])
+        return rows[:-1], rows[-1]
+
+    def _leading(self, n_pcs: int) -> Arrays:
+        n_samples = self.columns.shape[0]
+        if n_samples > EXACT_MAX_SAMPLES:
+            return self._block_krylov(n_pcs)
+        matrix, n_varying = self.relationships()
+        with self.algebra():
+            top = n_samples - n_pcs, n_samples - 1
+            values, vectors = linalg.eigh(matrix, subset_by_index=top, overwrite_a=True)
+        return {"values": values * n_varying, "vectors": vectors}
+
+    def _block_krylov(self, n_pcs: int) -> Arrays:
+        """Approximate the top of Z Z' from a few passes, without forming it."""
+        n_samples = self.columns.shape[0]
+        # A fixed start: the components depend on X alone.
+        product = np.random.default_rng(0).standard_normal((n_samples, n_pcs + 10))
+        basis = products = np.empty((n_samples, 0))
+        for i in range(_KRYLOV_PASSES):
+            with single_threaded_blas():
+                fresh = linalg.qr(np.hstack([basis, product]), mode="economic")[0][
+                    :, basis.shape[1] :
+                ]
+            job, product = GramProductJob(self.columns.shape, fresh), np.zeros_like(fresh)
+            for _, part in self.runner.run(
+                self.columns, job, f"Components {i + 1}/{_KRYLOV_PASSES}"
+            ):
+                product += part
+            basis, products = np.hstack([basis, fresh]), np.hstack([products, product])
+        with single_threaded_blas():
+            values, rotation = linalg.eigh(basis.T @ products)
+            return {"values": values[-n_pcs:], "vectors": basis @ rotation[:, -n_pcs:]}

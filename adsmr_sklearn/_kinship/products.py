@@ -1,0 +1,86 @@
+"""Sums over blocks of the standardised columns Z. The engine runs them as jobs."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._data.block import Block
+from .._data.standardise import restandardise, standardise
+from .._engine.tasks import Job
+from .._kernels.blas import add_gram
+
+LARGE = 4e9  # n * n * m from which products are float32, and so good to about 1e-7
+
+
+def precision(n_samples: int, n_columns: int) -> Any:
+    return np.float32 if n_samples**2 * n_columns >= LARGE else np.float64
+
+
+class GramJob(Job):
+    """Z Z', as its lower triangle, and the number of columns that vary."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        n = shape[0]
+        super().__init__(max(256, min(2048, 2**24 // n)), n * (n / 2 + 100))
+        self.shape, self.task_bytes = shape, 8 * n**2
+
+    def __call__(self, blocks: Iterable[Block]) -> tuple[NDArray, int]:
+        dtype, n_varying = precision(*self.shape), 0
+        total = np.zeros((self.shape[0],) * 2, dtype, order="F")
+        for block in blocks:
+            z, _, factors = standardise(block, dtype)
+            add_gram(z, total)
+            n_varying += int(np.count_nonzero(factors))
+        return total, n_varying
+
+
+class _NarrowJob(Job):
+    """Products of Z with a few `vectors` (n, k)."""
+
+    def __init__(self, shape: tuple[int, int], vectors: NDArray) -> None:
+        n = shape[0]
+        super().__init__(max(16, min(2048, 2**22 // n)), n * (4.0 * vectors.shape[1] + 100))
+        self.shape, self.vectors = shape, vectors
+
+
+class GramProductJob(_NarrowJob):
+    """Z Z' times the vectors, without forming Z Z'."""
+
+    def __call__(self, blocks: Iterable[Block]) -> NDArray:
+        dtype = precision(*self.shape)
+        vectors, product = self.vectors.astype(dtype), np.zeros(self.vectors.shape)
+        for block in blocks:
+            z = standardise(block, dtype).z
+            product += z @ (z.T @ vectors)
+        return product
+
+
+class WeightsJob(_NarrowJob):
+    """Z' times each vector, per unit of each column; and last, the columns' means."""
+
+    def __call__(self, blocks: Iterable[Block]) -> NDArray:
+        dtype = precision(*self.shape)
+        parts = (standardise(block, dtype) for block in blocks)
+        vectors = self.vectors.T.astype(dtype)
+        return np.hstack([np.vstack([vectors @ z * factors, means]) for z, means, factors in parts])
+
+
+class AcrossJob(_NarrowJob):
+    """Z_new Z' times the vectors, or alone if there are none. Blocks hold all samples."""
+
+    def __init__(
+        self, shape: tuple[int, int], vectors: NDArray, rows: NDArray, new: NDArray
+    ) -> None:
+        super().__init__(shape, vectors)
+        self.rows, self.new_rows = rows, new
+        self.column_cost += shape[0] * len(new) * (not vectors.size)
+
+    def __call__(self, blocks: Iterable[Block]) -> NDArray:
+        dtype, total = precision(*self.shape), np.zeros(())
+        for block in blocks:
+            z, means, factors = standardise(block.take_rows(self.rows), dtype)
+            new = restandardise(block.take_rows(self.new_rows), means, factors).astype(dtype)
+            total = total + new @ (z.T @ self.vectors.astype(dtype) if self.vectors.size else z.T)
+        return total

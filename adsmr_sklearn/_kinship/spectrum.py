@@ -1,0 +1,36 @@
+"""`Spectrum`: all that a model asks of its covariance V = h2 K + (1 - h2) I."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._models.least_squares import residuals_of
+from .reml import best_heritability
+
+
+class Spectrum(NamedTuple):
+    """The eigendecomposition of the relationship matrix K."""
+
+    values: NDArray  # (n,) ascending
+    vectors: NDArray  # (n, n)
+    n_features: int  # that K was made from
+
+    def variances(self, h2: float) -> NDArray:
+        """Return the eigenvalues of V."""
+        return h2 * self.values + (1 - h2)
+
+    def power(self, h2: float, exponent: float) -> NDArray:
+        """Return a power of V: -1 solves, and -0.5 is the symmetric root that whitens."""
+        half = self.vectors * self.variances(h2) ** (exponent / 2)
+        return half @ half.T
+
+    def whitener(self, h2: float) -> NDArray:
+        """Return the root of V^-1 that leaves values in the coordinates of the eigenvectors."""
+        return self.vectors.T / np.sqrt(self.variances(h2))[:, None]
+
+    def heritability(self, y: NDArray, basis: NDArray) -> float:
+        """Estimate h2 by REML, with the orthonormal `basis` as fixed effects."""
+        residuals = residuals_of(y, basis)
+        rotated = self.vectors.T @ (residuals / residuals.std())
+        return best_heritability(self.values, rotated, self.vectors.T @ basis)

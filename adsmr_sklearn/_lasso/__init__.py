@@ -1,1 +1,0 @@
-"""Joint models of the kept features."""

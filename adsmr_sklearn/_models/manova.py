@@ -1,0 +1,27 @@
+"""The joint test of several traits: a feature on all of them and the covariates."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .design import Design, orthonormal, unit_columns
+from .least_squares import LeastSquaresModel, adjusted
+
+
+class ManovaModel(LeastSquaresModel):
+    """Its F is that of MANOVA, whose four statistics agree for a single feature."""
+
+    @staticmethod
+    def encode(y: pd.Series) -> NDArray:
+        return y.to_numpy(dtype=float)
+
+    @classmethod
+    def fit(cls, y: NDArray, design: Design) -> "ManovaModel":
+        basis, residuals = adjusted(unit_columns(y), design)
+        targets, room = orthonormal(residuals), len(basis) - basis.shape[1]
+        if targets.shape[1] >= room:
+            raise ValueError(
+                f"y has {y.shape[1]} traits, but {len(y)} samples allow at most {room - 1} beside "
+                f"{design.names() or 'an intercept'}. Use fewer, such as their leading components."
+            )
+        return cls(basis, targets * np.sqrt(room), design.groups)

@@ -1,0 +1,79 @@
+"""From the user's y and covariates to a `Scan` of X."""
+
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._data.columns import Columns
+from .._engine.cache import Arrays
+from .._engine.scan import Plan, Scan, run_scan
+from .._kernels.custom import make_custom_plan
+from .._kernels.product import make_product_plan
+from .._kinship.kinship import Kinship
+from .._kinship.mixed import fit_mixed_model
+from .._kinship.products import precision
+from .._kinship.spectrum import Spectrum
+from .._models.design import Design
+from .._models.target import Target, fit_null_model
+
+
+@dataclass(frozen=True)
+class Study:
+    """All that a `Scan` depends on, besides X."""
+
+    target: Target
+    design: Design
+    n_pcs: int
+    n_permutations: int
+    seed: int
+
+    def scan(self, columns: Columns, kinship: Kinship) -> Scan:
+        design, name = self.design, f"{self.n_pcs} principal components"
+        if self.n_pcs or self.target.mixed:
+            # A stand-in for the components finds faults before the long work.
+            stand_in = design.with_term(name, np.empty((design.n_samples, 0)))
+            stand_in = stand_in if self.n_pcs else design
+            stand_in.check_degrees_of_freedom(self.n_pcs + 2)
+            self._plan(stand_in, None, columns)
+        spectrum = kinship.spectrum if self.target.mixed else None
+        if self.n_pcs:
+            design = design.with_term(name, kinship.components(self.n_pcs)[1])
+        with kinship.algebra() if self.target.mixed else nullcontext():
+            plan = self._plan(design, spectrum, columns)
+        return run_scan(columns, plan, design, kinship.runner)
+
+    def _plan(self, design: Design, spectrum: Spectrum | None, columns: Columns) -> Plan:
+        """With the `spectrum` of a relationship matrix, the model is a mixed one."""
+        target, draws = self.target, (self.n_permutations, self.seed)
+        if callable(target.test):
+            return make_custom_plan(target, design, *draws)
+        model = fit_null_model(target, design)
+        if spectrum is not None:
+            model = fit_mixed_model(target.values, design, spectrum, precision(*columns.shape))
+        return make_product_plan(model, columns, *draws)
+
+
+def scan_study(columns: Columns, study: Study, kinship: Kinship) -> Scan:
+    def compute() -> Arrays:
+        return study.scan(columns, kinship).to_arrays()
+
+    inputs = [columns] if kinship.columns is columns else [columns, kinship.columns]
+    settings = kinship.runner.memory and _settings(columns, study, kinship)
+    scan = Scan.from_arrays(kinship.runner.cached(inputs, settings, compute))
+    if not scan.observed.testable.any():
+        raise ValueError(
+            f"X has no testable feature: each of its {columns.shape[1]} feature(s) is "
+            "constant, all missing, or explained by the covariates."
+        )
+    return scan
+
+
+def _settings(columns: Columns, study: Study, kinship: Kinship) -> tuple:
+    target, design = study.target, study.design
+    if callable(target.test):
+        # A function can change under its name, so it is known by what it returns.
+        quiet = Kinship(kinship.columns, replace(kinship.runner, verbose=0))
+        target = replace(target, test=replace(study, n_permutations=1).scan(columns, quiet))
+    numbers = int(study.n_pcs), int(study.n_permutations), study.seed
+    return vars(target), design.matrix(), design.groups, numbers
