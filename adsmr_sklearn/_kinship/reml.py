@@ -28,7 +28,7 @@ class Reml:
     def on_grid(cls, values: NDArray, fixed: NDArray, h2: NDArray) -> "Reml":
         """Take V = h2 K + (1 - h2) I for each h2, where K is diagonal with these `values`."""
         precisions = 1 / (np.outer(h2, values - 1) + 1)
-        return cls(precisions.__mul__, -np.log(precisions).sum(axis=1), fixed)
+        return cls(lambda y: precisions * y, -np.log(precisions).sum(axis=1), fixed)
 
     def project(self, y: NDArray) -> tuple[NDArray, NDArray]:
         """Return b by generalised least squares, and Py."""

@@ -10,6 +10,7 @@ from scipy import optimize, sparse, stats
 from adsmr_sklearn import InflationWarning, ScreeningWarning, read_plink
 from adsmr_sklearn._kernels import blas, product
 from adsmr_sklearn._kinship import products as relationships
+from adsmr_sklearn._kinship.reml import Reml
 from adsmr_sklearn.heritability import estimate_heritability
 from benchmarks import gemma, real_data
 from benchmarks.related import families, polygenic
@@ -182,3 +183,14 @@ def test_the_mice_against_gemma(mouse, tmp_path):
     assert np.sum(moves < 1e-4) > 100
     assert gaps[(moves < 1e-4) & (theirs["p_wald"] < 0.9)].max() < 2e-3
     assert np.median(gaps) < 0.01
+
+
+def test_the_likelihood_on_a_large_grid_can_be_asked_again(rng):
+    values, h2 = rng.exponential(size=2000), np.arange(50) / 50
+    fixed, y = rng.normal(size=(2000, 2)), rng.normal(size=2000)
+    reml, w = Reml.on_grid(values, fixed, h2), 1 / (0.5 * values + 0.5)
+    expected = np.linalg.solve((fixed.T * w) @ fixed, (fixed.T * w) @ y)
+    for _ in range(2):
+        effects, solved = reml.project(y)
+        assert_allclose(effects[25], expected)
+        assert_allclose(solved[25], w * (y - fixed @ expected))
