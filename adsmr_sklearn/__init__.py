@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ._files.genotypes.plink import read_plink
     from ._files.genotypes.vcf import read_vcf
     from ._files.sumstats.results import read_sumstats
+    from ._joint.bayes.bayes_estimators import ScreenedBayesClassifier, ScreenedBayesRegressor
     from ._joint.lasso.estimators import ScreenedLassoCV, ScreenedLogisticCV
     from ._screening.result import ScreeningResult
     from ._screening.screen import screen
@@ -31,6 +32,8 @@ __all__ = [
     "InflationWarning",
     "MDRSelector",
     "RecallSelector",
+    "ScreenedBayesClassifier",
+    "ScreenedBayesRegressor",
     "ScreenedLassoCV",
     "ScreenedLogisticCV",
     "ScreeningResult",
@@ -50,6 +53,7 @@ __all__ = [
 # Names load on first use, so that the command starts before scikit-learn is imported.
 _HOMES = {
     **{name: "._selectors.selectors" for name in __all__ if name.endswith("Selector")},
+    **{name: "._joint.bayes.bayes_estimators" for name in __all__ if "Bayes" in name},
     **dict.fromkeys(["ScreenedLassoCV", "ScreenedLogisticCV"], "._joint.lasso.estimators"),
     **{f"read_{name}": f"._files.genotypes.{name}" for name in ("bgen", "plink", "vcf")},
     "ScreeningResult": "._screening.result",

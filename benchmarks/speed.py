@@ -74,6 +74,8 @@ FITS = [
     ("10 × the samples, against the bed file", "tall", "paper"),
     ("10 × the permutations, against the bed file", "permutations", "paper"),
     ("`ScreenedLassoCV` on the bed file; MB of the process", "lasso", "bare"),
+    ("`ScreenedBayesRegressor`", "bayes", "bare"),
+    ("`ScreenedBayesClassifier`, two classes", "bayes_classes", "bare"),
 ]
 PROCESSES = [
     ("`adsmr gwas`", "command", "bare"),

@@ -15,7 +15,13 @@ from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.feature_selection import f_regression
 
-from adsmr_sklearn import AdSMRSelector, ScreenedLassoCV, read_plink
+from adsmr_sklearn import (
+    AdSMRSelector,
+    ScreenedBayesClassifier,
+    ScreenedBayesRegressor,
+    ScreenedLassoCV,
+    read_plink,
+)
 from adsmr_sklearn._engine import runner as engine
 from adsmr_sklearn._kernels import product
 
@@ -70,6 +76,15 @@ def _fit(
 def _file(name: str, **options: Any) -> dict:
     G = read_plink(FOLDER / name)
     return _fit(G, G.samples["PHENO1"].to_numpy(dtype=float), **options)
+
+
+def _bayes(classify: bool = False) -> dict:
+    X, y = _genotypes(), np.load(FOLDER / "y.npy")
+    kind, y = (ScreenedBayesClassifier, y > 0) if classify else (ScreenedBayesRegressor, y)
+    Path("/proc/self/clear_refs").write_text("5")
+    before, model = _megabytes("VmRSS"), kind(n_jobs=2, random_state=0)
+    kind(n_sweeps=40).fit(X[:, :4000], y)  # loads the compiled loops
+    return {"seconds": _timed(lambda: model.fit(X, y)), "memory": _megabytes("VmHWM") - before}
 
 
 def _lasso() -> dict:
@@ -157,6 +172,8 @@ CASES: dict[str, Callable[[], dict]] = {
     "unrounded": _unrounded,
     "sparse": _sparse,
     "lasso": _lasso,
+    "bayes": _bayes,
+    "bayes_classes": lambda: _bayes(True),
     "cached": _cached,
     "paper": lambda: _file("paper"),
     "wide": lambda: _file("wide"),

@@ -119,7 +119,11 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--mixed", action="store_true", help="use a mixed model, for related samples")
     add("--rank-transform", action="store_true", help="use normal scores of the trait's ranks")
     add("--calibration", choices=CALIBRATIONS, default="permutation", help="default: permutation")
-    add("--lasso", action="store_true", help="add the joint model, with a held-out score")
+    sweeps = _typed(int, lambda value: value >= 40, "a whole number of at least 40")
+    add("--sweeps", type=sweeps, metavar="N", help="of --predict's sampler; default: 800 or more")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--predict", action="store_true", help="add a Bayesian predictor, with a held-out score")
+    add("--lasso", action="store_true", help="add the Lasso instead")
 
 
 def _add_filters(parser: argparse.ArgumentParser) -> None:
@@ -213,7 +217,7 @@ def make_parser() -> argparse.ArgumentParser:
         "screen the p-values that another program wrote",
         "height.glm.linear --ld-ref study --out height-summary",
     )
-    demo = command("demo", "screen simulated genotypes, and fit a Lasso", "--seed 0")
+    demo = command("demo", "screen simulated genotypes, and predict their trait", "--seed 0")
     _add_gwas(gwas)
     _add_table(table)
     _add_sumstats(sumstats)

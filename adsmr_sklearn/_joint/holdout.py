@@ -1,7 +1,7 @@
-"""A joint model with an honest score: tuned on four fifths, scored on the rest, fitted on all."""
+"""A joint model with an honest score: fitted to four fifths and scored on the rest, then to all."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,15 @@ from sklearn.model_selection import KFold, StratifiedKFold
 from .._models.target import inverse_normal
 from .._selectors.inputs import Inputs
 from .._utils.warnings import ScreeningWarning
+from .bayes.inference import fit_bayes, outcomes_of, screened_problem
+from .bayes.posterior import Posterior, Settings
+from .estimator import probabilities
 from .lasso.paths import LinearPath, LogisticPath
 from .lasso.solver import Solver
 from .lasso.tuning import tune_lasso
 from .predictor import LinearPredictor
 from .problem import Covariates, Problem
+from .training import Training
 
 N_FOLDS = 5
 MIN_PER_CLASS = 10
@@ -27,54 +31,88 @@ MIN_PER_CLASS = 10
 @dataclass(frozen=True)
 class JointModel:
     predictor: LinearPredictor
-    penalty: float  # in units of the correlation with y
     metric: str
     score: float
     baseline: float  # the score of the covariates alone
-    n_held_out: int
+    truth: NDArray  # of the held-out samples
+    guesses: NDArray  # for them; of the Bayesian classifier, each class's probability
+    penalty: float | None = None  # the Lasso's, in units of the correlation with y
+    posteriors: list[Posterior] = field(default_factory=list)  # the Bayesian model's
 
 
-def check_joint_model(y: NDArray, test: str) -> None:
-    if test not in ("linear", "logistic"):
+def check_joint_model(y: NDArray, test: str, flag: str) -> None:
+    if test == "anova" and flag == "--lasso":
         raise ValueError(
-            "--lasso needs a quantity or two classes, and this trait has more classes."
+            "--lasso needs a quantity or two classes, and this trait has more classes. "
+            "Give --predict."
         )
-    smallest = np.unique(y, return_counts=True)[1].min() if test == "logistic" else len(y) // 2
+    smallest = len(y) // 2 if test == "linear" else np.unique(y, return_counts=True)[1].min()
     if smallest < MIN_PER_CLASS:
         raise ValueError(
-            f"--lasso needs {2 * MIN_PER_CLASS} samples, with {MIN_PER_CLASS} in each class, "
+            f"{flag} needs {2 * MIN_PER_CLASS} samples, with {MIN_PER_CLASS} in each class, "
             "to tune and score it. Leave the flag out."
         )
 
 
-def fit_joint_model(
-    selector: Any, inputs: Inputs, X: Any, y: NDArray, covariates: pd.DataFrame, binary: bool
-) -> JointModel:
+class HoldOut:
     """`selector` was fitted to `inputs`, which are the other arguments."""
-    y = inverse_normal(y) if selector.rank_transform and not binary else y
-    seed = selector.random_state % 2**32
-    cv = (StratifiedKFold if binary else KFold)(N_FOLDS, shuffle=True, random_state=seed)
-    path = LogisticPath if binary and not selector.mixed else LinearPath
-    score = metrics.roc_auc_score if binary else metrics.r2_score
-    train, test = next(cv.split(y, y))
-    # Encoded on all rows: a level that only the held-out samples have is known, and has no effect.
-    encoded = Covariates.of(inputs, covariates)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ScreeningWarning)  # they would repeat the main screen's
-        fresh, splits = clone(selector).set_params(min_features=1), [*cv.split(train, y[train])]
-        training = X[train], y[train], encoded.values[train], None
-        solver, limit, _, penalty, blend = tune_lasso(
-            fresh, *training, splits, path, True, fresh.n_jobs
-        )
 
-    def held_out(predictor: LinearPredictor) -> float:
-        fitted = solver.problem.selector
-        guess = predictor.predict(X[test], encoded.values[test], fitted, fitted)
-        return float(score(y[test], guess[:, 0]))
+    def __init__(
+        self, selector: Any, inputs: Inputs, y: NDArray, covariates: pd.DataFrame, classify: bool
+    ) -> None:
+        classes, codes = np.unique(y, return_inverse=True)
+        y = codes * 1.0 if classify else inverse_normal(y) if selector.rank_transform else y
+        self.seed, self.classify = selector.random_state, classify
+        kind = StratifiedKFold if classify else KFold
+        self.cv = kind(N_FOLDS, shuffle=True, random_state=self.seed % 2**32)
+        # Encoded on all rows: a level that only held-out samples have is known, and has no effect.
+        encoded = Covariates.of(inputs, covariates)
+        self.problem = Problem(selector, inputs, y, encoded)
+        self.selector = clone(selector).set_params(min_features=1)
+        train, test = next(self.cv.split(y, y))
+        X, frame = inputs.columns.matrix, pd.DataFrame(encoded.values)
+        self.train = Training(X, y, frame, classes=classes if classify else None).take(train)
+        self.X, self.y, self.covariates = X[test], y[test], encoded.values[test]
 
-    with_features = held_out(solver.predictor(penalty, blend))
-    solver.drop_features()
-    baseline = held_out(solver.predictor(np.inf, 1.0))
-    final = Solver(Problem(selector, inputs, y, encoded), path, limit).predictor(penalty, blend)
-    metric = "AUC" if binary else "R2"
-    return JointModel(final, penalty / float(y.std()), metric, with_features, baseline, len(test))
+    def _predict(self, predictor: LinearPredictor, selector: Any) -> NDArray:
+        return predictor.predict(self.X, self.covariates, selector, selector)
+
+    def _scored(self, final: LinearPredictor, guesses: NDArray, plain: NDArray) -> JointModel:
+        def score(values: NDArray) -> float:
+            if values.shape[1] > 1:
+                return float(np.mean(values.argmax(axis=1) == self.y))
+            measure = metrics.roc_auc_score if self.classify else metrics.r2_score
+            return float(measure(self.y, values[:, 0]))
+
+        metric = "accuracy" if guesses.shape[1] > 1 else "AUC" if self.classify else "R2"
+        return JointModel(final, metric, score(guesses), score(plain), self.y, guesses[:, 0])
+
+    def lasso(self) -> JointModel:
+        path = LogisticPath if self.classify and not self.selector.mixed else LinearPath
+        splits = list(self.cv.split(self.train.y, self.train.y))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ScreeningWarning)  # they would repeat the main screen's
+            tuned = tune_lasso(self.selector, self.train, splits, path, True, self.selector.n_jobs)
+        solver, limit, _, penalty, blend = tuned
+        guesses = self._predict(solver.predictor(penalty, blend), solver.problem.selector)
+        solver.drop_features()
+        plain = self._predict(solver.predictor(np.inf, 1.0), solver.problem.selector)
+        final = Solver(self.problem, path, limit).predictor(penalty, blend)
+        scored = self._scored(final, guesses, plain)
+        return replace(scored, penalty=penalty / float(self.problem.y.std()))
+
+    def bayes(self, n_sweeps: int | None) -> JointModel:
+        settings = Settings(n_sweeps, 2, self.seed, self.selector.n_jobs, self.selector.verbose)
+        problem = screened_problem(self.selector, self.train)
+        guesses = self._predict(fit_bayes(problem, settings, self.classify)[0], self.selector)
+        plain = self._predict(_without_features(problem, self.classify), self.selector)
+        del problem  # with its n x n matrices
+        final, posteriors, _ = fit_bayes(self.problem, settings, self.classify)
+        scored = replace(self._scored(final, guesses, plain), posteriors=posteriors)
+        return replace(scored, guesses=probabilities(guesses)) if self.classify else scored
+
+
+def _without_features(problem: Problem, classify: bool) -> LinearPredictor:
+    fixed = np.linalg.lstsq(problem.fixed, outcomes_of(problem.y, classify).T, rcond=None)[0].T
+    nothing, dual = np.empty((len(fixed), 0)), np.zeros((len(fixed), len(problem.y)))
+    return problem.predictor(np.empty(0, np.intp), nothing, nothing[0], fixed, dual)

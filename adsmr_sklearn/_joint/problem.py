@@ -1,5 +1,6 @@
 """`Problem`: what a joint model is trained on, whichever model it is."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from .._data.block import Block
 from .._data.encoding import Encoding
 from .._data.standardise import standardise
 from .._data.variables import as_variables, columns_of
+from .._kinship.spectrum import Spectrum
 from .._models.design import RANK_TOLERANCE
 from .._selectors.inputs import Inputs
 from .predictor import LinearPredictor
@@ -25,6 +27,8 @@ class Covariates(NamedTuple):
         n_samples = inputs.columns.shape[0]
         given = as_variables(covariates, "covariates", n_samples)
         own = columns_of(inputs.columns.matrix, np.flatnonzero(inputs.adjusted))
+        if (rows := inputs.columns.rows) is not None:
+            own = [(j, series.iloc[rows]) for j, series in own]
         first, second = Encoding.of(given), Encoding.of(own)
         values = np.hstack([first.apply(given, n_samples), second.apply(own, n_samples)])
         return cls((first, second), values)
@@ -33,11 +37,21 @@ class Covariates(NamedTuple):
 class Problem:
     """The columns, covariates, outcome and kinship of some rows, which `selector` has screened.
 
-    `fixed` (n, q) is an intercept and an orthogonal basis of the covariates and components.
+    `fixed` (n, q) is an intercept and an orthogonal basis of the covariates and components. The
+    errors' `precisions` have the mean 1.
     """
 
-    def __init__(self, selector: Any, inputs: Inputs, y: NDArray, covariates: Covariates) -> None:
+    def __init__(
+        self,
+        selector: Any,
+        inputs: Inputs,
+        y: NDArray,
+        covariates: Covariates,
+        weights: NDArray | None = None,
+    ) -> None:
         self.selector, self.y, self.encodings = selector, y, covariates.encodings
+        self.precisions = np.ones(len(y)) if weights is None else weights / weights.mean()
+        self.screened = inputs.screened
         self.columns, self.adjusted, self.kinship = inputs.columns, inputs.adjusted, inputs.kinship
         self.kinship_is_of_x = inputs.kinship.columns is inputs.screened
         variances, components = np.empty(0), np.empty((len(y), 0))
@@ -50,6 +64,12 @@ class Problem:
         real = lengths > RANK_TOLERANCE
         self._to_basis = factors[:, None] * axes[real].T / lengths[real]
         self.fixed = self.in_basis(values)
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        """That of the kinship, for errors of these precisions."""
+        with self.kinship.algebra():
+            return self.kinship.spectrum.weighted(self.precisions)
 
     def in_basis(self, values: NDArray) -> NDArray:
         """Turn covariates and components into rows of `fixed`."""

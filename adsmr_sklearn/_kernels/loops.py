@@ -5,7 +5,6 @@
 one of its rows replaces 320 multiplications. The arithmetic is exact.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -15,6 +14,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from .._data.containers import MISSING_CALL
+from .._utils.jit import compiled
 from .responses import LANES
 
 TABLES = 8  # in use at a time; more of them save little
@@ -22,16 +22,6 @@ _SIZE = 263  # rows in a table; with 256, all tables would compete for the same 
 _SAMPLE, _SUMS = TABLES * _SIZE, TABLES * _SIZE + 1  # rows of the workspace
 _INT16_MAX = 2**15 - 1
 _NEAR = 1824  # bins up to |z| = 3.6; a grid has more even ones than this
-
-
-def _compiled(**options: Any) -> Callable[[Callable], Any]:
-    def decorate(function: Callable) -> Any:
-        try:
-            return numba.njit(function, nogil=True, cache=True, **options)
-        except RuntimeError:  # no folder for the cache is writable
-            return numba.njit(function, nogil=True, **options)
-
-    return decorate
 
 
 def _row_sum(_: Any, work: Any, target: Any, sources: Any) -> Any:
@@ -64,7 +54,7 @@ def workspace(n_columns: int) -> NDArray:
     return flat[-flat.ctypes.data % 64 // 2 :][:size].reshape(-1, LANES)
 
 
-@_compiled()
+@compiled()
 def interleave(codes: NDArray) -> NDArray:
     """Reorder codes (G, c) as `multiply` takes them."""
     out = np.empty((len(codes) // TABLES, codes.shape[1] * TABLES), np.uint8)
@@ -75,7 +65,7 @@ def interleave(codes: NDArray) -> NDArray:
     return out
 
 
-@_compiled()
+@compiled()
 def _spill(work: NDArray, weight: int, out: NDArray) -> None:
     sums, flat = work[_SUMS:].reshape(-1), out.reshape(-1)
     for i in range(len(flat)):
@@ -83,7 +73,7 @@ def _spill(work: NDArray, weight: int, out: NDArray) -> None:
         sums[i] = 0
 
 
-@_compiled()
+@compiled()
 def multiply(
     codes: NDArray, base: int, weight: int, panel: NDArray, work: NDArray, out: NDArray
 ) -> None:
@@ -135,7 +125,7 @@ def multiply(
     _spill(work, weight, out)
 
 
-@_compiled()
+@compiled()
 def to_calls(lines: NDArray, out: NDArray) -> bool:
     """Copy floats to int8, with `MISSING_CALL` for NaN. Fail if any is not a small integer."""
     limit = np.float32(100)
@@ -151,7 +141,7 @@ def to_calls(lines: NDArray, out: NDArray) -> bool:
     return True
 
 
-@_compiled(fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def weighted_squares(lines: NDArray, weights: NDArray, lines_are_columns: bool) -> NDArray:
     total = np.zeros(lines.shape[0 if lines_are_columns else 1])
     for i in range(len(lines)):
@@ -168,7 +158,7 @@ def weighted_squares(lines: NDArray, weights: NDArray, lines_are_columns: bool) 
     return total
 
 
-@_compiled(fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def finish(
     products: NDArray,
     holes: NDArray,
@@ -189,7 +179,7 @@ def finish(
             out[j, lane] = centred * factor * scales[lane]
 
 
-@_compiled()
+@compiled()
 def count(statistics: NDArray, table: NDArray, counts: NDArray) -> None:
     """Do what `Grid.count` does, for fewer than 65,536 columns."""
     top = np.float32(len(table) - 1)
@@ -213,7 +203,7 @@ def count(statistics: NDArray, table: NDArray, counts: NDArray) -> None:
             small[:] = 0
 
 
-@_compiled()
+@compiled()
 def count_rows(products: NDArray, factors: NDArray, table: NDArray, counts: NDArray) -> None:
     """Do what `Grid.count` does to row-major `products` (r, c) times `factors` (c,)."""
     top, steps = np.float32(len(table) - 1), np.empty(len(factors), np.uint32)
@@ -226,7 +216,7 @@ def count_rows(products: NDArray, factors: NDArray, table: NDArray, counts: NDAr
             row[table[steps[j]]] += 1
 
 
-@_compiled(fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def sums_of_rows(rows: NDArray, origin: NDArray, weights: NDArray, probes: NDArray) -> NDArray:
     """With x = rows - origin, (n, c), return probes' x and then weights' x^2, as (p + 1, c)."""
     n_probes, width = probes.shape[1], len(origin)
@@ -250,7 +240,7 @@ def sums_of_rows(rows: NDArray, origin: NDArray, weights: NDArray, probes: NDArr
     return out
 
 
-@_compiled(fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def sums_of_columns(lines: NDArray, origin: NDArray, weights: NDArray, probes: NDArray) -> NDArray:
     """Do the same for the transposes of both matrices."""
     out, x = np.zeros((len(probes) + 1, len(lines))), np.empty(len(weights))
@@ -268,7 +258,7 @@ def sums_of_columns(lines: NDArray, origin: NDArray, weights: NDArray, probes: N
     return out
 
 
-@_compiled(fastmath=True)
+@compiled(fastmath=True)
 def bend(draws: NDArray, columns: NDArray, knots: NDArray, slopes: NDArray) -> None:
     """Do what `TailMap.apply` does, as a sum over the segments that any draw reaches."""
     zero, scores = np.float32(0), np.empty(draws.shape[1], np.float32)
@@ -293,7 +283,7 @@ def bend(draws: NDArray, columns: NDArray, knots: NDArray, slopes: NDArray) -> N
             row[i] = out[i]
 
 
-@_compiled()
+@compiled()
 def bend_rows(products: NDArray, columns: NDArray, knots: NDArray, slopes: NDArray) -> None:
     """Do the same for the transpose, a few columns at a time: a lone one misses every cache."""
     tile = np.empty((32, len(products)), np.float32)

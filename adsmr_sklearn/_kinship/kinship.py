@@ -1,6 +1,7 @@
 """`Kinship`: what all columns together say of the samples' ancestry and kinship."""
 
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,7 @@ from .._data.columns import Columns
 from .._engine.cache import Arrays
 from .._engine.runner import Runner
 from .._engine.threads import single_threaded_blas
-from .products import AcrossJob, GramJob, GramProductJob, WeightsJob
+from .products import AcrossJob, EffectsJob, GramJob, GramProductJob, WeightsJob
 from .spectrum import Spectrum
 
 EXACT_MAX_SAMPLES = 4000
@@ -82,6 +83,13 @@ class Kinship:
         job = WeightsJob(self.columns.shape, vectors)
         rows = np.hstack([part for _, part in self.runner.run(self.columns, job, "Weights")])
         return rows[:-1], rows[-1]
+
+    def times(self, effects: NDArray) -> tuple[NDArray, NDArray]:
+        """Return Z `effects`' (n, k), and the factors that make them per unit of each column."""
+        numbered = replace(self.columns, labels=np.arange(self.columns.shape[1]))
+        job = EffectsJob(self.columns.shape, effects.T)
+        sums, factors = zip(*(x for _, x in self.runner.run(numbered, job, "Draws")), strict=True)
+        return np.sum(sums, axis=0), np.concatenate(factors)
 
     def _leading(self, n_pcs: int) -> Arrays:
         n_samples = self.columns.shape[0]

@@ -26,6 +26,10 @@ MAX_SAMPLES = 15_000  # four n x n matrices then take 7 GB
 _NULL = 1e-5  # an eigenvalue of K, whose mean is 1, that is 0 but for float32 rounding
 
 
+class NoNoiseError(ValueError):
+    pass
+
+
 def check_sample_count(n_samples: int) -> None:
     if n_samples > MAX_SAMPLES:
         raise ValueError(
@@ -109,7 +113,7 @@ def _refuse_an_exact_fit(plain: LinearModel, spectrum: Spectrum, h2: float) -> N
     flat = spectrum.values < _NULL  # one of these is the intercept
     noise = np.sum((spectrum.vectors[:, flat].T @ plain.targets) ** 2)
     if h2 > 0.999 and flat.sum() > 1 and noise < 0.1 * _NULL * (flat.sum() - 1):
-        raise ValueError(
+        raise NoNoiseError(
             "The mixed model finds no noise at all: y is an exact function of the features. "
             "Samples that are in the data twice, with the same y, do that. Keep one of each."
         )

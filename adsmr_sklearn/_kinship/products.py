@@ -67,6 +67,18 @@ class WeightsJob(_NarrowJob):
         return np.hstack([np.vstack([vectors @ z * factors, means]) for z, means, factors in parts])
 
 
+class EffectsJob(_NarrowJob):
+    """Z times vectors (m, k), which a block finds by its labels; and the columns' factors."""
+
+    def __call__(self, blocks: Iterable[Block]) -> tuple[NDArray, NDArray]:
+        total, factors = np.zeros(()), []
+        for block in blocks:
+            z, _, block_factors = standardise(block, precision(*self.shape))
+            total = total + z @ self.vectors[block.labels]
+            factors.append(block_factors)
+        return total, np.concatenate(factors)
+
+
 class AcrossJob(_NarrowJob):
     """Z_new Z' times the vectors, or alone if there are none. Blocks hold all samples."""
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 
 from .._models.least_squares import residuals_of
 from .reml import best_heritability
@@ -15,6 +16,20 @@ class Spectrum(NamedTuple):
     values: NDArray  # (n,) ascending
     vectors: NDArray  # (n, n)
     n_features: int  # that K was made from
+
+    def weighted(self, precisions: NDArray) -> "Spectrum":
+        """Let the errors have the variances (1 - h2) / `precisions`. A 0 leaves its row out.
+
+        With D their roots, D K D = U L U'. The new vectors are D U, and so make V diagonal.
+        """
+        if (precisions == 1).all():
+            return self
+        rows, root = precisions > 0, np.sqrt(precisions)[:, None]
+        half = (self.vectors * root)[rows] * np.sqrt(self.values)
+        values, rotation = linalg.eigh(half @ half.T, overwrite_a=True, driver="evd")
+        vectors = np.zeros((len(rows), len(values)))
+        vectors[rows] = rotation * root[rows]
+        return Spectrum(np.maximum(values, 0), vectors, self.n_features)
 
     def variances(self, h2: float) -> NDArray:
         """Return the eigenvalues of V."""

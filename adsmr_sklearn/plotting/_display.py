@@ -30,7 +30,31 @@ _ATTRIBUTES = """
 with_display_docs = fill_docs({"parameters": _PARAMETERS, "attributes": _ATTRIBUTES})
 
 
-class Display:
+class Plot:
+    def plot(self, ax: Any = None) -> "Self":
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. Default: a new figure.
+
+        Returns
+        -------
+        self
+        """
+        if ax is None:
+            ax = require("matplotlib.pyplot").subplots(layout="constrained")[1]
+        self._draw(ax)
+        ax.spines[["top", "right"]].set_visible(False)
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+    def _draw(self, ax: Any) -> None:
+        raise NotImplementedError
+
+
+class Display(Plot):
     def __init__(self, result: ScreeningResult) -> None:
         if not isinstance(result, ScreeningResult):
             raise TypeError(
@@ -82,28 +106,6 @@ class Display:
                 "From a Pipeline, pass the selector's own step."
             )
         return cls.from_result(estimator.result_, ax=ax, **options)
-
-    def plot(self, ax: Any = None) -> "Self":
-        """Draw the display.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. Default: a new figure.
-
-        Returns
-        -------
-        self
-        """
-        if ax is None:
-            ax = require("matplotlib.pyplot").subplots(layout="constrained")[1]
-        self._draw(ax)
-        ax.spines[["top", "right"]].set_visible(False)
-        self.ax_, self.figure_ = ax, ax.figure
-        return self
-
-    def _draw(self, ax: Any) -> None:
-        raise NotImplementedError
 
 
 def scatter(ax: Any, x: NDArray, y: NDArray, *, log_x: bool = False, **style: Any) -> None:

@@ -7,7 +7,7 @@ from distributed import LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 
 from adsmr_sklearn import read_plink
-from adsmr_sklearn._cli.commands import fitting
+from adsmr_sklearn._joint.holdout import HoldOut
 
 from ..helpers import fit, run, write_bed
 
@@ -217,12 +217,10 @@ def test_cache(gwas_with, cohort, monkeypatch):
 def test_plink2_applies_the_weights_to_another_cohort(gwas_with, cohort, rng, monkeypatch, flags):
     _, X, y = cohort
     Path("some").write_text(" ".join(f"rs{j}" for j in range(200)))
-    models, fit = [], fitting.fit_joint_model
-    monkeypatch.setattr(
-        fitting, "fit_joint_model", lambda *a: models.append((a[0], fit(*a))) or models[0][1]
-    )
+    models, lasso = [], HoldOut.lasso
+    monkeypatch.setattr(HoldOut, "lasso", lambda x: models.append((x, lasso(x))) or models[0][1])
     gwas_with(y, "--lasso", *flags)
-    ((selector, joint),) = models
+    selector, joint = models[0][0].problem.selector, models[0][1]
 
     new, order, swapped = rng.integers(3, size=(60, 300)), rng.permutation(300), X[0] == 1
     write_bed("same", new)

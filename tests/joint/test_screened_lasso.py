@@ -1,3 +1,5 @@
+import warnings
+
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -6,6 +8,7 @@ import pytest
 import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, special, stats
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Lasso, LassoCV, LinearRegression
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
 from sklearn.pipeline import make_pipeline
@@ -25,6 +28,7 @@ from benchmarks.downstream import l1_logistic
 from benchmarks.related import families, polygenic
 
 from ..helpers import Z, write_bed
+from .test_bayes import EXPECTED
 
 
 def selector(**options):
@@ -36,7 +40,11 @@ def everything(**options):
 
 
 @estimator_checks.parametrize_with_checks(
-    [kind(AdSMRSelector(n_permutations=19), cv=2) for kind in (ScreenedLassoCV, ScreenedLogisticCV)]
+    [
+        kind(AdSMRSelector(n_permutations=19), cv=2)
+        for kind in (ScreenedLassoCV, ScreenedLogisticCV)
+    ],
+    expected_failed_checks=lambda _: EXPECTED,
 )
 def test_estimator_checks(estimator, check):
     check(estimator)
@@ -238,3 +246,25 @@ def test_a_second_cohort(cohort, tmp_path, rng):
     ]:
         with pytest.raises(ValueError, match=message):
             model.selector_.transform(second(old, new))
+
+
+@pytest.mark.parametrize("kind", [ScreenedLassoCV, ScreenedLogisticCV])
+def test_a_failure_to_converge_is_told(rng, monkeypatch, kind):
+    X = rng.normal(size=(150, 1)) + 0.3 * rng.normal(size=(150, 30))
+    y, model = X[:, 0] - X[:, 1] + X[:, 2] > 0, kind(everything(), cv=2, relax=False)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", ConvergenceWarning)
+        model.fit(X, y)
+    monkeypatch.setattr(paths, "MAX_ITER", 1)
+    with pytest.warns(ConvergenceWarning) as caught:
+        model.fit(X, y)
+    messages = " ".join(str(warning.message) for warning in caught)
+    assert "converge in some folds" in messages
+    assert "converge on all samples" in messages
+
+
+def test_what_the_guide_hands_to_shap_is_the_prediction(gwas):
+    X, y = gwas
+    model = ScreenedLassoCV(selector(n_pcs=5), cv=3).fit(X, y)
+    assert model.background_coef_.any()
+    assert_allclose(X @ (model.coef_ + model.background_coef_) + model.intercept_, model.predict(X))

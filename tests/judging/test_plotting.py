@@ -2,12 +2,17 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.linear_model import LinearRegression, LogisticRegression
 
 from adsmr_sklearn import RecallSelector, plotting, screen
 
 from ..helpers import fit
 
-DISPLAYS = [getattr(plotting, name) for name in plotting.__all__]
+DISPLAYS = [
+    getattr(plotting, name)
+    for name in plotting.__all__
+    if hasattr(getattr(plotting, name), "from_result")
+]
 
 
 @pytest.fixture
@@ -77,3 +82,18 @@ def test_bad_input(gwas):
         plotting.ManhattanDisplay.from_result(given, positions=[1])
     with pytest.raises(TypeError, match="from_estimator"):
         plotting.QQDisplay.from_result(fit(*gwas))
+
+
+def test_predictions(rng):
+    X = rng.normal(size=(60, 2))
+    y, labels = X[:, 0] + rng.normal(size=60), np.digitize(X[:, 1], [-0.5, 0.5]) * 10
+    model = LinearRegression().fit(X, y)
+    ax = plotting.PredictionDisplay.from_estimator(model, X, y).ax_
+    np.testing.assert_allclose(ax.lines[0].get_xydata(), np.c_[model.predict(X), y])
+    assert f"{model.score(X, y):.3f}" in ax.get_title()
+    model = LogisticRegression().fit(X, labels)
+    x, heights = plotting.PredictionDisplay.from_estimator(model, X, labels).ax_.lines[0].get_data()
+    np.testing.assert_array_equal(np.rint(x), labels // 10)
+    np.testing.assert_allclose(heights, model.predict_proba(X)[range(60), labels // 10])
+    with pytest.raises(ValueError, match="classes must name"):
+        plotting.PredictionDisplay(labels, np.ones((60, 2)))

@@ -7,11 +7,17 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 from sklearn.linear_model import Lasso
+from sklearn.metrics import r2_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 
+from ..._joint.bayes.inference import fit_bayes, screened_problem
+from ..._joint.bayes.posterior import Settings
+from ..._joint.holdout import JointModel
 from ..._joint.lasso.estimators import ScreenedLassoCV
+from ..._joint.training import Training
 from ..._selectors.base import feature_means
 from ..._utils.warnings import ScreeningWarning
 from ...datasets import make_gwas
@@ -40,6 +46,14 @@ def run(flags: Namespace) -> Analysis:
         grid = {"screen__alpha_m": levels, "lasso__alpha": [0.01, 0.02, 0.04]}
         search = GridSearchCV(pipeline, grid, cv=3, error_score="raise").fit(X[:_TRAIN], y[:_TRAIN])
         model = ScreenedLassoCV(selector, n_jobs=flags.threads).fit(X[:_TRAIN], y[:_TRAIN])
+        mixed = clone(selector).set_params(mixed=True)
+        problem = screened_problem(mixed, Training(X[:_TRAIN], y[:_TRAIN]))
+        predictor, posteriors, _ = fit_bayes(
+            problem, Settings(None, 2, flags.seed, flags.threads), False
+        )
+    guesses, truth = predictor.predict(X[_TRAIN:], None, mixed, mixed)[:, 0], y[_TRAIN:]
+    score, baseline = r2_score(truth, guesses), r2_score(truth, np.full(_TEST, y[:_TRAIN].mean()))
+    joint = JointModel(predictor, "R2", score, baseline, truth, guesses, None, posteriors)
     selector, lasso = search.best_estimator_
     best = search.cv_results_["mean_test_score"].reshape(-1, len(levels)).max(axis=0)
     notes = {
@@ -64,4 +78,4 @@ def run(flags: Namespace) -> Analysis:
         }
     )
     exclusions = Exclusions(_VARIANTS, "variants"), Exclusions(_TRAIN, "samples")
-    return Analysis(selector.result_, features, *exclusions, selector.test_, notes, calibrated=True)
+    return Analysis(selector.result_, features, *exclusions, selector.test_, notes, joint, True)

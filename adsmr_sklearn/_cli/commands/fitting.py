@@ -11,7 +11,7 @@ from ..._engine.cache import as_memory
 from ..._engine.runner import Runner
 from ..._files.samples.traits import Trait, describe_covariates
 from ..._files.tables.table import Table
-from ..._joint.holdout import check_joint_model, fit_joint_model
+from ..._joint.holdout import HoldOut, check_joint_model
 from ..._models.cox import looks_like_survival
 from ..._screening.policy import RULES, Policy
 from ..._screening.screen import make_policy
@@ -75,8 +75,8 @@ def screen_samples(
             f"{trait.name} look like times and events, but were tested as two traits. For "
             "survival, give --time and --event; else --trait quantitative."
         )
-    if flags.lasso:
-        check_joint_model(y, trait.test)
+    if flags.lasso or flags.predict:
+        check_joint_model(y, trait.test, "--lasso" if flags.lasso else "--predict")
     selector = selector_of(flags).set_params(
         score_func="auto" if flags.mixed and trait.test == "logistic" else trait.test,
         n_pcs=flags.pcs,
@@ -104,25 +104,30 @@ def screen_samples(
     if "A1" in features:
         features["A1_FREQ"] = feature_means(selector) / 2
     joint = None
-    if flags.lasso:
-        joint = fit_joint_model(selector, inputs, X, y, covariates, trait.test == "logistic")
+    if flags.lasso or flags.predict:
+        hold_out = HoldOut(selector, inputs, y, covariates, trait.test != "linear")
+        joint = hold_out.lasso() if flags.lasso else hold_out.bayes(flags.sweeps)
     calibrated = flags.calibration == "permutation"
     extra = {"heritability": selector.heritability_} if flags.mixed else {}
-    return Analysis(result, features, *exclusions, selector.test_, notes, joint, calibrated, extra)
+    analysis = Analysis(result, features, *exclusions, selector.test_, notes, joint, calibrated)
+    analysis.extra = extra
+    if trait.test in ("logistic", "anova"):
+        analysis.classes = [trait.labels[int(code)] for code in np.unique(y)]
+    return analysis
 
 
 def add_weights(analysis: Analysis, background: pd.DataFrame | None = None) -> None:
     """`background` describes the variants that components and kinship came from."""
     if (joint := analysis.joint) is None:
         return
-    weights = analysis.features.assign(
-        WEIGHT=joint.predictor.coef[0] + joint.predictor.background_coef[0]
-    )
-    if joint.predictor.outside_x and background is not None:
+    predictor, described = joint.predictor, analysis.features
+    names = ["WEIGHT"] if len(predictor.coef) == 1 else [f"WEIGHT_{x}" for x in analysis.classes]
+    weights = pd.DataFrame((predictor.coef + predictor.background_coef).T, described.index, names)
+    if predictor.outside_x and background is not None:
         # Each tested variant is among them, under the same row label.
-        own = weights["WEIGHT"].reindex(background.index, fill_value=0)
-        weights = background.assign(WEIGHT=joint.predictor.outside_x[0][0] + own)
-    analysis.weights = weights[weights["WEIGHT"] != 0]
+        weights = weights.reindex(background.index, fill_value=0) + predictor.outside_x[0].T
+        described = background
+    analysis.weights = described.join(weights)[weights.any(axis=1)]
 
 
 def note_layouts(analysis: Analysis, *tables: Table) -> None:

@@ -8,6 +8,8 @@ from ..._files.samples.outcomes import read_survival, read_traits
 from ..._files.samples.traits import Trait, read_trait
 from ..._files.tables.table import Table
 
+_OF_ONE_TRAIT = ("lasso", "predict", "mixed")
+
 
 def _listed(flags: Namespace) -> str | None:
     return flags.target if flags.command == "table" else flags.pheno_name
@@ -15,6 +17,8 @@ def _listed(flags: Namespace) -> str | None:
 
 def check_outcome(flags: Namespace) -> None:
     flag = "--target" if flags.command == "table" else "--pheno-name"
+    if flags.sweeps and not flags.predict:
+        raise ValueError("--sweeps goes with --predict only. Leave it out.")
     if (flags.time is None) != (flags.event is None):
         raise ValueError("Survival needs both --time and --event.")
     if flags.time is None:
@@ -22,7 +26,8 @@ def check_outcome(flags: Namespace) -> None:
             raise ValueError("Name the trait with --target, or give --time and --event.")
         return
     given = {flag: _listed(flags), "--trait": flags.trait != "auto"}
-    for name, value in (given | {"--lasso": flags.lasso, "--mixed": flags.mixed}).items():
+    models = {f"--{name}": getattr(flags, name) for name in _OF_ONE_TRAIT}
+    for name, value in (given | models).items():
         if value:
             raise ValueError(f"{name} cannot go with survival times. Leave it out, or --time.")
 
@@ -51,7 +56,7 @@ def read_outcome(
         return read_survival(table, columns[0], columns[1], rows, plink, flags.case)
     if len(columns) == 1:
         return read_trait(table, columns[0], rows, flags.trait, plink, flags.case, from_fam)
-    for name in ("lasso", "mixed", "case"):
+    for name in (*_OF_ONE_TRAIT, "case"):
         if getattr(flags, name):
             raise ValueError(f"--{name} cannot go with several traits. Leave it out, or name one.")
     return read_traits(table, columns, rows, flags.trait, plink)

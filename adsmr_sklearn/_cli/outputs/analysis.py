@@ -22,6 +22,7 @@ class Analysis:
     calibrated: bool = False  # whether the rule ran on permutation p-values
     extra: dict[str, Any] = field(default_factory=dict)  # further entries of the JSON
     weights: pd.DataFrame | None = None  # of the joint model, with the features' descriptions
+    classes: list[str] = field(default_factory=list)  # the trait's labels
     warnings: list[str] = field(default_factory=list)
 
     @property

@@ -14,13 +14,14 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._joint.holdout import JointModel
 from ..._version import __version__
 from .analysis import Analysis
 
 FORMAT_VERSION = 1  # of all three
 _CHUNK = 2**16  # rows
 _LATER = ("SE", "A1_FREQ")
-_LASSO = ("penalty", "metric", "score", "baseline", "n_held_out")
+_POSTERIOR = ("heritability", "sparse_share", "n_effects", "r_hat", "n_sweeps")
 _PACKAGES = "scikit-learn numpy scipy statsmodels pandas joblib numba bed-reader pgenlib cyvcf2"
 _ESTIMATES = (
     "cutoff n_signals pi c_m n_significant n_tests alpha_m level inflation observed_v "
@@ -53,14 +54,18 @@ def feature_cells(analysis: Analysis, rows: Any, digits: int = 10) -> dict[str, 
     columns["LOG10P"] = _as_text(heights, number, untested)
     columns["RANK"] = _as_text(result.rank[rows], "%d", untested)
     columns["SELECTED"] = np.where(result.support[rows], "1", "0").tolist()
-    if analysis.joint:
-        columns["LASSO_BETA"] = _as_text(
-            analysis.joint.predictor.coef[0][rows] + 0.0, number, untested
-        )
+    joint = analysis.joint
+    if joint and not joint.posteriors:
+        columns["LASSO_BETA"] = _as_text(joint.predictor.coef[0, rows] + 0.0, number, untested)
     # Format 1 only grows, and at the end.
     for name in _LATER:
         if name in columns:
             columns[name] = columns.pop(name)
+    if joint and joint.posteriors:
+        if len(joint.posteriors) == 1:
+            columns["PREDICT_BETA"] = _as_text(joint.predictor.coef[0, rows], number, untested)
+        chances = np.max([posterior.inclusion[rows] for posterior in joint.posteriors], axis=0)
+        columns["INCLUSION"] = _as_text(chances, f"%.{min(digits, 4)}g", untested)
     return columns
 
 
@@ -95,13 +100,14 @@ def write_weights(analysis: Analysis, file: TextIO) -> None:
     """Write the ID, allele and weight that `plink2 --score` takes."""
     assert analysis.weights is not None
     table = analysis.weights
+    names = [name for name in table if name.startswith("WEIGHT")]
     if "A1" in table:  # several ALT alleles were counted together, which is 2 less the REF count
         several = table["A1"].str.contains(",")
         table = table.assign(
             A1=table["A1"].mask(several, table["A2"]),
-            WEIGHT=table["WEIGHT"].mask(several, -table["WEIGHT"]),
+            **{name: table[name].mask(several, -table[name]) for name in names},
         )
-    table = table[[name for name in ("ID", "A1", "WEIGHT") if name in table]]
+    table = table[[name for name in ("ID", "A1", *names) if name in table]]
     table.to_csv(file, sep="\t", index=False, float_format="%.10g", lineterminator="\n")
 
 
@@ -124,6 +130,18 @@ def _as_recorded(name: str, value: Any) -> Any:
     return value[0] if name in ("bfile", "pfile", "ld_ref") or isinstance(value[0], Path) else value
 
 
+def _joint_record(joint: JointModel) -> dict[str, Any]:
+    record = {name: _finite(getattr(joint, name)) for name in ("metric", "score", "baseline")}
+    record["n_held_out"] = len(joint.truth)
+    if not joint.posteriors:
+        n_nonzero = int(np.count_nonzero(joint.predictor.coef))
+        return {"penalty": joint.penalty, **record, "n_nonzero": n_nonzero}
+    for name in _POSTERIOR:  # a list, if there is a model for each class
+        values = [getattr(posterior, name) for posterior in joint.posteriors]
+        record[name] = values if len(values) > 1 else values[0]
+    return record
+
+
 def write_json(analysis: Analysis, flags: Namespace, file: TextIO) -> None:
     result, joint, samples = analysis.result, analysis.joint, analysis.sample_exclusions
     record = {
@@ -136,9 +154,8 @@ def write_json(analysis: Analysis, flags: Namespace, file: TextIO) -> None:
         "n_features": len(result.support),
         "n_selected": int(result.support.sum()),
         "estimates": {name: _finite(getattr(result, name)) for name in _ESTIMATES.split()},
-        "lasso": joint
-        and {name: _finite(value) for name, value in vars(joint).items() if name in _LASSO}
-        | {"n_nonzero": int(np.count_nonzero(joint.predictor.coef[0]))},
+        "lasso": _joint_record(joint) if joint and not joint.posteriors else None,
+        "predict": _joint_record(joint) if joint and joint.posteriors else None,
         "dropped": {
             "samples": samples.reasons if samples else {},
             "features": analysis.feature_exclusions.reasons,

@@ -48,6 +48,11 @@ def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
         warnings.simplefilter("always")
         recall = plotting.RecallDisplay(result)
     doubts = [str(warning.message) for warning in caught]
+    joint, prediction = analysis.joint, None
+    if joint and joint.posteriors:
+        classes = analysis.classes or None
+        truth = np.array(classes)[joint.truth.astype(int)] if classes else joint.truth
+        prediction = plotting.PredictionDisplay(truth, joint.guesses, classes=classes)
     top = np.flatnonzero((result.rank > 0) & (result.rank <= N_TOP))
     source = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     page = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined).render(
@@ -66,6 +71,8 @@ def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
         manhattan=_picture(manhattan, 10),
         ranked=_picture(plotting.RankedPValuesDisplay(result), 10),
         recall=_picture(recall, 10),
+        prediction=prediction and _picture(prediction, 5),
+        classes=analysis.classes,
         qq=_picture(plotting.QQDisplay(result), 5),
         null=_picture(plotting.NullDistributionDisplay(result), 5),
         top=feature_cells(analysis, top[np.argsort(result.rank[top])], digits=3),

@@ -17,12 +17,28 @@ def facts(analysis: Analysis, seed: int) -> dict[str, str]:
             )
     found |= analysis.notes
     if joint := analysis.joint:
-        found["Lasso"] = (
-            f"{np.count_nonzero(joint.predictor.coef[0]):,} features in the model; held-out "
-            f"{joint.metric} {joint.score:.3f} on {joint.n_held_out:,} samples, against "
+        scored = (
+            f"held-out {joint.metric} {joint.score:.3f} on {len(joint.truth):,} samples, against "
             f"{joint.baseline:.3f} with no features"
         )
+        if joint.posteriors:
+            found |= {"Prediction": scored, "Variance": describe_variance(analysis)}
+        else:
+            count = np.count_nonzero(joint.predictor.coef)
+            found["Lasso"] = f"{count:,} features in the model; {scored}"
     return found | {"Seed": str(seed)}
+
+
+def describe_variance(analysis: Analysis) -> str:
+    """Say how the variance that the covariates leave divides."""
+    assert analysis.joint is not None
+    parts = [
+        f"{p.heritability * p.sparse_share:.0%} from about {p.n_effects:,.0f} single effects, "
+        f"{p.heritability * (1 - p.sparse_share):.0%} from a background of all "
+        f"{analysis.feature_exclusions.noun}, {1 - p.heritability:.0%} unexplained"
+        for p in analysis.joint.posteriors
+    ]
+    return parts[0] if len(parts) == 1 else "; ".join(map("{}: {}".format, analysis.classes, parts))
 
 
 def terminal_summary(analysis: Analysis, seed: int, paths: list[Path]) -> str:

@@ -22,7 +22,7 @@ _LONG = 50_000  # rows, from which the TSV is written beside the report
 
 def _paths(flags: Namespace) -> list[Path]:
     suffixes = [".selected.txt", ".tsv", ".json", ".html"]
-    suffixes += [".weights.txt"] * getattr(flags, "lasso", False)
+    suffixes += [".weights.txt"] * any(vars(flags).get(x) for x in ("lasso", "predict"))
     return [Path(flags.out + suffix) for suffix in suffixes]
 
 

@@ -1,22 +1,19 @@
 """`ScreenedLassoCV` and `ScreenedLogisticCV`."""
 
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
-from scipy import special
-from sklearn import metrics
-from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils import Tags
-from sklearn.utils.multiclass import check_classification_targets
 
-from ..._data.variables import is_numeric
-from ..._models.target import read_y
 from ..._utils.docs import fill_docs
+from ..estimator import CLASS_WEIGHT_DOC, Classifier, Regressor
+from ..training import Training
 from .lasso_cv import ScreenedCV
 from .paths import LinearPath, LogisticPath
 
 _PARTS = {
+    "class_weight": CLASS_WEIGHT_DOC,
     "shared": """\
 Parameters
     ----------
@@ -33,9 +30,9 @@ Parameters
     random_state : int, RandomState or Generator, optional
         Seeds a selector that has no seed of its own.
     verbose : int, default=0
-        If positive, show the progress of each screen on stderr.
-
-    Attributes
+        If positive, show the progress of each screen on stderr.""",
+    "attributes": """\
+Attributes
     ----------
     selector_ : selector
         The screen of all samples.
@@ -61,12 +58,14 @@ Parameters
 
 
 @fill_docs(_PARTS)
-class ScreenedLassoCV(RegressorMixin, ScreenedCV):
+class ScreenedLassoCV(Regressor, ScreenedCV):
     """The Lasso after a screen, tuned by folds that are each screened afresh.
 
     With a mixed selector, it also predicts the polygenic background.
 
     {shared}
+
+    {attributes}
 
     Examples
     --------
@@ -86,15 +85,6 @@ class ScreenedLassoCV(RegressorMixin, ScreenedCV):
             selector.set_params(score_func="linear") if selector.score_func == "auto" else selector
         )
 
-    def _read_target(self, y: Any, n_samples: int) -> tuple[NDArray, dict[str, Any]]:
-        series = read_y(y, n_samples)
-        if not is_numeric(series):
-            raise ValueError(
-                f"ScreenedLassoCV needs a numeric y, but y holds labels such as "
-                f"{series.iloc[0]!r}. Use ScreenedLogisticCV for two classes."
-            )
-        return series.to_numpy(dtype=float), {}
-
     def predict(self, X: Any, covariates: Any = None) -> NDArray:
         """Predict y, reading only the columns that have a coefficient.
 
@@ -111,18 +101,18 @@ class ScreenedLassoCV(RegressorMixin, ScreenedCV):
         """
         return self._linear_predictor(X, covariates)[:, 0]
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, covariates: Any = None) -> float:
-        """Return R² of `predict`, whose arguments these are."""
-        return metrics.r2_score(y, self.predict(X, covariates), sample_weight=sample_weight)
-
 
 @fill_docs(_PARTS)
-class ScreenedLogisticCV(ClassifierMixin, ScreenedCV):
+@dataclass(repr=False, eq=False, kw_only=True)
+class ScreenedLogisticCV(Classifier, ScreenedCV):
     """L1 logistic regression after a screen, tuned by folds that are each screened afresh.
 
     It takes two classes, and its coefficients are the log odds of ``classes_[1]``.
 
     {shared}
+    {class_weight}
+
+    {attributes}
     classes_ : ndarray of shape (2,)
         The labels, sorted.
 
@@ -137,44 +127,29 @@ class ScreenedLogisticCV(ClassifierMixin, ScreenedCV):
     """
 
     _path = LogisticPath
-    classes_: NDArray
+    class_weight: Any = None
 
     def _make_selector(self) -> Any:
         selector = super()._make_selector()
         if selector.mixed:
             raise ValueError(
                 "ScreenedLogisticCV cannot take a selector with mixed=True, whose background is "
-                "linear. Use ScreenedLassoCV on 0 and 1, and rank samples by its predictions."
+                "linear. Use ScreenedBayesClassifier, or ScreenedLassoCV on 0 and 1."
             )
         return selector
 
-    def _read_target(self, y: Any, n_samples: int) -> tuple[NDArray, dict[str, Any]]:
-        labels = np.asarray(read_y(y, n_samples))
-        check_classification_targets(labels)
-        classes, codes = np.unique(labels, return_inverse=True)
-        if len(classes) != 2:
+    def _read(self, *arguments: Any, **variables: Any) -> Training:
+        data = super()._read(*arguments, **variables)
+        if (n_classes := int(data.y.max()) + 1) != 2:
             raise ValueError(
-                f"Only binary classification is supported, and y has {len(classes)} classes. "
-                "Fit one class against the rest."
+                f"Only binary classification is supported, and y has {n_classes} classes. "
+                "Use ScreenedBayesClassifier."
             )
-        return codes.astype(float), {"classes_": classes}
+        return data
 
     def decision_function(self, X: Any, covariates: Any = None) -> NDArray:
         """Return the log odds of ``classes_[1]``. The arguments are `ScreenedLassoCV.predict`'s."""
         return self._linear_predictor(X, covariates)[:, 0]
-
-    def predict_proba(self, X: Any, covariates: Any = None) -> NDArray:
-        """Return each class's probability, as (n_samples, 2). See `decision_function`."""
-        return special.expit(np.outer(self.decision_function(X, covariates), [-1, 1]))
-
-    def predict(self, X: Any, covariates: Any = None) -> NDArray:
-        """Return the likelier class of each sample. See `decision_function`."""
-        second = self.decision_function(X, covariates) > 0
-        return self.classes_[second.astype(int)]
-
-    def score(self, X: Any, y: Any, sample_weight: Any = None, covariates: Any = None) -> float:
-        """Return the accuracy of `predict`, whose arguments these are."""
-        return metrics.accuracy_score(y, self.predict(X, covariates), sample_weight=sample_weight)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

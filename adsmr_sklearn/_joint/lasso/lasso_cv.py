@@ -1,19 +1,19 @@
 """What the two screened Lassos share."""
 
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 from sklearn.base import is_classifier
-from sklearn.model_selection import check_cv
+from sklearn.model_selection import PredefinedSplit, check_cv
 
-from ..._data.containers import as_matrix
+from ..._data.containers import count_rows
 from ..._selectors.selectors import AdSMRSelector
 from ..._utils.checks import check_switch
 from ..estimator import FORMAT_VERSION, ScreenedEstimator
 from ..predictor import LinearPredictor
+from ..training import Training
 from .paths import Path
 from .tuning import tune_lasso
 
@@ -33,16 +33,18 @@ class ScreenedCV(ScreenedEstimator):
 
     _path: ClassVar[type[Path]]
 
-    def _read_target(self, y: Any, n_samples: int) -> tuple[NDArray, dict[str, Any]]:
-        """Return y as floats, and the fitted attributes that describe it."""
-        raise NotImplementedError
-
     def _default_selector(self) -> Any:
         # Where signal is dense, as among relatives, the limit of half the features costs accuracy.
         return AdSMRSelector(max_features=None)
 
     def fit(
-        self, X: Any, y: Any, covariates: Any = None, strata: Any = None, groups: Any = None
+        self,
+        X: Any,
+        y: Any,
+        covariates: Any = None,
+        strata: Any = None,
+        groups: Any = None,
+        sample_weight: Any = None,
     ) -> "Self":
         """Screen each fold and all samples, choose the penalty, and fit.
 
@@ -58,23 +60,23 @@ class ScreenedCV(ScreenedEstimator):
             Groups for the screen alone. To predict from them, make them a covariate too.
         groups : array-like of shape (n_samples,), optional
             Labels for a `cv` such as `GroupKFold`.
+        sample_weight : array-like of shape (n_samples,), optional
+            Each row's precision, which weighs its loss; only their ratios matter. A 0 drops the
+            row, from the screen too. The screen gives all other rows the same weight.
 
         Returns
         -------
         self
         """
         check_switch("relax", self.relax)
-        selector, n_samples = self._make_selector(), as_matrix(X).shape[0]
-        values, described = self._read_target(y, n_samples)
-        cv = check_cv(self.cv, values, classifier=is_classifier(self))
-        splits = list(cv.split(np.empty((n_samples, 0)), values, groups))
-        labelled = pd.Series(values, y.index) if isinstance(y, pd.Series) else values
-        tuned = tune_lasso(
-            selector, X, labelled, covariates, strata, splits, self._path, self.relax, self.n_jobs
-        )
+        selector = self._make_selector()
+        data = self._read(X, y, sample_weight, covariates=covariates, strata=strata, groups=groups)
+        splits = self._splits(data)
+        tuned = tune_lasso(selector, data, splits, self._path, self.relax, self.n_jobs)
         predictor = tuned.solver.predictor(tuned.penalty, tuned.blend)
         self._store(
             tuned.solver.problem.selector,
+            data,
             coef_=predictor.coef[0],
             background_coef_=predictor.background_coef[0],
             intercept_=float(predictor.intercept[0]),
@@ -83,9 +85,18 @@ class ScreenedCV(ScreenedEstimator):
             blend_=tuned.blend,
             cv_results_=tuned.results,
             _predictor=predictor,
-            **described,
         )
         return self
+
+    def _splits(self, data: Training) -> list:
+        """Return the folds, as places among the rows that have a weight."""
+        cv = check_cv(self.cv, data.y, classifier=is_classifier(self))
+        numbered = isinstance(self.cv, Iterable | PredefinedSplit)  # by all rows of X
+        if data.rows is None or not numbered:
+            return list(cv.split(np.empty((len(data.y), 0)), data.y, data.group_codes()))
+        every = np.arange(count_rows(data.X))
+        pairs = ([np.flatnonzero(np.isin(data.rows, every[x])) for x in p] for p in cv.split())
+        return [pair for pair in pairs if pair[1].size]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state.get("_format_version") == 1:  # the predictor's parts were attributes

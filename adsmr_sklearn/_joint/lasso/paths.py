@@ -16,6 +16,7 @@ _RIDGE = 1e-8  # relative; lets a refit share an effect among identical columns
 _LOGISTIC_RIDGE = 0.1  # keeps a refit finite if its columns separate the classes
 _NEWTON_STEPS = 50
 _MAX_GRAM = 1024
+MAX_ITER, TOLERANCE = 10_000, 1e-4  # the latter is scikit-learn's default
 
 
 class Solution(NamedTuple):
@@ -33,10 +34,11 @@ class Solution(NamedTuple):
 
 
 class Path(ABC):
-    """`x` (n, k) is penalised. `fixed` (n, q) is not, and has full rank."""
+    """`x` (n, k) is penalised. `fixed` (n, q) is not, and has full rank. `weights` average 1."""
 
-    def __init__(self, x: NDArray, y: NDArray, fixed: NDArray) -> None:
-        self.x, self.y, self.fixed = x, y, fixed
+    def __init__(self, x: NDArray, y: NDArray, fixed: NDArray, weights: NDArray) -> None:
+        self.x, self.y, self.fixed, self.weights = x, y, fixed, weights
+        self.unconverged: set[float] = set()  # the penalties at which descent fell short
         self.working, self.slopes = np.empty(0, np.intp), np.empty(0)
         self._start()
         self.abs_gradient = self._abs_gradient()
@@ -44,7 +46,7 @@ class Path(ABC):
 
     @staticmethod
     @abstractmethod
-    def loss(y: NDArray, guess: NDArray) -> float: ...
+    def loss(y: NDArray, guess: NDArray, weights: NDArray) -> float: ...
 
     @abstractmethod
     def _start(self) -> None:
@@ -64,6 +66,17 @@ class Path(ABC):
     def refit(self, solution: Solution) -> Solution:
         """Fit the columns of the last solution with no penalty."""
 
+    def _lasso(
+        self, x: NDArray, y: NDArray, gram: NDArray | None, penalty: float, tolerance: float
+    ) -> NDArray:
+        route = {"precompute": False} if gram is None else {"precompute": gram, "Xy": y @ x}
+        options = route | {"check_input": False, "max_iter": MAX_ITER, "tol": tolerance}
+        alphas, start = np.array([penalty]), self.slopes.copy()
+        _, slopes, gaps = enet_path(x, y, l1_ratio=1, alphas=alphas, coef_init=start, **options)
+        if gaps[0] > 1.01 * TOLERANCE * np.mean(y**2):  # missing a finer tolerance does no harm
+            self.unconverged.add(penalty)
+        return slopes[:, 0]
+
     def _widen(self, columns: NDArray) -> None:
         self.working = np.append(self.working, columns)
         self.slopes = np.append(self.slopes, np.zeros(len(columns)))
@@ -72,7 +85,7 @@ class Path(ABC):
         """Return the size of the loss's gradient in each column."""
         return np.abs(self._residuals().astype(self.x.dtype) @ self.x) / len(self.y)
 
-    def solve(self, penalty: float, tolerance: float = 1e-4) -> Solution:
+    def solve(self, penalty: float, tolerance: float = TOLERANCE) -> Solution:
         solved = penalty >= self.largest_penalty and not self.working.size
         while True:
             self.abs_gradient[self.working] = 0
@@ -88,22 +101,6 @@ class Path(ABC):
             self.abs_gradient, solved = self._abs_gradient(), True
 
 
-def _lasso(
-    x: NDArray, y: NDArray, gram: NDArray | None, start: NDArray, penalty: float, tolerance: float
-) -> NDArray:
-    route = {"precompute": False} if gram is None else {"precompute": gram, "Xy": y @ x}
-    options = route | {"check_input": False, "max_iter": 10_000}
-    return enet_path(
-        x,
-        y,
-        l1_ratio=1,
-        alphas=np.array([penalty]),
-        coef_init=start.copy(),
-        tol=tolerance,
-        **options,
-    )[1][:, 0]
-
-
 def _solve_positive(matrix: NDArray, values: NDArray) -> NDArray:
     matrix = matrix + _RIDGE * matrix.diagonal().max(initial=0) * np.eye(len(matrix))
     return linalg.cho_solve(linalg.cho_factor(matrix), values) if len(values) else values
@@ -113,12 +110,13 @@ class LinearPath(Path):
     """Half the squared error. The unpenalised columns are projected out of the working set."""
 
     @staticmethod
-    def loss(y: NDArray, guess: NDArray) -> float:
-        return float(np.mean((y - guess) ** 2))
+    def loss(y: NDArray, guess: NDArray, weights: NDArray) -> float:
+        return float(np.average((y - guess) ** 2, weights=weights))
 
     def _start(self) -> None:
-        self.basis, self.triangle = linalg.qr(self.fixed, mode="economic")
-        self.rest = self._adjusted(self.y)
+        self.root = np.sqrt(self.weights)
+        self.basis, self.triangle = linalg.qr(self.fixed * self.root[:, None], mode="economic")
+        self.rest = self._adjusted(self.y * self.root)
         self.adjusted = np.empty((len(self.y), 0), order="F")
         self.gram: NDArray | None = np.empty((0, 0))
 
@@ -128,7 +126,7 @@ class LinearPath(Path):
     def _widen(self, columns: NDArray) -> None:
         if columns.size:
             super()._widen(columns)
-            new = self._adjusted(self.x[:, columns].astype(np.float64))
+            new = self._adjusted(self.x[:, columns] * self.root[:, None])
             if self.gram is None or len(self.working) > max(len(self.y), _MAX_GRAM):
                 self.gram = None  # it would be larger than the columns, and no quicker
             else:
@@ -138,13 +136,13 @@ class LinearPath(Path):
 
     def _descend(self, penalty: float, tolerance: float) -> None:
         gram = None if self.gram is None else np.ascontiguousarray(self.gram)
-        self.slopes = _lasso(self.adjusted, self.rest, gram, self.slopes, penalty, tolerance)
+        self.slopes = self._lasso(self.adjusted, self.rest, gram, penalty, tolerance)
 
     def _residuals(self) -> NDArray:
-        return self.rest - self.adjusted @ self.slopes
+        return (self.rest - self.adjusted @ self.slopes) * self.root
 
     def _complete(self, columns: NDArray, slopes: NDArray) -> Solution:
-        rest = self.basis.T @ (self.y - self.x[:, columns] @ slopes)
+        rest = self.basis.T @ ((self.y - self.x[:, columns] @ slopes) * self.root)
         return Solution(columns, slopes, linalg.solve_triangular(self.triangle, rest))
 
     def _solution(self) -> Solution:
@@ -162,8 +160,8 @@ class LogisticPath(Path):
     """The log loss, by Newton steps that are each a weighted Lasso."""
 
     @staticmethod
-    def loss(y: NDArray, guess: NDArray) -> float:
-        return float(np.mean(np.logaddexp(0, guess) - y * guess))
+    def loss(y: NDArray, guess: NDArray, weights: NDArray) -> float:
+        return float(np.average(np.logaddexp(0, guess) - y * guess, weights=weights))
 
     def _start(self) -> None:
         self.others = self._newton(self.fixed, np.zeros(self.fixed.shape[1]), 0)
@@ -173,12 +171,13 @@ class LogisticPath(Path):
         ridge = np.where(np.arange(len(start)) < n_ridged, _LOGISTIC_RIDGE, 0)
 
         def cost(b: NDArray) -> float:
-            return len(self.y) * self.loss(self.y, design @ b) + ridge @ b**2 / 2
+            return len(self.y) * self.loss(self.y, design @ b, self.weights) + ridge @ b**2 / 2
 
         for _ in range(_NEWTON_STEPS):
             mu = special.expit(design @ start)
-            curvature = (design.T * np.maximum(mu * (1 - mu), 1e-10)) @ design + np.diag(ridge)
-            gradient = (self.y - mu) @ design - ridge * start
+            variances = np.maximum(mu * (1 - mu), 1e-10) * self.weights
+            curvature = (design.T * variances) @ design + np.diag(ridge)
+            gradient = (self.y - mu) * self.weights @ design - ridge * start
             step, before = _solve_positive(curvature, gradient), cost(start)
             while cost(start + step) > before + 1e-9:
                 step /= 2
@@ -191,20 +190,18 @@ class LogisticPath(Path):
         x = self.x[:, self.working].astype(np.float64)
 
         def cost(slopes: NDArray, others: NDArray) -> float:
-            return (
-                self.loss(self.y, x @ slopes + self.fixed @ others) + penalty * np.abs(slopes).sum()
-            )
+            loss = self.loss(self.y, x @ slopes + self.fixed @ others, self.weights)
+            return loss + penalty * np.abs(slopes).sum()
 
         for _ in range(_NEWTON_STEPS):
             mu = special.expit(self.log_odds)
-            root = np.sqrt(np.maximum(mu * (1 - mu), 1e-5))[:, None]
-            both = np.column_stack(
-                [x * root, root[:, 0] * self.log_odds + (self.y - mu) / root[:, 0]]
-            )
+            variances = np.maximum(mu * (1 - mu), 1e-5)
+            root = np.sqrt(variances * self.weights)[:, None]
+            both = np.column_stack([x, self.log_odds + (self.y - mu) / variances]) * root
             on_fixed = np.linalg.lstsq(self.fixed * root, both, rcond=None)[0]
             both = np.asfortranarray(both - (self.fixed * root) @ on_fixed)
             rest, response = both[:, :-1], both[:, -1]
-            slopes = _lasso(rest, response, rest.T @ rest, self.slopes, penalty, tolerance / 10)
+            slopes = self._lasso(rest, response, rest.T @ rest, penalty, tolerance / 10)
             others, before = (
                 on_fixed[:, -1] - on_fixed[:, :-1] @ slopes,
                 cost(self.slopes, self.others),
@@ -214,10 +211,12 @@ class LogisticPath(Path):
             self.slopes, self.others = slopes, others
             self.log_odds = x @ slopes + self.fixed @ others
             if before - after < tolerance / 10:
-                break
+                return
+        if before - after > TOLERANCE / 10:
+            self.unconverged.add(penalty)
 
     def _residuals(self) -> NDArray:
-        return self.y - special.expit(self.log_odds)
+        return (self.y - special.expit(self.log_odds)) * self.weights
 
     def _solution(self) -> Solution:
         return Solution(self.working[self.slopes != 0], self.slopes[self.slopes != 0], self.others)

@@ -12,6 +12,8 @@ from ..._data.block import Block
 from ..._data.standardise import restandardise, standardise
 from ..._engine.threads import single_threaded_blas
 from ..._kinship.reml import Reml
+from ..._utils.flag_names import either
+from ..._utils.warnings import warn
 from ..predictor import LinearPredictor
 from ..problem import Problem
 from .compact import Compact
@@ -34,13 +36,15 @@ class Solver:
         self.problem, selector, rank = problem, problem.selector, problem.selector.result_.rank
         self.kept = np.flatnonzero(selector.support_ & (rank > 0) & (rank <= limit))
         self.h2 = getattr(selector, "heritability_", None)
-        x, y, fixed = self._load(), problem.y, problem.fixed
+        x, y, fixed, weights = self._load(), problem.y, problem.fixed, problem.precisions
         if self.h2 is not None:
-            spectrum = problem.kinship.spectrum
+            spectrum, weights = problem.spectrum, np.ones(len(y))  # the whitener holds them
+            if np.ptp(problem.precisions):  # the screen's h2 is that of equal weights
+                self.h2 = spectrum.heritability(y, fixed / np.sqrt(len(y)))
             self.spread, whitener = np.sqrt(spectrum.variances(self.h2)), spectrum.whitener(self.h2)
             x, y, fixed = (x.T @ whitener.T.astype(x.dtype)).T, whitener @ y, whitener @ fixed
             self.reml = Reml.on_grid(spectrum.values, fixed * self.spread[:, None], _H2)
-        self.path = path(x, y, fixed)
+        self.path = path(x, y, fixed, weights)
 
     def _blocks(self, columns: Any) -> Iterator[tuple[slice, Block]]:
         start = 0
@@ -97,19 +101,30 @@ class Solver:
 
     def drop_features(self) -> None:
         """Drop the kept columns and the background, which leaves the covariates."""
-        self.path, self.h2 = type(self.path)(self.path.x[:, :0], self.path.y, self.path.fixed), None
+        path, self.h2 = self.path, None
+        self.path = type(path)(path.x[:, :0], path.y, path.fixed, path.weights)
 
     def predictor(self, penalty: float, blend: float) -> LinearPredictor:
         with single_threaded_blas(), warnings.catch_warnings():
-            # The last tolerance is far below scikit-learn's, so a near miss does no harm.
-            warnings.simplefilter("ignore", ConvergenceWarning)
+            warnings.simplefilter("ignore", ConvergenceWarning)  # the path keeps track
             start = self.path.largest_penalty
             while (start := start * STEP) > penalty:
                 self.path.solve(start)
             (((columns, slopes, fixed), rotated),) = self.fits(penalty, [blend], 1e-9)
             dual = np.zeros(len(self.path.y))
             if rotated is not None:
-                spectrum = self.problem.kinship.spectrum
+                spectrum = self.problem.spectrum
                 dual = spectrum.vectors @ rotated / spectrum.n_features
             sparse = self.kept[columns], (slopes * self.factors[columns])[None], self.means[columns]
-            return self.problem.predictor(*sparse, fixed[None], dual[None])
+            predictor = self.problem.predictor(*sparse, fixed[None], dual[None])
+        if penalty in self.path.unconverged:
+            warn_unconverged("on all samples, so its coefficients are inexact")
+        return predictor
+
+
+def warn_unconverged(where: str) -> None:
+    warn(
+        f"The Lasso did not converge {where}. Nearly identical features do that. Drop some of "
+        f"them, or use {either('the Bayesian estimators', '--predict')}.",
+        ConvergenceWarning,
+    )

@@ -2,23 +2,22 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
-from ..._data.variables import as_variables
 from ..._engine.threads import blas_threads, single_threaded_blas
-from ..._selectors.base import run_screen
 from ..._utils.flag_names import setting
 from ..._utils.warnings import ScreeningWarning, warn
 from ..problem import Covariates, Problem
+from ..training import Training
 from .paths import Path
-from .solver import STEP, Solver
+from .solver import STEP, Solver, warn_unconverged
 
 MAX_VALUES = 2**30  # of the kept columns, over all folds: 4 GB
 _GROWTH = 2  # the final model takes up to this many times the longest list of a fold
@@ -29,14 +28,17 @@ _MAX_STEPS = 85  # down to a millionth of the first penalty
 class Fold:
     """A solver with the rows that it has not seen. It keeps no n x n matrix."""
 
-    def __init__(self, solver: Solver, rows: NDArray, y: NDArray, covariates: NDArray) -> None:
+    def __init__(self, solver: Solver, test: Training, covariates: NDArray) -> None:
         problem, kinship = solver.problem, solver.problem.kinship
-        self.solver, self.y, self.x = solver, y, solver.scaled(rows)
+        rows = test.rows
+        assert rows is not None
+        self.solver, self.y, self.x = solver, test.y, solver.scaled(rows)
+        self.weights = np.ones(len(rows)) if test.weights is None else test.weights
         components = np.empty((len(rows), 0))
         if solver.h2 is not None:
             across = kinship.across(rows)
             components = across @ problem.loadings
-            self.across = across @ kinship.spectrum.vectors / kinship.spectrum.n_features
+            self.across = across @ problem.spectrum.vectors / problem.spectrum.n_features
         elif problem.loadings.size:
             components = kinship.across(rows, problem.loadings)
         self.fixed = problem.in_basis(np.column_stack([covariates, components]))
@@ -48,7 +50,7 @@ class Fold:
                 solution.apply(self.x, self.fixed) + (0 if dual is None else self.across @ dual)
                 for solution, dual in self.solver.fits(penalty, blends)
             )
-            return [self.solver.path.loss(self.y, guess) for guess in guesses]
+            return [self.solver.path.loss(self.y, guess, self.weights) for guess in guesses]
 
 
 class Tuned(NamedTuple):
@@ -60,20 +62,13 @@ class Tuned(NamedTuple):
 
 
 def tune_lasso(
-    selector: Any,
-    X: Any,
-    y: Any,
-    covariates: Any,
-    strata: Any,
-    splits: list,
-    path: type[Path],
-    relax: bool = True,
-    n_jobs: int | None = None,
+    selector: Any, data: Training, splits: list, path: type[Path], relax: bool, n_jobs: int | None
 ) -> Tuned:
-    """`y` holds floats, and `selector` is left as it is."""
-    values, fitted = np.asarray(y), clone(selector)
-    inputs = run_screen(fitted, X, y, covariates, strata)
-    encoded, limit = Covariates.of(inputs, covariates), MAX_VALUES // len(y) // (len(splits) + 1)
+    """`selector` is left as it is."""
+    inputs = data.screen(fitted := clone(selector))
+    data = replace(data, X=inputs.columns.matrix)  # converted once, for all folds
+    encoded = Covariates.of(inputs, data.covariates)
+    limit = MAX_VALUES // len(data.y) // (len(splits) + 1)
     if (n_kept := np.count_nonzero(fitted.support_ & ~inputs.adjusted)) > limit:
         warn(
             f"The screen kept {n_kept:,} features, and the Lasso took the top {limit:,}: more "
@@ -82,30 +77,26 @@ def tune_lasso(
         )
 
     def make_fold(train: NDArray, test: NDArray) -> Fold:
-        fresh = clone(selector)
-        others = _rows(covariates, len(y), train), _rows(strata, len(y), train)
-        part = run_screen(fresh, inputs.columns.matrix, values[train], *others, train)
+        fresh, part = clone(selector), data.take(train)
         own = encoded._replace(values=encoded.values[train])
-        solver = Solver(Problem(fresh, part, values[train], own), path, limit)
-        return Fold(solver, test, values[test], encoded.values[test])
+        problem = Problem(fresh, part.screen(fresh), part.y, own, part.weights)
+        return Fold(Solver(problem, path, limit), data.take(test), encoded.values[test])
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ScreeningWarning)  # folds would repeat those above
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        folds = [make_fold(*map(np.arange(len(y)).__getitem__, pair)) for pair in splits]
+        warnings.simplefilter("ignore", ConvergenceWarning)  # each path keeps track
+        folds = [make_fold(*map(np.arange(len(data.y)).__getitem__, pair)) for pair in splits]
         # A screen overshoots now and then. A penalty that suits short lists would then overfit.
         limit = min(limit, 10 + int(_GROWTH * max(len(fold.solver.kept) for fold in folds)))
-        solver = Solver(Problem(fitted, inputs, values, encoded), path, limit)
+        solver = Solver(Problem(fitted, inputs, data.y, encoded, data.weights), path, limit)
         blends = [1.0, 0.5, 0.0] if relax else [1.0]
         results = search(folds, solver.path.largest_penalty, blends, n_jobs)
     best = results["mean_test_loss"].argmin()
-    return Tuned(solver, limit, results, *(float(results[x][best]) for x in ("alpha", "blend")))
-
-
-def _rows(values: Any, n_samples: int, rows: NDArray) -> pd.DataFrame | None:
-    variables = as_variables(values, "covariates", n_samples)
-    parts = [series.iloc[rows].rename(label) for label, series in variables]
-    return pd.concat(parts, axis=1) if parts else None
+    penalty, blend = float(results["alpha"][best]), float(results["blend"][best])
+    # Further down the path, an inexact loss changes no choice.
+    if any(max(fold.solver.path.unconverged, default=0) > penalty * STEP**1.5 for fold in folds):
+        warn_unconverged("in some folds, so its penalty may not be the best")
+    return Tuned(solver, limit, results, penalty, blend)
 
 
 def search(

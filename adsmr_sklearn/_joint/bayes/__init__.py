@@ -1,0 +1,1 @@
+"""Sparse effects and a polygenic background, by Gibbs sampling."""

@@ -1,0 +1,182 @@
+"""`Chain`: a Gibbs sampler of y = C b + Z beta + g + e, for a y of variance 1.
+
+The background g has the covariance s2 h2 K, and the errors e have s2 (1 - h2) I. An effect beta is
+normal with probability pi, and else 0. Watched features are updated in every sweep, with g
+integrated out. The others take turns, given g, so that they are never rotated or held as floats.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .rotated import Rotated
+from .store import Store
+from .updates import update
+
+EFFECT_VARIANCES = np.geomspace(2e-4, 1, 40)
+_PENALTY = 5.0  # on the log prior, for each unit by which the effects' expected variance passes 1
+_MAX_WATCHED, _MAX_WATCHED_VALUES = 3000, 2**26
+_LEAST_SCALE = 1e-8  # for s2, where y has no error at all
+
+
+class State(NamedTuple):
+    """What a draw of the whole linear predictor needs."""
+
+    features: NDArray
+    effects: NDArray
+    residuals: NDArray  # rotated y - Z beta
+    level: int  # of h2, on its grid
+    scale: float
+
+
+def log_penalty(pi: float, n_features: int) -> NDArray:
+    """Return the log prior of each effect variance, given pi and but for a constant."""
+    return -_PENALTY * np.maximum(pi * n_features * EFFECT_VARIANCES - 1, 0)
+
+
+def most_watched(n_samples: int) -> int:
+    return max(16, min(_MAX_WATCHED, _MAX_WATCHED_VALUES // n_samples))
+
+
+class Chain:
+    def __init__(
+        self, store: Store, space: Rotated, y: NDArray, watched: NDArray, rng: np.random.Generator
+    ) -> None:
+        m = store.n_features
+        self.store, self.space, self.rng = store, space, rng
+        self.y = space.rotate(y)
+        self.effects, self.pi, self.variance = np.zeros(m), min(0.5, 10 / m), 0.01
+        self.others = np.zeros(len(self.y))  # rotated Z beta, over the features not watched
+        self.watched, self.is_watched = np.empty(0, np.intp), np.zeros(m, bool)
+        self.z = np.empty((0, len(self.y)), np.float32)
+        self.on_covariates = np.empty((0, space.basis.shape[1]))
+        self._watch(watched)
+        self.turns = store.runs(-(-m // int(np.clip(m // 15_000, 10, 30))))
+        self.n_sweeps = 0
+        # Sums over the sweeps after burn-in.
+        self.visits, self.conditional = np.zeros(m), np.zeros((2, m))
+        self.residuals, self.dual = np.zeros((2, len(self.y)))
+        self.trace: list[tuple] = []
+        self.states: list[State] = []
+
+    def _watch(self, features: NDArray) -> None:
+        if not features.size:
+            return
+        self._move(features, -self.effects[features])
+        z = self.space.rotate(self.store.exact(features))
+        # Beside a flat prior on b this changes no posterior, and the chain mixes better.
+        coefficients = z @ self.space.basis
+        z -= coefficients @ self.space.basis.T
+        self.z = np.vstack([self.z, z])
+        self.on_covariates = np.vstack([self.on_covariates, coefficients])
+        self.watched, self.is_watched[features] = np.append(self.watched, features), True
+
+    def _move(self, features: NDArray, changes: NDArray) -> None:
+        if (moved := np.flatnonzero(changes)).size:
+            total = sum(changes[i] * self.store.rounded(int(features[i])) for i in moved)
+            self.others += self.space.rotate(np.asarray(total, np.float32))
+
+    def _sparse_part(self) -> NDArray:
+        active = np.flatnonzero(effects := self.effects[self.watched])
+        return self.others + effects[active] @ self.z[active]
+
+    def run(self, n_sweeps: int, burn_in: bool) -> None:
+        joining = np.zeros(len(self.effects))
+        for _ in range(n_sweeps):
+            self._sweep(joining, burn_in)
+        if burn_in:
+            joining[joining < max(10 * self.pi, 0.003)] = 0
+            room = most_watched(len(self.y)) - len(self.watched)
+            count = np.clip(room, 0, np.count_nonzero(joining))
+            self._watch(np.sort(np.argsort(-joining, kind="stable")[:count]))
+
+    def _sweep(self, joining: NDArray, burn_in: bool) -> None:
+        space, rng, sparse = self.space, self.rng, self._sparse_part()
+        # h2 with b and s2 integrated out; then s2 and b.
+        residuals = self.y - sparse
+        shifts, solved = space.reml.project(residuals)
+        squares = np.maximum(solved @ residuals, _LEAST_SCALE * space.df)
+        level = self._choose(space.log_prior - space.reml.deviance(squares) / 2)
+        h2, scale = space.h2[level], squares[level] / rng.chisquare(space.df)
+        root = np.linalg.cholesky(scale * space.reml.covariance[level])
+        rest = residuals - space.basis @ (shifts[level] + root @ rng.normal(size=len(root)))
+        if not burn_in:
+            self._record(residuals, h2 * solved[level], level, scale)
+
+        w = (1 / (scale * space.variances[level])).astype(np.float32)
+        wr, size = (w * rest).astype(np.float32), len(self.watched)
+        plain = np.zeros(size, np.float32), np.ones(size, np.float32), np.zeros(size, bool)
+        self._update(self.watched, self.z, plain, w, wr, burn_in)
+
+        if size < len(self.effects):
+            # Of each residual, the error takes its part of the variance, and g the rest.
+            part, error_variance = (1 - h2) / space.variances[level], (1 - h2) * scale
+            spread = np.sqrt(part * scale * h2 * space.values)
+            errors = part * wr / w + spread * rng.normal(size=len(w))
+            wr = space.transpose((errors / error_variance).astype(np.float32))
+            w = (space.precisions / error_variance).astype(np.float32)
+            turn, store = self.turns[self.n_sweeps % len(self.turns)], self.store
+            before, features = self.effects[turn].copy(), np.arange(turn.start, turn.stop)
+            rounding = store.offsets[turn], store.scales[turn], self.is_watched[turn]
+            chances = self._update(turn, store.codes(turn), rounding, w, wr, burn_in)
+            joining[turn] = np.maximum(joining[turn], chances)
+            self._move(features, self.effects[turn] - before)
+        self._draw_prior()
+        self.n_sweeps += 1
+
+    def _update(
+        self,
+        where: slice | NDArray,
+        x: NDArray,
+        form: tuple[NDArray, NDArray, NDArray],
+        w: NDArray,
+        wr: NDArray,
+        burn_in: bool,
+    ) -> NDArray:
+        effects, log_odds = self.effects[where], np.log(self.pi / (1 - self.pi))
+        draws = self.rng.random(len(x)), self.rng.standard_normal(len(x))
+        conditional = update(x, *form, effects, w, wr, log_odds, self.variance, *draws)
+        self.effects[where] = effects
+        if not burn_in:
+            self.conditional[:, where] += conditional
+            self.visits[where] += ~form[2]
+        return conditional[0]
+
+    def _draw_prior(self) -> None:
+        effects, m = self.effects[self.effects != 0], len(self.effects)
+        k, level = len(effects), np.searchsorted(EFFECT_VARIANCES, self.variance)
+        # The beta prior expects 20 effects, or 1 in 11 of a few features.
+        # A Metropolis step adds the penalty.
+        pi = float(np.clip(self.rng.beta(k + 0.5, m - k + max(m / 40, 5)), 1e-12, 1 - 1e-12))
+        gain = log_penalty(pi, m)[level] - log_penalty(self.pi, m)[level]
+        self.pi = pi if np.log(self.rng.random()) < gain else self.pi
+        fit = -(k * np.log(EFFECT_VARIANCES) + effects @ effects / EFFECT_VARIANCES) / 2
+        self.variance = EFFECT_VARIANCES[self._choose(fit + log_penalty(self.pi, m))]
+
+    def _choose(self, log_weights: NDArray) -> int:
+        return int(np.argmax(log_weights + self.rng.gumbel(size=len(log_weights))))
+
+    def _record(self, residuals: NDArray, dual: NDArray, level: int, scale: float) -> None:
+        space, h2 = self.space, self.space.h2[level]
+        residuals = residuals - space.basis @ (self.effects[self.watched] @ self.on_covariates)
+        self.residuals += residuals
+        self.dual += dual
+        # Variances after the covariates. That of g is its mean's, and what is left about it.
+        sparse, background = space.adjusted(np.array([self.y - residuals, space.values * dual]))
+        error = (1 - h2) * scale
+        unsure = error * np.mean(h2 * space.values / space.variances[level])
+        parts = (part @ part / space.df for part in (sparse, background, sparse + background))
+        of_sparse, of_background, of_both = parts
+        self.trace.append(
+            (
+                (of_both + unsure) / (of_both + unsure + error),
+                of_sparse / max(of_sparse + of_background + unsure, 1e-300),
+                np.count_nonzero(self.effects),
+                error,
+                level,
+            )
+        )
+        if len(self.trace) % 10 == 1:
+            active = np.flatnonzero(self.effects)
+            self.states.append(State(active, self.effects[active], residuals, level, scale))

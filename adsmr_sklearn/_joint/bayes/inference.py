@@ -1,0 +1,199 @@
+"""From a `Problem` to a Bayesian predictor of a quantity or of classes."""
+
+import sys
+import warnings
+from contextlib import closing
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import joblib
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.exceptions import ConvergenceWarning
+from tqdm import tqdm
+
+from ..._engine.threads import blas_threads, single_threaded_blas
+from ..._kinship.kinship import EXACT_MAX_SAMPLES
+from ..._kinship.mixed import MAX_SAMPLES, NoNoiseError
+from ..._utils.flag_names import either
+from ..._utils.warnings import ScreeningWarning, warn
+from ..predictor import LinearPredictor
+from ..problem import Covariates, Problem
+from ..training import Training
+from .posterior import MAX_R_HAT, N_SWEEPS, Posterior, Settings, sample_posteriors
+from .rotated import Rotated
+from .scaling import calibration_folds, fit_scaling
+from .store import Store
+
+N_DRAWS = 40  # of the whole predictor, for its standard deviation
+_NONE = np.zeros((1, 1), np.float32)  # a background that `coef` already holds
+
+
+class BayesFit(NamedTuple):
+    predictor: LinearPredictor  # of a quantity, of the second of two classes, or of each class
+    posteriors: list[Posterior]
+    draws: LinearPredictor | None = None  # their deviations from `predictor`
+
+
+def screened_problem(selector: Any, data: Training) -> Problem:
+    """Fit `selector`, as a mixed one only where that can be."""
+    if len(data.y) > MAX_SAMPLES or (data.classes is not None and len(data.classes) > 2):
+        selector.set_params(mixed=False)
+    if selector.score_func == "auto" and (data.classes is None or len(data.classes) > 2):
+        selector.set_params(score_func="linear" if data.classes is None else "anova")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ScreeningWarning)  # of a list that drops nothing here
+            inputs = data.screen(selector)
+    except NoNoiseError as error:
+        warn(f"{error} The model was fitted all the same.")
+        return screened_problem(selector.set_params(mixed=False), data)
+    return Problem(selector, inputs, data.y, Covariates.of(inputs, data.covariates), data.weights)
+
+
+def outcomes_of(y: NDArray, classify: bool) -> NDArray:
+    """Return a row for the quantity, for the second of two classes, or for each of more."""
+    return (y == np.unique(y)[:, None]) * 1.0 if classify and y.max() > 1 else y[None]
+
+
+def fit_bayes(
+    problem: Problem,
+    settings: Settings,
+    classify: bool,
+    groups: NDArray | None = None,
+    with_draws: bool = False,
+) -> BayesFit:
+    y, has_background = problem.y, len(problem.y) <= MAX_SAMPLES
+    if not has_background:
+        warn(
+            f"The model has no polygenic background, which takes at most {MAX_SAMPLES:,} samples, "
+            f"and there are {len(y):,}. It may lose accuracy if very many features matter."
+        )
+    outcomes = outcomes_of(y, classify)
+    folds = calibration_folds(y, groups, settings.seed) if classify else []
+    n_sweeps = settings.n_sweeps or N_SWEEPS
+    n_short = max(min(n_sweeps, 100), n_sweeps // 2)  # for one chain in each fold
+    total = (n_sweeps * settings.n_chains + n_short * len(folds)) * len(outcomes)
+
+    rank, kept = problem.selector.result_.rank, problem.selector.support_
+    rank, kept = rank[~problem.adjusted], np.flatnonzero(kept[~problem.adjusted])
+    listed = kept[np.argsort(rank[kept])]
+    spectrum = problem.spectrum if has_background else None
+    with (
+        closing(Store(problem.screened, problem.kinship.runner)) as store,
+        tqdm(total=total, desc="Sweeps", disable=not settings.verbose, file=sys.stderr) as bar,
+    ):
+        with single_threaded_blas():
+            space = Rotated(problem.fixed, problem.precisions, spectrum)
+        posteriors = sample_posteriors(store, space, outcomes, listed, settings, bar)
+        # Each fold has n x n matrices of its own, so large ones take turns.
+        n_jobs = (settings.n_jobs or blas_threads()) if len(y) <= EXACT_MAX_SAMPLES else 1
+        held_out = joblib.Parallel(n_jobs, backend="threading")(
+            joblib.delayed(_held_out)(problem, store, test, Settings(n_short, 1, seed, 1), bar)
+            for seed, test in enumerate(folds, settings.seed + 1)
+        )
+    _warn_of_disagreement(posteriors)
+
+    with single_threaded_blas():
+        parts = (
+            np.array([getattr(p, x) for p in posteriors]) for x in ("effects", "fixed", "dual")
+        )
+        effects, fixed, dual = parts
+        if classify:
+            binary, scores = len(outcomes) == 1, np.hstack(held_out)[:, np.hstack(folds).argsort()]
+            both = np.vstack([1 - scores, scores]) if binary else scores
+            slope, offsets = fit_scaling(
+                both.T, np.eye(len(both))[y.astype(int)], problem.precisions
+            )
+            if binary:  # the difference of the two classes' logits
+                slope, offsets = 2 * slope, np.diff(offsets) - slope
+            effects, fixed, dual = slope * effects, slope * fixed, slope * dual
+            fixed[:, 0] += offsets
+        predictor = _predictor(problem, store, space, effects, fixed, dual)
+        if not with_draws:
+            return BayesFit(predictor, posteriors)
+        return BayesFit(
+            predictor, posteriors, _draws(problem, store, space, posteriors[0], settings)
+        )
+
+
+def _predictor(
+    problem: Problem, store: Store, space: Rotated, effects: NDArray, fixed: NDArray, dual: NDArray
+) -> LinearPredictor:
+    """Return the whole model as `coef`. To save memory, `effects` is overwritten."""
+    dual = dual / max(space.spectrum.n_features, 1) if space.spectrum else dual
+    columns = np.flatnonzero(~problem.adjusted)
+    effects *= store.factors
+    found = problem.predictor(columns, effects, store.means, fixed, dual)
+    np.add(found.coef, found.background_coef, out=found.coef)
+    return replace(found, background_coef=_NONE)
+
+
+def _held_out(
+    problem: Problem, store: Store, test: NDArray, settings: Settings, bar: Any
+) -> NDArray:
+    """Predict the rows `test` from the others. The screen saw them, so its list is not used."""
+    precisions, outcomes = problem.precisions.copy(), outcomes_of(problem.y, True)
+    has_background = len(precisions) <= MAX_SAMPLES
+    precisions[test] = 0
+    with problem.kinship.algebra():
+        spectrum = problem.kinship.spectrum.weighted(precisions) if has_background else None
+        space = Rotated(problem.fixed, precisions, spectrum)
+    if space.df < 1:
+        raise ValueError(
+            "Too few samples are left in a fold to calibrate the probabilities. Use more samples, "
+            "or fewer covariates."
+        )
+    found = sample_posteriors(store, space, outcomes, np.empty(0, np.intp), settings, bar)
+    with single_threaded_blas():
+        scores = np.array([p.sparse_part[test] + problem.fixed[test] @ p.fixed for p in found])
+        if has_background:
+            values, vectors, _ = problem.kinship.spectrum
+            scores += np.array([p.dual for p in found]) @ vectors * values @ vectors[test].T
+    return scores
+
+
+def _draws(
+    problem: Problem, store: Store, space: Rotated, mean: Posterior, settings: Settings
+) -> LinearPredictor:
+    """Draw whole predictors, as deviations from their `mean`.
+
+    Given a state, add to the mean of the background's weights a draw from their prior, less what
+    data simulated from that draw would give. That is a draw from their posterior.
+    """
+    rng = np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=(3,)))
+    states = [mean.states[i] for i in np.linspace(0, len(mean.states) - 1, N_DRAWS).astype(int)]
+    h2, scales = space.h2[[s.level for s in states]], np.array([s.scale for s in states])
+    errors = rng.normal(size=(N_DRAWS, len(problem.y))) / np.sqrt(problem.precisions)
+    simulated = space.rotate(errors * np.sqrt((1 - h2) * scales)[:, None])
+    if space.spectrum:
+        prior = rng.standard_normal((N_DRAWS, problem.kinship.columns.shape[1]), np.float32)
+        prior *= np.sqrt(h2 * scales / max(space.spectrum.n_features, 1))[:, None]
+        background, factors = problem.kinship.times(prior)
+        simulated += space.rotate(background.T.astype(float))
+    effects, fixed, dual = np.tile(-mean.effects, (N_DRAWS, 1)), [], []
+    for row, state, noise in zip(effects, states, simulated, strict=True):
+        row[state.features] += state.effects * mean.unit
+        dual.append(space.split(state.residuals - noise, state.level))
+        fixed.append(space.fixed_effects(state.residuals - noise, dual[-1]))
+    shifts = np.array(fixed) * mean.unit - mean.fixed
+    shifts[:, 0] += mean.origin
+    duals = space.transpose(np.array(dual)) * mean.unit - mean.dual
+    found = _predictor(problem, store, space, effects, shifts, duals)
+    if space.spectrum:
+        for coef, row, i in zip(found.coef, prior, range(N_DRAWS), strict=True):
+            coef[~problem.adjusted] += (weights := row * factors * mean.unit)
+            found.intercept[i] -= weights @ store.means
+    return found
+
+
+def _warn_of_disagreement(posteriors: list[Posterior]) -> None:
+    worst = max(posteriors, key=lambda posterior: posterior.r_hat)
+    if worst.r_hat > MAX_R_HAT:
+        fix = f"n_sweeps={4 * worst.n_sweeps}", f"--sweeps {4 * worst.n_sweeps}"
+        warn(
+            f"The sampler's chains disagree after {worst.n_sweeps:,} sweeps: R-hat is "
+            f"{worst.r_hat:.2f}, and should be under {MAX_R_HAT}. Predictions then vary with the "
+            f"seed, and the division of the variance is unsure. Try {either(*fix)}.",
+            ConvergenceWarning,
+        )

@@ -1,0 +1,159 @@
+"""Run chains for some outcomes, judge whether they agree, and average them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import joblib
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._engine.threads import blas_threads, single_threaded_blas
+from .chain import Chain, State, most_watched
+from .rotated import Rotated
+from .store import Store
+
+MIN_SWEEPS, N_SWEEPS, MAX_SWEEPS = 40, 800, 3200
+MAX_R_HAT = 1.1
+N_TOP = 300  # of each ranking are watched from the start
+_ROUND = 50  # sweeps between two looks at the chains
+
+
+@dataclass(frozen=True)
+class Settings:
+    n_sweeps: int | None  # None: N_SWEEPS, and more while the chains disagree
+    n_chains: int
+    seed: int
+    n_jobs: int | None = None
+    verbose: int = 0
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Means for one outcome. The vectors are in its units, for standardised features."""
+
+    effects: NDArray  # (m,)
+    dual: NDArray  # (n,) the background is K times this
+    fixed: NDArray  # (q,)
+    sparse_part: NDArray  # (n,) Z effects
+    inclusion: NDArray  # (m,)
+    heritability: float
+    sparse_share: float
+    n_effects: float
+    error_variance: float
+    r_hat: float
+    n_sweeps: int
+    unit: float  # the chains saw y less its `origin`, divided by this
+    origin: float
+    states: list[State]
+
+
+def sample_posteriors(
+    store: Store, space: Rotated, outcomes: NDArray, listed: NDArray, settings: Settings, bar: Any
+) -> list[Posterior]:
+    """`outcomes` is (k, n). The features `listed` are watched, beside each outcome's own best."""
+    with single_threaded_blas():
+        origins = np.average(outcomes, axis=1, weights=space.precisions)
+        outcomes = outcomes - origins[:, None]
+        peaks = np.abs(outcomes).max(axis=1)  # first, so that squares neither overflow nor vanish
+        rest = space.adjusted(space.rotate(outcomes / peaks[:, None]))
+        units = peaks * np.sqrt(np.maximum((rest**2).sum(axis=1) / space.df, 1e-24))
+        outcomes /= units[:, None]
+        seeds = iter(np.random.SeedSequence(settings.seed, spawn_key=(2,)).spawn(10_000))
+        groups = [
+            [
+                Chain(store, space, y, watched, np.random.default_rng(next(seeds)))
+                for _ in range(settings.n_chains)
+            ]
+            for y, watched in zip(
+                outcomes, first_watched(store, space, outcomes, listed), strict=True
+            )
+        ]
+        _run(groups, settings, bar)
+        return [_average(*each) for each in zip(groups, units, origins, strict=True)]
+
+
+def first_watched(
+    store: Store, space: Rotated, outcomes: NDArray, listed: NDArray
+) -> list[NDArray]:
+    """Add the best features with a background and without, since it can hide the strong ones."""
+    limit = most_watched(len(space.values))
+    if store.n_features <= min(2 * N_TOP, limit):
+        return [np.arange(store.n_features)] * len(outcomes)
+    vectors = []
+    for y in space.rotate(outcomes):
+        solved = space.reml.project(y)[1]
+        vectors += [space.adjusted(y), solved[space.reml.deviance(solved @ y).argmin()]]
+    strengths = np.abs(store.dots(space.transpose(np.array(vectors))))
+    tops = np.argsort(-strengths, axis=1, kind="stable")[:, : min(N_TOP, limit // 4)]
+    return [np.union1d(pair, listed[: limit // 3]) for pair in tops.reshape(len(outcomes), -1)]
+
+
+def _run(groups: list[list[Chain]], settings: Settings, bar: Any) -> None:
+    def advance(chain: Chain, count: int, burn_in: bool) -> None:
+        with single_threaded_blas():
+            chain.run(count, burn_in)
+
+    def rounds(running: list[list[Chain]], n_sweeps: int, burn_in: bool) -> None:
+        chains = [chain for group in running for chain in group]
+        for done in range(0, n_sweeps, _ROUND):
+            count = min(_ROUND, n_sweeps - done)
+            parallel(joblib.delayed(advance)(chain, count, burn_in) for chain in chains)
+            bar.update(count * len(chains))
+
+    total = settings.n_sweeps or N_SWEEPS
+    with joblib.Parallel(settings.n_jobs or blas_threads(), backend="threading") as parallel:
+        rounds(groups, total // 4, True)
+        rounds(groups, total - total // 4, False)
+        while settings.n_sweeps is None and total < MAX_SWEEPS:
+            groups = [chains for chains in groups if r_hat(chains) > MAX_R_HAT]
+            bar.total += total * len(groups) * settings.n_chains
+            rounds(groups, total, False)
+            total *= 2
+
+
+def r_hat(chains: list[Chain]) -> float:
+    """Return the split R-hat of the heritability: 1 if all halves of the chains look alike."""
+    traces = np.array([chain.trace for chain in chains])[:, :, 0]
+    size = traces.shape[1] // 2
+    halves = traces[:, : 2 * size].reshape(-1, size)
+    within, between = halves.var(axis=1, ddof=1).mean(), halves.mean(axis=1).var(ddof=1)
+    return float(np.sqrt((size - 1) / size + between / within)) if within > 1e-12 else 1.0
+
+
+def _average(chains: list[Chain], unit: float, origin: float) -> Posterior:
+    store, space, y = chains[0].store, chains[0].space, chains[0].y
+    trace = np.vstack([chain.trace for chain in chains])
+    # Conditional means vary less than draws.
+    means = [chain.conditional / np.maximum(chain.visits, 1) for chain in chains]
+    inclusion, effects = np.mean(means, axis=0) * (store.factors > 0)
+    sparse_part = _sparse_part(store, effects, chains)
+    residuals = y - space.rotate(sparse_part)
+    # The chains' background goes with their draws, so it is corrected for the difference.
+    drawn, dual = np.sum([[c.residuals, c.dual] for c in chains], axis=0) / len(trace)
+    dual += space.split(residuals - drawn, int(np.median(trace[:, 4])))
+    fixed = space.fixed_effects(residuals, dual) * unit
+    fixed[0] += origin
+    heritability, sparse_share, n_effects, error, _ = map(float, trace.mean(axis=0))
+    return Posterior(
+        effects=effects * unit,
+        dual=space.transpose(dual) * unit,
+        fixed=fixed,
+        sparse_part=sparse_part * unit,
+        inclusion=inclusion,
+        heritability=heritability,
+        sparse_share=sparse_share,
+        n_effects=n_effects,
+        error_variance=error * unit**2,
+        r_hat=r_hat(chains),
+        n_sweeps=chains[0].n_sweeps,
+        unit=unit,
+        origin=origin,
+        states=[state for chain in chains for state in chain.states],
+    )
+
+
+def _sparse_part(store: Store, effects: NDArray, chains: list[Chain]) -> NDArray:
+    """Return Z `effects`, with the watched features as they are and the others rounded."""
+    watched, others = np.unique(np.hstack([chain.watched for chain in chains])), effects.copy()
+    others[watched] = 0
+    return effects[watched] @ store.exact(watched) + (store.times(others) if others.any() else 0)
