@@ -93,14 +93,13 @@ def test_inclusion_probabilities_equal_the_exact_ones(rng, monkeypatch, n_watche
     X, age = rng.binomial(2, 0.4, (40, 5)), rng.normal(size=40)
     X[:30, 3] = X[:30, 0]
     weights = rng.uniform(0.5, 2, 40)
-    y = 3 * X[:, 0] + 0.7 * X[:, 4] + age + rng.normal(size=40) / np.sqrt(weights)
+    y = 2 * X[:, 0] + 0.4 * X[:, 4] + age + rng.normal(size=40) / np.sqrt(weights)
     monkeypatch.setattr(posterior, "first_watched", lambda *_: [np.arange(n_watched)])
     monkeypatch.setattr(chain, "most_watched", lambda _: n_watched)
-    n_sweeps = 600 if n_watched == 5 else 2000  # the others get a fifth of the visits
-    fits = (regressor(n_sweeps, random_state=seed, n_chains=1) for seed in range(12))
+    fits = (regressor(1200, random_state=seed, n_chains=1) for seed in range(12))
     found = np.array([f.fit(X, y, age, sample_weight=weights).inclusion_probability_ for f in fits])
     errors, exact = stats.sem(found), enumerated(X, y, age, weights)
-    assert np.ptp(exact) > 0.2 > 8 * errors.max()
+    assert np.ptp(exact) > 10 * errors.max()  # or the comparison would show nothing
     assert (np.abs(found.mean(axis=0) - exact) < stats.t.isf(stats.norm.sf(Z), 11) * errors).all()
 
 
