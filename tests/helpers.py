@@ -107,3 +107,22 @@ def write_bed(prefix, X, ids=None, chromosomes=None):
 
 def assert_rate_at_most(events, allowed):
     assert np.mean(events) < allowed + Z * math.sqrt(allowed * (1 - allowed) / len(events))
+
+
+def write_variants(prefix, X, variants):
+    write_bed(prefix, X)
+    bim = variants.assign(CM=0)[["CHROM", "ID", "CM", "POS", "A1", "A2"]]
+    bim.to_csv(f"{prefix}.bim", sep="\t", index=False, header=False)
+    return prefix
+
+
+def disguised(X, variants, rng, flip):
+    """Return the same genotypes with other IDs, chromosome names, orders and strands."""
+    other, swapped = variants.copy(), rng.random(len(variants)) < 0.5
+    other.loc[swapped, ["A1", "A2"]] = variants.loc[swapped, ["A2", "A1"]].to_numpy()
+    flipped = flip & (rng.random(len(other)) < 0.5) & ((other["A1"] + other["A2"]).str.len() == 2)
+    for name in ("A1", "A2"):
+        other.loc[flipped, name] = other[name].str.translate(str.maketrans("ACGT", "TGCA"))
+    other["CHROM"] = "chr" + other["CHROM"].replace("MT", "M")
+    order = rng.permutation(len(other))
+    return np.where(swapped, 2 - X, X)[:, order], other.iloc[order].assign(ID=".")

@@ -65,7 +65,7 @@ def test_shell_examples(files):
         line for line in script.splitlines() if re.match("adsmr (?!demo|.*--scheduler)", line)
     }
     assert len(commands) >= 3
-    for command in commands:
+    for command in sorted(commands):  # gwas writes the weights that score reads
         words = shlex.split(command, comments=True)[1:]
         assert main([x for word in words for x in sorted(glob.glob(word)) or [word]]) == 0
 

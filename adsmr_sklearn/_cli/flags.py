@@ -83,10 +83,14 @@ def _add_shared(parser: argparse.ArgumentParser, out: str, min_features: int) ->
     limits = "a count, a fraction, auto or none"
     limit = _typed(_limit, lambda value: True, limits)
     add("--max-features", type=limit, default="auto", metavar="N", help=limits)
+    _add_run(parser, out)
 
+
+def _add_run(parser: argparse.ArgumentParser, out: str, seeded: bool = True) -> None:
     add = parser.add_argument_group("run").add_argument
     add("--out", default=out, metavar="PREFIX", help=f"start of the output files; {_DEFAULT}")
-    add("--seed", type=_COUNT, metavar="N", help="default: draw one, and record it")
+    if seeded:
+        add("--seed", type=_COUNT, metavar="N", help="default: draw one, and record it")
     positive = _typed(int, lambda n: n > 0, "at least 1")
     add("--threads", type=positive, metavar="N", help="default: all")
     add("--silent", action="store_true", help="print only warnings and errors")
@@ -146,7 +150,7 @@ def _add_filters(parser: argparse.ArgumentParser) -> None:
     add("--nonfounders", action="store_true", help="count all samples for --hwe and --mac")
 
 
-def _add_gwas(parser: argparse.ArgumentParser) -> None:
+def _add_genotypes(parser: argparse.ArgumentParser) -> None:
     add = parser.add_mutually_exclusive_group(required=True).add_argument
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add("--bfile", **several, metavar="PREFIX", help="bed, bim and fam files")
@@ -161,7 +165,29 @@ def _add_gwas(parser: argparse.ArgumentParser) -> None:
     add("--pheno-name", nargs="+", action=_Joined, metavar="A,B", help="the traits' columns")
     add("--1", dest="zero_one", action="store_true", help="controls are 0 and cases are 1")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    _add_filters(parser)
+
+
+def _add_score(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("weights", **_FILE, help="from --predict or --lasso, or a PGS Catalog scoring file")
+    _add_genotypes(parser)
+    add("--keep", **_FILES, help="score only these samples")
+    add("--remove", **_FILES, help="drop these samples")
+    add = parser.add_argument_group("matching").add_argument
+    add("--match-by", choices=("position", "id"), default="position", help=_DEFAULT)
+    least = "stop if less of the score's variance is matched; default: 0.75"
+    add("--min-matched", type=_FRACTION, metavar="SHARE", help=least)
+    copies = "what a call on Y or MT counts as; default: 1, but 2 for weights of adsmr 0.2"
+    add("--haploid-count", type=int, choices=(1, 2), help=copies)
+    add = parser.add_argument_group("judging the score, with --pheno").add_argument
+    add("--trait", choices=("auto", "quantitative", "case-control"), default="auto", help=_DEFAULT)
+    add("--case", metavar="LABEL", help="the label of a case")
+    add("--id-name", metavar="NAME", help="the column of sample IDs; default: find it")
+    add("--pheno-sheet", metavar="NAME", help="the sheet, if --pheno is a workbook")
+    _add_run(parser, "adsmr-score", seeded=False)
+    _add_dialect(parser)
+    # What the readers that it shares with gwas ask for.
+    parser.set_defaults(covar=None, covar_name=[], time=None, event=None, mind=None, cache=None)
 
 
 def _add_table(parser: argparse.ArgumentParser) -> None:
@@ -195,10 +221,10 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"adsmr {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
 
-    def command(name: str, job: str, example: str) -> argparse.ArgumentParser:
-        description = (
-            f"{job[0].upper()}{job[1:]}.\nWrites the kept IDs, a table, a JSON record and a report."
-        )
+    screening = "the kept IDs, a table, a JSON record and a report"
+
+    def command(name: str, job: str, example: str, writes: str = screening) -> Any:
+        description = f"{job[0].upper()}{job[1:]}.\nWrites {writes}."
         epilog = f"example:\n  adsmr {name} {example}"
         return commands.add_parser(name, help=job, description=description, epilog=epilog)
 
@@ -217,8 +243,16 @@ def make_parser() -> argparse.ArgumentParser:
         "screen the p-values that another program wrote",
         "height.glm.linear --ld-ref study --out height-summary",
     )
+    score = command(
+        "score",
+        "apply the weights of a model to another cohort",
+        "height.weights.txt --bfile other --out other-height",
+        "each sample's score and a JSON record; with --pheno, a report too",
+    )
     demo = command("demo", "screen simulated genotypes, and predict their trait", "--seed 0")
-    _add_gwas(gwas)
+    _add_genotypes(gwas)
+    _add_filters(gwas)
+    _add_score(score)
     _add_table(table)
     _add_sumstats(sumstats)
     for each in (gwas, table):

@@ -6,7 +6,9 @@ import sys
 import warnings
 from argparse import Namespace
 from contextlib import nullcontext
+from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
@@ -15,8 +17,8 @@ from .._utils.optional import require_all
 from .._utils.warnings import ScreeningWarning
 from .commands.fitting import policy_of
 from .messages import say
-from .outputs.summary import terminal_summary
-from .outputs.writing import check_destination, write_outputs
+from .outputs import scores, screening
+from .outputs.writing import check_destination
 
 
 def load(flags: Namespace) -> ModuleType:
@@ -25,22 +27,27 @@ def load(flags: Namespace) -> ModuleType:
 
 
 def run(command: ModuleType, flags: Namespace, own_process: bool) -> None:
-    if flags.seed is None:
-        flags.seed = secrets.randbelow(2**31)
-    policy_of(flags)
-    require_all(["matplotlib", "jinja2", *command.libraries(flags)])
+    outputs: Any = scores if flags.command == "score" else screening
+    if outputs is screening:
+        flags.seed = secrets.randbelow(2**31) if flags.seed is None else flags.seed
+        policy_of(flags)
+    suffixes = outputs.suffixes(flags)
+    require_all([*["matplotlib", "jinja2"] * (".html" in suffixes), *command.libraries(flags)])
     inputs = command.inputs(flags)
-    check_destination(flags, inputs)
+    check_destination(flags.out, suffixes, inputs)
+
     limit = threadpool_limits(flags.threads) if flags.threads else nullcontext()
     with warnings.catch_warnings(record=True) as caught, limit:
         warnings.simplefilter("always", ScreeningWarning)
-        analysis = command.run(flags)
+        found = command.run(flags)
     ours = (w for w in caught if issubclass(w.category, ScreeningWarning | ConvergenceWarning))
-    analysis.warnings = list(dict.fromkeys(str(w.message) for w in ours))
+    found.warnings = list(dict.fromkeys(str(w.message) for w in ours))
     if inputs:
-        analysis.notes = {"Input": ", ".join(dict.fromkeys(map(str, inputs)))} | analysis.notes
-    paths = write_outputs(analysis, flags, own_process)
-    for message in analysis.warnings:
+        found.notes = {"Input": ", ".join(dict.fromkeys(map(str, inputs)))} | found.notes
+
+    summary = outputs.write(found, flags, own_process)
+    for message in found.warnings:
         say(f"adsmr: warning: {message}", sys.stderr)
     if not flags.silent:
-        say(terminal_summary(analysis, flags.seed, paths), sys.stdout)
+        paths = (f"  {Path(flags.out + suffix)}" for suffix in suffixes)
+        say("\n".join([summary, "", "Wrote:", *paths]), sys.stdout)

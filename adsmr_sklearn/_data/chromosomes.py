@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 # PLINK's numbers for the human chromosomes that have letters.
 LETTERED = {"X": "23", "Y": "24", "XY": "25", "MT": "26", "M": "26", "PAR1": "25", "PAR2": "25"}
+HAPLOID = ("Y", "MT")  # a call there is 0 or 2 to us, and 0 or 1 to PLINK 2
 _NUMBERED = {"23": "X", "24": "Y", "25": "XY", "26": "MT"}
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._data.block import Block
 from .._data.columns import Columns
-from .._data.containers import MISSING_CALL
+from .._data.containers import MISSING_CALL, take_columns
 from .cache import Arrays
 from .runner import Runner
 from .tasks import Job
@@ -73,6 +73,12 @@ def count_genotypes(X: Any, groups: list[NDArray], runner: Runner) -> Counts:
 
     counts = runner.cached([columns], ("genotypes", groups), compute)["counts"]
     return Counts(counts[..., :3].astype(np.int64), counts[..., 3], counts[..., 4])
+
+
+def allele_frequencies(X: Any, runner: Runner, columns: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the frequency of the counted allele in some `columns`, and their numbers of calls."""
+    counts = count_genotypes(take_columns(X, columns), [np.ones(X.shape[0], bool)], runner)
+    return counts.copies[0] / np.maximum(2 * counts.n_dosages[0], 1), counts.n_dosages[0]
 
 
 def count_missing(X: Any, runner: Runner) -> NDArray:

@@ -10,7 +10,7 @@ from .._data.columns import Columns
 from .._data.encoding import Encoding
 from .._data.variables import as_variables, columns_of
 from .._engine.runner import Runner
-from .._engine.scoring import weighted_sum
+from .._engine.scoring import matched_sum, weighted_sum
 from .._selectors.alignment import align
 from .._utils.warnings import warn
 
@@ -36,17 +36,14 @@ class LinearPredictor:
         weights, adjusted = self.coef + self.background_coef, np.array(own.labels, np.intp)
         weights[:, adjusted] = 0
         used = np.flatnonzero(weights.any(axis=0))
-        X, places, swapped = align(selector, X, np.append(used, adjusted), caller)
-        n_samples, order, columns = X.shape[0], np.argsort(places[: len(used)]), Columns.of(X)
-        weights, means, turned = weights[:, used[order]], self.means[used[order]], swapped[order]
-        # w (2 - x) = 2 w - w x, where the file counts the other allele.
-        total = self.intercept + 2 * weights[:, turned].sum(axis=1)
-        weights, means = np.where(turned, -weights, weights), np.where(turned, 2 - means, means)
-        total = total + weighted_sum(columns.subset(places[order]), weights, means, runner)
+        weights, split, needed = weights[:, used], len(used), np.append(used, adjusted)
+        X, places, swapped = align(selector, X, needed, caller, weights)
+        n_samples, found = X.shape[0], (places[:split], swapped[:split])
+        total = self.intercept + matched_sum(X, *found, weights, self.means[used], runner)
         if self.outside_x:
-            total += weighted_sum(columns.background(), *self.outside_x, runner)
+            total += weighted_sum(Columns.of(X).background(), *self.outside_x, runner)
 
-        pairs = zip(adjusted, columns_of(X, places[len(used) :]), swapped[len(used) :], strict=True)
+        pairs = zip(adjusted, columns_of(X, places[split:]), swapped[split:], strict=True)
         variables = [(int(j), 2 - x if turn else x) for j, (_, x), turn in pairs]
         total += own.apply(variables, n_samples) @ self.adjusted_coef.T
         if covariates is None and given.labels:

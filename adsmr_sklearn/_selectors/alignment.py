@@ -1,5 +1,6 @@
 """Find the columns of a fit in another X."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,22 +8,42 @@ from numpy.typing import NDArray
 from sklearn.utils.validation import validate_data
 
 from .._data.containers import as_matrix, column_names, variants_of
-from .._data.variants import ABSENT, SWAPPED, Variants, match_variants
+from .._data.matching import (
+    ABSENT,
+    BY_POSITION,
+    MIN_MATCHED,
+    UNDECIDED,
+    Matches,
+    match_variants,
+    settle_strands,
+    variances_of,
+)
+from .._data.variants import Variants
+from .._engine.counts import allele_frequencies
+from .._engine.runner import Runner
+from .._utils.warnings import warn
 from .inputs import with_names
 
 
 class Aligned(NamedTuple):
     matrix: Any
-    places: NDArray  # of the needed columns
+    places: NDArray  # of the needed columns, or -1
     swapped: NDArray  # those of them that count the other allele
 
 
-def align(selector: Any, X: Any, needed: NDArray, caller: Any) -> Aligned:
-    """Check X against the fit of `selector`. Errors name `caller`."""
+def align(
+    selector: Any, X: Any, needed: NDArray, caller: Any, weights: NDArray | None = None
+) -> Aligned:
+    """Check X against the fit of `selector`. Errors name `caller`.
+
+    Given the `weights` (k, c) of the first c needed variants, a few of those may be absent.
+    """
     matrix = as_matrix(X)
     ours, theirs = selector._variants, variants_of(matrix)
     if ours and theirs:
-        return Aligned(matrix, *_find(ours, theirs, needed))
+        found = _find(selector, matrix, theirs, needed)
+        _judge(found, ours.take(needed), selector._means[needed] / 2, weights)
+        return Aligned(matrix, np.where(found.usable, found.columns, -1), found.swapped)
     if not (theirs and hasattr(selector, "feature_names_in_")):
         named = matrix if theirs or column_names(X) is None else with_names(X)
         validate_data(caller, named, reset=False, skip_check_array=True)
@@ -34,19 +55,49 @@ def align(selector: Any, X: Any, needed: NDArray, caller: Any) -> Aligned:
     return Aligned(matrix, needed, np.zeros(len(needed), bool))
 
 
-def _find(fitted: Variants, theirs: Variants, needed: NDArray) -> tuple[NDArray, NDArray]:
-    ours, alike = fitted.take(needed), np.array_equal(fitted.ids, theirs.ids)
-    columns, agreement, n_fitting = match_variants(ours, theirs, ["id"], needed if alike else None)
+def _find(selector: Any, X: Any, theirs: Variants, needed: NDArray) -> Matches:
+    ours, alike = (
+        selector._variants.take(needed),
+        np.array_equal(selector._variants.ids, theirs.ids),
+    )
+    found = match_variants(ours, theirs, ["id"], needed if alike else None)
+    if (found.n_fitting == 1).all():
+        return found
+    # IDs still serve if the positions are of another genome build.
+    by_position = match_variants(ours, theirs, BY_POSITION)
+    found = max(by_position, found, key=lambda matches: matches.usable.sum())
+    count = partial(allele_frequencies, X, Runner(selector.n_jobs))
+    return settle_strands(found, selector._means[needed] / 2, count)
+
+
+def _judge(found: Matches, ours: Variants, frequencies: NDArray, weights: NDArray | None) -> None:
+    lost, excused, how = ~found.usable, found.kinds == UNDECIDED, "missing values"
+    if weights is not None:
+        excused, how = np.arange(len(lost)) < weights.shape[1], "their training means"
+        variances = variances_of(weights, frequencies[excused])
+        matched = 1 - variances[lost[excused]].sum()
+        excused &= matched >= MIN_MATCHED
+        how += f", which leaves {matched:.1%} of the predictor's variance"
     for bad, fault, fix in (
-        (agreement == ABSENT, "are not in X", "Fit on the variants that both cohorts have."),
-        (n_fitting == 0, "have other alleles in X", "Check the strand and the genome build."),
-        (n_fitting > 1, "occur several times in X", "Give the variants unique IDs."),
+        (
+            found.kinds == ABSENT,
+            "are not in X",
+            "Check the genome build, or fit on shared variants.",
+        ),
+        (found.kinds > UNDECIDED, "have other alleles in X", "Check the genome build."),
+        (lost, "are A/T or C/G of unknown strand", "Put both cohorts on one strand."),
+        (found.tied & ~lost, "occur several times in X", "Give the variants unique IDs."),
     ):
-        if bad.any():
+        if (bad := bad & ~excused).any():
             first = np.flatnonzero(bad)[:5]
             shown = ", ".join(f"{ours.ids[j]} ({'/'.join(ours.alleles[j])})" for j in first)
             raise ValueError(
-                f"{bad.sum():,} of the {len(needed):,} variants that are needed {fault}: {shown}"
+                f"{bad.sum():,} of the {len(bad):,} variants that are needed {fault}: {shown}"
                 f"{', ...' * bool(bad.sum() > 5)}. {fix}"
             )
-    return columns, agreement == SWAPPED
+    if lost.any() or found.flipped.any() or found.tied.any():
+        rest = f" The {lost.sum():,} that cannot be used count as {how}." * bool(lost.any())
+        rest += f" {found.tied.sum():,} occur twice, and the first was taken." * bool(
+            found.tied.any()
+        )
+        warn(f"The variants of the fit were found in X so: {found.describe()}.{rest}")

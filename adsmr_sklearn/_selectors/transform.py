@@ -45,7 +45,7 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         ----------
         X : matrix of shape (n_samples, n_features)
             Any kind that `fit` takes. After a fit on genotype files, other such files are
-            matched by variant ID, and swapped alleles are turned back.
+            matched by ID or else by position. Swapped alleles and strands are turned back.
 
         Returns
         -------
@@ -58,7 +58,9 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         X, places, swapped = align(self, X, kept, self)
         if not kept.size:
             warn("No features were selected. Set min_features=1 if the next step needs one.")
-        selected = materialise(take_columns(X, places))
+        selected = materialise(take_columns(X, places.clip(0)))
+        if (places < 0).any():
+            selected[:, places < 0] = np.nan
         if swapped.any():
             selected[:, swapped] = 2 - selected[:, swapped]
         labels = getattr(self, "feature_names_in_", np.arange(X.shape[1]))

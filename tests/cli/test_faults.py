@@ -10,7 +10,7 @@ import pytest
 
 from adsmr_sklearn._cli.commands import gwas_command as gwas
 from adsmr_sklearn._cli.flags import make_parser
-from adsmr_sklearn._cli.outputs import writing as outputs
+from adsmr_sklearn._cli.outputs import screening as outputs
 from adsmr_sklearn._cli.outputs.fork import meanwhile
 
 ROWS = "".join(f"f{i} 00{i} {i / 7}\n" for i in range(30))
@@ -119,7 +119,7 @@ def test_a_real_process_prints_no_traceback(cohort):
 def test_a_terminated_process_leaves_no_drafts(cohort, tmp_path, name):
     script = (
         "import signal; from adsmr_sklearn._cli import main;"
-        "from adsmr_sklearn._cli.outputs import writing as outputs;"
+        "from adsmr_sklearn._cli.outputs import screening as outputs;"
         f"signal.signal(signal.{name}, signal.SIG_DFL);"
         f"outputs.write_report = lambda *a: signal.raise_signal(signal.{name}); main.entry()"
     )
@@ -141,7 +141,7 @@ def test_an_interrupt_during_the_imports_gives_no_traceback():
     assert (done.returncode, done.stderr) == (130, "adsmr: interrupted.\n")
 
 
-@pytest.mark.parametrize("command", ["gwas", "table", "sumstats", "demo"])
+@pytest.mark.parametrize("command", ["gwas", "table", "sumstats", "score", "demo"])
 def test_help_has_an_example_that_parses(command, capsys):
     with pytest.raises(SystemExit):
         make_parser().parse_args([command, "--help"])

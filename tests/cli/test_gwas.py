@@ -138,8 +138,12 @@ def test_odd_variants_shift_no_rows(gwas_with, cohort):
     assert_matches(out, fit(X, y))
     assert list(out.tsv["CHROM"]) == chromosomes
     assert list(out.tsv["POS"]) == list(range(100, 30_001, 100))
-    assert "not unique, such as 'twin'" in out.stderr
+    assert out.tsv["ID"][:4].tolist() == ["chr1:100:G:A", "X:200:G:A", "23:300:G:A", "MT:400:G:A"]
     assert "2 constant" in out.stdout
+    Path(f"{prefix}.bim").write_text(
+        Path(f"{prefix}.bim").read_text().replace("X\ttwin\t0\t200", "chr1 twin 0 100")
+    )
+    assert "not unique, such as 'chr1:100:G:A'" in gwas_with(y).stderr
 
 
 def test_a_drawn_seed_is_recorded(gwas_with, cohort):

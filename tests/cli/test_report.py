@@ -13,7 +13,7 @@ MARKUP = '"><script>document.title=1</script><img/src=x.png>{{7*7}}'
 def test_the_report_opens_cleanly_in_a_browser(gwas_with, cohort):
     prefix, X, y = cohort
     X[:, 0] = y > 0
-    write_bed(prefix, X, [MARKUP] * 2 + [f"rs{j}" for j in range(298)], ["$\\q$", "染色体"] * 150)
+    write_bed(prefix, X, [MARKUP] + [f"rs{j}" for j in range(299)], ["$\\q$", "染色体"] * 150)
     out, url = gwas_with(y), Path("out.html").resolve().as_uri()
     problems, requests = [], []
     with sync_playwright() as playwright:

@@ -241,7 +241,7 @@ def test_a_second_cohort(cohort, tmp_path, rng):
     j = model.selector_.result_.rank.argmin()
     for old, new, message in [
         (f"rs{j} ", "other ", f"not in X: rs{j} "),
-        (bim[np.argmax(order == j)], f"1 rs{j} 0 1 T C\n", f"other alleles in X: rs{j} .A/G"),
+        (bim[np.argmax(order == j)], f"1 rs{j} 0 1 T G\n", f"other alleles in X: rs{j} .A/G"),
         (f"rs{j + 1} ", f"rs{j} ", f"several times in X: rs{j} "),
     ]:
         with pytest.raises(ValueError, match=message):

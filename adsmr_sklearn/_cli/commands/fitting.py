@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from ..._data.chromosomes import HAPLOID
 from ..._engine.cache import as_memory
 from ..._engine.runner import Runner
 from ..._files.samples.traits import Trait, describe_covariates
@@ -116,18 +118,42 @@ def screen_samples(
     return analysis
 
 
-def add_weights(analysis: Analysis, background: pd.DataFrame | None = None) -> None:
-    """`background` describes the variants that components and kinship came from."""
+def add_weights(
+    analysis: Analysis, background: pd.DataFrame | None = None, chromosomes: NDArray | None = None
+) -> None:
+    """`background` describes the variants that components and kinship came from.
+
+    `chromosomes` are the standard names of all variants, by their row labels.
+    """
     if (joint := analysis.joint) is None:
         return
     predictor, described = joint.predictor, analysis.features
     names = ["WEIGHT"] if len(predictor.coef) == 1 else [f"WEIGHT_{x}" for x in analysis.classes]
     weights = pd.DataFrame((predictor.coef + predictor.background_coef).T, described.index, names)
+    means = predictor.means
     if predictor.outside_x and background is not None:
         # Each tested variant is among them, under the same row label.
         weights = weights.reindex(background.index, fill_value=0) + predictor.outside_x[0].T
-        described = background
-    analysis.weights = described.join(weights)[weights.any(axis=1)]
+        described, means = background, predictor.outside_x[1]
+    table = described[["ID"]].join(weights)
+    if chromosomes is not None:
+        table = _for_plink(described, weights, means / 2, chromosomes[described.index])
+    analysis.weights = table[weights.any(axis=1)]
+
+
+def _for_plink(
+    variants: pd.DataFrame, weights: pd.DataFrame, frequencies: NDArray, chromosomes: NDArray
+) -> pd.DataFrame:
+    """Return the weights per allele as `plink2 --score` counts them."""
+    # Several ALT alleles were counted together, which is 2 less the count of REF.
+    several, haploid = variants["A1"].str.contains(",").to_numpy(), np.isin(chromosomes, HAPLOID)
+    first = variants[["ID"]].assign(A1=variants["A1"].mask(several, variants["A2"]))
+    return first.join(weights.mul(np.where(several, -1, 1) * (1 + haploid), axis=0)).assign(
+        CHROM=variants["CHROM"].mask(haploid, chromosomes),  # by letters, to mark the doubled
+        POS=variants["POS"],
+        A2=variants["A2"].mask(several, variants["A1"]),
+        A1_FREQ=np.where(several, 1 - frequencies, frequencies).clip(0, 1),
+    )
 
 
 def note_layouts(analysis: Analysis, *tables: Table) -> None:
@@ -138,13 +164,14 @@ def note_layouts(analysis: Analysis, *tables: Table) -> None:
 
 
 def warn_of_shared_ids(analysis: Analysis, all_ids: pd.Series) -> None:
-    """Warn if a kept ID also names another feature, which may itself have been dropped."""
+    """Warn if an ID in the outputs also names another feature, which may itself be dropped."""
     kept = analysis.features["ID"][analysis.result.support]
-    matches = all_ids[all_ids.isin(kept)]
+    listed = kept if analysis.weights is None else pd.concat([kept, analysis.weights["ID"]])
+    matches = all_ids[all_ids.isin(listed)]
     shared = matches[matches.duplicated() | (matches == ".")].unique()
     if len(shared):
         warn(
-            f"{len(shared):,} kept ID(s) are not unique, such as {shared[0]!r}, so the list of "
-            "kept IDs also matches other features. The rows of the TSV are exact. For variants, "
-            "plink2 --set-all-var-ids makes IDs unique."
+            f"{len(shared):,} ID(s) among those kept or weighted are not unique, such as "
+            f"{shared[0]!r}, so they also match other features. The rows of the TSV are exact. "
+            "For variants, plink2 --rm-dup removes copies."
         )

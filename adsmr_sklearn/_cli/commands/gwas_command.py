@@ -10,15 +10,20 @@ import pandas as pd
 
 from ..._data.chromosomes import standard_names
 from ..._files.genotypes.lazy import OUTPUT_NAMES, PlinkMatrix, sexes
-from ..._files.samples.sheet import Sheet, own_sheet
-from ..._files.tables.table import caseless
+from ..._files.samples.sheet import own_sheet
 from ..._kinship.mixed import check_sample_count
 from ..._utils.warnings import warn
 from ..exclusions import Exclusions
 from ..inputs.filters import check_quality, choose_samples, choose_variants
-from ..inputs.outcome import check_outcome, outcome_columns
+from ..inputs.ids import name_variants
+from ..inputs.outcome import check_outcome
 from ..inputs.scheduler import connected
-from ..inputs.sheets import dialect_of, joined_covariates, joined_trait, read_sheets
+from ..inputs.sheets import (
+    dialect_of,
+    genotyped_trait,
+    joined_covariates,
+    read_sheets,
+)
 from ..inputs.sources import open_source, source_files, source_libraries
 from ..outputs.analysis import Analysis
 from .fitting import add_weights, note_layouts, screen_samples, warn_of_shared_ids
@@ -40,13 +45,12 @@ def run(flags: Namespace) -> Analysis:
         dialect, ((X, fam), notes) = dialect_of(flags), open_source(flags)
         samples, variants = Exclusions(X.shape[0], "samples"), Exclusions(X.shape[1], "variants")
         pheno, covar = read_sheets(flags, X.samples, own_sheet(fam, X.samples))
-        choose_variants(flags, X, variants, dialect)
+        described = X.variants[list(OUTPUT_NAMES)].rename(columns=OUTPUT_NAMES)
+        notes |= name_variants(described, described["A2"], described["A1"])
+        choose_variants(flags, X, described["ID"], variants, dialect)
         choose_samples(flags, X, samples, variants.kept, dialect)
         present = samples.kept.copy()
-        columns = outcome_columns(flags, pheno.table) or _only_trait(flags, pheno)
-        trait = joined_trait(flags, pheno, columns, X.samples, samples)
-        if flags.zero_one and len(columns) == 1 and trait.labels != ("0", "1"):
-            raise ValueError(f"--1 needs a trait of 0 and 1, but {trait.name} has other values.")
+        trait, columns = genotyped_trait(flags, pheno, X.samples, samples)
         taken = [pheno.table.names[j] for j in columns]
         covariates = joined_covariates(flags, covar, taken, X.samples, samples)
         if flags.mixed:
@@ -55,25 +59,15 @@ def run(flags: Namespace) -> Analysis:
 
         chosen = X._narrowed(variants.kept, sound)[samples.kept]
         _warn_of_sex(chosen, covariates[samples.kept])
-        described = X.variants[list(OUTPUT_NAMES)].rename(columns=OUTPUT_NAMES)
         features = described[variants.kept]
         analysis = screen_samples(flags, chosen, trait, covariates, features, (variants, samples))
     analysis.notes |= notes
     if flags.pcs or flags.mixed:
         analysis.notes["Background"] = f"all {sound.sum():,} variants of sufficient quality"
-    add_weights(analysis, described[sound])
+    add_weights(analysis, described[sound], standard_names(described["CHROM"]))
     note_layouts(analysis, pheno.table, covar.table)
-    warn_of_shared_ids(analysis, X.variants["id"])
+    warn_of_shared_ids(analysis, described["ID"])
     return analysis
-
-
-def _only_trait(flags: Namespace, sheet: Sheet) -> list[int]:
-    table = sheet.table
-    columns = [j for j in sheet.variables() if caseless(table.names[j]) != "sex"]
-    if len(columns) == 1 or (columns and not flags.pheno and not table.has_header):
-        return columns[:1]
-    names = ", ".join(table.names[j] for j in columns[:12]) or "none"
-    raise ValueError(f"Choose a trait with --pheno and --pheno-name. {table.path} has: {names}.")
 
 
 def _warn_of_sex(X: PlinkMatrix, covariates: pd.DataFrame) -> None:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._data.variants import Variants, match_variants
+from ..._data.matching import match_variants
+from ..._data.variants import Variants
 from ..._files.genotypes.lazy import joined
 from ..._files.genotypes.plink import locate, open_with_samples
 from ..._files.sumstats.programs import ROLES
@@ -19,6 +20,7 @@ from ..._screening.screen import screen_logarithms
 from ..._selectors.reference import reference_null
 from ..._utils.warnings import warn
 from ..exclusions import Exclusions
+from ..inputs.ids import name_variants
 from ..inputs.sheets import dialect_of
 from ..outputs.analysis import Analysis
 from .fitting import policy_of, runner_of, warn_of_shared_ids
@@ -40,7 +42,7 @@ def _panel(flags: Namespace) -> list[list[Path]]:
 
 def run(flags: Namespace) -> Analysis:
     chosen = {role: name for role in ROLES if (name := getattr(flags, f"{role}_name"))}
-    file = read_summary(flags.file, dialect_of(flags), chosen, flags.test)
+    file = read_summary(flags.file, dialect_of(flags), chosen, flags.test, keep_dots=True)
     values, upper, _ = file.strengths
     exclusions, notes = Exclusions(len(values), file.noun), _how_it_was_read(file, flags.file)
     exclusions.drop(np.isnan(values), "with no p-value")
@@ -56,6 +58,8 @@ def run(flags: Namespace) -> Analysis:
     values[~exclusions.kept] = np.nan
     result = screen_logarithms(values, None if flags.exact else upper, policy_of(flags), null)
     warn_of_inflation(result, "Check that the file lists all tests, and how they were adjusted.")
+    if {"CHROM", "POS"} <= set(file.features):
+        notes |= name_variants(file.features, *file.reference)
     analysis = Analysis(result, file.features.drop(columns="A2", errors="ignore"), exclusions)
     analysis.notes = notes
     analysis.extra = {"program": file.program, "columns": file.columns}

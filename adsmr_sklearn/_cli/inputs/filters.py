@@ -41,7 +41,7 @@ def _apply_lists(
 
 
 def choose_variants(
-    flags: Namespace, X: PlinkMatrix, exclusions: Exclusions, dialect: Dialect
+    flags: Namespace, X: PlinkMatrix, names: pd.Series, exclusions: Exclusions, dialect: Dialect
 ) -> None:
     exclusions.drop(X.variants["position"].to_numpy() < 0, "with a negative position, as in PLINK")
     chromosomes, ids = standard_names(X.variants["chromosome"]), X.variants["id"]
@@ -55,13 +55,11 @@ def choose_variants(
         ]
         _apply_lists(exclusions, masks, flag, keep)
     for flag, keep in (("extract", True), ("exclude", False)):
-        masks = [
-            (
-                ids.isin(read_words(path, dialect, set(ids.to_numpy()))).to_numpy(),
-                f"{path} names none of the variants, such as {ids[0]!r}.",
-            )
-            for path in _lists(flags, flag, keep)
-        ]
+        masks = []
+        for path in _lists(flags, flag, keep):  # of the file's IDs, or of those that we gave
+            words = read_words(path, dialect, {*ids.to_numpy(), *names.to_numpy()})
+            if_none = f"{path} names none of the variants, such as {names[0]!r}."
+            masks.append(((ids.isin(words) | names.isin(words)).to_numpy(), if_none))
         _apply_lists(exclusions, masks, flag, keep)
 
 

@@ -57,6 +57,6 @@ def read_outcome(
     if len(columns) == 1:
         return read_trait(table, columns[0], rows, flags.trait, plink, flags.case, from_fam)
     for name in (*_OF_ONE_TRAIT, "case"):
-        if getattr(flags, name):
+        if getattr(flags, name, None):
             raise ValueError(f"--{name} cannot go with several traits. Leave it out, or name one.")
     return read_traits(table, columns, rows, flags.trait, plink)

@@ -69,7 +69,7 @@ def feature_cells(analysis: Analysis, rows: Any, digits: int = 10) -> dict[str, 
     return columns
 
 
-def _defused(cells: list[str]) -> list[str]:
+def defused(cells: list[str]) -> list[str]:
     """Mark as text what a spreadsheet would run. A lone sign is a common allele code."""
     if not re.search("[=@+-]", "".join(cells)):
         return cells
@@ -82,7 +82,7 @@ def write_tsv(analysis: Analysis, file: TextIO) -> None:
     for start in range(0, len(analysis.features), _CHUNK):
         columns = feature_cells(analysis, slice(start, start + _CHUNK))
         names = columns.keys() & {"ID", "CHROM", "A1", "A2"}
-        columns |= {name: _defused(columns[name]) for name in names}
+        columns |= {name: defused(columns[name]) for name in names}
         if not start:
             writer.writerow(columns)
         rows = zip(*columns.values(), strict=True)
@@ -97,17 +97,8 @@ def write_ids(analysis: Analysis, file: TextIO) -> None:
 
 
 def write_weights(analysis: Analysis, file: TextIO) -> None:
-    """Write the ID, allele and weight that `plink2 --score` takes."""
-    assert analysis.weights is not None
     table = analysis.weights
-    names = [name for name in table if name.startswith("WEIGHT")]
-    if "A1" in table:  # several ALT alleles were counted together, which is 2 less the REF count
-        several = table["A1"].str.contains(",")
-        table = table.assign(
-            A1=table["A1"].mask(several, table["A2"]),
-            **{name: table[name].mask(several, -table[name]) for name in names},
-        )
-    table = table[[name for name in ("ID", "A1", *names) if name in table]]
+    assert table is not None
     table.to_csv(file, sep="\t", index=False, float_format="%.10g", lineterminator="\n")
 
 
@@ -145,8 +136,6 @@ def _joint_record(joint: JointModel) -> dict[str, Any]:
 def write_json(analysis: Analysis, flags: Namespace, file: TextIO) -> None:
     result, joint, samples = analysis.result, analysis.joint, analysis.sample_exclusions
     record = {
-        "format_version": FORMAT_VERSION,
-        "command": flags.command,
         "method": result.method,
         "test": analysis.test,
         "seed": flags.seed,
@@ -162,9 +151,13 @@ def write_json(analysis: Analysis, flags: Namespace, file: TextIO) -> None:
         },
         "notes": analysis.notes,
         "warnings": analysis.warnings,
-        "parameters": {name: _as_recorded(name, value) for name, value in vars(flags).items()},
-        "versions": _versions(),
         **analysis.extra,
     }
-    json.dump(record, file, indent=2, default=str, allow_nan=False)
+    dump_record(record, flags, file)
+
+
+def dump_record(record: dict[str, Any], flags: Namespace, file: TextIO) -> None:
+    record = {"format_version": FORMAT_VERSION, "command": flags.command} | record
+    record["parameters"] = {name: _as_recorded(name, value) for name, value in vars(flags).items()}
+    json.dump(record | {"versions": _versions()}, file, indent=2, default=str, allow_nan=False)
     file.write("\n")

@@ -1,17 +1,14 @@
 """The HTML report: one page that loads nothing."""
 
-import base64
-import io
 import warnings
-from importlib import resources
-from typing import Any, TextIO
+from typing import TextIO
 
 import numpy as np
 
 from ... import plotting
 from ..._screening import words
-from ..._version import __version__
 from .analysis import Analysis
+from .pages import picture, render
 from .records import feature_cells
 from .summary import facts
 
@@ -19,22 +16,7 @@ N_TOP = 25
 GENOME_WIDE = 5e-8
 
 
-def _picture(display: Any, width: float) -> str:
-    from matplotlib.figure import Figure
-
-    figure, png = Figure((width, 3.6)), io.BytesIO()
-    # Fixed margins, since a layout engine draws everything twice.
-    figure.subplots_adjust(left=0.8 / width, right=1 - 0.2 / width, bottom=0.15, top=0.9)
-    display.plot(figure.add_subplot())
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        figure.savefig(png, format="png", dpi=130, metadata={"Software": None})
-    return base64.b64encode(png.getvalue()).decode()
-
-
 def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
-    import jinja2
-
     result, features = analysis.result, analysis.features
     placed = "CHROM" in features and "POS" in features
     variants = analysis.feature_exclusions.noun == "variants"
@@ -54,8 +36,8 @@ def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
         truth = np.array(classes)[joint.truth.astype(int)] if classes else joint.truth
         prediction = plotting.PredictionDisplay(truth, joint.guesses, classes=classes)
     top = np.flatnonzero((result.rank > 0) & (result.rank <= N_TOP))
-    source = resources.files(__package__).joinpath("report.html").read_text("utf-8")
-    page = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined).render(
+    page = render(
+        "report.html",
         result=result,
         method=words.METHOD_NAMES[result.method],
         noun=analysis.feature_exclusions.noun,
@@ -68,15 +50,13 @@ def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
         variants=variants,
         facts=facts(analysis, seed),
         warnings=dict.fromkeys([*analysis.warnings, *doubts]),
-        manhattan=_picture(manhattan, 10),
-        ranked=_picture(plotting.RankedPValuesDisplay(result), 10),
-        recall=_picture(recall, 10),
-        prediction=prediction and _picture(prediction, 5),
+        manhattan=picture(manhattan, 10),
+        ranked=picture(plotting.RankedPValuesDisplay(result), 10),
+        recall=picture(recall, 10),
+        prediction=prediction and picture(prediction, 5),
         classes=analysis.classes,
-        qq=_picture(plotting.QQDisplay(result), 5),
-        null=_picture(plotting.NullDistributionDisplay(result), 5),
+        qq=picture(plotting.QQDisplay(result), 5),
+        null=picture(plotting.NullDistributionDisplay(result), 5),
         top=feature_cells(analysis, top[np.argsort(result.rank[top])], digits=3),
-        version=__version__,
-        count="{:,}".format,
     )
     file.write(page)

@@ -1,7 +1,5 @@
 """An analysis in words, for the terminal and the report."""
 
-from pathlib import Path
-
 import numpy as np
 
 from .analysis import Analysis
@@ -39,10 +37,3 @@ def describe_variance(analysis: Analysis) -> str:
         for p in analysis.joint.posteriors
     ]
     return parts[0] if len(parts) == 1 else "; ".join(map("{}: {}".format, analysis.classes, parts))
-
-
-def terminal_summary(analysis: Analysis, seed: int, paths: list[Path]) -> str:
-    lines = [f"{name}: {text}" for name, text in facts(analysis, seed).items()]
-    return "\n".join(
-        [*lines, "", analysis.result.summary(), "", "Wrote:", *(f"  {p}" for p in paths)]
-    )

@@ -4,7 +4,6 @@ import os
 import secrets
 import signal
 import threading
-from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -12,32 +11,22 @@ from pathlib import Path
 from typing import TextIO
 
 from ..signals import SIGNALS
-from .analysis import Analysis
 from .fork import meanwhile
-from .records import write_ids, write_json, write_tsv, write_weights
-from .report import write_report
 
-_LONG = 50_000  # rows, from which the TSV is written beside the report
-
-
-def _paths(flags: Namespace) -> list[Path]:
-    suffixes = [".selected.txt", ".tsv", ".json", ".html"]
-    suffixes += [".weights.txt"] * any(vars(flags).get(x) for x in ("lasso", "predict"))
-    return [Path(flags.out + suffix) for suffix in suffixes]
+Writers = dict[str, Callable[[TextIO], None]]  # by the end of the file's name
 
 
 def _scratch(path: Path) -> Path:
     return path.with_name(f".adsmr-{secrets.token_hex(8)}.tmp")
 
 
-def check_destination(flags: Namespace, inputs: list[Path]) -> None:
-    prefix = flags.out
+def check_destination(prefix: str, suffixes: list[str], inputs: list[Path]) -> None:
     if os.path.basename(prefix) in ("", ".", ".."):
         example = os.path.join(prefix, "result")
         raise ValueError(f"--out is the start of file names, not a folder. Try --out {example}.")
     for source in inputs:
         source.stat()
-    for path in _paths(flags):
+    for path in (Path(prefix + suffix) for suffix in suffixes):
         if not path.parent.is_dir():
             raise ValueError(
                 f"The folder {path.parent} does not exist. Create it, or change --out."
@@ -82,20 +71,13 @@ def _write(write: Callable[[TextIO], None], draft: Path, path: Path) -> None:
         ) from None
 
 
-def write_outputs(analysis: Analysis, flags: Namespace, may_fork: bool) -> list[Path]:
-    writers: list[Callable[[TextIO], None]] = [
-        lambda file: write_ids(analysis, file),
-        lambda file: write_tsv(analysis, file),
-        lambda file: write_json(analysis, flags, file),
-        lambda file: write_report(analysis, flags.seed, file),
-        lambda file: write_weights(analysis, file),
-    ]
-    paths = _paths(flags)
+def write_outputs(prefix: str, writers: Writers, fork: bool) -> None:
+    """With `fork`, a child process writes the second file while the others are written here."""
+    paths = [Path(prefix + suffix) for suffix in writers]
     drafts = [_scratch(path) for path in paths]
-    jobs = [partial(_write, *job) for job in zip(writers, drafts, paths, strict=False)]
-    table = jobs.pop(1)
+    jobs = [partial(_write, *job) for job in zip(writers.values(), drafts, paths, strict=True)]
     try:
-        with meanwhile(table, may_fork and flags.threads != 1 and len(analysis.features) > _LONG):
+        with meanwhile(jobs.pop(1), fork):
             for job in jobs:
                 job()
         with _uninterrupted():
@@ -104,4 +86,3 @@ def write_outputs(analysis: Analysis, flags: Namespace, may_fork: bool) -> list[
     finally:
         for draft in drafts:
             draft.unlink(missing_ok=True)
-    return paths

@@ -90,12 +90,18 @@ class Summary:
     n_other_rows: int
     noun: str
     notes: list[str]
+    reference: tuple[pd.Series | None, pd.Series | None]  # REF and ALT, or else A2 and A1
 
 
 @np.errstate(divide="ignore", invalid="ignore")
 def read_summary(
-    path: Path, dialect: Dialect, chosen: Mapping[str, str], test: str | None
+    path: Path,
+    dialect: Dialect,
+    chosen: Mapping[str, str],
+    test: str | None,
+    keep_dots: bool = False,
 ) -> Summary:
+    """With `keep_dots`, a column of IDs that are all missing is not replaced by places."""
     file = RoleReader(path, dialect, chosen, test)
     found = {"CHROM": file.text("chr"), "A1": file.text("a1"), "A2": file.text("a2")}
     frame = pd.DataFrame(
@@ -112,7 +118,8 @@ def read_summary(
         frame["POS"] = positions
     wald = _add_effects(file, frame)
     strengths = read_strengths(file, wald)
-    frame["ID"] = _ids(file, frame)
+    blank = keep_dots and "POS" in frame and file.find("id") and file.text("id") is None
+    frame["ID"] = "." if blank else _ids(file, frame)
     warn_of_dates(path, frame["ID"])
     if file.program.caveat:
         warn(file.program.caveat)
@@ -125,7 +132,15 @@ def read_summary(
         len(file.table) - len(file.rows),
         file.program.noun,
         file.table.notes,
+        _reference(file, frame),
     )
+
+
+def _reference(file: RoleReader, frame: pd.DataFrame) -> tuple[pd.Series | None, pd.Series | None]:
+    ref, alt = file.table.find("REF"), file.table.find("ALT")
+    if ref is None or alt is None:
+        return frame.get("A2"), frame.get("A1")
+    return file.table.column(ref, file.rows), file.table.column(alt, file.rows)
 
 
 def _positions(file: RoleReader) -> pd.api.extensions.ExtensionArray | None:

@@ -91,7 +91,7 @@ class ScreenedLassoCV(Regressor, ScreenedCV):
         Parameters
         ----------
         X : matrix of shape (n_samples, n_features)
-            Genotype files are matched by variant ID and allele.
+            Genotype files are matched by variant and allele.
         covariates : array-like or DataFrame with n_samples rows, optional
             As in `fit`. If left out, they count as their training means, with a warning.
 

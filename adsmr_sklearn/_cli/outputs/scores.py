@@ -1,0 +1,83 @@
+"""The outputs of `adsmr score`."""
+
+from argparse import Namespace
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, TextIO
+
+import pandas as pd
+
+from ..._joint.accuracy import Accuracy
+from ...plotting._display import DROPPED, KEPT
+from .pages import picture, render
+from .records import defused, dump_record
+from .writing import Writers, write_outputs
+
+
+@dataclass
+class Scores:
+    table: pd.DataFrame
+    counts: dict[str, int]  # of each kind of match
+    matched: float  # the share of the score's variance
+    notes: dict[str, str]
+    warnings: list[str] = field(default_factory=list)
+    trait: str = ""
+    accuracy: Accuracy | None = None
+    deciles: pd.DataFrame | None = None
+
+    def plot(self, ax: Any) -> None:
+        assert self.deciles is not None
+        assert self.accuracy is not None
+        sizes, means, errors = (self.deciles[name] for name in ("size", "mean", "sem"))
+        ax.axhline(sizes @ means / sizes.sum(), color=DROPPED, lw=0.8, ls="--")
+        ax.errorbar(means.index, means, 1.96 * errors, fmt="o", color=KEPT, capsize=3)
+        label = "share of cases" if self.accuracy.metric == "AUC" else f"mean {self.trait[:30]}"
+        ax.set_ylabel(label, parse_math=False)
+        ax.set(xlabel="decile of the score", xticks=range(1, 11))
+        ax.spines[["top", "right"]].set_visible(False)
+
+
+def is_judged(flags: Namespace) -> bool:
+    return bool(flags.pheno or flags.pheno_name)
+
+
+def suffixes(flags: Namespace) -> list[str]:
+    return [".scores.tsv", ".json", *[".html"] * is_judged(flags)]
+
+
+def write(scores: Scores, flags: Namespace, may_fork: bool) -> str:
+    """Write the files, and return the summary."""
+    record = {
+        "n_samples": len(scores.table),
+        "n_weights": sum(scores.counts.values()),
+        "matches": scores.counts,
+        "variance_matched": scores.matched,
+        "accuracy": scores.accuracy and scores.accuracy._asdict(),
+        "deciles": None if scores.deciles is None else scores.deciles.reset_index().to_dict("list"),
+        "notes": scores.notes,
+        "warnings": scores.warnings,
+    }
+    writers: Writers = {
+        ".scores.tsv": partial(_write_table, scores.table),
+        ".json": partial(dump_record, record, flags),
+        ".html": partial(_write_report, scores),
+    }
+    write_outputs(flags.out, {suffix: writers[suffix] for suffix in suffixes(flags)}, False)
+    return "\n".join(f"{name}: {text}" for name, text in scores.notes.items())
+
+
+def _write_table(table: pd.DataFrame, file: TextIO) -> None:
+    table = table.assign(**{name: defused(table[name].tolist()) for name in ("FID", "IID")})
+    table.to_csv(file, sep="\t", index=False, float_format="%.10g", lineterminator="\n")
+
+
+def _write_report(scores: Scores, file: TextIO) -> None:
+    file.write(
+        render(
+            "scores.html",
+            n_samples=len(scores.table),
+            facts=scores.notes,
+            warnings=scores.warnings,
+            deciles=scores.accuracy and picture(scores, 8),
+        )
+    )

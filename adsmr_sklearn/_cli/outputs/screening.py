@@ -1,0 +1,32 @@
+"""The outputs of the commands that screen."""
+
+from argparse import Namespace
+from functools import partial
+
+from .analysis import Analysis
+from .records import write_ids, write_json, write_tsv, write_weights
+from .report import write_report
+from .summary import facts
+from .writing import write_outputs
+
+_LONG = 50_000  # rows, from which the TSV is written beside the report
+
+
+def suffixes(flags: Namespace) -> list[str]:
+    weighted = any(vars(flags).get(name) for name in ("lasso", "predict"))
+    return [".selected.txt", ".tsv", ".json", ".html", *[".weights.txt"] * weighted]
+
+
+def write(analysis: Analysis, flags: Namespace, may_fork: bool) -> str:
+    """Write the files, and return the summary."""
+    writers = {
+        ".selected.txt": partial(write_ids, analysis),
+        ".tsv": partial(write_tsv, analysis),
+        ".json": partial(write_json, analysis, flags),
+        ".html": partial(write_report, analysis, flags.seed),
+        ".weights.txt": partial(write_weights, analysis),
+    }
+    fork = may_fork and flags.threads != 1 and len(analysis.features) > _LONG
+    write_outputs(flags.out, {suffix: writers[suffix] for suffix in suffixes(flags)}, fork)
+    lines = (f"{name}: {text}" for name, text in facts(analysis, flags.seed).items())
+    return "\n".join([*lines, "", analysis.result.summary()])
