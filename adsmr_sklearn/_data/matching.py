@@ -35,7 +35,7 @@ class Matches(NamedTuple):
     columns: NDArray  # of each variant's best candidate, or -1
     kinds: NDArray
     n_fitting: NDArray  # its candidates whose alleles are the same, or swapped
-    tied: NDArray  # nothing told its best candidate from the next
+    tied: NDArray  # at most a swap of alleles told its best candidate from the next
     ambiguous: NDArray  # A/T or C/G, which look the same on the other strand
 
     @property
@@ -85,7 +85,7 @@ def match_variants(
     costs = ((grades * 2 + other_id) * _MAX_CANDIDATES + shifts) * 2 + (kinds % 2)
     order = np.lexsort((costs, rows))
     first = np.diff(rows[order], prepend=-1) > 0
-    tied = np.append(~first[1:] & (np.diff(costs[order]) == 0), False)[: len(rows)]
+    tied = np.append(~first[1:] & (np.diff(costs[order] // 2) == 0), False)[: len(rows)]
     n_fitting = np.bincount(rows[kinds <= SWAPPED], minlength=size)
     best, flags = order[first], np.zeros((2, size), bool)
     found = Matches(np.full(size, -1), np.full(size, ABSENT), n_fitting, flags[0], flags[1])

@@ -78,26 +78,21 @@ def _judge(found: Matches, ours: Variants, frequencies: NDArray, weights: NDArra
         matched = 1 - variances[lost[excused]].sum()
         excused &= matched >= MIN_MATCHED
         how += f", which leaves {matched:.1%} of the predictor's variance"
+    absent = "Check the genome build, or fit on the variants that both cohorts have."
+    skipped, lost = lost & excused, lost & ~excused
     for bad, fault, fix in (
-        (
-            found.kinds == ABSENT,
-            "are not in X",
-            "Check the genome build, or fit on shared variants.",
-        ),
-        (found.kinds > UNDECIDED, "have other alleles in X", "Check the genome build."),
+        (lost & (found.kinds == ABSENT), "are not in X", absent),
+        (lost & (found.kinds > UNDECIDED), "have other alleles in X", "Check the genome build."),
         (lost, "are A/T or C/G of unknown strand", "Put both cohorts on one strand."),
-        (found.tied & ~lost, "occur several times in X", "Give the variants unique IDs."),
+        (found.tied & found.usable, "occur several times in X", "Give the variants unique IDs."),
     ):
-        if (bad := bad & ~excused).any():
+        if bad.any():
             first = np.flatnonzero(bad)[:5]
             shown = ", ".join(f"{ours.ids[j]} ({'/'.join(ours.alleles[j])})" for j in first)
             raise ValueError(
                 f"{bad.sum():,} of the {len(bad):,} variants that are needed {fault}: {shown}"
                 f"{', ...' * bool(bad.sum() > 5)}. {fix}"
             )
-    if lost.any() or found.flipped.any() or found.tied.any():
-        rest = f" The {lost.sum():,} that cannot be used count as {how}." * bool(lost.any())
-        rest += f" {found.tied.sum():,} occur twice, and the first was taken." * bool(
-            found.tied.any()
-        )
+    if skipped.any() or found.flipped.any():
+        rest = f" The {skipped.sum():,} that cannot be used count as {how}." * bool(skipped.any())
         warn(f"The variants of the fit were found in X so: {found.describe()}.{rest}")

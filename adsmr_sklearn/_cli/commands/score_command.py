@@ -99,7 +99,7 @@ def _match(
             f"Only {matched:.1%} of the score's variance is matched, so it will predict less well."
         )
     if n_tied := np.count_nonzero(found.tied & found.usable):
-        warn(f"{n_tied:,} variant(s) are in the genotypes twice, and the first copy was used.")
+        warn(f"{n_tied:,} variant(s) are in the genotypes twice, and only one copy was used.")
     if n_shared := np.count_nonzero(np.bincount(found.columns[found.usable]) > 1):
         warn(f"{n_shared:,} variant(s) have several rows in {flags.weights}, which were added up.")
     return found, matched
