@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ._files.sumstats.results import read_sumstats
     from ._joint.bayes.bayes_estimators import ScreenedBayesClassifier, ScreenedBayesRegressor
     from ._joint.lasso.estimators import ScreenedLassoCV, ScreenedLogisticCV
+    from ._joint.loci.credible_sets import CredibleSetSelector
     from ._screening.result import ScreeningResult
     from ._screening.screen import screen
     from ._selectors.selectors import (
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AdSMRSelector",
+    "CredibleSetSelector",
     "CvSMRSelector",
     "FNCSelector",
     "InflationWarning",
@@ -56,6 +58,7 @@ _HOMES = {
     **{name: "._joint.bayes.bayes_estimators" for name in __all__ if "Bayes" in name},
     **dict.fromkeys(["ScreenedLassoCV", "ScreenedLogisticCV"], "._joint.lasso.estimators"),
     **{f"read_{name}": f"._files.genotypes.{name}" for name in ("bgen", "plink", "vcf")},
+    "CredibleSetSelector": "._joint.loci.credible_sets",
     "ScreeningResult": "._screening.result",
     "read_sumstats": "._files.sumstats.results",
     "screen": "._screening.screen",

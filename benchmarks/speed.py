@@ -76,6 +76,7 @@ FITS = [
     ("`ScreenedLassoCV` on the bed file; MB of the process", "lasso", "bare"),
     ("`ScreenedBayesRegressor`", "bayes", "bare"),
     ("`ScreenedBayesClassifier`, two classes", "bayes_classes", "bare"),
+    ("`CredibleSetSelector`, beyond its mixed screen", "loci", "bare"),
 ]
 PROCESSES = [
     ("`adsmr gwas`", "command", "bare"),

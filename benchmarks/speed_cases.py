@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
+from scipy import sparse, stats
 from sklearn.feature_selection import f_regression
 
 from adsmr_sklearn import (
@@ -23,6 +23,7 @@ from adsmr_sklearn import (
     read_plink,
 )
 from adsmr_sklearn._engine import runner as engine
+from adsmr_sklearn._joint.loci import credible_sets
 from adsmr_sklearn._kernels import product
 
 from .speed_data import FOLDER, SLICE, B, M, N, covariates, holes
@@ -85,6 +86,16 @@ def _bayes(classify: bool = False) -> dict:
     before, model = _megabytes("VmRSS"), kind(n_jobs=2, random_state=0)
     kind(n_sweeps=40).fit(X[:, :4000], y)  # loads the compiled loops
     return {"seconds": _timed(lambda: model.fit(X, y)), "memory": _megabytes("VmHWM") - before}
+
+
+def _loci() -> dict:
+    """Time only what follows the mixed screen."""
+    X, y, seconds, find = _genotypes(), np.load(FOLDER / "y.npy"), [], credible_sets.find_loci
+    # The cached trait has no cause that is strong enough for a set, so add twenty.
+    y = y + stats.zscore(X[:, 5000::17_000]).sum(axis=1) * 0.25 * y.std()
+    credible_sets.find_loci = lambda *a: (seconds.append(time.perf_counter()), find(*a))[1]
+    selector = credible_sets.CredibleSetSelector(n_jobs=2, random_state=0).fit(X, y)
+    return {"seconds": time.perf_counter() - seconds[0], "sets": len(selector.credible_sets_)}
 
 
 def _lasso() -> dict:
@@ -172,6 +183,7 @@ CASES: dict[str, Callable[[], dict]] = {
     "unrounded": _unrounded,
     "sparse": _sparse,
     "lasso": _lasso,
+    "loci": _loci,
     "bayes": _bayes,
     "bayes_classes": lambda: _bayes(True),
     "cached": _cached,

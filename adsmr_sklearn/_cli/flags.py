@@ -123,6 +123,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--mixed", action="store_true", help="use a mixed model, for related samples")
     add("--rank-transform", action="store_true", help="use normal scores of the trait's ranks")
     add("--calibration", choices=CALIBRATIONS, default="permutation", help="default: permutation")
+    add("--loci", action="store_true", help="find the separate signals, each with a credible set")
     sweeps = _typed(int, lambda value: value >= 40, "a whole number of at least 40")
     add("--sweeps", type=sweeps, metavar="N", help="of --predict's sampler; default: 800 or more")
     add = parser.add_mutually_exclusive_group().add_argument
@@ -207,6 +208,14 @@ def _add_sumstats(parser: argparse.ArgumentParser) -> None:
     add("--ld-ref", action="append", metavar="PREFIX", help="PLINK genotypes to draw the null from")
     add("--test", metavar="NAME", help="the rows of a TEST column to use; default: the main test")
     add("--exact", action="store_true", help="take p-values at face value, even if rounded")
+    add = parser.add_argument_group("clumps, as in PLINK").add_argument
+    add("--loci", action="store_true", help="clump the kept variants; needs --ld-ref")
+    level = _typed(float, lambda value: 0 < value <= 1, "a number above 0, and at most 1")
+    add("--clump-p1", type=level, metavar="P", help="the largest p of a lead; default: 1e-4")
+    add("--clump-p2", type=level, metavar="P", help="that of a member; default: 0.01")
+    add("--clump-r2", type=level, metavar="R2", help="its least r2 with the lead; default: 0.5")
+    distance = _typed(float, lambda value: value > 0, "a number above 0")
+    add("--clump-kb", type=distance, metavar="KB", help="its greatest distance; default: 250")
     add = parser.add_argument_group("columns, if not those of a known program").add_argument
     for role, meaning in ROLES.items():
         add(f"--{role}-name", metavar="COLUMN", help=meaning)

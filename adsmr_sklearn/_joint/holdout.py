@@ -14,7 +14,8 @@ from sklearn.model_selection import KFold, StratifiedKFold
 from .._models.target import inverse_normal
 from .._selectors.inputs import Inputs
 from .._utils.warnings import ScreeningWarning
-from .bayes.inference import fit_bayes, outcomes_of, screened_problem
+from .background import screened_problem
+from .bayes.inference import fit_bayes, outcomes_of
 from .bayes.posterior import Posterior, Settings
 from .estimator import probabilities
 from .lasso.paths import LinearPath, LogisticPath

@@ -51,7 +51,7 @@ class Problem:
     ) -> None:
         self.selector, self.y, self.encodings = selector, y, covariates.encodings
         self.precisions = np.ones(len(y)) if weights is None else weights / weights.mean()
-        self.screened = inputs.screened
+        self.screened, self.design = inputs.screened, inputs.design
         self.columns, self.adjusted, self.kinship = inputs.columns, inputs.adjusted, inputs.kinship
         self.kinship_is_of_x = inputs.kinship.columns is inputs.screened
         variances, components = np.empty(0), np.empty((len(y), 0))

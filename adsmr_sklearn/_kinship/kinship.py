@@ -12,7 +12,7 @@ from .._data.columns import Columns
 from .._engine.cache import Arrays
 from .._engine.runner import Runner
 from .._engine.threads import single_threaded_blas
-from .products import AcrossJob, EffectsJob, GramJob, GramProductJob, WeightsJob
+from .products import AcrossJob, DotsJob, EffectsJob, GramJob, GramProductJob
 from .spectrum import Spectrum
 
 EXACT_MAX_SAMPLES = 4000
@@ -80,9 +80,15 @@ class Kinship:
 
     def weights(self, vectors: NDArray) -> tuple[NDArray, NDArray]:
         """Return w (k, m) and the means, for which (X - means) w' = Z Z' `vectors` (n, k)."""
-        job = WeightsJob(self.columns.shape, vectors)
-        rows = np.hstack([part for _, part in self.runner.run(self.columns, job, "Weights")])
-        return rows[:-1], rows[-1]
+        products, means, factors = self.dots(vectors, "Weights")
+        products *= factors
+        return products, means
+
+    def dots(self, vectors: NDArray, label: str) -> tuple[NDArray, NDArray, NDArray]:
+        """Return `vectors`' Z as (k, m), and the means and factors that standardise the columns."""
+        job = DotsJob(self.columns.shape, vectors)
+        rows = np.hstack([part for _, part in self.runner.run(self.columns, job, label)])
+        return rows[:-2], rows[-2].copy(), rows[-1].copy()
 
     def times(self, effects: NDArray) -> tuple[NDArray, NDArray]:
         """Return Z `effects`' (n, k), and the factors that make them per unit of each column."""

@@ -57,14 +57,14 @@ class GramProductJob(_NarrowJob):
         return product
 
 
-class WeightsJob(_NarrowJob):
-    """Z' times each vector, per unit of each column; and last, the columns' means."""
+class DotsJob(_NarrowJob):
+    """Z' times each vector; and last, the columns' means and factors."""
 
     def __call__(self, blocks: Iterable[Block]) -> NDArray:
         dtype = precision(*self.shape)
         parts = (standardise(block, dtype) for block in blocks)
         vectors = self.vectors.T.astype(dtype)
-        return np.hstack([np.vstack([vectors @ z * factors, means]) for z, means, factors in parts])
+        return np.hstack([np.vstack([vectors @ z, means, factors]) for z, means, factors in parts])
 
 
 class EffectsJob(_NarrowJob):

@@ -25,6 +25,7 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
     """`SelectorMixin` for wide data, which the mixin would convert whole."""
 
     support_: NDArray
+    _IF_EMPTY = "No features were selected. Set min_features=1 if the next step needs one."
     _output: str | None = None
     _variants: Variants | None = None  # of a genotype file; release 0.1 did not keep them
 
@@ -33,6 +34,10 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         if (alleles := self.__dict__.pop("_alleles", None)) is not None:  # 0.2 kept no positions
             places = np.full(len(alleles), ".", object), np.zeros(len(alleles), np.int64)
             self._variants = Variants(self.feature_names_in_, *places, alleles)
+
+    def _screen(self) -> Any:
+        """Return the selector that has seen the columns."""
+        return self
 
     def _get_support_mask(self) -> NDArray:
         check_is_fitted(self)
@@ -55,9 +60,9 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         """
         kept = self.get_support(indices=True)
         on_disk = isinstance(X, np.memmap | StoredCalls)
-        X, places, swapped = align(self, X, kept, self)
+        X, places, swapped = align(self._screen(), X, kept, self)
         if not kept.size:
-            warn("No features were selected. Set min_features=1 if the next step needs one.")
+            warn(self._IF_EMPTY)
         selected = materialise(take_columns(X, places.clip(0)))
         if (places < 0).any():
             selected[:, places < 0] = np.nan

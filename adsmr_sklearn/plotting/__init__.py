@@ -1,11 +1,13 @@
 """Pictures of a screen and of the joint models. They need the extra ``[plot]``."""
 
 from ._diagnostics import NullDistributionDisplay, QQDisplay, RankedPValuesDisplay
+from ._locus import LocusDisplay
 from ._manhattan import ManhattanDisplay
 from ._prediction import PredictionDisplay
 from ._recall import RecallDisplay
 
 __all__ = [
+    "LocusDisplay",
     "ManhattanDisplay",
     "NullDistributionDisplay",
     "PredictionDisplay",

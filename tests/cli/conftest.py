@@ -14,7 +14,7 @@ def adsmr(tmp_path, capsys, monkeypatch, request):
     """Run the command in `tmp_path`. Return its outputs, or its message if it is to fail."""
     monkeypatch.chdir(tmp_path)
     if not request.node.get_closest_marker("pictures"):
-        monkeypatch.setattr(report, "picture", lambda display, width: "")  # most of a run's time
+        monkeypatch.setattr(report, "picture", lambda *_, **__: "")  # most of a run's time
 
     def call(command, *arguments, fails=False, seed=0):
         defaults = ["--out", "out", "--permutations", 99] + ["--seed", seed] * (seed is not None)

@@ -14,7 +14,8 @@ def test_the_report_opens_cleanly_in_a_browser(gwas_with, cohort):
     prefix, X, y = cohort
     X[:, 0] = y > 0
     write_bed(prefix, X, [MARKUP] + [f"rs{j}" for j in range(299)], ["$\\q$", "染色体"] * 150)
-    out, url = gwas_with(y), Path("out.html").resolve().as_uri()
+    out = gwas_with(y, "--loci", "--not-chr", "<b>")
+    url = Path("out.html").resolve().as_uri()
     problems, requests = [], []
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
@@ -26,12 +27,12 @@ def test_the_report_opens_cleanly_in_a_browser(gwas_with, cohort):
         page.on("request", lambda request: requests.append(request.url))
         page.goto(url)
         assert page.inner_text("h1") == f"AdSMR kept {len(out.selected)} of 300 variants"
-        assert page.inner_text("tbody td") == MARKUP
+        assert page.inner_text("tbody td:nth-child(2)") == MARKUP
         assert "study.v1.bed" in page.title()
-        assert "p ≤ 0.01" in page.inner_text("p").replace("\xa0", " ")
+        assert "p ≤ 0.01" in page.inner_text("body").replace("\xa0", " ")
         assert "To be that sure of 90% takes the top" in page.inner_text("body")
-        assert any("not unique" in text for text in page.locator(".warning").all_inner_texts())
-        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 5
+        assert any("--not-chr <b>" in text for text in page.locator(".warning").all_inner_texts())
+        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 6
         assert page.evaluate("document.scripts.length") == 0
         browser.close()
     assert problems == []

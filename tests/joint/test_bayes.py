@@ -30,7 +30,8 @@ from adsmr_sklearn import (
     ScreeningWarning,
     read_plink,
 )
-from adsmr_sklearn._joint.bayes import chain, inference, posterior, rotated, store
+from adsmr_sklearn._joint import background, rotated
+from adsmr_sklearn._joint.bayes import chain, inference, posterior, store
 from adsmr_sklearn.datasets import make_gwas
 from benchmarks.related import families, polygenic
 
@@ -252,7 +253,7 @@ def test_x_is_never_held_as_floats():
 
 @pytest.mark.parametrize("make", [regressor, classifier])
 def test_tall_data_has_no_background(rng, monkeypatch, make):
-    monkeypatch.setattr(inference, "MAX_SAMPLES", 999)
+    monkeypatch.setattr(background, "MAX_SAMPLES", 999)
     X = rng.normal(size=(3000, 700))
     y = X[:, 0] + rng.normal(size=3000) > 0
     with pytest.warns(ScreeningWarning, match="no polygenic background"):

@@ -13,7 +13,8 @@ from sklearn.metrics import r2_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 
-from ..._joint.bayes.inference import fit_bayes, screened_problem
+from ..._joint.background import screened_problem
+from ..._joint.bayes.inference import fit_bayes
 from ..._joint.bayes.posterior import Settings
 from ..._joint.holdout import JointModel
 from ..._joint.lasso.estimators import ScreenedLassoCV
@@ -24,6 +25,7 @@ from ...datasets import make_gwas
 from ..exclusions import Exclusions
 from ..outputs.analysis import Analysis
 from .fitting import selector_of
+from .loci import add_credible_sets
 
 _TRAIN, _TEST, _VARIANTS, _CHROMOSOMES = 1000, 400, 20_000, 10
 
@@ -78,4 +80,9 @@ def run(flags: Namespace) -> Analysis:
         }
     )
     exclusions = Exclusions(_VARIANTS, "variants"), Exclusions(_TRAIN, "samples")
-    return Analysis(selector.result_, features, *exclusions, selector.test_, notes, joint, True)
+    analysis = Analysis(selector.result_, features, *exclusions, selector.test_, notes, joint, True)
+    add_credible_sets(analysis, problem)
+    assert analysis.loci is not None
+    n_true = sum(np.isin(causal, members).any() for members in analysis.loci.members)
+    notes["Loci"] += f"; {n_true} of them do"
+    return analysis

@@ -14,6 +14,7 @@ from ..._engine.runner import Runner
 from ..._files.samples.traits import Trait, describe_covariates
 from ..._files.tables.table import Table
 from ..._joint.holdout import HoldOut, check_joint_model
+from ..._joint.problem import Covariates, Problem
 from ..._models.cox import looks_like_survival
 from ..._screening.policy import RULES, Policy
 from ..._screening.screen import make_policy
@@ -24,6 +25,7 @@ from ..._selectors.selectors import (
 from ..._utils.warnings import warn
 from ..exclusions import Exclusions
 from ..outputs.analysis import Analysis
+from .loci import add_credible_sets
 
 
 def policy_of(flags: Namespace) -> Policy:
@@ -77,6 +79,8 @@ def screen_samples(
             f"{trait.name} look like times and events, but were tested as two traits. For "
             "survival, give --time and --event; else --trait quantitative."
         )
+    if flags.loci and trait.test == "anova":
+        raise ValueError("--loci needs a quantity or two classes, and this trait has more classes.")
     if flags.lasso or flags.predict:
         check_joint_model(y, trait.test, "--lasso" if flags.lasso else "--predict")
     selector = selector_of(flags).set_params(
@@ -113,6 +117,8 @@ def screen_samples(
     extra = {"heritability": selector.heritability_} if flags.mixed else {}
     analysis = Analysis(result, features, *exclusions, selector.test_, notes, joint, calibrated)
     analysis.extra = extra
+    if flags.loci:
+        add_credible_sets(analysis, Problem(selector, inputs, y, Covariates.of(inputs, covariates)))
     if trait.test in ("logistic", "anova"):
         analysis.classes = [trait.labels[int(code)] for code in np.unique(y)]
     return analysis

@@ -55,14 +55,16 @@ def run(flags: Namespace) -> Analysis:
         covariates = joined_covariates(flags, covar, taken, X.samples, samples)
         if flags.mixed:
             check_sample_count(int(samples.kept.sum()))
-        sound = check_quality(flags, X, variants, present, samples.kept, flags.pcs or flags.mixed)
+        sound = check_quality(
+            flags, X, variants, present, samples.kept, flags.pcs or flags.mixed or flags.loci
+        )
 
         chosen = X._narrowed(variants.kept, sound)[samples.kept]
         _warn_of_sex(chosen, covariates[samples.kept])
         features = described[variants.kept]
         analysis = screen_samples(flags, chosen, trait, covariates, features, (variants, samples))
     analysis.notes |= notes
-    if flags.pcs or flags.mixed:
+    if flags.pcs or flags.mixed or flags.loci:
         analysis.notes["Background"] = f"all {sound.sum():,} variants of sufficient quality"
     add_weights(analysis, described[sound], standard_names(described["CHROM"]))
     note_layouts(analysis, pheno.table, covar.table)

@@ -4,12 +4,11 @@ from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ..._data.matching import match_variants
 from ..._data.variants import Variants
-from ..._files.genotypes.lazy import joined
+from ..._files.genotypes.lazy import PlinkMatrix, joined
 from ..._files.genotypes.plink import locate, open_with_samples
 from ..._files.sumstats.programs import ROLES
 from ..._files.sumstats.results import Summary, read_summary
@@ -24,6 +23,7 @@ from ..inputs.ids import name_variants
 from ..inputs.sheets import dialect_of
 from ..outputs.analysis import Analysis
 from .fitting import policy_of, runner_of, warn_of_shared_ids
+from .loci import add_clumps, thresholds_of
 
 
 def libraries(flags: Namespace) -> list[str]:
@@ -41,13 +41,18 @@ def _panel(flags: Namespace) -> list[list[Path]]:
 
 
 def run(flags: Namespace) -> Analysis:
+    limits = thresholds_of(flags)
     chosen = {role: name for role in ROLES if (name := getattr(flags, f"{role}_name"))}
     file = read_summary(flags.file, dialect_of(flags), chosen, flags.test, keep_dots=True)
     values, upper, _ = file.strengths
     exclusions, notes = Exclusions(len(values), file.noun), _how_it_was_read(file, flags.file)
     exclusions.drop(np.isnan(values), "with no p-value")
     if flags.ld_ref:
-        null, notes["Null"] = _from_reference(flags, file.features, values, exclusions)
+        panel = joined(open_with_samples(x, Dialect(flags.encoding)) for x in _panel(flags))[0]
+        # Whatever its alleles, a variant of the same site has the linkage.
+        found = match_variants(Variants.of(file.features), panel._variants(), ["id", "position"])
+        null = _from_reference(flags, panel, found.columns, values, exclusions)
+        notes["Null"] = f"drawn from the linkage of {len(panel):,} reference samples"
     else:
         null = independent_null(int(exclusions.kept.sum()), flags.permutations, flags.seed)
         notes["Null"] = "assumes independence"
@@ -63,6 +68,8 @@ def run(flags: Namespace) -> Analysis:
     analysis = Analysis(result, file.features.drop(columns="A2", errors="ignore"), exclusions)
     analysis.notes = notes
     analysis.extra = {"program": file.program, "columns": file.columns}
+    if flags.loci:
+        add_clumps(analysis, limits, panel, found.columns)
     warn_of_shared_ids(analysis, file.features["ID"])
     return analysis
 
@@ -82,11 +89,8 @@ def _how_it_was_read(file: Summary, path: Path) -> dict[str, str]:
 
 
 def _from_reference(
-    flags: Namespace, features: pd.DataFrame, heights: NDArray, exclusions: Exclusions
-) -> tuple[Null, str]:
-    panel = joined(open_with_samples(paths, Dialect(flags.encoding)) for paths in _panel(flags))[0]
-    # Whatever its alleles, a variant of the same site has the linkage.
-    columns = match_variants(Variants.of(features), panel._variants(), ["id", "position"]).columns
+    flags: Namespace, panel: PlinkMatrix, columns: NDArray, heights: NDArray, exclusions: Exclusions
+) -> Null:
     matched = np.mean(columns[exclusions.kept] >= 0)
     exclusions.drop(columns < 0, "not in the --ld-ref genotypes")
     if matched < 0.5:
@@ -94,4 +98,4 @@ def _from_reference(
     settings = heights[exclusions.kept], flags.permutations, flags.seed, runner_of(flags)
     varies, null = reference_null(panel[:, columns[exclusions.kept]], *settings)
     exclusions.drop_among_kept(~varies, "monomorphic in the --ld-ref genotypes")
-    return null, f"drawn from the linkage of {len(panel):,} reference samples"
+    return null

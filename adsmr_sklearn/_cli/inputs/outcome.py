@@ -8,7 +8,7 @@ from ..._files.samples.outcomes import read_survival, read_traits
 from ..._files.samples.traits import Trait, read_trait
 from ..._files.tables.table import Table
 
-_OF_ONE_TRAIT = ("lasso", "predict", "mixed")
+_OF_ONE_TRAIT = ("lasso", "predict", "loci", "mixed")
 
 
 def _listed(flags: Namespace) -> str | None:

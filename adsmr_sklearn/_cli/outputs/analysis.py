@@ -3,11 +3,29 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..._joint.holdout import JointModel
 from ..._screening.result import ScreeningResult
 from ..exclusions import Exclusions
+
+
+@dataclass(frozen=True)
+class Loci:
+    kind: str  # "credible sets" or "clumps"
+    table: pd.DataFrame
+    members: list[NDArray]
+    inclusion: NDArray | None = None
+    region: pd.DataFrame | None = None  # of the strongest
+
+    def numbers(self, n_features: int) -> NDArray:
+        """Return each feature's locus, from 1, or 0. One that is in several gets the strongest."""
+        numbers = np.zeros(n_features, int)
+        for i in reversed(range(len(self.members))):
+            numbers[self.members[i]] = i + 1
+        return numbers
 
 
 @dataclass
@@ -22,6 +40,7 @@ class Analysis:
     calibrated: bool = False  # whether the rule ran on permutation p-values
     extra: dict[str, Any] = field(default_factory=dict)  # further entries of the JSON
     weights: pd.DataFrame | None = None  # of the joint model, with the features' descriptions
+    loci: Loci | None = None
     classes: list[str] = field(default_factory=list)  # the trait's labels
     warnings: list[str] = field(default_factory=list)
 

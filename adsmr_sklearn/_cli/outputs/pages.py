@@ -8,12 +8,12 @@ from typing import Any
 from ..._version import __version__
 
 
-def picture(display: Any, width: float) -> str:
+def picture(display: Any, width: float, right: float = 0.2) -> str:
     from matplotlib.figure import Figure
 
     figure, png = Figure((width, 3.6)), io.BytesIO()
     # Fixed margins, since a layout engine draws everything twice.
-    figure.subplots_adjust(left=0.8 / width, right=1 - 0.2 / width, bottom=0.15, top=0.9)
+    figure.subplots_adjust(left=0.8 / width, right=1 - right / width, bottom=0.15, top=0.9)
     display.plot(figure.add_subplot())
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks

@@ -66,6 +66,11 @@ def feature_cells(analysis: Analysis, rows: Any, digits: int = 10) -> dict[str, 
             columns["PREDICT_BETA"] = _as_text(joint.predictor.coef[0, rows], number, untested)
         chances = np.max([posterior.inclusion[rows] for posterior in joint.posteriors], axis=0)
         columns["INCLUSION"] = _as_text(chances, f"%.{min(digits, 4)}g", untested)
+    if loci := analysis.loci:
+        if loci.inclusion is not None:
+            columns["PIP"] = _as_text(loci.inclusion[rows], f"%.{min(digits, 4)}g", untested)
+        numbers = loci.numbers(len(result.rank))[rows]
+        columns["LOCUS"] = _as_text(numbers, "%d", numbers == 0)
     return columns
 
 
@@ -94,6 +99,14 @@ def write_tsv(analysis: Analysis, file: TextIO) -> None:
 
 def write_ids(analysis: Analysis, file: TextIO) -> None:
     file.writelines(f"{name}\n" for name in analysis.features["ID"][analysis.result.support])
+
+
+def write_loci(analysis: Analysis, file: TextIO) -> None:
+    assert analysis.loci is not None
+    table = analysis.loci.table
+    names = table.columns.intersection(["LEAD", "CHROM", "A1", "MEMBERS"])
+    table = table.assign(**{name: defused(table[name].tolist()) for name in names})
+    table.to_csv(file, sep="\t", index=False, float_format="%.6g", lineterminator="\n")
 
 
 def write_weights(analysis: Analysis, file: TextIO) -> None:
@@ -145,6 +158,7 @@ def write_json(analysis: Analysis, flags: Namespace, file: TextIO) -> None:
         "estimates": {name: _finite(getattr(result, name)) for name in _ESTIMATES.split()},
         "lasso": _joint_record(joint) if joint and not joint.posteriors else None,
         "predict": _joint_record(joint) if joint and joint.posteriors else None,
+        "loci": analysis.loci and {"kind": analysis.loci.kind, "count": len(analysis.loci.table)},
         "dropped": {
             "samples": samples.reasons if samples else {},
             "features": analysis.feature_exclusions.reasons,

@@ -4,6 +4,7 @@ import warnings
 from typing import TextIO
 
 import numpy as np
+import pandas as pd
 
 from ... import plotting
 from ..._screening import words
@@ -14,6 +15,19 @@ from .summary import facts
 
 N_TOP = 25
 GENOME_WIDE = 5e-8
+_HEADINGS = {
+    "MIN_CORRELATION": "MIN |r|",
+    "VARIANCE_SHARE": "VARIANCE",
+    "LOG10_BAYES_FACTOR": "LOG10 BF",
+}
+
+
+def _locus_cells(table: pd.DataFrame) -> dict[str, list]:
+    columns = table.drop(columns=["MEMBERS", "PROBABILITY"], errors="ignore").items()
+    return {
+        _HEADINGS.get(name, name): (x.map("{:.3g}".format) if x.dtype.kind == "f" else x).tolist()
+        for name, x in columns
+    }
 
 
 def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
@@ -35,6 +49,9 @@ def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
         classes = analysis.classes or None
         truth = np.array(classes)[joint.truth.astype(int)] if classes else joint.truth
         prediction = plotting.PredictionDisplay(truth, joint.guesses, classes=classes)
+    loci, region = analysis.loci, None
+    if loci and loci.region is not None:
+        region = plotting.LocusDisplay(loci.region, name=loci.table["LEAD"][0])
     top = np.flatnonzero((result.rank > 0) & (result.rank <= N_TOP))
     page = render(
         "report.html",
@@ -55,6 +72,9 @@ def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
         recall=picture(recall, 10),
         prediction=prediction and picture(prediction, 5),
         classes=analysis.classes,
+        loci=loci,
+        locus_rows=_locus_cells(loci.table[:N_TOP]) if loci else {},
+        region=region and picture(region, 10, right=0.7),
         qq=picture(plotting.QQDisplay(result), 5),
         null=picture(plotting.NullDistributionDisplay(result), 5),
         top=feature_cells(analysis, top[np.argsort(result.rank[top])], digits=3),

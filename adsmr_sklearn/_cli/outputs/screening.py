@@ -4,7 +4,7 @@ from argparse import Namespace
 from functools import partial
 
 from .analysis import Analysis
-from .records import write_ids, write_json, write_tsv, write_weights
+from .records import write_ids, write_json, write_loci, write_tsv, write_weights
 from .report import write_report
 from .summary import facts
 from .writing import write_outputs
@@ -14,7 +14,8 @@ _LONG = 50_000  # rows, from which the TSV is written beside the report
 
 def suffixes(flags: Namespace) -> list[str]:
     weighted = any(vars(flags).get(name) for name in ("lasso", "predict"))
-    return [".selected.txt", ".tsv", ".json", ".html", *[".weights.txt"] * weighted]
+    further = [".weights.txt"] * weighted + [".loci.tsv"] * getattr(flags, "loci", False)
+    return [".selected.txt", ".tsv", ".json", ".html", *further]
 
 
 def write(analysis: Analysis, flags: Namespace, may_fork: bool) -> str:
@@ -24,6 +25,7 @@ def write(analysis: Analysis, flags: Namespace, may_fork: bool) -> str:
         ".tsv": partial(write_tsv, analysis),
         ".json": partial(write_json, analysis, flags),
         ".html": partial(write_report, analysis, flags.seed),
+        ".loci.tsv": partial(write_loci, analysis),
         ".weights.txt": partial(write_weights, analysis),
     }
     fork = may_fork and flags.threads != 1 and len(analysis.features) > _LONG

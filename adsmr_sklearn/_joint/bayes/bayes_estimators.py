@@ -10,8 +10,9 @@ from sklearn.base import is_classifier
 from ..._selectors.selectors import AdSMRSelector
 from ..._utils.checks import check_integer, draw_seed
 from ..._utils.docs import fill_docs
+from ..background import screened_problem
 from ..estimator import CLASS_WEIGHT_DOC, Classifier, Regressor, ScreenedEstimator
-from .inference import fit_bayes, screened_problem
+from .inference import fit_bayes
 from .posterior import MIN_SWEEPS, Settings
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .rotated import Rotated
+from ..rotated import Rotated
 from .store import Store
 from .updates import update
 

@@ -1,7 +1,6 @@
 """From a `Problem` to a Bayesian predictor of a quantity or of classes."""
 
 import sys
-import warnings
 from contextlib import closing
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -14,14 +13,13 @@ from tqdm import tqdm
 
 from ..._engine.threads import blas_threads, single_threaded_blas
 from ..._kinship.kinship import EXACT_MAX_SAMPLES
-from ..._kinship.mixed import MAX_SAMPLES, NoNoiseError
 from ..._utils.flag_names import either
-from ..._utils.warnings import ScreeningWarning, warn
+from ..._utils.warnings import warn
+from ..background import background_of
 from ..predictor import LinearPredictor
-from ..problem import Covariates, Problem
-from ..training import Training
+from ..problem import Problem
+from ..rotated import Rotated
 from .posterior import MAX_R_HAT, N_SWEEPS, Posterior, Settings, sample_posteriors
-from .rotated import Rotated
 from .scaling import calibration_folds, fit_scaling
 from .store import Store
 
@@ -33,22 +31,6 @@ class BayesFit(NamedTuple):
     predictor: LinearPredictor  # of a quantity, of the second of two classes, or of each class
     posteriors: list[Posterior]
     draws: LinearPredictor | None = None  # their deviations from `predictor`
-
-
-def screened_problem(selector: Any, data: Training) -> Problem:
-    """Fit `selector`, as a mixed one only where that can be."""
-    if len(data.y) > MAX_SAMPLES or (data.classes is not None and len(data.classes) > 2):
-        selector.set_params(mixed=False)
-    if selector.score_func == "auto" and (data.classes is None or len(data.classes) > 2):
-        selector.set_params(score_func="linear" if data.classes is None else "anova")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ScreeningWarning)  # of a list that drops nothing here
-            inputs = data.screen(selector)
-    except NoNoiseError as error:
-        warn(f"{error} The model was fitted all the same.")
-        return screened_problem(selector.set_params(mixed=False), data)
-    return Problem(selector, inputs, data.y, Covariates.of(inputs, data.covariates), data.weights)
 
 
 def outcomes_of(y: NDArray, classify: bool) -> NDArray:
@@ -63,12 +45,7 @@ def fit_bayes(
     groups: NDArray | None = None,
     with_draws: bool = False,
 ) -> BayesFit:
-    y, has_background = problem.y, len(problem.y) <= MAX_SAMPLES
-    if not has_background:
-        warn(
-            f"The model has no polygenic background, which takes at most {MAX_SAMPLES:,} samples, "
-            f"and there are {len(y):,}. It may lose accuracy if very many features matter."
-        )
+    y, spectrum = problem.y, background_of(problem)
     outcomes = outcomes_of(y, classify)
     folds = calibration_folds(y, groups, settings.seed) if classify else []
     n_sweeps = settings.n_sweeps or N_SWEEPS
@@ -78,7 +55,6 @@ def fit_bayes(
     rank, kept = problem.selector.result_.rank, problem.selector.support_
     rank, kept = rank[~problem.adjusted], np.flatnonzero(kept[~problem.adjusted])
     listed = kept[np.argsort(rank[kept])]
-    spectrum = problem.spectrum if has_background else None
     with (
         closing(Store(problem.screened, problem.kinship.runner)) as store,
         tqdm(total=total, desc="Sweeps", disable=not settings.verbose, file=sys.stderr) as bar,
@@ -89,7 +65,9 @@ def fit_bayes(
         # Each fold has n x n matrices of its own, so large ones take turns.
         n_jobs = (settings.n_jobs or blas_threads()) if len(y) <= EXACT_MAX_SAMPLES else 1
         held_out = joblib.Parallel(n_jobs, backend="threading")(
-            joblib.delayed(_held_out)(problem, store, test, Settings(n_short, 1, seed, 1), bar)
+            joblib.delayed(_held_out)(
+                problem, store, bool(spectrum), test, Settings(n_short, 1, seed, 1), bar
+            )
             for seed, test in enumerate(folds, settings.seed + 1)
         )
     _warn_of_disagreement(posteriors)
@@ -130,11 +108,15 @@ def _predictor(
 
 
 def _held_out(
-    problem: Problem, store: Store, test: NDArray, settings: Settings, bar: Any
+    problem: Problem,
+    store: Store,
+    has_background: bool,
+    test: NDArray,
+    settings: Settings,
+    bar: Any,
 ) -> NDArray:
     """Predict the rows `test` from the others. The screen saw them, so its list is not used."""
     precisions, outcomes = problem.precisions.copy(), outcomes_of(problem.y, True)
-    has_background = len(precisions) <= MAX_SAMPLES
     precisions[test] = 0
     with problem.kinship.algebra():
         spectrum = problem.kinship.spectrum.weighted(precisions) if has_background else None

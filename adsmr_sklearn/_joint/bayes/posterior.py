@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._engine.threads import blas_threads, single_threaded_blas
+from ..rotated import Rotated
 from .chain import Chain, State, most_watched
-from .rotated import Rotated
 from .store import Store
 
 MIN_SWEEPS, N_SWEEPS, MAX_SWEEPS = 40, 800, 3200

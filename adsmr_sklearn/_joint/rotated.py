@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ..._kinship.reml import Reml
-from ..._kinship.spectrum import Spectrum
+from .._kinship.reml import Reml
+from .._kinship.spectrum import Spectrum
 
 # Even in log odds, since spectra have next to no error beside their background.
 H2 = special.expit(np.arange(-5, 11, 0.25))

@@ -1,0 +1,1 @@
+"""From correlated features to separate signals."""

@@ -1,0 +1,167 @@
+"""`CredibleSetSelector`."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..._data.containers import as_matrix, variants_of
+from ..._models.target import inverse_normal, make_target
+from ..._selectors.selectors import AdSMRSelector
+from ..._selectors.transform import ColumnSelector
+from ..._utils.checks import check_fraction, check_level
+from ..._utils.warnings import warn
+from ..background import screened_problem
+from ..estimator import ScreenedEstimator
+from ..problem import Problem
+from ..training import read_training
+from .fine_mapping import FineMap, fine_map
+from .tables import loci_table, region_table
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+
+@dataclass(repr=False, eq=False)
+class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
+    """Find the separate signals, and keep for each the few features that could be its cause.
+
+    A credible set is a group of correlated features that holds one cause with the probability
+    `coverage`. The model is the sum of single effects (SuSiE) beside a polygenic background, so it
+    suits related samples too. A cause that is not among the features is in no set.
+
+    Parameters
+    ----------
+    selector : selector of this package, optional
+        The screen, whose ranking gives candidates. Default: ``AdSMRSelector(mixed=True)``. Its
+        `adjust_for` columns and principal components are covariates, and the former are kept.
+    coverage : float, default=0.95
+        The probability that a set must hold.
+    min_correlation : float, default=0.5
+        Drop a set in which two features have a smaller absolute correlation: it locates nothing.
+    n_jobs : int, optional
+        Workers, for a selector that names none. The result does not depend on it.
+    random_state : int, RandomState or Generator, optional
+        Seeds a selector that has no seed of its own. The sets do not depend on it.
+    verbose : int, default=0
+        If positive, show progress bars on stderr.
+
+    Attributes
+    ----------
+    selector_ : selector
+        The fitted screen.
+    credible_sets_ : list of ndarray of int
+        The column numbers of each set, the likeliest first. The strongest set comes first.
+    inclusion_probability_ : ndarray of shape (n_features,)
+        The chance that a feature is a cause (PIP). Exact copies share theirs equally.
+    loci_ : pandas.DataFrame
+        A row for each set. ``lead`` is the column number of its likeliest feature, with its
+        ``name`` if X has names. Then come the set's ``size``, ``probability`` and
+        ``min_correlation``; the ``effect`` per unit of the lead and its ``variance_share`` after
+        the covariates; and the ``log10_bayes_factor`` against no effect. Genotype files add
+        ``chromosome``, ``start`` and ``end``.
+    support_ : ndarray of bool, shape (n_features,)
+        The members of all sets.
+    n_features_in_ : int
+        The number of columns seen in `fit`.
+    feature_names_in_ : ndarray of str
+        Their names, if X had any.
+
+    Examples
+    --------
+    >>> from adsmr_sklearn import CredibleSetSelector
+    >>> from adsmr_sklearn.datasets import make_gwas
+    >>> X, y, causal = make_gwas(600, 1000, n_causal=3, random_state=0)
+    >>> selector = CredibleSetSelector(random_state=0).fit(X, y)
+    >>> len(selector.credible_sets_), bool(selector.support_[causal].all())
+    (3, True)
+    """
+
+    selector: Any = None
+    _: KW_ONLY
+    coverage: float = 0.95
+    min_correlation: float = 0.5
+    n_jobs: int | None = None
+    random_state: Any = None
+    verbose: int = 0
+
+    _IF_EMPTY = "There is no credible set, so no features were selected."
+
+    def _default_selector(self) -> Any:
+        return AdSMRSelector(mixed=True)
+
+    def fit(self, X: Any, y: Any, covariates: Any = None, strata: Any = None) -> "Self":
+        """Screen the features, and find the credible sets.
+
+        Parameters
+        ----------
+        X : matrix of shape (n_samples, n_features)
+            Any kind that the other selectors take. A missing value counts as its column's mean.
+        y : array-like of shape (n_samples,)
+            A quantity, or two classes, which count as 0 and 1.
+        covariates : array-like or DataFrame with n_samples rows, optional
+            Variables to adjust for. Text and categories become indicators.
+        strata : array-like of shape (n_samples,), optional
+            Group labels, which are adjusted for too.
+
+        Returns
+        -------
+        self
+        """
+        check_level("coverage", self.coverage)
+        check_fraction("min_correlation", self.min_correlation)
+        selector = self._make_selector()
+        test = selector.score_func if selector.score_func in ("linear", "anova") else "auto"
+        target = make_target(y, as_matrix(X).shape[0], test, False)
+        if target.values.ndim > 1 or target.test == "anova":
+            found = "several traits" if target.test == "linear" else "over two classes"
+            raise ValueError(
+                "Credible sets need one quantity or two classes, and y was read as "
+                f"{'survival times' if target.test == 'cox' else found}. Take one trait, or one "
+                "class against the rest. For small counts, give y as floats."
+            )
+        values = pd.Series(target.values, y.index) if isinstance(y, pd.Series) else target.values
+        data = read_training(X, values, None, None, False, covariates=covariates, strata=strata)
+        problem = screened_problem(selector, data)
+        found_sets = find_loci(problem, self.coverage, self.min_correlation)
+        sets, variants = [each.members for each in found_sets.sets], variants_of(X)
+        support = problem.adjusted.copy()
+        support[np.concatenate([np.empty(0, np.intp), *sets])] = True
+        self._store(
+            selector,
+            data,
+            credible_sets_=sets,
+            inclusion_probability_=found_sets.inclusion,
+            loci_=loci_table(
+                found_sets.sets, getattr(selector, "feature_names_in_", None), variants
+            ),
+            support_=support,
+            _regions=[region_table(problem, members, variants) for members in sets],
+        )
+        return self
+
+    def _screen(self) -> Any:
+        return self.selector_
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def find_loci(problem: Problem, coverage: float = 0.95, min_correlation: float = 0.5) -> FineMap:
+    y, counts = problem.y, np.unique(problem.y, return_counts=True)[1]
+    if len(counts) == 2 and counts.min() < 0.1 * counts.sum():
+        warn(
+            f"Credible sets take two classes as 0 and 1, and the smaller has only "
+            f"{counts.min() / counts.sum():.1%} of the samples. Rare features can then get false "
+            "sets. Drop those."
+        )
+    if problem.selector.rank_transform and len(counts) > 2:
+        y = inverse_normal(y)
+    found = fine_map(problem, y, coverage, min_correlation)
+    if not found.sets:
+        warn("No credible set was found: no signal is strong enough to be located.")
+    return found

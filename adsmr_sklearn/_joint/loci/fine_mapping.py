@@ -1,0 +1,172 @@
+"""From a `Problem` to its credible sets: which features to load, and what to make of the fit."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.exceptions import ConvergenceWarning
+
+from ..._data.columns import Columns
+from ..._data.standardise import standardise
+from ..._engine.threads import single_threaded_blas
+from ..._kinship.kinship import Kinship
+from ..._utils.warnings import warn
+from ..background import background_of
+from ..problem import Problem
+from ..rotated import Rotated
+from .single_effects import MAX_EFFECTS, Effect, Fit, SingleEffects
+
+N_TOP = 1000  # of each ranking are candidates
+MAX_CANDIDATES, _MAX_VALUES = 8000, 2**27
+_NEIGHBOUR = 0.5  # the correlation with a lead from which a feature must be a candidate
+_MAX_PASSES = 4
+
+
+class CredibleSet(NamedTuple):
+    members: NDArray  # columns of X, the likeliest first
+    probability: float
+    min_correlation: float
+    effect: float  # per unit of the first member, if that is the cause
+    variance_share: float
+    log10_bayes_factor: float
+
+
+class FineMap(NamedTuple):
+    sets: list[CredibleSet]  # the largest share of the variance first
+    inclusion: NDArray  # (n_features,)
+
+
+def load(columns: Columns, features: NDArray) -> NDArray:
+    """Return standardised features in any order, as rows (c, n)."""
+    ascending, places = np.unique(features, return_inverse=True)
+    blocks = columns.subset(ascending).blocks()
+    return np.vstack([standardise(block).z.T.astype(np.float32) for block in blocks])[places]
+
+
+class _Candidates:
+    """The loaded features. Exact copies, and mirror images, share one row of `z`."""
+
+    def __init__(self, columns: Columns, space: Rotated) -> None:
+        self.columns, self.space = columns, space
+        self.features, self.rows = np.empty((2, 0), np.intp)
+        self.z, self.first = np.empty((0, len(space.values)), np.float32), np.empty(0, np.intp)
+        self._known: dict[int, int] = {}
+
+    def add(self, features: NDArray) -> None:
+        z, n_known = load(self.columns, features), len(self._known)
+        signs = np.sign(z[np.arange(len(z)), (np.abs(z) > 1e-3).argmax(axis=1)])
+        keys = (
+            hash(np.rint(row * (sign * 2**12)).astype(np.int32).tobytes())
+            for row, sign in zip(z, signs, strict=True)
+        )
+        rows = np.array([self._known.setdefault(key, len(self._known)) for key in keys])
+        distinct, first = np.unique(rows, return_index=True)
+        new = first[distinct >= n_known]
+        rotated = self.space.adjusted(self.space.rotate(z[new])).astype(np.float32)
+        self.z, self.first = np.vstack([self.z, rotated]), np.append(self.first, features[new])
+        self.features, self.rows = np.append(self.features, features), np.append(self.rows, rows)
+
+    def copies(self) -> NDArray:
+        return np.bincount(self.rows)
+
+
+def fine_map(problem: Problem, y: NDArray, coverage: float, min_correlation: float) -> FineMap:
+    spectrum, columns = background_of(problem), problem.screened
+    # A predictor leaves the strata to the screen. Here they would confound.
+    fixed = np.hstack([problem.fixed, problem.design.basis()])
+    with single_threaded_blas():
+        space, peak = Rotated(fixed, problem.precisions, spectrum), np.ptp(y)
+        y = space.adjusted(space.rotate((y - y.mean()) / peak))  # so that squares cannot overflow
+        spread = np.sqrt(y @ y / space.df)
+        candidates, fit, factors = _search(problem, space, y / spread)
+        absent = np.ones(len(candidates.features))
+        sets: dict[frozenset, CredibleSet] = {}
+        for effect in fit.effects:
+            chances = (effect.chances / candidates.copies())[candidates.rows]
+            absent *= 1 - chances.clip(max=1)
+            members, probability = _smallest_set(candidates, chances, coverage)
+            least = _least_correlation(columns, members) if members.size else -1
+            if least < min_correlation - 1e-6 or frozenset(members) in sets:
+                continue
+            row = int(np.argmax(candidates.first == members[0]))  # the lead is the first copy
+            mean, z = effect.means[row], candidates.z[row]
+            sets[frozenset(members)] = CredibleSet(
+                columns.positions[members],
+                probability,
+                least,
+                effect=float(mean * factors[members[0]] * spread * peak),
+                variance_share=float(mean**2 * (z @ z) / space.df),
+                log10_bayes_factor=effect.log_factor / np.log(10),
+            )
+    if not fit.converged or len(fit.effects) == MAX_EFFECTS:
+        warn(
+            f"The fit of the credible sets did not converge, or reached {MAX_EFFECTS} effects, so "
+            "they are unreliable. Check for confounding, or take one chromosome at a time.",
+            ConvergenceWarning,
+        )
+    inclusion = np.zeros(len(problem.adjusted))
+    inclusion[columns.positions[candidates.features]] = 1 - absent
+    return FineMap(sorted(sets.values(), key=lambda each: -each.variance_share), inclusion)
+
+
+def _search(problem: Problem, space: Rotated, y: NDArray) -> tuple[_Candidates, Fit, NDArray]:
+    """Fit the best features, add their neighbours and what the fit brings out, and fit again."""
+    rank = problem.selector.result_.rank[~problem.adjusted]
+    everything, m = Kinship(problem.screened, problem.kinship.runner), int(np.count_nonzero(rank))
+    limit = max(64, min(MAX_CANDIDATES, _MAX_VALUES // len(y)))
+    solved = space.reml.project(y)[1]
+    vectors = np.array([y, solved[space.reml.deviance(solved @ y).argmin()]])
+    scores, _, factors = everything.dots(space.transpose(vectors).T, "Candidates")
+    orders = np.argsort(
+        -np.vstack([np.abs(scores), -rank]) + np.where(rank, 0, np.inf), kind="stable"
+    )
+    candidates = _Candidates(problem.screened, space)
+    candidates.add(np.unique(orders[:, : min(N_TOP, limit // 4, m)]))
+    seen = np.empty(0, np.intp)  # the leads whose neighbours have been added
+    for passes in range(_MAX_PASSES + 1):
+        model = SingleEffects(space, y, candidates.z, candidates.copies(), m)
+        fit = model.refine(model.fit())
+        leads = np.setdiff1d([candidates.first[e.chances.argmax()] for e in _sharp(fit)], seen)
+        if len(candidates.features) == m or not leads.size or passes == _MAX_PASSES:
+            break
+        residuals = space.transpose(space.reml.project(model.residuals(fit))[1][fit.level])
+        unit = np.sqrt(fit.scale * np.median(model.ss[fit.level]))
+        vectors = np.vstack([residuals / unit, load(problem.screened, leads) / len(y)])
+        found = np.abs(everything.dots(vectors.T, "Neighbours")[0]) * (rank > 0)
+        found[:, candidates.features] = 0
+        closeness = np.maximum(found[1:].max(axis=0), 0.8 * (found[0] > 4))
+        wanted = np.argsort(-closeness, kind="stable")[: np.count_nonzero(closeness > _NEIGHBOUR)]
+        room = max(0, limit - len(candidates.features))
+        if len(wanted) > room and closeness[wanted[room]] > 0.9:
+            warn(
+                f"More features are close to a lead than the {limit:,} that can be loaded, so some "
+                "credible sets are too small. Merge or drop features that are nearly copies."
+            )
+        if not wanted[:room].size:
+            break
+        candidates.add(np.sort(wanted[:room]))
+        seen = np.append(seen, leads)
+    return candidates, fit, factors
+
+
+def _sharp(fit: Fit) -> list[Effect]:
+    """Return the effects that could come to have a set."""
+    return [effect for effect in fit.effects if effect.log_factor > 1]
+
+
+def _smallest_set(
+    candidates: _Candidates, chances: NDArray, coverage: float
+) -> tuple[NDArray, float]:
+    """Take the likeliest features until they hold `coverage`, with all copies of the last."""
+    order = np.lexsort((candidates.rows, -chances))
+    size = int(np.searchsorted(chances[order].cumsum(), coverage))
+    if size == len(order):
+        return order[:0], 0.0
+    last = np.flatnonzero(candidates.rows[order] == candidates.rows[order[size]])[-1]
+    return candidates.features[order[: last + 1]], float(min(chances[order[: last + 1]].sum(), 1))
+
+
+def _least_correlation(columns: Columns, members: NDArray) -> float:
+    z = load(columns, members)
+    runs = (z[start : start + 256] @ z.T for start in range(0, len(z), 256))
+    return min(1.0, *(float(np.abs(run).min()) / z.shape[1] for run in runs)) if len(z) > 1 else 1.0

@@ -1,0 +1,82 @@
+"""The region around a credible set."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from .._utils.checks import check_integer
+from ._display import KEPT, Plot, p_axis
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+
+class LocusDisplay(Plot):
+    """-log10 p along a region, coloured by r² with the lead, with the credible set marked.
+
+    Create the display with `from_estimator`.
+
+    Parameters
+    ----------
+    region : pandas.DataFrame
+        A row for each feature, with its ``position``, ``neg_log10_pvalue`` and ``r2``, and whether
+        it is ``in_set`` and the ``lead``. ``attrs["chromosome"]`` makes the positions base pairs.
+    name : str, optional
+        That of the lead, for the title.
+
+    Attributes
+    ----------
+    ax_ : matplotlib.axes.Axes
+    figure_ : matplotlib.figure.Figure
+    """
+
+    def __init__(self, region: pd.DataFrame, *, name: str | None = None) -> None:
+        self.region, self.name = region, name
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, locus: int = 0, *, ax: Any = None) -> "Self":
+        """Plot a locus of a fitted `CredibleSetSelector`.
+
+        Parameters
+        ----------
+        estimator : CredibleSetSelector
+            With positions, the region lies along the lead's chromosome; else along the columns.
+        locus : int, default=0
+            The row of ``loci_``. The first is the strongest.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. Default: a new figure.
+
+        Returns
+        -------
+        display
+        """
+        check_is_fitted(estimator)
+        if not hasattr(estimator, "loci_"):
+            raise TypeError(f"Expected a CredibleSetSelector; got {type(estimator).__name__}.")
+        if estimator.loci_.empty:
+            raise ValueError("There is no credible set, and so no locus to draw.")
+        check_integer("locus", locus, 0, len(estimator.loci_) - 1)
+        loci = estimator.loci_
+        name = loci["name"][locus] if "name" in loci else f"feature {loci['lead'][locus]}"
+        return cls(estimator._regions[locus], name=name).plot(ax=ax)
+
+    def _draw(self, ax: Any) -> None:
+        region, chromosome = self.region.sort_values("r2"), self.region.attrs.get("chromosome")
+        x, heights = region["position"] / (1e6 if chromosome else 1), region["neg_log10_pvalue"]
+        points = ax.scatter(x, heights, 18, region["r2"], cmap="viridis_r", vmin=0, vmax=1, lw=0)
+        ax.figure.colorbar(points, ax=ax, label="r² with the lead", fraction=0.04, pad=0.02)
+        for column, marker, size, label in (
+            ("in_set", "o", 80, f"credible set ({region['in_set'].sum():,})"),
+            ("lead", "D", 150, "lead"),
+        ):
+            chosen = region[column]
+            style = {"facecolors": "none", "edgecolors": KEPT, "marker": marker, "label": label}
+            ax.scatter(x[chosen], heights[chosen], size, **style)
+        p_axis(ax, 1.05 * heights.max())
+        # Names come from users' files, and a dollar sign must not start a formula.
+        place = f"position on chromosome {chromosome}, in Mb" if chromosome else "feature"
+        ax.set_xlabel(place, parse_math=False)
+        ax.set_title((self.name or "")[:60], parse_math=False)
+        ax.ticklabel_format(axis="x", useOffset=False)
+        ax.legend(fontsize="small", edgecolor="none", labelspacing=1)
