@@ -86,7 +86,8 @@ class Problem:
         n_given, n_own = (sum(encoding.widths) for encoding in self.encodings)
         per_unit = fixed[:, 1:] @ self._to_basis.T
         covariates, components = np.hsplit(per_unit, [n_given + n_own])
-        coef, background = np.zeros((2, len(fixed), len(self.adjusted)))
+        # Apart, so that either can be freed.
+        coef, background = (np.zeros((len(fixed), len(self.adjusted))) for _ in range(2))
         all_means, outside_x = np.zeros(len(self.adjusted)), None
         coef[:, columns], all_means[columns] = slopes, means
         intercept = fixed[:, 0] - slopes @ means - covariates @ self._origin[: n_given + n_own]

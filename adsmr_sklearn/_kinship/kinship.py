@@ -87,7 +87,9 @@ class Kinship:
     def dots(self, vectors: NDArray, label: str) -> tuple[NDArray, NDArray, NDArray]:
         """Return `vectors`' Z as (k, m), and the means and factors that standardise the columns."""
         job = DotsJob(self.columns.shape, vectors)
-        rows = np.hstack([part for _, part in self.runner.run(self.columns, job, label)])
+        rows = np.empty((vectors.shape[1] + 2, self.columns.shape[1]))
+        for where, part in self.runner.run(self.columns, job, label):
+            rows[:, where] = part
         return rows[:-2], rows[-2].copy(), rows[-1].copy()
 
     def times(self, effects: NDArray) -> tuple[NDArray, NDArray]:

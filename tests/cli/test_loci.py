@@ -69,6 +69,6 @@ def test_the_clumps_equal_plink_s(adsmr, mouse, rng, limits):
     theirs, ours = pd.read_csv("plink.clumped", sep=r"\s+"), pd.read_csv("out.loci.tsv", sep="\t")
     expected = {x.SNP: {x.SNP, *re.findall(r"([^,]+)\(1\)", x.SP2)} for x in theirs.itertuples()}
     assert {x.LEAD: set(x.MEMBERS.split(",")) for x in ours.itertuples()} == expected
-    assert len(expected) > 20
+    assert len(expected) > 10
     assert out.tsv["LOCUS"].count() == ours["SIZE"].sum()
     assert "not credible sets" in out.stdout

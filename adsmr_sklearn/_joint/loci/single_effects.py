@@ -4,6 +4,7 @@ y = C b + Z (beta_1 + ... + beta_L) + g + e, where each beta_l is normal at exac
 features. Each step fits one effect to what the others leave, and raises a bound on the likelihood.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -47,12 +48,16 @@ class SingleEffects:
         self.log_prior, self.unseen = np.log(copies / m), 1 - copies.sum() / m
         self.variances = np.geomspace(min(4 / space.df, 0.5), 4, 24)[:, None]
         self.cut = special.ndtri(1 - copies.sum() / m / 4)  # about the |z| of the other features
-        # z'Pz at each h2, as (H, c).
-        self.ss = (1 / space.variances).astype(np.float32) @ np.square(z).T
-        for level, covariance in enumerate(space.reml.covariance):
-            along = z @ (space.basis / space.variances[level, :, None]).astype(np.float32)
-            self.ss[level] -= np.einsum("ij,ij->i", along @ covariance, along)
-        self.ss = self.ss.clip(0).astype(float)
+        self.ss = self._squares(z).clip(0).astype(float)
+
+    def _squares(self, rows: NDArray) -> NDArray:
+        """Return x'Px for each h2 and each of the `rows` x, as (H, c)."""
+        weights, basis = (
+            x.astype(rows.dtype) for x in (1 / self.space.variances, self.space.basis)
+        )
+        along = np.stack([weights * column @ rows.T for column in basis.T], axis=-1)  # (H, c, q)
+        explained = np.einsum("hcq,hcq->hc", along @ self.space.reml.covariance, along)
+        return weights @ np.square(rows).T - explained
 
     def _solved(self, values: NDArray, level: int) -> NDArray:
         """Return P `values`."""
@@ -85,10 +90,9 @@ class SingleEffects:
     def _estimate_variances(self, fit: Fit) -> None:
         """Choose h2 and s2 from the expected sum of squares, and find the bound."""
         reml, df = self.space.reml, self.space.df
-        residuals = self.residuals(fit)
-        squares = reml.project(residuals)[1] @ residuals
-        for effect in fit.effects:
-            squares += self.ss @ effect.squares - reml.project(effect.fitted)[1] @ effect.fitted
+        parts = self._squares(np.array([self.residuals(fit), *(e.fitted for e in fit.effects)]))
+        spread = sum((effect.squares for effect in fit.effects), np.zeros(len(self.z)))
+        squares = parts[:, 0] + self.ss @ spread - parts[:, 1:].sum(axis=1)
         squares = np.maximum(squares, 1e-8 * df)
         deviances = reml.deviance(squares)
         fit.level = int(deviances.argmin())
@@ -133,11 +137,16 @@ class SingleEffects:
 
     def refine(self, fit: Fit) -> Fit:
         """Bar each effect's features in turn and fit again, in case they only tag other causes."""
-        for effect in [effect for effect in fit.effects if effect.log_factor > 1]:
-            trial = self.climb(fit, effect.chances > 0.05 * effect.chances.max(), 3)
-            if (
-                trial.bound > fit.bound - 10
-                and (trial := self.climb(trial)).bound > fit.bound + 0.01
-            ):
-                fit = trial
+        for place in range(len(fit.effects)):
+            if place >= len(fit.effects) or (effect := fit.effects[place]).log_factor < 1:
+                continue
+            # A quick look first, with the other effects held as they are.
+            alone, now = copy(self), Fit([effect], fit.level, fit.scale)
+            alone.y = self.residuals(fit) + effect.fitted
+            alone._estimate_variances(now)
+            instead = alone.climb(now, effect.chances > 0.05 * effect.chances.max(), 3)
+            if instead.effects and instead.bound > now.bound - 5:
+                others = [*fit.effects[:place], *fit.effects[place + 1 :], *instead.effects]
+                trial = self.climb(Fit(others, fit.level, fit.scale))
+                fit = trial if trial.bound > fit.bound + 0.01 else fit
         return fit
