@@ -68,15 +68,15 @@ def simulate(design: str, share: float, setting: str, n_runs: int, batch: int = 
     return np.array(outcomes)
 
 
-def designs(n_runs: int) -> None:
+def designs(n_runs: int, settings: list[str]) -> None:
     cases = [(design, share) for design in DESIGNS for share in (0.02, 0.1)]
-    cells = [(*c, s) for s in SETTINGS for c in cases if "together" not in s or "blocks" in c[0]]
+    cells = [(*c, s) for s in settings for c in cases if "together" not in s or "blocks" in c[0]]
     # Two batches, each with a correlation and a null of its own.
     jobs = (joblib.delayed(simulate)(*cell, n_runs // 2, b) for cell in cells for b in (1, 2))
     runs = dict(zip(cells, np.reshape(joblib.Parallel(-1)(jobs), (len(cells), -1, 4)), strict=True))
 
     def rows(describe: Callable[[NDArray], str]) -> Iterator[list]:
-        for s in SETTINGS:
+        for s in settings:
             yield [s, *(describe(runs[(*c, s)]) if (*c, s) in runs else "" for c in cases)]
 
     header = ["μ", *(f"{design}, {share}" for design, share in cases)]
@@ -101,11 +101,12 @@ def drift() -> Iterator[list]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=400)
-    n_runs = parser.parse_args().runs
+    parser.add_argument("--settings", nargs="+", choices=list(SETTINGS), default=list(SETTINGS))
+    flags = parser.parse_args()
     warnings.simplefilter("ignore")
     header = ["Scale of z", "AdSMR", "Recall rule", "Its milliseconds", "Its most"]
     print_table("300 signals among 340,000: medians of nine runs", header, drift())
-    designs(n_runs)
+    designs(flags.runs, flags.settings)
 
 
 if __name__ == "__main__":

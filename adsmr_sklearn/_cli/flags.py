@@ -119,6 +119,8 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--covar-sheet", metavar="NAME", help="the sheet, if --covar is a workbook")
     add("--covar-name", **_NAMES, help="the covariates' columns, or ranges such as PC1-PC10")
     add("--categorical", **_NAMES, help="covariates whose numbers are labels")
+    add("--subject", metavar="COLUMN", help="names the person or animal, if one has several rows")
+    add("--repeats", choices=("mean",), help="average a sample's rows in --pheno and --covar")
     add("--pcs", type=_COUNT, default=0, metavar="N", help="adjust for N principal components")
     add("--mixed", action="store_true", help="use a mixed model, for related samples")
     add("--rank-transform", action="store_true", help="use normal scores of the trait's ranks")
@@ -185,10 +187,13 @@ def _add_score(parser: argparse.ArgumentParser) -> None:
     add("--case", metavar="LABEL", help="the label of a case")
     add("--id-name", metavar="NAME", help="the column of sample IDs; default: find it")
     add("--pheno-sheet", metavar="NAME", help="the sheet, if --pheno is a workbook")
+    add("--repeats", choices=("mean",), help="average a sample's rows in --pheno")
     _add_run(parser, "adsmr-score", seeded=False)
     _add_dialect(parser)
     # What the readers that it shares with gwas ask for.
-    parser.set_defaults(covar=None, covar_name=[], time=None, event=None, mind=None, cache=None)
+    parser.set_defaults(
+        covar=None, covar_name=[], time=None, event=None, mind=None, cache=None, subject=None
+    )
 
 
 def _add_table(parser: argparse.ArgumentParser) -> None:
@@ -200,6 +205,11 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     add("--samples-in", choices=("rows", "columns"), help="default: where the IDs of --pheno are")
     add("--row-name", metavar="COLUMN", help="the column that names the rows; default: find it")
     add("--log-cpm", action="store_true", help="turn read counts into log2 counts per million")
+    reads = _typed(float, lambda value: 0 <= value < 1e15, "a number of at least 0")
+    least = "test only genes that have N reads on average, in a sample of low depth"
+    add("--min-count", type=reads, metavar="N", help=least)
+    low = "low: missing means below detection; default: mean"
+    add("--impute", choices=("mean", "low"), default="mean", help=low)
 
 
 def _add_sumstats(parser: argparse.ArgumentParser) -> None:

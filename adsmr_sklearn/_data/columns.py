@@ -19,6 +19,7 @@ from .containers import (
     is_dask,
     take_columns,
 )
+from .subjects import averaged, first_rows
 
 _BLOCK_CELLS = 2**22
 
@@ -31,6 +32,9 @@ class Columns:
     positions: NDArray
     labels: NDArray
     rows: NDArray | None = None  # if not all; they are picked from each block as it is read
+    subjects: NDArray | None = (
+        None  # for all rows of the matrix; each is read as its subject's mean
+    )
 
     @classmethod
     def of(cls, X: Any) -> "Columns":
@@ -50,6 +54,8 @@ class Columns:
     @property
     def bytes_per_value(self) -> int:
         """Return about how much memory `read` takes; an array is only viewed."""
+        if self.subjects is not None:
+            return 8
         if isinstance(self.matrix, StoredCalls):
             return self.matrix._itemsize
         return 1 if isinstance(self.matrix, np.ndarray) and self.matrix.dtype != object else 4
@@ -57,21 +63,32 @@ class Columns:
     def background(self) -> "Columns":
         """Return the columns that components and relationships are to come from."""
         other = self.matrix._background() if isinstance(self.matrix, StoredCalls) else None
-        return self if other is None else Columns.of(other).with_rows(self.rows)
+        return (
+            self
+            if other is None
+            else replace(Columns.of(other), rows=self.rows, subjects=self.subjects)
+        )
 
     def with_rows(self, rows: NDArray | None) -> "Columns":
         """Choose among all rows of the matrix."""
         return replace(self, rows=rows)
 
+    def by_subject(self, codes: NDArray) -> "Columns":
+        """Keep one row for each subject, which holds the means. `codes` are those of `rows`."""
+        rows = np.arange(len(codes)) if self.rows is None else self.rows
+        subjects = np.full(self.matrix.shape[0], -1)
+        subjects[rows] = codes
+        return replace(self, rows=rows[first_rows(codes)], subjects=subjects)
+
     def subset(self, columns: slice | NDArray) -> "Columns":
-        return Columns(self.matrix, self.positions[columns], self.labels[columns], self.rows)
+        return replace(self, positions=self.positions[columns], labels=self.labels[columns])
 
     def part(self, start: int, stop: int) -> "Columns":
         """Return a range of columns that refers to no more of the matrix than it needs."""
         positions = self.positions[start:stop]
         first, last = int(positions[0]), int(positions[-1])
         matrix = take_columns(self.matrix, slice(first, last + 1))
-        return Columns(matrix, positions - first, self.labels[start:stop], self.rows)
+        return Columns(matrix, positions - first, self.labels[start:stop], self.rows, self.subjects)
 
     def computed(self) -> "Columns":
         """Compute a Dask array here, so that its chunks are not made again for each block."""
@@ -86,7 +103,7 @@ class Columns:
             yield self.subset(slice(start, start + width)).read()
 
     def read(self) -> Block:
-        block = self._read()
+        block = self._read() if self.subjects is None else averaged(self._read(), self.subjects)
         return block if self.rows is None else block.take_rows(self.rows)
 
     def _read(self) -> Block:

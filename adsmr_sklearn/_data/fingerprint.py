@@ -77,5 +77,6 @@ def fingerprint(columns: Columns, n_threads: int) -> str:
         ]
     else:
         parts = joblib.Parallel(n_threads, backend="threading")(_jobs(columns))
-    chosen = [_array_digest(i) for i in (columns.positions, columns.rows) if i is not None]
+    indices = columns.positions, columns.rows, columns.subjects
+    chosen = [_array_digest(i) for i in indices if i is not None]
     return _digest(repr((columns.shape, chosen, parts)).encode())

@@ -23,3 +23,9 @@ def log_cpm(counts: NDArray) -> NDArray:
     values = np.log2((counts + 0.5) * (1e6 / (depths + 1)))
     values[:, ~(counts > 0).any(axis=0)] = 0
     return values
+
+
+def typical_reads(counts: NDArray) -> NDArray:
+    """Return each gene's mean count at a depth that a tenth of the samples fall short of."""
+    depths = np.nansum(counts, axis=1)
+    return np.nansum(counts, axis=0) / depths.sum() * np.quantile(depths, 0.1)

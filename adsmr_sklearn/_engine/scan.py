@@ -13,6 +13,7 @@ from .._kernels.custom import CustomPlan
 from .._kernels.observed import Observed
 from .._kernels.product import ProductKernel, ProductPlan
 from .._models.design import Design
+from .._models.missingness import MissingnessTest
 from .cache import Arrays
 from .runner import Runner
 from .sharing import shared_noise
@@ -29,6 +30,7 @@ class Scan:
     thresholds: NDArray  # (G,) the analytic p-value at each bin's lower edge
     heritability: float  # NaN without a mixed model
     sharing: NDArray  # of the top features' noise
+    missing: NDArray  # (2, m) the number of missing values, and whether that goes with y
 
     def to_arrays(self) -> Arrays:
         return {**vars(self.observed), **{k: v for k, v in vars(self).items() if k != "observed"}}
@@ -37,39 +39,48 @@ class Scan:
     def from_arrays(cls, arrays: Arrays) -> "Scan":
         observed = Observed(*(arrays[field.name] for field in fields(Observed)))
         counts, thresholds, sharing = (arrays[name] for name in ("counts", "thresholds", "sharing"))
-        return cls(observed, counts, thresholds, float(arrays["heritability"]), sharing)
+        return cls(
+            observed, counts, thresholds, float(arrays["heritability"]), sharing, arrays["missing"]
+        )
 
 
 class _ScanJob(Job):
     adds_floats = False  # counts are integers, so their grouping changes nothing
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, gaps: MissingnessTest) -> None:
         super().__init__(plan.block_width, plan.column_cost)
-        self.plan = plan
+        self.plan, self.gaps = plan, gaps
 
     def build(self) -> Work:
         shape = self.plan.n_permutations, self.plan.grid.n_bins
-        return partial(_scan_blocks, self.plan.build(), shape)
+        return partial(_scan_blocks, self.plan.build(), self.gaps, shape)
 
 
 def _scan_blocks(
-    kernel: ProductKernel | CustomPlan, shape: tuple[int, int], blocks: Iterable[Block]
-) -> tuple[Observed, NDArray]:
+    kernel: ProductKernel | CustomPlan,
+    gaps: MissingnessTest,
+    shape: tuple[int, int],
+    blocks: Iterable[Block],
+) -> tuple[Observed, NDArray, NDArray]:
     counts = np.zeros(shape, np.int32)
-    observed = Observed.joined([kernel.scan(block, counts) for block in blocks])
+    parts, missing = zip(*((kernel.scan(x, counts), gaps.run(x)) for x in blocks), strict=True)
+    observed = Observed.joined(list(parts))
     used = np.flatnonzero(counts.any(axis=0))
-    return observed, counts[:, : used[-1] + 1 if used.size else 0].copy()
+    return observed, counts[:, : used[-1] + 1 if used.size else 0].copy(), np.hstack(missing)
 
 
-def run_scan(columns: Columns, plan: Plan, design: Design, runner: Runner) -> Scan:
+def run_scan(
+    columns: Columns, plan: Plan, design: Design, runner: Runner, gaps: MissingnessTest
+) -> Scan:
     observed = Observed.blank(columns.shape[1])
     counts = np.zeros((plan.n_permutations, plan.grid.n_bins), np.int32)
-    n_bins = 1
-    for where, (part, part_counts) in runner.run(columns, _ScanJob(plan), "Permutation null"):
+    n_bins, missing, job = 1, np.empty((2, columns.shape[1])), _ScanJob(plan, gaps)
+    for where, (part, part_counts, part_missing) in runner.run(columns, job, "Permutation null"):
         observed.put(where, part)
+        missing[:, where] = part_missing
         counts[:, : part_counts.shape[1]] += part_counts
         n_bins = max(n_bins, part_counts.shape[1], int(part.bins.max()) + 1)
     with single_threaded_blas():
         sharing = shared_noise(columns, observed.neg_log10_pvalues, design.basis())
     thresholds = plan.thresholds()[:n_bins]
-    return Scan(observed, counts[:, :n_bins], thresholds, plan.heritability, sharing)
+    return Scan(observed, counts[:, :n_bins], thresholds, plan.heritability, sharing, missing)

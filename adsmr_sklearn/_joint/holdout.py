@@ -9,7 +9,6 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn import metrics
 from sklearn.base import clone
-from sklearn.model_selection import KFold, StratifiedKFold
 
 from .._models.target import inverse_normal
 from .._selectors.inputs import Inputs
@@ -18,6 +17,7 @@ from .background import screened_problem
 from .bayes.inference import fit_bayes, outcomes_of
 from .bayes.posterior import Posterior, Settings
 from .estimator import probabilities
+from .folds import make_folds
 from .lasso.paths import LinearPath, LogisticPath
 from .lasso.solver import Solver
 from .lasso.tuning import tune_lasso
@@ -64,15 +64,20 @@ class HoldOut:
         classes, codes = np.unique(y, return_inverse=True)
         y = codes * 1.0 if classify else inverse_normal(y) if selector.rank_transform else y
         self.seed, self.classify = selector.random_state, classify
-        kind = StratifiedKFold if classify else KFold
-        self.cv = kind(N_FOLDS, shuffle=True, random_state=self.seed % 2**32)
         # Encoded on all rows: a level that only held-out samples have is known, and has no effect.
         encoded = Covariates.of(inputs, covariates)
         self.problem = Problem(selector, inputs, y, encoded)
         self.selector = clone(selector).set_params(min_features=1)
-        train, test = next(self.cv.split(y, y))
+        train, test = make_folds(y, inputs.subjects, N_FOLDS, classify, self.seed)[0]
+        subjects = None if inputs.subjects is None else pd.DataFrame(inputs.subjects)
+        if len(np.unique(y[test])) < 2:
+            raise ValueError(
+                "The held-out subjects all have the same trait. More subjects are needed."
+            )
         X, frame = inputs.columns.matrix, pd.DataFrame(encoded.values)
-        self.train = Training(X, y, frame, classes=classes if classify else None).take(train)
+        self.train = Training(
+            X, y, frame, subjects=subjects, classes=classes if classify else None
+        ).take(train)
         self.X, self.y, self.covariates = X[test], y[test], encoded.values[test]
 
     def _predict(self, predictor: LinearPredictor, selector: Any) -> NDArray:
@@ -90,7 +95,9 @@ class HoldOut:
 
     def lasso(self) -> JointModel:
         path = LogisticPath if self.classify and not self.selector.mixed else LinearPath
-        splits = list(self.cv.split(self.train.y, self.train.y))
+        splits = make_folds(
+            self.train.y, self.train.group_codes(), N_FOLDS, self.classify, self.seed
+        )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ScreeningWarning)  # they would repeat the main screen's
             tuned = tune_lasso(self.selector, self.train, splits, path, True, self.selector.n_jobs)
@@ -105,10 +112,14 @@ class HoldOut:
     def bayes(self, n_sweeps: int | None) -> JointModel:
         settings = Settings(n_sweeps, 2, self.seed, self.selector.n_jobs, self.selector.verbose)
         problem = screened_problem(self.selector, self.train)
-        guesses = self._predict(fit_bayes(problem, settings, self.classify)[0], self.selector)
+        guesses = self._predict(
+            fit_bayes(problem, settings, self.classify, self.train.group_codes())[0], self.selector
+        )
         plain = self._predict(_without_features(problem, self.classify), self.selector)
         del problem  # with its n x n matrices
-        final, posteriors, _ = fit_bayes(self.problem, settings, self.classify)
+        final, posteriors, _ = fit_bayes(
+            self.problem, settings, self.classify, self.problem.subjects
+        )
         scored = replace(self._scored(final, guesses, plain), posteriors=posteriors)
         return replace(scored, guesses=probabilities(guesses)) if self.classify else scored
 

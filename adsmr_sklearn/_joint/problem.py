@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from .._data.block import Block
 from .._data.encoding import Encoding
 from .._data.standardise import standardise
-from .._data.variables import as_variables, columns_of
+from .._data.subjects import first_rows
+from .._data.variables import as_variables
 from .._kinship.spectrum import Spectrum
 from .._models.design import RANK_TOLERANCE
+from .._models.repeats import MEANS
 from .._selectors.inputs import Inputs
 from .predictor import LinearPredictor
 
@@ -24,11 +26,8 @@ class Covariates(NamedTuple):
 
     @classmethod
     def of(cls, inputs: Inputs, covariates: Any) -> "Covariates":
-        n_samples = inputs.columns.shape[0]
-        given = as_variables(covariates, "covariates", n_samples)
-        own = columns_of(inputs.columns.matrix, np.flatnonzero(inputs.adjusted))
-        if (rows := inputs.columns.rows) is not None:
-            own = [(j, series.iloc[rows]) for j, series in own]
+        n_samples = inputs.columns.shape[0] if inputs.subjects is None else len(inputs.subjects)
+        given, own = as_variables(covariates, "covariates", n_samples), inputs.own
         first, second = Encoding.of(given), Encoding.of(own)
         values = np.hstack([first.apply(given, n_samples), second.apply(own, n_samples)])
         return cls((first, second), values)
@@ -49,7 +48,10 @@ class Problem:
         covariates: Covariates,
         weights: NDArray | None = None,
     ) -> None:
+        """Where the outcome belongs to the subject, the rows become the subjects' means."""
+        y, weights = inputs.pooled(y), None if weights is None else inputs.pooled(weights)
         self.selector, self.y, self.encodings = selector, y, covariates.encodings
+        self.subjects, self.treatment = inputs.subjects, inputs.treatment
         self.precisions = np.ones(len(y)) if weights is None else weights / weights.mean()
         self.screened, self.design = inputs.screened, inputs.design
         self.columns, self.adjusted, self.kinship = inputs.columns, inputs.adjusted, inputs.kinship
@@ -58,7 +60,7 @@ class Problem:
         if selector.n_pcs:
             variances, components = self.kinship.components(selector.n_pcs)
         self.loadings = components / variances  # Z' times these gives the columns' weights
-        values = np.column_stack([covariates.values, components])
+        values = np.column_stack([inputs.pooled(covariates.values), components])
         z, self._origin, factors = standardise(Block(values, np.arange(values.shape[1])))
         _, lengths, axes = np.linalg.svd(z / np.sqrt(len(z)), full_matrices=False)
         real = lengths > RANK_TOLERANCE
@@ -70,6 +72,12 @@ class Problem:
         """That of the kinship, for errors of these precisions."""
         with self.kinship.algebra():
             return self.kinship.spectrum.weighted(self.precisions)
+
+    def of_samples(self, labels: NDArray | None) -> NDArray | None:
+        """Bring a label for each row to the rows of this problem."""
+        if labels is None or self.subjects is None or self.treatment != MEANS:
+            return labels
+        return labels[first_rows(self.subjects)]
 
     def in_basis(self, values: NDArray) -> NDArray:
         """Turn covariates and components into rows of `fixed`."""

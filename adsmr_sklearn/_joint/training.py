@@ -10,7 +10,8 @@ from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.multiclass import check_classification_targets
 
 from .._data.containers import as_matrix
-from .._data.variables import as_variables, is_numeric, warn_of_misalignment
+from .._data.subjects import subject_codes
+from .._data.variables import as_variables, check_complete, is_numeric, warn_of_misalignment
 from .._models.target import read_y
 from .._selectors.base import run_screen
 from .._selectors.inputs import Inputs
@@ -25,6 +26,7 @@ class Training:
     covariates: pd.DataFrame | None = None
     strata: pd.DataFrame | None = None
     groups: pd.DataFrame | None = None
+    subjects: pd.DataFrame | None = None
     weights: NDArray | None = None  # positive
     rows: NDArray | None = None  # if not all
     classes: NDArray | None = None
@@ -32,17 +34,22 @@ class Training:
     def take(self, chosen: NDArray) -> "Training":
         parts: dict[str, Any] = {
             name: values.take(chosen, axis=0)
-            for name in ("y", "covariates", "strata", "groups", "weights")
+            for name in ("y", "covariates", "strata", "groups", "subjects", "weights")
             if (values := getattr(self, name)) is not None
         }
         return replace(self, rows=chosen if self.rows is None else self.rows[chosen], **parts)
 
     def screen(self, selector: Any) -> Inputs:
         """Fit `selector`. Its tests give each of these rows the same weight."""
-        return run_screen(selector, self.X, self.y, self.covariates, self.strata, self.rows)
+        variables = self.covariates, self.strata, self.subjects
+        return run_screen(selector, self.X, self.y, *variables, self.rows)
 
     def group_codes(self) -> NDArray | None:
-        return None if self.groups is None else self.groups.iloc[:, 0].to_numpy()
+        """Return what must stay together in a fold: the groups, or else the subjects."""
+        if self.groups is None:
+            return subject_codes(self.subjects, len(self.y))
+        check_complete(self.groups.iloc[:, 0], "groups", "Give every row a group.")
+        return pd.factorize(self.groups.iloc[:, 0], sort=True)[0]
 
 
 def read_training(

@@ -30,10 +30,10 @@ class NoNoiseError(ValueError):
     pass
 
 
-def check_sample_count(n_samples: int) -> None:
+def check_sample_count(n_samples: int, model: str | None = None) -> None:
     if n_samples > MAX_SAMPLES:
         raise ValueError(
-            f"X has {n_samples:,} samples, and the limit of {setting('mixed', True)} is "
+            f"X has {n_samples:,} samples, and the limit of {model or setting('mixed', True)} is "
             f"{MAX_SAMPLES:,}, because it stores n x n matrices. Run REGENIE or BOLT-LMM, and "
             "screen their output with `adsmr sumstats`."
         )

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import linalg
 
@@ -25,11 +26,15 @@ class Spectrum(NamedTuple):
         if (precisions == 1).all():
             return self
         rows, root = precisions > 0, np.sqrt(precisions)[:, None]
-        half = (self.vectors * root)[rows] * np.sqrt(self.values)
-        values, rotation = linalg.eigh(half @ half.T, overwrite_a=True, driver="evd")
+        values, rotation = _eigh((self.vectors * root)[rows] * np.sqrt(self.values))
         vectors = np.zeros((len(rows), len(values)))
         vectors[rows] = rotation * root[rows]
-        return Spectrum(np.maximum(values, 0), vectors, self.n_features)
+        return Spectrum(values, vectors, self.n_features)
+
+    def correlated(self, root: NDArray) -> "Spectrum":
+        """Do the same for correlated errors, given the symmetric `root` of their precision."""
+        values, rotation = _eigh(root @ self.vectors * np.sqrt(self.values))
+        return Spectrum(values, root @ rotation, self.n_features)
 
     def variances(self, h2: float) -> NDArray:
         """Return the eigenvalues of V."""
@@ -49,3 +54,17 @@ class Spectrum(NamedTuple):
         residuals = residuals_of(y, basis)
         rotated = self.vectors.T @ (residuals / residuals.std())
         return best_heritability(self.values, rotated, self.vectors.T @ basis)
+
+
+def _eigh(half: NDArray) -> tuple[NDArray, NDArray]:
+    values, vectors = linalg.eigh(half @ half.T, overwrite_a=True, driver="evd")
+    return np.maximum(values, 0), vectors
+
+
+def subject_spectrum(codes: NDArray) -> Spectrum:
+    """Return that of a K which is 1 between the rows of a subject: a random intercept."""
+    values, vectors = np.zeros(len(codes)), np.zeros((len(codes), len(codes)))
+    for rows in pd.Series(codes).groupby(codes).indices.values():
+        values[rows[0]], vectors[np.ix_(rows, rows)] = len(rows), linalg.helmert(len(rows), True).T
+    order = np.argsort(values, kind="stable")
+    return Spectrum(values[order], vectors[:, order], int(codes.max()) + 1)

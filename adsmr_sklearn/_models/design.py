@@ -1,7 +1,7 @@
 """The covariates and strata that every test adjusts for."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -23,6 +23,8 @@ class Design:
     n_samples: int
     terms: tuple[tuple[str, NDArray], ...] = ()
     groups: NDArray | None = None  # (n,) stratum codes
+    n_rows: NDArray | None = None  # (n,) that each sample is the mean of, if they differ
+    subjects: NDArray | None = None  # (n,) codes, if each gets a random intercept
 
     def matrix(self) -> NDArray:
         return np.column_stack([np.empty((self.n_samples, 0)), *(c for _, c in self.terms)])
@@ -33,7 +35,7 @@ class Design:
         return np.column_stack([intercept, orthonormal(self.matrix())])
 
     def with_term(self, name: str, columns: NDArray) -> "Design":
-        return Design(self.n_samples, (*self.terms, (name, columns)), self.groups)
+        return replace(self, terms=(*self.terms, (name, columns)))
 
     def names(self) -> str:
         names = [name for name, _ in self.terms]

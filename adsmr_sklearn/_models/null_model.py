@@ -28,6 +28,7 @@ class NullModel(ABC):
     weights: NDArray | None = None  # (n,) None stands for ones
     heritability: float = np.nan  # of a mixed model
     noise: Noise | None = None  # if the tails are to be corrected
+    n_rows: NDArray | None = None  # (n,) that each sample is the mean of, if they differ
 
     draws_at_once: ClassVar[int] = 8  # the fewest for which `shuffled` is efficient
     slowness: ClassVar[int] = 1  # about how much longer a fit takes than the plain test's
@@ -81,6 +82,27 @@ class NullModel(ABC):
     def shuffled(self, orders: NDArray) -> NDArray:
         """Return Freedman-Lane targets for row `orders` (b, n), as (b, k, n)."""
         return self._rescaled(permuted_residuals(self.targets.T, self.basis, orders))
+
+    def draws(self, orders: NDArray) -> NDArray:
+        """Return `shuffled`, with as much weight on the noisy samples as the observed has.
+
+        A mean of few rows is noisier, so a score's variance grows with sum(target^2 / n_rows). Each
+        draw is multiplied by the power of n_rows that gives it the observed value of that sum.
+        """
+        draws = self.shuffled(orders)
+        if self.n_rows is None:
+            return draws
+        weighted = self.basis if self.weights is None else self.basis * self.weights[:, None]
+
+        def tilted(powers: NDArray) -> NDArray:
+            values = draws * self.n_rows ** powers[:, None, None]
+            return self._rescaled(values - values @ self.basis @ weighted.T)
+
+        observed, powers = np.sum(self.targets.T**2 / self.n_rows), np.zeros(len(draws))
+        for step in 0.5 ** np.arange(-1, 12):  # by bisection; the observed draw needs none
+            excess = np.sum(tilted(powers) ** 2 / self.n_rows, axis=(1, 2)) / observed - 1
+            powers += step * np.sign(excess) * (np.abs(excess) > 1e-6)
+        return np.where(powers[:, None, None] == 0, draws, tilted(powers))
 
     def _rescaled(self, draws: NDArray) -> NDArray:
         """Give each draw the observed length: V reacts to a 1% difference in scale."""

@@ -118,17 +118,19 @@ def _end_of_tie(heights: NDArray, cutoff: int) -> int:
 
 def warn_of_inflation(result: ScreeningResult, advice: str) -> None:
     """Warn if λ is high, and higher than chance under this data's own null."""
-    if result.null_envelope is None or result.n_tests < 100:
+    if result.null_envelope is None or result.n_tests < 10:
         return
     middle = median_rank(result.n_tests)
     _, low, centre, _ = result.null_envelope[result.null_envelope[:, 0] == middle][0]
     observed = np.partition(result.pvalues[result.rank > 0], middle - 1)[middle - 1]
-    # Few or strongly correlated features make λ noisy: ask for about three standard errors.
-    if result.inflation > _INFLATED and observed < centre - 1.5 * (centre - low):
+    # Correlated features make λ noisy: ask for about three standard errors. With few features
+    # that is out of reach, so ask for two, and a λ that is plainly high.
+    limit, reach = (_INFLATED, 1.5) if result.n_tests >= 100 else (2, 1)
+    if result.inflation > limit and observed < centre - reach * (centre - low):
         warn(
             f"The genomic-control inflation factor is {result.inflation:.2f}, where 1 is "
-            "expected. That suggests confounding by ancestry, relatedness or batch, which "
-            f"inflates the selection. {advice} Dense true signal raises the factor too, "
-            "and then nothing is wrong.",
+            "expected. That suggests confounding by ancestry, relatedness, batch or repeated "
+            f"measures, which inflates the selection. {advice} Dense true signal raises the "
+            "factor too, and then nothing is wrong.",
             InflationWarning,
         )

@@ -18,7 +18,7 @@ from .policy import N_SCENARIOS
 from .tally import STEP, Tally
 
 _DRIFT = 0.03  # a change in the null's scale that is not taken for signal
-_SLACK = 0.05  # below the floor, since an estimate at the end of its range can only err upward
+_SLACK = 0.05  # of the first strength, below the floor
 _NEAR_FLOOR = 0.6  # noise is drawn as if at least this share of the signals were weak
 _WITHIN = 0.7  # the correlation within a cluster of signals
 _SCALES = 0.9, 1.5  # of the signals' noise

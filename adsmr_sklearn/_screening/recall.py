@@ -12,13 +12,16 @@ from .policy import N_SCENARIOS
 from .tally import Tally, as_z
 
 _ENOUGH_DRAWS = 50
+# The model's signals start this far below the promised strength. An estimate at the end of its
+# range can only err upward, which would break the promise for signals that lie right there.
+_MARGIN = 0.3
 _POINTS = 25  # within a bin
 
 
 def resolve_strength(min_strength: Any, n_tests: int) -> float:
-    """By default, take the |z| that ten of the null features exceed."""
+    """By default, take a little more than the |z| that ten of the null features exceed."""
     if isinstance(min_strength, str):
-        return max(1.0, float(as_z(np.array(min(1, 10 / n_tests)))))
+        return max(1.0, float(as_z(np.array(min(1, 10 / n_tests))))) + _MARGIN
     return float(min_strength)
 
 
@@ -37,7 +40,7 @@ class Recalls:
                 f"{setting('n_permutations', len(tally.null))} is too few to bound the recall. "
                 f"Use at least {_ENOUGH_DRAWS}, and better 200."
             )
-        counts, below = scenarios(tally, floor)
+        counts, below = scenarios(tally, floor - _MARGIN)
         n_bins = len(tally.edges)
         points = np.arange(n_bins * _POINTS + 1) / _POINTS
         lost = np.rint([np.interp(points, np.arange(n_bins + 1), row) for row in below])

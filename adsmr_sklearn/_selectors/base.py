@@ -10,6 +10,7 @@ from .._engine.cache import as_memory
 from .._engine.calibration import rank_features
 from .._engine.runner import Runner
 from .._engine.scan import Scan
+from .._models.missingness import warn_of_missingness
 from .._models.target import TAILS, TESTS
 from .._screening.decide import cut, warn_of_inflation
 from .._screening.estimate import estimate_signals
@@ -60,7 +61,9 @@ class BaseScreener(ColumnSelector):
     random_state: Any = None
     verbose: int = 0
 
-    def fit(self, X: Any, y: Any, covariates: Any = None, strata: Any = None) -> "Self":
+    def fit(
+        self, X: Any, y: Any, covariates: Any = None, strata: Any = None, subjects: Any = None
+    ) -> "Self":
         """Test each feature, estimate the number of signals, and choose the cut-off.
 
         Parameters
@@ -76,12 +79,15 @@ class BaseScreener(ColumnSelector):
             Variables that every test adjusts for. Text and categories become indicators.
         strata : array-like of shape (n_samples,), optional
             Group labels. Permutations stay within a group, and the tests adjust for it.
+        subjects : array-like of shape (n_samples,), optional
+            Labels, where several rows come from one person or animal. If y is the same in a
+            subject's rows, their means are tested. Else each subject gets an intercept.
 
         Returns
         -------
         self
         """
-        run_screen(self, X, y, covariates, strata)
+        run_screen(self, X, y, covariates, strata, subjects)
         return self
 
     def _rule(self) -> dict[str, Any]:
@@ -124,12 +130,13 @@ class BaseScreener(ColumnSelector):
             memory = None
         return Runner(self.n_jobs, self.verbose, memory)
 
-    def _warn(self, result: ScreeningResult) -> None:
+    def _warn(self, result: ScreeningResult, has_subjects: bool) -> None:
         first = f"principal components ({setting('n_pcs', 10)})"
         pcs = "more principal components" if self.n_pcs else first
         related = "" if self.mixed else f"{setting('mixed', True)} if samples are related, or "
         others = either(", covariates or strata", " or covariates")
-        warn_of_inflation(result, f"Try {related}{pcs}{others}.")
+        repeated = f" If a subject has several rows, give {either('subjects', '--subject')}."
+        warn_of_inflation(result, f"Try {related}{pcs}{others}." + repeated * (not has_subjects))
 
     def _store(self, inputs: Inputs, scan: Scan, result: ScreeningResult) -> None:
         observed, n_samples = scan.observed, inputs.design.n_samples
@@ -143,6 +150,8 @@ class BaseScreener(ColumnSelector):
             "standard_errors_": observed.standard_errors,
             "_variants": inputs.variants,
             "_means": observed.means,
+            "_n_missing": int(scan.missing[0].sum()),
+            "subject_test_": inputs.treatment,
             "test_": inputs.target.test,
             "alpha_m_": result.alpha_m,
             "c_m_": result.c_m,
@@ -176,20 +185,36 @@ class BaseScreener(ColumnSelector):
 
 
 def run_screen(
-    selector: BaseScreener, X: Any, y: Any, covariates: Any, strata: Any, rows: Any = None
+    selector: BaseScreener,
+    X: Any,
+    y: Any,
+    covariates: Any,
+    strata: Any,
+    subjects: Any = None,
+    rows: Any = None,
+    names: NDArray | None = None,
 ) -> Inputs:
-    """Fit `selector` to some `rows` of X, by the paper's Algorithm 1. Return what was read."""
+    """Fit `selector` to some `rows` of X, by the paper's Algorithm 1. Return what was read.
+
+    `names` are the features', for messages, where X has none.
+    """
     policy = selector._check_parameters()
-    inputs = read_inputs(selector, X, y, covariates, strata, rows, selector._runner())
+    inputs = read_inputs(selector, X, y, covariates, strata, subjects, rows, selector._runner())
     # Test each feature against y, and against its permutations.
     scan = selector._scan(inputs)
     evidence, null = rank_features(scan, selector.calibration, inputs.target.ranks_by_score)
     # Bound the number of signals from below, and walk down the ranks from there.
     estimate = estimate_signals(evidence, null, policy.alpha_m)
     result = cut(evidence, estimate, policy)
-    selector._warn(result)
+    selector._warn(result, subjects is not None)
+    names = next(x for x in (names, inputs.names, inputs.columns.labels) if x is not None)
+    warn_of_missingness(scan.missing[1], names[~inputs.adjusted])
     selector._store(inputs, scan, result)
     return inputs
+
+
+def count_missing_values(selector: Any) -> int:
+    return selector._n_missing
 
 
 def feature_means(selector: Any) -> NDArray:

@@ -63,6 +63,8 @@ scores_ : ndarray of shape (n_features,)
         With `mixed`, the REML estimate of the background's share of the variance (h²).
     test_ : str or callable
         The test that ran.
+    subject_test_ : str or None
+        With `subjects`: "subject means", "random intercept" or "within subjects".
     alpha_m_ : float
         The level that was used.
     c_m_ : float

@@ -12,12 +12,14 @@ from sklearn.utils.validation import validate_data
 
 from .._data.columns import Columns
 from .._data.containers import column_names, count_rows, frame_library, variants_of
-from .._data.variables import columns_of, warn_of_misalignment
+from .._data.subjects import subject_codes, subject_means
+from .._data.variables import Variables, columns_of, warn_of_misalignment
 from .._data.variants import Variants
 from .._engine.runner import Runner
 from .._kinship.kinship import Kinship
 from .._kinship.mixed import check_sample_count
 from .._models.design import Design, make_design
+from .._models.repeats import MEANS, RANDOM, for_subjects
 from .._models.target import Target, make_target
 from .._utils.checks import is_integer, suggestion
 from .._utils.flag_names import either
@@ -34,6 +36,17 @@ class Inputs:
     design: Design
     screened: Columns
     kinship: Kinship
+    own: Variables  # the covariates among the columns of X, by position, for each row
+    subjects: NDArray | None = None  # codes, for each row
+    treatment: str | None = None  # of the subjects. With their means, all else above is by subject
+
+    def pooled(self, values: NDArray) -> NDArray:
+        """Bring values for each row to the samples that were tested."""
+        if self.subjects is None or self.treatment != MEANS:
+            return values
+        return subject_means(values.reshape(len(values), -1), self.subjects).reshape(
+            self.design.n_samples, *values.shape[1:]
+        )
 
 
 def read_inputs(
@@ -42,11 +55,12 @@ def read_inputs(
     y: Any,
     covariates: Any,
     strata: Any,
+    subjects: Any,
     rows: NDArray | None,
     runner: Runner,
 ) -> Inputs:
-    if selector.mixed:
-        check_sample_count(count_rows(X))
+    if selector.mixed and subjects is None:
+        check_sample_count(count_rows(X) if rows is None else len(rows))
     columns, variants = Columns.of(X).with_rows(rows), variants_of(X)
     names = variants.ids if variants else _feature_names(X)
     n_samples, n_features = columns.shape
@@ -55,9 +69,18 @@ def read_inputs(
         y, n_samples, selector.score_func, selector.rank_transform, selector.mixed, selector.tails
     )
     own = columns_of(columns.matrix, np.flatnonzero(adjusted))
-    own = [(columns.labels[j], x if rows is None else x.iloc[rows]) for j, x in own]
-    design = make_design(n_samples, covariates, strata, own)
-    warn_of_misalignment(X=X, y=y, covariates=covariates, strata=strata)
+    own = [(j, series if rows is None else series.iloc[rows]) for j, series in own]
+    design = make_design(n_samples, covariates, strata, [(columns.labels[j], x) for j, x in own])
+    warn_of_misalignment(X=X, y=y, covariates=covariates, strata=strata, subjects=subjects)
+    codes, treatment = subject_codes(subjects, n_samples), None
+    if codes is not None:
+        treatment, target, design = for_subjects(target, design, codes)
+        columns, n_samples = (
+            columns.by_subject(codes) if treatment == MEANS else columns,
+            design.n_samples,
+        )
+    if selector.mixed or treatment == RANDOM:
+        check_sample_count(n_samples, "a random intercept" if treatment == RANDOM else None)
     screened = columns.subset(~adjusted)
     kinship = Kinship(screened.background(), runner)
     if selector.mixed and kinship.columns.shape[1] < n_samples:
@@ -66,7 +89,9 @@ def read_inputs(
             f"for {n_samples:,} samples. It then absorbs much of each feature's own effect. "
             f"Give all features, or {either('set mixed=False', 'leave out --mixed')}."
         )
-    return Inputs(columns, names, variants, adjusted, target, design, screened, kinship)
+    return Inputs(
+        columns, names, variants, adjusted, target, design, screened, kinship, own, codes, treatment
+    )
 
 
 def with_names(X: Any) -> Any:

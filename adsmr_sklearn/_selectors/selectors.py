@@ -117,8 +117,8 @@ class RecallSelector(BaseScreener):
     confidence : float, default=0.9
         The chance of keeping that share, at most 0.995.
     min_strength : "auto" or float, default="auto"
-        The mean |z| from which a feature counts as a signal, at least 1. "auto" is the |z|
-        that ten of m null features exceed. For any test, |z| is that of the same p-value.
+        The mean |z| from which a feature counts as a signal, at least 1. "auto" is 0.3 above
+        the |z| that ten of m null features exceed. For any test, |z| is that of the same p-value.
     {parameters}
     min_strength_ : float
         The strength that was used.

@@ -13,8 +13,9 @@ from .._kernels.product import make_product_plan
 from .._kinship.kinship import Kinship
 from .._kinship.mixed import fit_mixed_model
 from .._kinship.products import precision
-from .._kinship.spectrum import Spectrum
+from .._kinship.spectrum import Spectrum, subject_spectrum
 from .._models.design import Design
+from .._models.missingness import MissingnessTest
 from .._models.target import Target, fit_null_model
 
 
@@ -37,11 +38,14 @@ class Study:
             stand_in.check_degrees_of_freedom(self.n_pcs + 2)
             self._plan(stand_in, None, columns)
         spectrum = kinship.spectrum if self.target.mixed else None
+        if design.subjects is not None:
+            with kinship.algebra():
+                spectrum = subject_spectrum(design.subjects)
         if self.n_pcs:
             design = design.with_term(name, kinship.components(self.n_pcs)[1])
-        with kinship.algebra() if self.target.mixed else nullcontext():
+        with kinship.algebra() if spectrum else nullcontext():
             plan = self._plan(design, spectrum, columns)
-        return run_scan(columns, plan, design, kinship.runner)
+        return run_scan(columns, plan, design, kinship.runner, MissingnessTest.of(self.target))
 
     def _plan(self, design: Design, spectrum: Spectrum | None, columns: Columns) -> Plan:
         """With the `spectrum` of a relationship matrix, the model is a mixed one."""
@@ -51,7 +55,7 @@ class Study:
         model = fit_null_model(target, design)
         if spectrum is not None:
             model = fit_mixed_model(target.values, design, spectrum, precision(*columns.shape))
-        return make_product_plan(model, columns, *draws)
+        return make_product_plan(replace(model, n_rows=design.n_rows), columns, *draws)
 
 
 def scan_study(columns: Columns, study: Study, kinship: Kinship) -> Scan:
@@ -76,4 +80,4 @@ def _settings(columns: Columns, study: Study, kinship: Kinship) -> tuple:
         quiet = Kinship(kinship.columns, replace(kinship.runner, verbose=0))
         target = replace(target, test=replace(study, n_permutations=1).scan(columns, quiet))
     numbers = int(study.n_pcs), int(study.n_permutations), study.seed
-    return vars(target), design.matrix(), design.groups, numbers
+    return vars(target), design.matrix(), design.groups, design.n_rows, design.subjects, numbers

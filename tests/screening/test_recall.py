@@ -37,6 +37,21 @@ def test_the_promise_where_noise_is_shared(cell):
     assert np.median(runs[:, -1]) < 2.5  # keeping everything would be 8
 
 
+@pytest.mark.parametrize(("design", "share"), [("two_factor", 0.02), ("blocks_200", 0.02)])
+def test_the_promise_at_its_own_floor(design, share):
+    """The cells that fail most, at the level that fails most."""
+    data = make_statistics(
+        design, signal_proportion=share, strength=0, n_runs=60, n_null=200, random_state=0
+    )
+    options = {"recall": 0.8, "confidence": 0.8, "null_pvalues": data.null_pvalues}
+    floor, failed = screen(data.pvalues[0], "recall", **options).min_strength, []
+    for z, truth in zip(data.z, data.truth, strict=True):
+        kept = screen(recall.two_sided(z + floor * truth), "recall", **options).support
+        failed.append(kept[truth].mean() < 0.8)
+        assert kept.mean() < 0.5
+    assert_at_most(failed, 0.2)
+
+
 def test_the_promise_for_several_classes():
     failed, kept, n_strong = next(recall_planted.classes(range(1), 1000)).T
     assert_at_most(failed, 0.1)
@@ -69,7 +84,7 @@ def test_the_estimate_follows_the_truth():
     assert (curve["lower_bound"] <= curve["recall"] + 0.01).all()
     assert curve.iloc[[0, -1]].to_numpy().tolist() == [[0, 0], [1, 1]]
     assert (curve.diff().dropna() >= 0).all(axis=None)
-    assert curve.attrs["min_strength"] == pytest.approx(3.481, abs=1e-3)
+    assert curve.attrs["min_strength"] == pytest.approx(3.481 + 0.3, abs=1e-3)
 
 
 @settings(max_examples=12)

@@ -16,9 +16,10 @@ from ..._files.tables.table import Table
 from ..._joint.holdout import HoldOut, check_joint_model
 from ..._joint.problem import Covariates, Problem
 from ..._models.cox import looks_like_survival
+from ..._models.repeats import MEANS, RANDOM, WITHIN
 from ..._screening.policy import RULES, Policy
 from ..._screening.screen import make_policy
-from ..._selectors.base import feature_means, run_screen
+from ..._selectors.base import count_missing_values, feature_means, run_screen
 from ..._selectors.selectors import (
     SELECTORS,
 )
@@ -26,6 +27,16 @@ from ..._utils.warnings import warn
 from ..exclusions import Exclusions
 from ..outputs.analysis import Analysis
 from .loci import add_credible_sets
+
+_TREATMENTS: dict[str | None, str] = {
+    MEANS: "the trait belongs to the subject, so their means are tested",
+    RANDOM: "the trait varies within them, so each has a random intercept",
+    WITHIN: "only differences within them are tested",
+}
+
+
+def describe_missing(count: int, shape: tuple[int, ...], how: str = "its feature's mean") -> str:
+    return f"{count:,} ({count / np.prod(shape):.2%}); each counts as {how}" if count else "none"
 
 
 def policy_of(flags: Namespace) -> Policy:
@@ -66,10 +77,15 @@ def screen_samples(
     X: Any,
     trait: Trait,
     covariates: pd.DataFrame,
+    subjects: pd.Series | None,
     features: pd.DataFrame,
     exclusions: tuple[Exclusions, Exclusions],
+    untested: dict[str, NDArray] | None = None,
 ) -> Analysis:
-    """Screen X. `trait` and `covariates` still have a row for each dropped sample."""
+    """Screen X. `trait` and `covariates` still have a row for each dropped sample.
+
+    `untested` marks, by reason, the columns that were made constant so as not to be tested.
+    """
     feature_exclusions, sample_exclusions = exclusions
     y, covariates = trait.values[sample_exclusions.kept], covariates[sample_exclusions.kept]
     if not np.ptp(y, axis=0).any():
@@ -94,14 +110,30 @@ def screen_samples(
         memory=flags.cache,
     )
     outcome = np.rec.fromarrays([y[:, 0] == 1, y[:, 1]]) if trait.test == "cox" else y
-    inputs = run_screen(selector, X, outcome, covariates, None)
+    subjects = None if subjects is None else subjects[sample_exclusions.kept].to_numpy()
+    ids = features["ID"].to_numpy()
+    inputs = run_screen(selector, X, outcome, covariates, None, subjects, None, ids)
     result = selector.result_
-    feature_exclusions.drop_among_kept(result.rank == 0, "constant, or explained by the covariates")
+    screened = feature_exclusions.kept.copy()
+    for reason, mask in (untested or {}).items():
+        feature_exclusions.drop_among_kept(mask[feature_exclusions.kept[screened]], reason)
+    constant = (result.rank == 0)[feature_exclusions.kept[screened]]
+    feature_exclusions.drop_among_kept(constant, "constant, or explained by the covariates")
     adjusted = [
         *describe_covariates(covariates),
         *[f"{flags.pcs} principal components"] * (flags.pcs > 0),
     ]
     notes = {"Trait": trait.describe(y), "Adjusted for": ", ".join(adjusted) or "nothing"}
+    if flags.repeats:
+        notes["Repeats"] = "a sample's rows were averaged"
+    if inputs.subjects is not None:
+        notes["Subjects"] = f"{inputs.subjects.max() + 1:,}; {_TREATMENTS[inputs.treatment]}"
+        notes["Subjects"] += "; cases count as 1" * (trait.test != selector.test_ == "linear")
+    elif flags.subject:
+        notes["Subjects"] = "each has one row"
+    notes["Missing values"] = describe_missing(
+        count_missing_values(selector), inputs.screened.shape
+    )
     if flags.mixed:
         coding = "; controls and cases are tested as 0 and 1" * (trait.test == "logistic")
         notes["Mixed model"] = f"heritability {selector.heritability_:.3f}{coding}"

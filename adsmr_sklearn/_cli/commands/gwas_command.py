@@ -21,7 +21,7 @@ from ..inputs.scheduler import connected
 from ..inputs.sheets import (
     dialect_of,
     genotyped_trait,
-    joined_covariates,
+    joined_variables,
     read_sheets,
 )
 from ..inputs.sources import open_source, source_files, source_libraries
@@ -51,9 +51,10 @@ def run(flags: Namespace) -> Analysis:
         choose_samples(flags, X, samples, variants.kept, dialect)
         present = samples.kept.copy()
         trait, columns = genotyped_trait(flags, pheno, X.samples, samples)
-        taken = [pheno.table.names[j] for j in columns]
-        covariates = joined_covariates(flags, covar, taken, X.samples, samples)
-        if flags.mixed:
+        covariates, subjects = joined_variables(
+            flags, (pheno, covar), trait, columns, X.samples, samples
+        )
+        if flags.mixed and subjects is None:
             check_sample_count(int(samples.kept.sum()))
         sound = check_quality(
             flags, X, variants, present, samples.kept, flags.pcs or flags.mixed or flags.loci
@@ -62,7 +63,9 @@ def run(flags: Namespace) -> Analysis:
         chosen = X._narrowed(variants.kept, sound)[samples.kept]
         _warn_of_sex(chosen, covariates[samples.kept])
         features = described[variants.kept]
-        analysis = screen_samples(flags, chosen, trait, covariates, features, (variants, samples))
+        analysis = screen_samples(
+            flags, chosen, trait, covariates, subjects, features, (variants, samples)
+        )
     analysis.notes |= notes
     if flags.pcs or flags.mixed or flags.loci:
         analysis.notes["Background"] = f"all {sound.sum():,} variants of sufficient quality"

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._data.reads import log_cpm, looks_like_counts
 from ..._files.matrices.expression import Matrix, SheetIds, read_joined
 from ..._files.matrices.matrix import (
     RAW_COLUMNS,
@@ -24,13 +23,16 @@ from ..._files.tables.table import Table, caseless
 from ..._utils.warnings import warn
 from ..exclusions import Exclusions
 from ..inputs.outcome import check_outcome, outcome_columns, outcome_names, read_outcome
-from ..inputs.sheets import dialect_of, joined_covariates, joined_trait, read_sheets, wanted_names
+from ..inputs.sheets import dialect_of, joined_trait, joined_variables, read_sheets, wanted_names
+from ..inputs.subject_column import SUBJECT_NAME, read_subjects
 from ..outputs.analysis import Analysis
 from .fitting import add_weights, note_layouts, screen_samples, warn_of_shared_ids
+from .preparation import prepared
 
 Features = tuple[
     NDArray, pd.Series, Exclusions
 ]  # the values and names of those that the exclusions kept
+Variables = tuple[pd.DataFrame, pd.Series | None]  # the covariates and the subjects
 # The last rows of HTSeq, the first of STAR, and a spreadsheet's own.
 _TOTALS = r"(?i)__\w+|N_(?:unmapped|multimapping|noFeature|ambiguous)|(?:grand )?totals?|sum|mean"
 
@@ -45,23 +47,25 @@ def inputs(flags: Namespace) -> list[Path]:
 
 def run(flags: Namespace) -> Analysis:
     check_outcome(flags)
-    for flag in ("covar", "id_name", "samples_in", "row_name") if not flags.pheno else ():
+    for flag in (
+        ("covar", "id_name", "samples_in", "row_name", "repeats") if not flags.pheno else ()
+    ):
         if getattr(flags, flag):
             raise ValueError(f"--{flag.replace('_', '-')} needs a sheet of samples. Give --pheno.")
     read = _with_sheet if flags.pheno else _alone
-    (X, names, features), trait, covariates, samples, tables = read(flags)
+    (X, names, features), trait, (covariates, subjects), samples, tables = read(flags)
     warn_of_dates(flags.file, names)
-    X, described = _transformed(flags, X), pd.DataFrame({"ID": names.to_numpy()})
-    analysis = screen_samples(flags, X, trait, covariates, described, (features, samples))
-    if flags.log_cpm:
-        analysis.notes["Values"] = "log2 counts per million"
+    X, untested, notes = prepared(flags, X, names.to_numpy(), trait, samples.kept)
+    described, variables = pd.DataFrame({"ID": names.to_numpy()}), (trait, covariates, subjects)
+    analysis = screen_samples(flags, X, *variables, described, (features, samples), untested)
+    analysis.notes |= notes
     add_weights(analysis)
     note_layouts(analysis, *tables)
     warn_of_shared_ids(analysis, described["ID"])
     return analysis
 
 
-def _alone(flags: Namespace) -> tuple[Features, Trait, pd.DataFrame, Exclusions, list[Table]]:
+def _alone(flags: Namespace) -> tuple[Features, Trait, Variables, Exclusions, list[Table]]:
     """Read one table that holds the features, the trait and the covariates."""
     table = read_matrix(flags.file, outcome_names(flags), dialect_of(flags))
     targets, rows, raw = outcome_columns(flags, table), np.arange(len(table)), is_plink_raw(table)
@@ -73,11 +77,15 @@ def _alone(flags: Namespace) -> tuple[Features, Trait, pd.DataFrame, Exclusions,
     samples.drop(covariates.isna().any(axis=1).to_numpy(), "with a missing covariate")
     if raw:
         table.notes.append("a PLINK .raw file, in which -9 is missing")
-    features = _from_columns(flags, table, [*targets, *adjusted], samples)
-    return features, trait, covariates, samples, [table]
+    used = [*targets, *adjusted, *table.require_all(filter(None, [flags.subject]))]
+    named = [j for j, name in enumerate(table.names) if SUBJECT_NAME.fullmatch(name)]
+    others = [j for j in [*named, *table.require_all(flags.drop)] if j not in used]
+    subjects = read_subjects(flags, table, rows, list(dict.fromkeys(others)), trait, samples)
+    features = _from_columns(flags, table, used, samples)
+    return features, trait, (covariates, subjects), samples, [table]
 
 
-def _with_sheet(flags: Namespace) -> tuple[Features, Trait, pd.DataFrame, Exclusions, list[Table]]:
+def _with_sheet(flags: Namespace) -> tuple[Features, Trait, Variables, Exclusions, list[Table]]:
     ids = SheetIds(flags.pheno, dialect_of(flags, flags.pheno_sheet), wanted_names(flags))
     matrix = read_joined(flags.file, dialect_of(flags), ids, flags.samples_in, flags.row_name)
     table, people = matrix.table, pd.DataFrame({"fid": "0", "iid": matrix.samples})
@@ -87,22 +95,25 @@ def _with_sheet(flags: Namespace) -> tuple[Features, Trait, pd.DataFrame, Exclus
     columns = outcome_columns(flags, pheno.table)
     trait = joined_trait(flags, pheno, columns, people, samples)
     taken = [pheno.table.names[j] for j in columns]
-    covariates = joined_covariates(flags, covar, taken, people, samples)
-    absent = people["iid"][pheno.join(people) < 0]
-    if len(absent) and (n_spare := len(pheno.rows) - len(people) + len(absent)) > 0:
+    covariates, subjects = joined_variables(flags, (pheno, covar), trait, columns, people, samples)
+    owners = pheno.join(people, bool(flags.repeats))[0]
+    absent = people["iid"].drop(owners)
+    if len(absent) and (n_spare := len(pheno.rows) - len(owners)) > 0:
         warn(
             f"{len(absent):,} sample(s) of {flags.file}, such as {absent.iloc[0]!r}, are not in "
             f"{flags.pheno}, and {n_spare:,} of the sheet's are not in the matrix. "
             "Check the spelling."
         )
     # A copy of the trait among the features would be found at once.
-    variables = {caseless(name) for name in [*taken, *covariates.columns]}
+    variables = {
+        caseless(name) for name in [*taken, *covariates.columns, *filter(None, [flags.subject])]
+    }
     if matrix.sample_columns is None:
         copies = [j for j, name in enumerate(table.names) if caseless(name) in variables]
         features = _from_columns(flags, table, [matrix.id_column or 0, *copies], samples)
     else:
         features = _from_rows(flags, matrix, variables, samples)
-    return features, trait, covariates, samples, [table, pheno.table, covar.table]
+    return features, trait, (covariates, subjects), samples, [table, pheno.table, covar.table]
 
 
 def _from_columns(flags: Namespace, table: Table, used: list[int], samples: Exclusions) -> Features:
@@ -140,22 +151,3 @@ def _from_rows(
     values = table.numbers(columns, rows, "Correct it, write NA, or name its row in --drop.")
     warn_of_missing_codes(table, values, columns, rows)
     return values.T, names[exclusions.kept], exclusions
-
-
-def _transformed(flags: Namespace, X: NDArray) -> NDArray:
-    counts = looks_like_counts(X)
-    if not flags.log_cpm:
-        if counts:
-            warn(
-                "The values look like raw read counts, which a sample's depth and a few large "
-                "values dominate. If they are, give --log-cpm."
-            )
-        return X
-    if np.nanmin(X) < 0 or not np.nansum(X, axis=1).all():
-        raise ValueError(
-            f"--log-cpm needs counts, but {flags.file} has a negative value, or a sample with no "
-            "reads. Leave out the flag if the values are logarithms, or else that sample."
-        )
-    if not counts:
-        warn("--log-cpm was given, but the values do not look like read counts.")
-    return log_cpm(X)

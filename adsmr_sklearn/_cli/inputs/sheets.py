@@ -1,17 +1,21 @@
 """From the sheets of traits and covariates to values for each sample of a study."""
 
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from ..._data.encoding import encode, levels_of
 from ..._files.samples.sheet import Sheet, read_sheet
 from ..._files.samples.traits import Trait, read_covariates
 from ..._files.tables.reader import Dialect
 from ..._files.tables.table import caseless
 from ..exclusions import Exclusions
 from .outcome import outcome_columns, outcome_names, read_outcome
+from .subject_column import read_subjects
 
 
 def dialect_of(flags: Namespace, sheet: str | None = None) -> Dialect:
@@ -19,7 +23,7 @@ def dialect_of(flags: Namespace, sheet: str | None = None) -> Dialect:
 
 
 def wanted_names(flags: Namespace) -> list[str]:
-    return [*outcome_names(flags), *flags.covar_name]
+    return [*outcome_names(flags), *flags.covar_name, *filter(None, [flags.subject])]
 
 
 def read_sheets(flags: Namespace, samples: pd.DataFrame, own: Sheet | None) -> tuple[Sheet, Sheet]:
@@ -43,32 +47,87 @@ def joined_trait(
     samples: pd.DataFrame,
     exclusions: Exclusions,
 ) -> Trait:
-    table, rows = sheet.table, sheet.join(samples)
-    found, plink = rows >= 0, flags.command != "table"
-    trait = read_outcome(flags, table, columns, rows[found], plink, not flags.pheno).spread(found)
-    exclusions.drop(~found, f"not in {table.path.name}")
+    table, (owners, rows) = sheet.table, sheet.join(samples, bool(flags.repeats))
+    trait = read_outcome(flags, table, columns, rows, flags.command != "table", not flags.pheno)
+    exclusions.drop(~np.isin(np.arange(len(samples)), owners), f"not in {table.path.name}")
+    known = ~trait.missing
+    by_sample = pd.DataFrame(trait.values[known]).groupby(owners[known])
+    if trait.test != "linear" and (differs := by_sample.nunique().max(axis=1) > 1).any():
+        raise ValueError(
+            f"{table.path}: the rows of the sample {samples['iid'].iloc[differs.idxmax()]!r} "
+            f"disagree on {trait.name}, and only a quantity has a mean. Correct them, or give "
+            "--trait quantitative."
+        )
+    values = by_sample.mean().reindex(range(len(samples))).to_numpy()
+    trait = replace(trait, values=values.reshape(-1, *trait.values.shape[1:]), rows=rows[known])
     exclusions.drop(trait.missing, "with a missing trait")
     return trait
 
 
 def joined_covariates(
-    flags: Namespace, sheet: Sheet, taken: list[str], samples: pd.DataFrame, exclusions: Exclusions
+    flags: Namespace,
+    sheet: Sheet,
+    taken: list[str],
+    samples: pd.DataFrame,
+    exclusions: Exclusions,
+    measured: NDArray | None,
 ) -> pd.DataFrame:
-    """The columns `taken` are the outcome's."""
+    """`taken` are the outcome's columns. If this is its sheet, it was `measured` in those rows."""
     if not (flags.covar or flags.covar_name or flags.categorical):
         return pd.DataFrame(index=range(len(samples)))
-    table, rows = sheet.table, sheet.join(samples)
+    table, (owners, rows) = sheet.table, sheet.join(samples, bool(flags.repeats))
     columns = table.require_all(flags.covar_name)
     if flags.covar and not columns:
-        columns = [j for j in sheet.variables() if table.names[j] not in taken]
-    exclusions.drop(rows < 0, f"not in {table.path.name}")
+        subject = table.find(flags.subject) if flags.subject else None
+        columns = [j for j in sheet.variables() if table.names[j] not in taken and j != subject]
+    exclusions.drop(~np.isin(np.arange(len(samples)), owners), f"not in {table.path.name}")
+    used = exclusions.kept[owners] & (True if measured is None else np.isin(rows, measured))
     plink = flags.command != "table"
-    frame = read_covariates(
-        table, columns, rows[exclusions.kept], flags.categorical, plink, sheet.labelled
+    frame = read_covariates(table, columns, rows[used], flags.categorical, plink, sheet.labelled)
+    frame.index = owners[used]
+    frame = (frame if frame.index.is_unique else _averaged(frame)).reindex(range(len(samples)))
+    exclusions.drop(frame.isna().any(axis=1).to_numpy(), "with a missing covariate")
+    return frame
+
+
+def _averaged(frame: pd.DataFrame) -> pd.DataFrame:
+    """Average rows of one label. A category that varies gives the share of each level."""
+    parts = []
+    for name, values in frame.items():
+        rows = values.groupby(level=0)
+        if values.dtype.kind == "f" or rows.nunique().max() == 1:
+            parts.append(rows.mean() if values.dtype.kind == "f" else rows.first())
+        else:
+            indicators = encode(str(name), values.dropna(), levels := levels_of(values.dropna()))
+            names = [f"{name} {level}" for level in (levels or [])[1:]]
+            parts.append(
+                pd.DataFrame(indicators, values.dropna().index, names).groupby(level=0).mean()
+            )
+    return pd.concat(parts, axis=1)
+
+
+def joined_variables(
+    flags: Namespace,
+    sheets: tuple[Sheet, Sheet],
+    trait: Trait,
+    columns: list[int],
+    samples: pd.DataFrame,
+    exclusions: Exclusions,
+) -> tuple[pd.DataFrame, pd.Series | None]:
+    """Return the covariates and the subjects. The trait came from the first sheet's `columns`."""
+    pheno, covar = sheets
+    taken, same = [pheno.table.names[j] for j in columns], covar.table.path == pheno.table.path
+    measured = (
+        trait.rows if flags.repeats and same and flags.covar_sheet == flags.pheno_sheet else None
     )
-    frame.index = np.flatnonzero(exclusions.kept)
-    exclusions.drop_among_kept(frame.isna().any(axis=1).to_numpy(), "with a missing covariate")
-    return frame.reindex(range(len(samples)))
+    covariates = joined_covariates(flags, covar, taken, samples, exclusions, measured)
+    lacking = flags.subject and pheno.table.find(flags.subject) is None
+    sheet = covar if lacking and covar.table.find(flags.subject) is not None else pheno
+    owners, rows = sheet.join(samples, bool(flags.repeats))
+    places = np.full(len(samples), -1)
+    places[owners] = rows
+    others = [j for j in sheet.variables() if sheet.table.names[j] not in [*taken, *covariates]]
+    return covariates, read_subjects(flags, sheet.table, places, others, trait, exclusions)
 
 
 def genotyped_trait(

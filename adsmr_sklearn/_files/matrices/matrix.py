@@ -18,7 +18,10 @@ from ..tables.reader import Dialect, read_table
 from ..tables.table import Table, caseless
 from .wrappers import Wrapper
 
-_ADVICE = "Correct it, write NA if it is missing, or name the column in --drop or --covar-name."
+_ADVICE = (
+    "Correct it, write NA if it is missing, or name the column in --drop or --covar-name, or in "
+    "--subject if it names who the rows come from."
+)
 _SAMPLE_NAMES = {*IID_NAMES, "fid"} - {"id"}
 RAW_COLUMNS = ["fid", "iid", "pat", "mat", "sex", "phenotype"]
 _ID_NAME = re.compile(r"(?i:(^|[_. -])(id|ids|no|nr|num|number|index|idx))\.?$|[a-z]I[Dd]$")

@@ -35,14 +35,19 @@ class Sheet:
         names = enumerate(self.table.names)
         return [j for j, name in names if j not in others and caseless(name) not in _NOT_VARIABLES]
 
-    def join(self, samples: pd.DataFrame) -> NDArray:
-        """Return each sample's row in the table, or -1."""
+    def join(self, samples: pd.DataFrame, repeats: bool) -> tuple[NDArray, NDArray]:
+        """Return the samples that have a row, and those rows. With `repeats`, all of their rows."""
         theirs, ours = self._keys(samples)
-        refuse_duplicates(self.table, theirs)
-        places = pd.Index(theirs).get_indexer(ours)
-        if (places < 0).all():
+        if not repeats:
+            refuse_duplicates(self.table, theirs, "Give --repeats mean to average them, or keep")
+        pairs = (
+            pd.DataFrame({"key": ours.to_numpy(), "sample": range(len(ours))})
+            .merge(pd.DataFrame({"key": theirs.to_numpy(), "row": self.rows}))
+            .sort_values(["sample", "row"])
+        )
+        if pairs.empty:
             raise ValueError(self._no_overlap(theirs, ours))
-        return np.append(self.rows, -1)[places]
+        return pairs["sample"].to_numpy(), pairs["row"].to_numpy()
 
     def listed(self, samples: pd.DataFrame) -> tuple[NDArray, str]:
         """Return which samples the sheet names, and what to say if it names none."""
@@ -86,14 +91,14 @@ def joined(parts: list[pd.Series]) -> pd.Series:
     return parts[0].str.cat(parts[1:], sep=" ") if len(parts) > 1 else parts[0]
 
 
-def refuse_duplicates(table: Table, ids: pd.Series) -> None:
+def refuse_duplicates(table: Table, ids: pd.Series, advice: str = "Keep") -> None:
     """`ids` is labelled by the table's rows."""
     if (repeated := ids.duplicated()).any():
         second = repeated.idxmax()
         first = (ids == ids[second]).idxmax()
         raise ValueError(
             f"{table.where(second)}: duplicate sample ID {ids[second]!r}, first seen on line "
-            f"{table.lines[first]}. Keep one row for each sample."
+            f"{table.lines[first]}. {advice} one row for each sample."
         )
 
 
@@ -234,6 +239,8 @@ def _id_column(table: Table, cells: pd.DataFrame, matches: dict[int, int]) -> in
     named = table.find(*IID_NAMES)
     # A variable of small numbers can hold some IDs, but it repeats them.
     distinct = {j: n for j, n in matches.items() if cells[j].nunique() > 0.9 * len(cells)}
+    if not any(distinct.values()):  # each sample may have several rows
+        distinct = {j: n for j, n in matches.items() if n > 0.5 * cells[j].nunique() > 5}
     most = max(distinct.values(), default=0)
     if not most or (named is not None and 2 * matches.get(named, 0) >= most):
         return next(iter(matches)) if named is None else named

@@ -1,7 +1,7 @@
 """Read the trait and the covariates from a table's columns."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ class Trait:
     values: NDArray  # floats with NaN: codes from 0 for classes; or a column for each part
     test: str
     labels: tuple[str, ...] = ()
+    rows: NDArray | None = None  # of its sheet, which gave a value
 
     @property
     def missing(self) -> NDArray:
@@ -46,12 +47,6 @@ class Trait:
             f"{self.name}, read as case-control: {counts[1]} cases (coded {self.labels[1]}) "
             f"and {counts[0]} controls (coded {self.labels[0]})"
         )
-
-    def spread(self, matched: NDArray) -> "Trait":
-        """Put the values at the places where `matched` holds, and NaN elsewhere."""
-        values = np.full((len(matched), *self.values.shape[1:]), np.nan)
-        values[matched] = self.values
-        return replace(self, values=values)
 
 
 def read_column(

@@ -89,6 +89,7 @@ class ScreenedBayes(ScreenedEstimator):
         strata: Any = None,
         groups: Any = None,
         sample_weight: Any = None,
+        subjects: Any = None,
     ) -> "Self":
         """Screen the features, and sample the model's posterior.
 
@@ -107,6 +108,10 @@ class ScreenedBayes(ScreenedEstimator):
         sample_weight : array-like of shape (n_samples,), optional
             The precision of each row's error; only their ratios matter. A 0 drops the row, from
             the screen too. The screen gives all other rows the same weight.
+        subjects : array-like of shape (n_samples,), optional
+            Labels, where several rows come from one person or animal. The screen respects them,
+            and so do the folds if there are no `groups`. If y is the same in a subject's rows, the
+            model is fitted to their means.
 
         Returns
         -------
@@ -119,7 +124,8 @@ class ScreenedBayes(ScreenedEstimator):
         selector, classify = self._make_selector(), is_classifier(self)
         seed = draw_seed(self.random_state)
         settings = Settings(n_sweeps, self.n_chains, seed, self.n_jobs, self.verbose)
-        data = self._read(X, y, sample_weight, covariates=covariates, strata=strata, groups=groups)
+        labels = {"strata": strata, "groups": groups, "subjects": subjects}
+        data = self._read(X, y, sample_weight, covariates=covariates, **labels)
         problem = screened_problem(selector, data)
         predictor, posteriors, draws = fit_bayes(
             problem, settings, classify, data.group_codes(), with_draws=not classify

@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 from ..._engine.threads import blas_threads, single_threaded_blas
 from ..._kinship.kinship import EXACT_MAX_SAMPLES
+from ..._models.repeats import RANDOM, WITHIN
 from ..._utils.flag_names import either
 from ..._utils.warnings import warn
 from ..background import background_of
@@ -46,8 +47,14 @@ def fit_bayes(
     with_draws: bool = False,
 ) -> BayesFit:
     y, spectrum = problem.y, background_of(problem)
+    if problem.treatment in (RANDOM, WITHIN):
+        warn(
+            "The outcome varies within subjects. The screen and the folds allow for that, but the "
+            "model takes each row's error as independent. So what a subject's rows share counts "
+            "as explained by the features, and its standard deviations can be too small."
+        )
     outcomes = outcomes_of(y, classify)
-    folds = calibration_folds(y, groups, settings.seed) if classify else []
+    folds = calibration_folds(y, problem.of_samples(groups), settings.seed) if classify else []
     n_sweeps = settings.n_sweeps or N_SWEEPS
     n_short = max(min(n_sweeps, 100), n_sweeps // 2)  # for one chain in each fold
     total = (n_sweeps * settings.n_chains + n_short * len(folds)) * len(outcomes)

@@ -1,11 +1,10 @@
 """Turn the predictions of class indicators into probabilities, by held-out folds."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, special
-from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
+
+from ..folds import make_folds
 
 N_FOLDS = 4
 PRIOR_SD = 0.5
@@ -13,17 +12,12 @@ PRIOR_SD = 0.5
 
 def calibration_folds(y: NDArray, groups: NDArray | None, seed: int) -> list[NDArray]:
     """Return the held-out rows of each fold."""
-    most = np.bincount(y.astype(int)).max() if groups is None else len(set(groups))
-    if most < 2:
+    if (most := int(np.bincount(y.astype(int)).max())) < 2:
         raise ValueError(
-            "The classifier calibrates its probabilities on held-out folds, which needs "
-            + ("several samples of a class." if groups is None else "at least two groups.")
+            "The classifier calibrates its probabilities on held-out folds, which needs several "
+            "samples of a class."
         )
-    kind = StratifiedKFold if groups is None else StratifiedGroupKFold
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # of a class that some fold lacks
-        cv = kind(min(N_FOLDS, int(most)), shuffle=True, random_state=seed % 2**32)
-        return [test for _, test in cv.split(y, y, groups) if test.size]
+    return [test for _, test in make_folds(y, groups, min(N_FOLDS, most), True, seed)]
 
 
 def fit_scaling(scores: NDArray, indicators: NDArray, weights: NDArray) -> tuple[float, NDArray]:

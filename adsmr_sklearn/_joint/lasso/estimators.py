@@ -23,6 +23,7 @@ Parameters
         with no penalty.
     cv : int, cross-validation generator or iterable, default=5
         The folds, as in scikit-learn. A number gives consecutive ones, stratified for classes.
+        With `groups` or `subjects` it keeps each in one fold, and gives fewer if they are few.
     relax : bool, default=True
         Also try a blend with an unpenalised refit of the chosen features: a half, or all.
     n_jobs : int, optional

@@ -10,8 +10,9 @@ from sklearn.model_selection import PredefinedSplit, check_cv
 
 from ..._data.containers import count_rows
 from ..._selectors.selectors import AdSMRSelector
-from ..._utils.checks import check_switch
+from ..._utils.checks import check_switch, is_integer
 from ..estimator import FORMAT_VERSION, ScreenedEstimator
+from ..folds import make_folds
 from ..predictor import LinearPredictor
 from ..training import Training
 from .paths import Path
@@ -45,6 +46,7 @@ class ScreenedCV(ScreenedEstimator):
         strata: Any = None,
         groups: Any = None,
         sample_weight: Any = None,
+        subjects: Any = None,
     ) -> "Self":
         """Screen each fold and all samples, choose the penalty, and fit.
 
@@ -59,10 +61,15 @@ class ScreenedCV(ScreenedEstimator):
         strata : array-like of shape (n_samples,), optional
             Groups for the screen alone. To predict from them, make them a covariate too.
         groups : array-like of shape (n_samples,), optional
-            Labels for a `cv` such as `GroupKFold`.
+            Labels whose rows stay in one fold, under an integer `cv` or one such as `GroupKFold`.
+            They play no part in the screen.
         sample_weight : array-like of shape (n_samples,), optional
             Each row's precision, which weighs its loss; only their ratios matter. A 0 drops the
             row, from the screen too. The screen gives all other rows the same weight.
+        subjects : array-like of shape (n_samples,), optional
+            Labels, where several rows come from one person or animal. The screen respects them,
+            and so do the folds if there are no `groups`. If y is the same in a subject's rows, the
+            model is fitted to their means.
 
         Returns
         -------
@@ -70,7 +77,8 @@ class ScreenedCV(ScreenedEstimator):
         """
         check_switch("relax", self.relax)
         selector = self._make_selector()
-        data = self._read(X, y, sample_weight, covariates=covariates, strata=strata, groups=groups)
+        labels = {"strata": strata, "groups": groups, "subjects": subjects}
+        data = self._read(X, y, sample_weight, covariates=covariates, **labels)
         splits = self._splits(data)
         tuned = tune_lasso(selector, data, splits, self._path, self.relax, self.n_jobs)
         predictor = tuned.solver.predictor(tuned.penalty, tuned.blend)
@@ -90,10 +98,15 @@ class ScreenedCV(ScreenedEstimator):
 
     def _splits(self, data: Training) -> list:
         """Return the folds, as places among the rows that have a weight."""
+        groups = data.group_codes()
+        if groups is not None and groups.any() and (self.cv is None or is_integer(self.cv)):
+            return make_folds(
+                data.y, groups, 5 if self.cv is None else self.cv, is_classifier(self)
+            )
         cv = check_cv(self.cv, data.y, classifier=is_classifier(self))
         numbered = isinstance(self.cv, Iterable | PredefinedSplit)  # by all rows of X
         if data.rows is None or not numbered:
-            return list(cv.split(np.empty((len(data.y), 0)), data.y, data.group_codes()))
+            return list(cv.split(np.empty((len(data.y), 0)), data.y, groups))
         every = np.arange(count_rows(data.X))
         pairs = ([np.flatnonzero(np.isin(data.rows, every[x])) for x in p] for p in cv.split())
         return [pair for pair in pairs if pair[1].size]

@@ -91,7 +91,9 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
     def _default_selector(self) -> Any:
         return AdSMRSelector(mixed=True)
 
-    def fit(self, X: Any, y: Any, covariates: Any = None, strata: Any = None) -> "Self":
+    def fit(
+        self, X: Any, y: Any, covariates: Any = None, strata: Any = None, subjects: Any = None
+    ) -> "Self":
         """Screen the features, and find the credible sets.
 
         Parameters
@@ -104,6 +106,9 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
             Variables to adjust for. Text and categories become indicators.
         strata : array-like of shape (n_samples,), optional
             Group labels, which are adjusted for too.
+        subjects : array-like of shape (n_samples,), optional
+            Labels, where several rows come from one person or animal. They are treated as in the
+            screen.
 
         Returns
         -------
@@ -122,7 +127,9 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
                 "class against the rest. For small counts, give y as floats."
             )
         values = pd.Series(target.values, y.index) if isinstance(y, pd.Series) else target.values
-        data = read_training(X, values, None, None, False, covariates=covariates, strata=strata)
+        data = read_training(
+            X, values, None, None, False, covariates=covariates, strata=strata, subjects=subjects
+        )
         problem = screened_problem(selector, data)
         found_sets = find_loci(problem, self.coverage, self.min_correlation)
         sets, variants = [each.members for each in found_sets.sets], variants_of(X)

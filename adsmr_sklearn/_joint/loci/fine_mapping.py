@@ -10,6 +10,7 @@ from ..._data.columns import Columns
 from ..._data.standardise import standardise
 from ..._engine.threads import single_threaded_blas
 from ..._kinship.kinship import Kinship
+from ..._kinship.spectrum import subject_spectrum
 from ..._utils.warnings import warn
 from ..background import background_of
 from ..problem import Problem
@@ -75,6 +76,10 @@ def fine_map(problem: Problem, y: NDArray, coverage: float, min_correlation: flo
     # A predictor leaves the strata to the screen. Here they would confound.
     fixed = np.hstack([problem.fixed, problem.design.basis()])
     with single_threaded_blas():
+        if spectrum and problem.design.subjects is not None:  # a subject's errors are correlated
+            subjects = subject_spectrum(problem.design.subjects)
+            correlation = subjects.heritability(y, problem.design.basis())
+            spectrum = spectrum.correlated(subjects.power(correlation, -0.5))
         space, peak = Rotated(fixed, problem.precisions, spectrum), np.ptp(y)
         y = space.adjusted(space.rotate((y - y.mean()) / peak))  # so that squares cannot overflow
         spread = np.sqrt(y @ y / space.df)

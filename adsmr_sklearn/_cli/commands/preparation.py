@@ -1,0 +1,102 @@
+"""What `adsmr table` does to the values before the screen: counts, and missing ones."""
+
+from argparse import Namespace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import special
+
+from ..._data.block import Block
+from ..._data.reads import log_cpm, looks_like_counts, typical_reads
+from ..._files.samples.traits import Trait
+from ..._models.design import orthonormal, unit_columns
+from ..._models.missingness import MissingnessTest, informative, listed
+from ..._models.target import Target
+from ..._utils.warnings import warn
+from .fitting import describe_missing
+
+MIN_COUNT = 3  # reads, below which the logarithm still depends on the depth
+_LEAST_SPREAD = 0.1  # of the log depth that goes with the trait: two equal groups 22% apart
+
+
+def prepared(
+    flags: Namespace, X: NDArray, names: NDArray, trait: Trait, kept: NDArray
+) -> tuple[NDArray, dict[str, NDArray], dict[str, str]]:
+    """Return the values; the features that are not to be tested, by reason; and notes."""
+    y, untested, notes = trait.values[kept], {}, {}
+    _check_counts(flags, X)
+    least = flags.min_count
+    if flags.log_cpm and (depth := _uneven_depth(X, y, trait.test)):
+        least = MIN_COUNT if least is None else least
+        warn(
+            f"The samples' depth goes with the trait, over a range of {depth:.1f}-fold. Genes "
+            "with few reads then seem to differ"
+            + (f", so those with under {least:g} are not tested" if least else "")
+            + ". --min-count chooses that limit."
+        )
+    if least:
+        untested[f"with under {least:g} reads at a low depth"] = typical_reads(X) < least
+    if flags.log_cpm:
+        X, notes["Values"] = log_cpm(X), "log2 counts per million"
+    if n_missing := np.count_nonzero(np.isnan(X)):
+        how = "its feature's mean (--impute chooses)"
+        if flags.impute == "low":
+            X, how = _below_detection(X), "its feature's least value, less one standard deviation"
+        elif trait.test in ("logistic", "anova") and (found := _of_one_class(X, y)).any():
+            untested["measured in one class only"] = found
+            warn(
+                f"{found.sum():,} feature(s) are measured in one class only, and so were not "
+                f"tested: {listed(names[found])}. If missing means below detection, they are "
+                "among the strongest signals: give --impute low."
+            )
+        notes["Missing values"] = describe_missing(int(n_missing), X.shape, how)
+    for mask in untested.values():
+        X[:, mask] = 0
+    return X, untested, notes
+
+
+def _check_counts(flags: Namespace, X: NDArray) -> None:
+    counts = looks_like_counts(X)
+    flag = "--log-cpm" if flags.log_cpm else "--min-count" if flags.min_count else None
+    if flag and (np.nanmin(X) < 0 or not np.nansum(X, axis=1).all()):
+        raise ValueError(
+            f"{flag} needs counts, but {flags.file} has a negative value, or a sample with no "
+            "reads. Leave out the flag if the values are logarithms, or else that sample."
+        )
+    if counts and not flags.log_cpm:
+        warn(
+            "The values look like raw read counts, which a sample's depth and a few large "
+            "values dominate. If they are, give --log-cpm."
+        )
+    elif flag and not counts:
+        warn(f"{flag} was given, but the values do not look like read counts.")
+
+
+def _uneven_depth(counts: NDArray, y: NDArray, test: str) -> float | None:
+    """Return the ratio of the depths that the trait predicts, if it is real and matters."""
+    logs = np.log(np.nansum(counts, axis=1))
+    logs -= logs.mean()
+    columns = pd.get_dummies(y).to_numpy(float) if test == "anova" else y.reshape(len(y), -1)
+    basis = orthonormal(unit_columns(columns[:, np.ptp(columns, axis=0) > 0]))
+    fitted, k = basis @ (basis.T @ logs), basis.shape[1]
+    if fitted.std() < _LEAST_SPREAD:
+        return None
+    pvalue = special.betainc((len(y) - k - 1) / 2, k / 2, max(1 - fitted.var() / logs.var(), 0))
+    return float(np.exp(np.ptp(fitted))) if pvalue < 0.05 else None
+
+
+def _below_detection(X: NDArray) -> NDArray:
+    """One value for each feature, and on its own scale, whether that is a logarithm or not."""
+    frame = pd.DataFrame(X, copy=False)
+    spreads = frame.std()
+    typical = spreads[spreads > 0].median() if (spreads > 0).any() else 1.0
+    return np.where(np.isnan(X), frame.min() - spreads.where(spreads > 0, typical), X)
+
+
+def _of_one_class(X: NDArray, y: NDArray) -> NDArray:
+    """Mark the features whose values, beyond chance, all lie in one class."""
+    pvalues = MissingnessTest.of(Target("anova", y, False)).run(Block(X, np.empty(0)))[1]
+    found = np.isin(np.arange(X.shape[1]), informative(pvalues))
+    found[found] = pd.DataFrame(~np.isnan(X[:, found])).groupby(y).any().sum() == 1
+    return found

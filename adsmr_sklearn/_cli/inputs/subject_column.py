@@ -1,0 +1,56 @@
+"""`--subject`, and a warning if it seems to be needed."""
+
+import re
+from argparse import Namespace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..._data.subjects import is_per_subject
+from ..._files.samples.traits import Trait
+from ..._files.tables.numbers import is_missing, looks_numeric
+from ..._files.tables.table import Table
+from ..._utils.warnings import warn
+from ..exclusions import Exclusions
+
+SUBJECT_NAME = re.compile(
+    r"(?i)(host.?)?(subj(ect)?|patient|donor|individual|participant|person|animal|mouse|pid)"
+    r".?(id|no|nr|number|name|code)?"
+)
+
+
+def read_subjects(
+    flags: Namespace,
+    table: Table,
+    rows: NDArray,
+    others: list[int],
+    trait: Trait,
+    exclusions: Exclusions,
+) -> pd.Series | None:
+    """`rows` has each sample's row, or -1. `others` are the columns that have no role."""
+    if flags.subject:
+        cells = table.column(table.require(flags.subject), rows)
+        exclusions.drop((rows < 0) | is_missing(cells), "with no subject")
+        return cells
+    y, columns = trait.values[exclusions.kept], others[:200]
+    for j, cells in table.text(columns).iloc[rows[exclusions.kept]].items() if columns else ():
+        if _looks_like_subjects(table.names[j], cells, y):
+            warn(
+                f"The column {table.names[j]!r} looks like subjects: it has {cells.nunique():,} "
+                f"values for {len(cells):,} samples. Rows of one subject are not independent, and "
+                f"noise then passes for signal. If that is so, give --subject {table.names[j]}."
+            )
+            break
+    return None
+
+
+def _looks_like_subjects(name: str, cells: pd.Series, y: NDArray) -> bool:
+    known = ~is_missing(cells)
+    codes, labels = pd.factorize(cells[known])
+    if SUBJECT_NAME.fullmatch(name):
+        return 2 < len(labels) < len(codes)
+    # Many small groups of labels, each with one outcome.
+    small = len(labels) >= 8 and len(labels) + 8 <= len(codes) <= 30 * len(labels)
+    is_text = small and not looks_numeric(pd.Series(labels)).any()
+    return is_text and known.mean() > 0.9 and np.ptp(y) > 0 and is_per_subject(y[known], codes)
