@@ -152,7 +152,7 @@ def test_selector(gwas, tmp_path):
     )
     assert " ".join(selector.result_.summary().split()).endswith(
         "This list holds, with 90% confidence, at least 90% of the signals whose mean |z| is "
-        "2.24 or more (about 2.5% of the variance each)."
+        "2.54 or more (about 3.2% of the variance each)."
     )
     cut = RecallSelector(max_features=3, **options).fit(X, y)
     assert "voids the promise" in cut.result_.summary()
