@@ -1,13 +1,17 @@
 PYTHON ?= python3
+# Idle BLAS threads would otherwise spin on the cores of the other test workers.
+PYTEST = OPENBLAS_THREAD_TIMEOUT=4 .venv/bin/pytest -q -rs -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint
+.PHONY: demo test test-slow lint
 
 demo: .venv-demo/ready
 	.venv-demo/bin/adsmr demo --seed 0
 
-# Idle BLAS threads would otherwise spin on the cores of the other test workers.
 test: .venv/ready
-	OPENBLAS_THREAD_TIMEOUT=4 .venv/bin/pytest -q -rs -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/ready
+	$(PYTEST) -m slow
 
 lint: .venv/ready
 	.venv/bin/ruff check .

@@ -70,6 +70,7 @@ def test_shell_examples(files):
         assert main([x for word in words for x in sorted(glob.glob(word)) or [word]]) == 0
 
 
+@pytest.mark.slow
 def test_the_study_of_the_paper_in_quick_form(tmp_path, capsys):
     paper.main(["--quick", "--figures", str(tmp_path)])
     assert capsys.readouterr().out.count("###") == 6

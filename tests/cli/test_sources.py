@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from ..helpers import run
 
 
+@pytest.mark.slow
 def test_hlc_in_every_format(adsmr, hlc):
     def plink(*flags):
         run("plink2", "--bfile", hlc, "--threads", 1, *flags)

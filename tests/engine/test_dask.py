@@ -46,6 +46,7 @@ def test_workers_read_their_own_blocks(client, wide, tmp_path, monkeypatch, larg
     assert all(len(transfers) <= 1 for transfers in sent.values())  # the responses, once
 
 
+@pytest.mark.slow
 def test_a_killed_worker_changes_nothing(client, wide, tmp_path, monkeypatch):
     G, y = read_plink(write_bed(tmp_path / "x", wide[0])), wide[1]
     expected, before = fit(G, y, n_permutations=1000), client.run(os.getpid)

@@ -241,6 +241,7 @@ def test_units_play_no_part(x_power, y_power, shift):
     assert model.coef_[5] == model.inclusion_probability_[5] == 0
 
 
+@pytest.mark.slow
 def test_x_is_never_held_as_floats():
     X, y, _ = make_gwas(600, 60_000, n_causal=5, random_state=0)
     regressor(40).fit(X[:, :1000], y)

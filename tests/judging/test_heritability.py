@@ -12,6 +12,7 @@ from ..helpers import Z, need
 
 
 @pytest.mark.parametrize("n_parts", [1, 2])
+@pytest.mark.slow
 def test_against_gemma(mouse, tmp_path, n_parts):
     need("gemma")
     X, y = real_data.mouse()
@@ -40,6 +41,7 @@ def test_against_a_direct_search_with_covariates(rng):
     assert result.total == pytest.approx(best, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_simulated_values_lie_within_their_errors(rng):
     X = stats.zscore(make_gwas(400, 300, random_state=0)[0])
     errors = []

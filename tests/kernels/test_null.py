@@ -97,6 +97,7 @@ def confounded_strata(rng):
         confounded_strata,
     ],
 )
+@pytest.mark.slow
 def test_error_rate_on_noise(noise, rng):
     found = []
     for seed in range(400):

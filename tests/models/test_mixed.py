@@ -166,6 +166,7 @@ def test_power_beside_a_background(rng, skewed):
         assert selector.support_[seed]
 
 
+@pytest.mark.slow
 def test_the_mice_against_gemma(mouse, tmp_path):
     need("gemma")
     X, y = real_data.mouse()
