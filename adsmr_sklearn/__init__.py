@@ -10,6 +10,7 @@ from ._version import __version__
 if TYPE_CHECKING:
     from . import datasets, heritability, metrics, plotting
     from ._files.genotypes.bgen import read_bgen
+    from ._files.genotypes.hapmap import read_hapmap
     from ._files.genotypes.plink import read_plink
     from ._files.genotypes.vcf import read_vcf
     from ._files.sumstats.results import read_sumstats
@@ -46,6 +47,7 @@ __all__ = [
     "metrics",
     "plotting",
     "read_bgen",
+    "read_hapmap",
     "read_plink",
     "read_sumstats",
     "read_vcf",
@@ -57,7 +59,7 @@ _HOMES = {
     **{name: "._selectors.selectors" for name in __all__ if name.endswith("Selector")},
     **{name: "._joint.bayes.bayes_estimators" for name in __all__ if "Bayes" in name},
     **dict.fromkeys(["ScreenedLassoCV", "ScreenedLogisticCV"], "._joint.lasso.estimators"),
-    **{f"read_{name}": f"._files.genotypes.{name}" for name in ("bgen", "plink", "vcf")},
+    **{f"read_{name}": f"._files.genotypes.{name}" for name in ("bgen", "hapmap", "plink", "vcf")},
     "CredibleSetSelector": "._joint.loci.credible_sets",
     "ScreeningResult": "._screening.result",
     "read_sumstats": "._files.sumstats.results",

@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 
 import adsmr_sklearn
 from adsmr_sklearn._joint.bayes import posterior
+from adsmr_sklearn.datasets import make_gwas
 
 from . import rivals
 from .real_data import CACHE
@@ -160,10 +161,33 @@ def every_feature() -> None:
     print_table("Against watching every feature, on two folds", ["Trait", *methods], rows)
 
 
+def middling() -> None:
+    """One trait says little of a number of causes, so draw several, each with a large test set."""
+
+    def lead(n_causes: int, seed: int) -> float:
+        path = CACHE / "prediction" / "lead" / f"{n_causes} {seed}.pkl"
+        if not path.exists():
+            X, y, _ = make_gwas(
+                1800, 10_000, n_causal=n_causes, heritability=0.6, random_state=seed
+            )
+            with warnings.catch_warnings(), threadpool_limits(1):
+                warnings.simplefilter("ignore")
+                ours, theirs = (fit(X[:800], y[:800], X[800:]) for fit in (_bayes, _screened_lasso))
+            path.parent.mkdir(exist_ok=True)
+            gain = metrics.r2_score(y[800:], ours[:, 0]) - metrics.r2_score(y[800:], theirs)
+            path.write_bytes(pickle.dumps(gain))
+        return pickle.loads(path.read_bytes())
+
+    leads = {n: np.array([lead(n, seed) for seed in range(1000, 1008)]) for n in (25, 40, 60)}
+    rows = [[n, with_error(values, 3, "+")] for n, values in leads.items()]
+    print_table("Lead over the screened Lasso, in eight traits each", ["Causes", "R²"], rows)
+
+
 def main() -> None:
     print_machine()
     quantities(list(QUANTITIES), "R² on real traits")
     quantities(list(SIMULATED), "R² on simulated traits")
+    middling()
     classes()
     other_samplers()
     every_feature()

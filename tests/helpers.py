@@ -126,3 +126,13 @@ def disguised(X, variants, rng, flip):
     other["CHROM"] = "chr" + other["CHROM"].replace("MT", "M")
     order = rng.permutation(len(other))
     return np.where(swapped, 2 - X, X)[:, order], other.iloc[order].assign(ID=".")
+
+
+def write_hapmap(path, calls, alleles="A/G"):
+    """`calls` is text, with a row for each sample."""
+    leading = "rs# alleles chrom pos strand assembly# center protLSID assayLSID panelLSID QCcode"
+    rows = [[*leading.split(), *(f"line{i}" for i in range(len(calls)))]]
+    for j, column in enumerate(calls.T):
+        rows.append([f"v{j}", alleles, "1A", str(1000 * (j + 1)), "+", *["NA"] * 6, *column])
+    path.write_text("".join("\t".join(row) + "\n" for row in rows))
+    return path

@@ -2,6 +2,7 @@
 
 import argparse
 import codecs
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
@@ -43,7 +44,7 @@ def _typed(convert: Callable, valid: Callable, expected: str) -> Callable[[str],
         try:
             if valid(value := convert(text)):
                 return value
-        except (ValueError, LookupError):
+        except (ValueError, LookupError, re.error):
             pass
         raise argparse.ArgumentTypeError(f"must be {expected}; got {text!r}")
 
@@ -102,6 +103,10 @@ def _add_dialect(parser: argparse.ArgumentParser) -> None:
     add("--encoding", type=encoding, metavar="NAME", help="if it is not Unicode, such as cp1250")
     add("--decimal", choices=("point", "comma"), help="the decimal mark")
     add("--sheet", metavar="NAME", help="of a workbook in which several hold data")
+    codes = "further codes for a missing value, such as -999; or none"
+    add("--na-values", **_NAMES, help=codes)
+    add("--no-header", action="store_true", help="the first line is data; call columns by number")
+    add("--check", action="store_true", help="say how the files are read, and stop")
 
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
@@ -160,7 +165,10 @@ def _add_genotypes(parser: argparse.ArgumentParser) -> None:
     add("--pfile", **several, metavar="PREFIX", help="pgen, pvar and psam files")
     add("--vcf", "--bcf", **several, metavar="FILE", help="VCF, gzipped or not, or BCF")
     add("--bgen", **several, metavar="FILE", help="BGEN; like the others, one file or several")
+    add("--hapmap", **several, metavar="FILE", help="HapMap text")
     add = parser.add_argument
+    pairs = _typed(int, lambda value: 1 <= value <= 999, "a whole number from 1 to 999")
+    add("--chr-set", type=pairs, metavar="N", help="the number of autosomes, if not a human's 22")
     add("--dosage", metavar="FIELD", help="read this field of the VCF, such as DS, and not GT")
     add("--sample", metavar="FILE", help="the BGEN file's samples; default: its own IDs")
     add("--ref-first", action="store_true", help="count the BGEN file's second allele")
@@ -204,6 +212,8 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     add("--drop", **_NAMES, help="columns, or rows, that are not features")
     add("--samples-in", choices=("rows", "columns"), help="default: where the IDs of --pheno are")
     add("--row-name", metavar="COLUMN", help="the column that names the rows; default: find it")
+    pattern = _typed(str, re.compile, "a regular expression")
+    add("--id-pattern", type=pattern, metavar="REGEX", help="its first group is the ID in a name")
     add("--log-cpm", action="store_true", help="turn read counts into log2 counts per million")
     reads = _typed(float, lambda value: 0 <= value < 1e15, "a number of at least 0")
     least = "test only genes that have N reads on average, in a sample of low depth"
@@ -216,7 +226,9 @@ def _add_sumstats(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", **_FILE, help="all tests, and not only the top ones")
     add("--ld-ref", action="append", metavar="PREFIX", help="PLINK genotypes to draw the null from")
-    add("--test", metavar="NAME", help="the rows of a TEST column to use; default: the main test")
+    add(
+        "--test", metavar="NAME", help="the test or trait whose rows to use; default: the main test"
+    )
     add("--exact", action="store_true", help="take p-values at face value, even if rounded")
     add = parser.add_argument_group("clumps, as in PLINK").add_argument
     add("--loci", action="store_true", help="clump the kept variants; needs --ld-ref")

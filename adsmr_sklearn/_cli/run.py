@@ -13,6 +13,7 @@ from typing import Any
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
+from .._files.decisions import by_file, recording
 from .._utils.optional import require_all
 from .._utils.warnings import ScreeningWarning
 from .commands.fitting import policy_of
@@ -37,17 +38,21 @@ def run(command: ModuleType, flags: Namespace, own_process: bool) -> None:
     check_destination(flags.out, suffixes, inputs)
 
     limit = threadpool_limits(flags.threads) if flags.threads else nullcontext()
-    with warnings.catch_warnings(record=True) as caught, limit:
+    with warnings.catch_warnings(record=True) as caught, limit, recording() as decisions:
         warnings.simplefilter("always", ScreeningWarning)
         found = command.run(flags)
     ours = (w for w in caught if issubclass(w.category, ScreeningWarning | ConvergenceWarning))
-    found.warnings = list(dict.fromkeys(str(w.message) for w in ours))
-    if inputs:
-        found.notes = {"Input": ", ".join(dict.fromkeys(map(str, inputs)))} | found.notes
-
-    summary = outputs.write(found, flags, own_process)
-    for message in found.warnings:
+    messages = list(dict.fromkeys(str(w.message) for w in ours))
+    given = {"Input": ", ".join(dict.fromkeys(map(str, inputs)))} if inputs else {}
+    if isinstance(found, dict):  # from --check
+        notes = given | found | by_file([*decisions])
+        lines = [*map("{}: {}".format, notes, notes.values()), "", "Checked. Nothing was written."]
+    else:
+        found.warnings, found.decisions = messages, [each._asdict() for each in decisions]
+        found.notes = given | found.notes | by_file([*decisions])
+        paths = (f"  {Path(flags.out + suffix)}" for suffix in suffixes)
+        lines = [outputs.write(found, flags, own_process), "", "Wrote:", *paths]
+    for message in messages:
         say(f"adsmr: warning: {message}", sys.stderr)
     if not flags.silent:
-        paths = (f"  {Path(flags.out + suffix)}" for suffix in suffixes)
-        say("\n".join([summary, "", "Wrote:", *paths]), sys.stdout)
+        say("\n".join(lines), sys.stdout)

@@ -7,38 +7,52 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-# PLINK's numbers for the human chromosomes that have letters.
-LETTERED = {"X": "23", "Y": "24", "XY": "25", "MT": "26", "M": "26", "PAR1": "25", "PAR2": "25"}
+HUMAN = 22  # pairs of autosomes
 HAPLOID = ("Y", "MT")  # a call there is 0 or 2 to us, and 0 or 1 to PLINK 2
-_NUMBERED = {"23": "X", "24": "Y", "25": "XY", "26": "MT"}
+_LETTERS = ("X", "Y", "XY", "MT")  # PLINK numbers them in this order, after the autosomes
+_SYNONYMS = {"M": "MT", "0X": "X", "0Y": "Y", "0M": "MT"}
+_MANY = 10**9
+# Crops have names such as 1A or A01, and flies such as 2L.
+_AUTOSOME = re.compile(r"[1-9]\d*(?:[A-Z]{1,2})?|[A-D]\d{1,2}")
 
 
 def _bare(name: str) -> str:
     name = name.upper().removeprefix("CHR")
-    return str(int(name)) if name.isdecimal() else "MT" if name == "M" else name
+    return str(int(name)) if name.isdecimal() else _SYNONYMS.get(name, name)
 
 
-def standard_names(chromosomes: Iterable[str], among: Iterable[str] = ()) -> NDArray:
-    """Drop "chr", and give 23 to 26 their letters as PLINK does.
+def guess_autosomes(chromosomes: Iterable[str]) -> int:
+    """A species with a chromosome past 26 is no human, and all its numbers are autosomes."""
+    names = map(_bare, pd.unique(np.asarray(chromosomes, dtype=object)))
+    return _MANY if any(name.isdecimal() and int(name) > HUMAN + 4 for name in names) else HUMAN
 
-    A species with a chromosome past 26, here or `among` these, keeps its numbers.
-    """
+
+def standard_names(chromosomes: Iterable[str], n_autosomes: int | None = None) -> NDArray:
+    """Drop "chr", and give the four numbers after the autosomes their letters, as PLINK does."""
     codes, levels = pd.factorize(np.asarray(chromosomes, dtype=object))
-    names = [_bare(level) for level in levels]
-    if not any(name.isdecimal() and int(name) > 26 for name in [*names, *among]):
-        names = [_NUMBERED.get(name, name) for name in names]
-    return np.array(names, dtype=object)[codes]
+    first = (n_autosomes or guess_autosomes(levels)) + 1
+    letters = {str(number): name for number, name in enumerate(_LETTERS, first)}
+    return np.array([letters.get(name, name) for name in map(_bare, levels)], dtype=object)[codes]
 
 
 def is_autosome(names: NDArray) -> NDArray:
-    return named(names, [name for name in set(names) if name.isdecimal() and name != "0"])
+    return pd.Series(names).isin(list(filter(_AUTOSOME.fullmatch, set(names)))).to_numpy()
 
 
-def named(names: NDArray, wanted: Iterable[str]) -> NDArray:
+def named(names: NDArray, wanted: Iterable[str], n_autosomes: int | None = None) -> NDArray:
     """Mark the standard `names` that are `wanted`, by name or by a range such as 1-22."""
+    n_autosomes = n_autosomes or guess_autosomes(names)
+    numbers = {name: str(number) for number, name in enumerate(_LETTERS, n_autosomes + 1)}
+    numbers["PAR1"] = numbers["PAR2"] = numbers["XY"]
     listed: list[str] = []
     for word in wanted:
-        numbered = "-".join(LETTERED.get(end, end) for end in map(_bare, word.split("-")))
-        ends = re.fullmatch(r"(\d{1,3})-(\d{1,3})", numbered)
+        numbered = "-".join(numbers.get(end, end) for end in map(_bare, word.split("-")))
+        ends = re.fullmatch(r"(\d{1,4})-(\d{1,4})", numbered)
         listed += map(str, range(int(ends[1]), int(ends[2]) + 1)) if ends else [word]
-    return pd.Series(names).isin(standard_names(listed, set(names))).to_numpy()
+    return pd.Series(names).isin(standard_names(listed, n_autosomes)).to_numpy()
+
+
+def declared_autosomes(header: str) -> int | None:
+    """Read the line in which PLINK 2 notes another species, in a pvar or VCF file."""
+    found = re.search(r"##chrSet=<.*autosomePairCt=(\d+)", header)
+    return int(found[1]) if found else None

@@ -22,6 +22,10 @@ class StoredCalls(ABC):
     shape: tuple[int, int]
     _itemsize: int  # of what `_load` returns
 
+    @property
+    def _ploidy(self) -> int:
+        return 2
+
     @abstractmethod
     def _take(self, columns: slice | NDArray) -> "StoredCalls":
         """Return a lazy view of some columns that is cheap to pickle."""
@@ -45,6 +49,11 @@ class StoredCalls(ABC):
 
 def variants_of(X: Any) -> Variants | None:
     return X._variants() if isinstance(X, StoredCalls) else None
+
+
+def ploidy_of(X: Any) -> int:
+    """Return what the two alleles' counts add up to."""
+    return X._ploidy if isinstance(X, StoredCalls) else 2
 
 
 def _is_instance(X: Any, module: str, name: str) -> bool:
@@ -81,6 +90,8 @@ def column_names(X: Any) -> list | None:
     """Return the column labels of any container that has them."""
     if variants := variants_of(X):
         names: Any = variants.ids
+    elif _is_instance(X, "anndata", "AnnData"):
+        names = X.var_names
     elif _is_instance(X, "xarray", "DataArray"):
         names = X.indexes.get(X.dims[-1])
     else:
@@ -97,6 +108,8 @@ def count_rows(X: Any) -> int:
 def as_matrix(X: Any) -> Any:
     """Return X as one of the kinds below, without copying an array or a frame."""
     X = from_arrow(X)
+    if _is_instance(X, "anndata", "AnnData"):
+        X = X.X.to_memory() if hasattr(X.X, "to_memory") else X.X
     if is_dask(X) and (X.ndim != 2 or np.isnan(X.shape).any()):
         raise ValueError(
             f"A Dask array must be 2-D with known chunk sizes; got shape {X.shape}. "

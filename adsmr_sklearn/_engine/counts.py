@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._data.block import Block
 from .._data.columns import Columns
-from .._data.containers import MISSING_CALL, take_columns
+from .._data.containers import MISSING_CALL, ploidy_of, take_columns
 from .cache import Arrays
 from .runner import Runner
 from .tasks import Job
@@ -78,7 +78,7 @@ def count_genotypes(X: Any, groups: list[NDArray], runner: Runner) -> Counts:
 def allele_frequencies(X: Any, runner: Runner, columns: NDArray) -> tuple[NDArray, NDArray]:
     """Return the frequency of the counted allele in some `columns`, and their numbers of calls."""
     counts = count_genotypes(take_columns(X, columns), [np.ones(X.shape[0], bool)], runner)
-    return counts.copies[0] / np.maximum(2 * counts.n_dosages[0], 1), counts.n_dosages[0]
+    return counts.copies[0] / np.maximum(ploidy_of(X) * counts.n_dosages[0], 1), counts.n_dosages[0]
 
 
 def count_missing(X: Any, runner: Runner) -> NDArray:

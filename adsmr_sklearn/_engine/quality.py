@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._data.containers import ploidy_of
 from .._models.hardy_weinberg import departs
 from .counts import Counts, count_genotypes, count_missing
 from .runner import Runner
@@ -37,7 +38,7 @@ class VariantQuality:
     """One pass over the genotypes, which serves all filters."""
 
     def __init__(self, X: Any, chromosomes: NDArray, people: People, runner: Runner) -> None:
-        self.people = people
+        self.people, self.ploidy = people, ploidy_of(X)
         self.on_x, self.on_y, self.on_mt = (chromosomes == name for name in ("X", "Y", "MT"))
         traits = [people.present, people.counted, people.analysed]
         traits += [people.male, people.female] * bool((self.on_x | self.on_y).any())
@@ -53,7 +54,8 @@ class VariantQuality:
 
     def missingness(self) -> NDArray:
         def rate(samples: NDArray) -> NDArray:
-            n_called = self._among(samples).calls.sum(axis=1)
+            counts = self._among(samples)
+            n_called = counts.calls.sum(axis=1) if self.ploidy == 2 else counts.n_dosages
             return (samples.sum() - n_called) / max(samples.sum(), 1)
 
         present = self.people.present
@@ -75,10 +77,12 @@ class VariantQuality:
             return np.select([self.on_x, self.on_y, self.on_mt], haploid, of_everyone)
 
         copies = alleles(everyone.copies, males.copies)
-        return np.minimum(copies, 2 * alleles(everyone.n_dosages, males.n_dosages) - copies)
+        return np.minimum(
+            copies, self.ploidy * alleles(everyone.n_dosages, males.n_dosages) - copies
+        )
 
     def minor_frequencies(self) -> NDArray:
         """Return the frequency among the analysed samples' calls; 0 if there are none."""
         counts = self._among(self.people.analysed)
-        frequencies = counts.copies / np.maximum(2 * counts.n_dosages, 1)
+        frequencies = counts.copies / np.maximum(self.ploidy * counts.n_dosages, 1)
         return np.minimum(frequencies, 1 - frequencies)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._data.block import Block
 from .._data.columns import Columns
-from .._data.containers import MISSING_CALL, StoredCalls, take_columns
+from .._data.containers import MISSING_CALL, StoredCalls, ploidy_of, take_columns
 from .runner import Runner
 from .tasks import Job
 
@@ -71,9 +71,10 @@ def matched_sum(
     present = present[np.argsort(places[present], kind="stable")]
     constant = weights[:, places < 0] @ np.nan_to_num(means[places < 0])
     weights, means, turned = weights[:, present], means[present], swapped[present]
-    # w (2 - x) = 2 w - w x, where the file counts the other allele.
-    constant += 2 * weights[:, turned].sum(axis=1)
-    weights, means = np.where(turned, -weights, weights), np.where(turned, 2 - means, means)
+    # w (p - x) = p w - w x for the ploidy p, where the file counts the other allele.
+    ploidy = ploidy_of(X)
+    constant += ploidy * weights[:, turned].sum(axis=1)
+    weights, means = np.where(turned, -weights, weights), np.where(turned, ploidy - means, means)
     if isinstance(X, StoredCalls) and present.size:  # two variants can share one of its columns
         columns = Columns.of(take_columns(X, places[present]))
     else:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._data.columns import Columns
+from .._data.containers import ploidy_of
 from .._data.encoding import Encoding
 from .._data.variables import as_variables, columns_of
 from .._engine.runner import Runner
@@ -44,7 +45,7 @@ class LinearPredictor:
             total += weighted_sum(Columns.of(X).background(), *self.outside_x, runner)
 
         pairs = zip(adjusted, columns_of(X, places[split:]), swapped[split:], strict=True)
-        variables = [(int(j), 2 - x if turn else x) for j, (_, x), turn in pairs]
+        variables = [(int(j), ploidy_of(X) - x if turn else x) for j, (_, x), turn in pairs]
         total += own.apply(variables, n_samples) @ self.adjusted_coef.T
         if covariates is None and given.labels:
             warn("No covariates were given, so they count as their training means.")

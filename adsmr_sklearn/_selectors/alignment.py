@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils.validation import validate_data
 
-from .._data.containers import as_matrix, column_names, variants_of
+from .._data.containers import as_matrix, column_names, ploidy_of, variants_of
 from .._data.matching import (
     ABSENT,
     BY_POSITION,
@@ -42,7 +42,7 @@ def align(
     ours, theirs = selector._variants, variants_of(matrix)
     if ours and theirs:
         found = _find(selector, matrix, theirs, needed)
-        _judge(found, ours.take(needed), selector._means[needed] / 2, weights)
+        _judge(found, ours.take(needed), selector._means[needed] / ploidy_of(X), weights)
         return Aligned(matrix, np.where(found.usable, found.columns, -1), found.swapped)
     if not (theirs and hasattr(selector, "feature_names_in_")):
         named = matrix if theirs or column_names(X) is None else with_names(X)
@@ -67,7 +67,7 @@ def _find(selector: Any, X: Any, theirs: Variants, needed: NDArray) -> Matches:
     by_position = match_variants(ours, theirs, BY_POSITION)
     found = max(by_position, found, key=lambda matches: matches.usable.sum())
     count = partial(allele_frequencies, X, Runner(selector.n_jobs))
-    return settle_strands(found, selector._means[needed] / 2, count)
+    return settle_strands(found, selector._means[needed] / ploidy_of(X), count)
 
 
 def _judge(found: Matches, ours: Variants, frequencies: NDArray, weights: NDArray | None) -> None:

@@ -12,7 +12,14 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.columns import check_no_infinity
-from .._data.containers import StoredCalls, frame_library, frame_to_array, materialise, take_columns
+from .._data.containers import (
+    StoredCalls,
+    frame_library,
+    frame_to_array,
+    materialise,
+    ploidy_of,
+    take_columns,
+)
 from .._data.variants import Variants
 from .._utils.warnings import warn
 from .alignment import align
@@ -67,7 +74,7 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         if (places < 0).any():
             selected[:, places < 0] = np.nan
         if swapped.any():
-            selected[:, swapped] = 2 - selected[:, swapped]
+            selected[:, swapped] = ploidy_of(X) - selected[:, swapped]
         labels = getattr(self, "feature_names_in_", np.arange(X.shape[1]))
         check_no_infinity(*((selected, labels[kept]) if on_disk else (X, labels)))
         output = self._output or get_config()["transform_output"]

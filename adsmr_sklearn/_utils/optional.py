@@ -15,6 +15,8 @@ _EXTRAS = {
     "python_calamine": "tables",
     "backports": "tables",
     "distributed": "dask",
+    "anndata": "anndata",
+    "h5py": "anndata",
 }
 _NOT_ON_WINDOWS = {"pgenlib", "cyvcf2"}
 

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from .._data.chromosomes import LETTERED
 from .._screening.result import ScreeningResult
 from .._utils.checks import check_level
 from ._display import DROPPED, GUIDE, KEPT, Display, p_axis, scatter, with_display_docs
@@ -72,9 +71,13 @@ class ManhattanDisplay(Display):
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, fontsize=8, frameon=False)
 
 
+# PLINK's numbers put the lettered chromosomes in their usual order.
+_LETTERED = {"X": "23", "Y": "24", "XY": "25", "MT": "26", "M": "26", "PAR1": "25", "PAR2": "25"}
+
+
 def _natural(name: str) -> tuple[float, str]:
     bare = name.upper().removeprefix("CHR")
-    return float(bare if bare.isdecimal() else LETTERED.get(bare, "inf")), bare
+    return float(bare if bare.isdecimal() else _LETTERED.get(bare, "inf")), bare
 
 
 def _lay_out(ax: Any, chromosomes: NDArray, positions: NDArray) -> tuple[NDArray, NDArray]:

@@ -126,7 +126,6 @@ def test_case_sets_the_sign(table_with):
         ({"Y": ["<b>a</b>", *"abababababababababababa"]}, "'<b>a</b>' is a category of one"),
         ({"Y": np.arange(12)}, "12 integer codes"),
         ({"g1": [170.5, -9, 181.2, 165]}, "line 3, column 'g1': -9 looks like a code"),
-        ({"Y": [0.3, -1.2, -999, 0.8]}, "line 4, column 'Y': -999 looks like a code"),
     ],
 )
 def test_what_may_be_a_code_warns(table_with, columns, message):

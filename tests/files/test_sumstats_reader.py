@@ -28,6 +28,34 @@ VARIANTS = {
         "1 {id} {pos} T G 9 0.2 77 3 0.5 {b} 0.1 {p}",
     ),
     "GCTA MLMA or COJO": ("Chr SNP bp A1 A2 Freq b se p", "1 {id} {pos} T G 0.2 {b} 0.1 {p}"),
+    "GCTA COJO or mtCOJO, conditional": (
+        "SNP A1 A2 freq b se p N bC bC_se bC_pval",
+        "{id} T G 0.2 9 9 0.5 99 {b} 0.1 {p}",
+    ),
+    "SAIGE, conditional": (
+        "CHR POS MarkerID Allele1 Allele2 AF_Allele2 BETA SE p.value BETA_c SE_c p.value_c",
+        "1 {pos} {id} G T 0.2 9 9 0.5 {b} 0.1 {p}",
+    ),
+    "LDAK": (
+        "Chromosome Predictor Basepair A1 A2 Wald_Stat Wald_P Effect SD MAF",
+        "1 {id} {pos} T G {z} {p} {b} 0.1 0.4",
+    ),
+    "MTAG": (
+        "SNP CHR BP A1 A2 Z N FRQ mtag_beta mtag_se mtag_z mtag_pval",
+        "{id} 1 {pos} T G 0.1 99 0.2 {b} 0.1 {z} {p}",
+    ),
+    "GMMAT": (
+        "CHR SNP cM POS A1 A2 N AF BETA SE PVAL converged",
+        "1 {id} 0 {pos} G T 99 0.2 {b} 0.1 {p} TRUE",
+    ),
+    "GMMAT, of GDS": (
+        "SNP CHR POS REF ALT N AF BETA SE PVAL converged",
+        "{id} 1 {pos} G T 99 0.2 {b} 0.1 {p} TRUE",
+    ),
+    "GENESIS": (
+        "variant.id chr pos ref alt n.obs freq Score Score.SE Score.Stat Score.pval Est Est.SE",
+        "{id} 1 {pos} G T 99 0.2 7 7 {z} {p} {b} 0.1",
+    ),
     "FinnGen": (
         "#chrom pos ref alt rsids nearest_genes pval mlogp beta sebeta af_alt",
         "1 {pos} G T {id} ABC {p} {log} {b} 0.1 0.2",

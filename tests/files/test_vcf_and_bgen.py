@@ -107,7 +107,12 @@ def test_dosages_alone_and_undeclared():
         (ROW, "DS", "no field DS"),
         ("", None, "no variants"),
         (ROW[:-3], None, "cut short"),
-        (ROW + "1 2 v A C . . . GT 0/1/1 0/0 0/0\n", None, "at 1:2, a call has more than two"),
+        (ROW + f"1 2 v A C . . . GT {'0/' * 15}1 0/0 0/0\n", None, "at 1:2, .* more than 15"),
+        (ROW + "\n", None, "line 5 is empty"),
+        ("1 2 v A C . . . GT |0|1 /0/1 1/1\n", None, "line 4 has a call that starts with"),
+        ("X 2 v A C . . . GT:DS 0:0.2 1:1.8 0/1:1\n", "DS", "not between 0 and 1"),
+        ("chrX 2 v A C . . . DS 0.9 0.1 1.8\n", "DS", "no GT on chromosome chrX"),
+        ("MT 2 v A C . . . DS 0.9 0.1 1\n", "DS", "no GT on chromosome MT"),
         ("1 2 v A C . . . GT 0/2 0/0 0/0\n", None, "ALT does not list"),
         ("1 2 v A C . . . DS 0 7 1\n", "DS", "not between 0 and 2"),
         (ROW + "1 2 v A C . . . GT 0/1 0/0\n", None, "after 1:1.*Number of columns"),
@@ -221,3 +226,51 @@ def test_several_files_make_one_matrix(cohort, kind, tmp_path):
         read(["a" + suffix, "c" + suffix])
     with pytest.raises(ValueError, match="given twice"):
         read(["a" + suffix] * 2)
+
+
+def test_a_lone_dot_is_haploid_as_in_plink():
+    vcf("X 2 v A C . . . GT:DS .:0.6 ./.:0.6 1:0.9\n")
+    with pytest.warns(ScreeningWarning, match="doubled"):
+        X = read_vcf("in.vcf", dosage="DS")
+    assert_allclose(np.asarray(X).ravel(), [1.2, 0.6, 1.8], atol=1e-4)
+
+
+def test_dosages_alone_are_read_on_a_declared_autosome():
+    header = HEADER.replace("#CHROM", "##chrSet=<ID=1,autosomePairCt=29,X,Y,M>\n#CHROM")
+    X = read_vcf(vcf("23 2 v A C . . . DS 0.5 2 1\n", header), dosage="DS")
+    assert_array_equal(np.asarray(X).ravel(), [0.5, 2, 1])
+
+
+def test_a_malformed_header_line_is_skipped():
+    with pytest.warns(ScreeningWarning, match="header line"):
+        X = read_vcf(vcf(ROW, HEADER.replace("#CHROM", "##pipeline=<tool 1.2>\n#CHROM")))
+    assert_array_equal(np.asarray(X).ravel(), [1, 0, 2])
+
+
+def test_positions_past_32_bits():
+    positions = [2**31 + 5, 2**32 + 7]
+    X = read_vcf(vcf("".join(ROW.replace("1 1 u", f"1 {x} u") for x in positions)))
+    assert X.variants["position"].tolist() == positions
+
+
+def test_polyploid_calls_and_dosages():
+    rows = [
+        "GT:DS 0/1:1 0/0:0.25 1/1:2",  # diploid, and so scaled, before any polyploid is seen
+        "GT:DS 0/0/0/1:1.5 0/1/1/1:3 ./.:3.5",
+        "GT:DS 0/1/1/1/1/1:5 0/0/0/0/0/0:0 .:.",
+    ]
+    vcf("".join(f"1 {i + 1} v{i} A C . . . {row}\n" for i, row in enumerate(rows)))
+    calls = [[3, 0, 6], [1.5, 4.5, np.nan], [5, 0, np.nan]]
+    assert_array_equal(np.asarray(read_vcf("in.vcf")).T, calls)
+    stored = pickle.dumps(read_vcf("in.vcf", dosage="DS"))
+    gc.collect()
+    dosages = [[3, 0.75, 6], [2.25, 4.5, 3.5], [5, 0, np.nan]]
+    assert_array_equal(np.asarray(pickle.loads(stored)).T, dosages)
+
+
+@pytest.mark.parametrize("header", ["ID\n0", "sample\n0", "who missing\n0 0", "ID_1 sex\n0 D"])
+def test_an_oxford_file_needs_only_a_first_column_of_ids(header):
+    run("plink2", "--vcf", vcf(ROW), "--export", "bgen-1.2", "--out", "x")
+    more = " 1" * header.count(" ", 0, header.index("\n"))
+    Path("s").write_text(header + "".join(f"\n{name}{more}" for name in "pqr"))
+    assert read_bgen("x.bgen", "s").samples["iid"].tolist() == [*"pqr"]

@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._data.chromosomes import HAPLOID
+from ..._data.containers import ploidy_of
 from ..._engine.cache import as_memory
 from ..._engine.runner import Runner
 from ..._files.samples.traits import Trait, describe_covariates
-from ..._files.tables.table import Table
 from ..._joint.holdout import HoldOut, check_joint_model
 from ..._joint.problem import Covariates, Problem
 from ..._models.cox import looks_like_survival
@@ -140,7 +140,7 @@ def screen_samples(
     effects = np.where(result.rank > 0, selector.effects_, np.nan)
     features = features.assign(BETA=effects, SE=selector.standard_errors_)
     if "A1" in features:
-        features["A1_FREQ"] = feature_means(selector) / 2
+        features["A1_FREQ"] = feature_means(selector) / ploidy_of(X)
     joint = None
     if flags.lasso or flags.predict:
         hold_out = HoldOut(selector, inputs, y, covariates, trait.test != "linear")
@@ -157,7 +157,10 @@ def screen_samples(
 
 
 def add_weights(
-    analysis: Analysis, background: pd.DataFrame | None = None, chromosomes: NDArray | None = None
+    analysis: Analysis,
+    background: pd.DataFrame | None = None,
+    chromosomes: NDArray | None = None,
+    ploidy: int = 2,
 ) -> None:
     """`background` describes the variants that components and kinship came from.
 
@@ -175,7 +178,7 @@ def add_weights(
         described, means = background, predictor.outside_x[1]
     table = described[["ID"]].join(weights)
     if chromosomes is not None:
-        table = _for_plink(described, weights, means / 2, chromosomes[described.index])
+        table = _for_plink(described, weights, means / ploidy, chromosomes[described.index])
     analysis.weights = table[weights.any(axis=1)]
 
 
@@ -192,13 +195,6 @@ def _for_plink(
         A2=variants["A2"].mask(several, variants["A1"]),
         A1_FREQ=np.where(several, 1 - frequencies, frequencies).clip(0, 1),
     )
-
-
-def note_layouts(analysis: Analysis, *tables: Table) -> None:
-    notes: dict[str, dict[str, None]] = {}
-    for table in tables:  # two may be sheets of one workbook
-        notes.setdefault(table.path.name, {}).update(dict.fromkeys(table.notes))
-    analysis.notes |= {name: "; ".join(found) for name, found in notes.items() if found}
 
 
 def warn_of_shared_ids(analysis: Analysis, all_ids: pd.Series) -> None:

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..._data.chromosomes import standard_names
 from ..._files.genotypes.lazy import OUTPUT_NAMES, PlinkMatrix, sexes
 from ..._files.samples.sheet import own_sheet
 from ..._kinship.mixed import check_sample_count
@@ -26,7 +25,8 @@ from ..inputs.sheets import (
 )
 from ..inputs.sources import open_source, source_files, source_libraries
 from ..outputs.analysis import Analysis
-from .fitting import add_weights, note_layouts, screen_samples, warn_of_shared_ids
+from ..outputs.summary import checked
+from .fitting import add_weights, screen_samples, warn_of_shared_ids
 
 
 def libraries(flags: Namespace) -> list[str]:
@@ -39,7 +39,7 @@ def inputs(flags: Namespace) -> list[Path]:
     return [*source_files(flags), *filter(None, tables)]
 
 
-def run(flags: Namespace) -> Analysis:
+def run(flags: Namespace) -> Analysis | dict[str, str]:
     check_outcome(flags)
     with connected(flags.scheduler) if flags.scheduler else nullcontext():
         dialect, ((X, fam), notes) = dialect_of(flags), open_source(flags)
@@ -56,6 +56,9 @@ def run(flags: Namespace) -> Analysis:
         )
         if flags.mixed and subjects is None:
             check_sample_count(int(samples.kept.sum()))
+        if flags.check:
+            _warn_of_sex(X[samples.kept, variants.kept], covariates[samples.kept])
+            return checked(variants, samples, trait, covariates) | notes
         sound = check_quality(
             flags, X, variants, present, samples.kept, flags.pcs or flags.mixed or flags.loci
         )
@@ -69,15 +72,14 @@ def run(flags: Namespace) -> Analysis:
     analysis.notes |= notes
     if flags.pcs or flags.mixed or flags.loci:
         analysis.notes["Background"] = f"all {sound.sum():,} variants of sufficient quality"
-    add_weights(analysis, described[sound], standard_names(described["CHROM"]))
-    note_layouts(analysis, pheno.table, covar.table)
+    add_weights(analysis, described[sound], X._chromosomes(), X._ploidy)
     warn_of_shared_ids(analysis, described["ID"])
     return analysis
 
 
 def _warn_of_sex(X: PlinkMatrix, covariates: pd.DataFrame) -> None:
     male, female = sexes(X.samples)
-    count = np.isin(standard_names(X.variants["chromosome"]), ["X", "Y"]).sum()
+    count = np.isin(X._chromosomes(), ["X", "Y"]).sum()
     if not count or male.all() or female.all():
         return
     known = male | female

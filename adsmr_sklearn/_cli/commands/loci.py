@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._data.chromosomes import standard_names
 from ..._data.variants import Variants
 from ..._files.genotypes.lazy import PlinkMatrix, is_founder, sexes
 from ..._joint.loci.clumps import Thresholds, clump
@@ -58,7 +57,7 @@ def add_clumps(
     kept, founders = np.flatnonzero(analysis.result.support), is_founder(panel.samples)
     # As in PLINK, the founders give the linkage.
     X = panel[founders if founders.any() else ..., columns[kept]]
-    chromosomes = standard_names(panel.variants["chromosome"])[columns[kept]]
+    chromosomes = panel._chromosomes()[columns[kept]]
     positions, heights = X.variants["position"].to_numpy(), analysis.result.neg_log10_pvalues[kept]
     clumps = clump(X, chromosomes, positions, heights, sexes(X.samples)[0], limits)
     leads, ids = np.array([each[0] for each in clumps], np.intp), analysis.features["ID"].to_numpy()

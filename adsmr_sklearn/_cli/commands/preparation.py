@@ -66,8 +66,8 @@ def _check_counts(flags: Namespace, X: NDArray) -> None:
         )
     if counts and not flags.log_cpm:
         warn(
-            "The values look like raw read counts, which a sample's depth and a few large "
-            "values dominate. If they are, give --log-cpm."
+            "The values look like raw read counts or intensities, which a sample's depth "
+            "and a few large values dominate. If they are, give --log-cpm."
         )
     elif flag and not counts:
         warn(f"{flag} was given, but the values do not look like read counts.")

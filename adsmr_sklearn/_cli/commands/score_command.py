@@ -49,7 +49,7 @@ def inputs(flags: Namespace) -> list[Path]:
     return [flags.weights, *source_files(flags), *lists]
 
 
-def run(flags: Namespace) -> Scores:
+def run(flags: Namespace) -> Scores | dict[str, str]:
     weights = read_weights(flags.weights, dialect_of(flags))
     with connected(flags.scheduler) if flags.scheduler else nullcontext():
         (X, fam), notes = open_source(flags)
@@ -60,13 +60,17 @@ def run(flags: Namespace) -> Scores:
             trait = _read_trait(flags, X.samples, own_sheet(fam, X.samples), weights)
         theirs = X._variants()
         found, matched = _match(flags, weights, X, theirs)
-        values = _apply(flags, weights, X, found, _haploid(flags, weights, theirs, found, notes))
+        haploid = _haploid(flags, weights, X, found, notes)
+        dropped = f"; dropped {samples.describe()}" * bool(samples.reasons)
+        notes = {"Samples": f"{len(X):,} scored{dropped}", "Weights": weights.description} | notes
+        notes |= _how(flags, weights, found, matched)
+        if flags.check:
+            return notes
+        values = _apply(flags, weights, X, found, haploid)
 
     table = pd.DataFrame(values, columns=weights.names)
     table = X.samples[["fid", "iid"]].rename(columns=str.upper).join(table)
-    dropped = f"; dropped {samples.describe()}" * bool(samples.reasons)
-    notes = {"Samples": f"{len(X):,} scored{dropped}", "Weights": weights.description} | notes
-    scores = Scores(table, found.counts(), matched, notes | _how(flags, weights, found, matched))
+    scores = Scores(table, found.counts(), matched, notes)
     if trait is not None:
         _judge(scores, values[~trait.missing, 0], trait)
     return scores
@@ -135,11 +139,11 @@ def _likely_cause(
 
 
 def _haploid(
-    flags: Namespace, weights: Weights, theirs: Variants, found: Matches, notes: dict[str, str]
+    flags: Namespace, weights: Weights, X: PlinkMatrix, found: Matches, notes: dict[str, str]
 ) -> NDArray:
     """Mark the variants at which a call counts as 0 or 1, where our readers give 0 or 2."""
     ours = weights.variants.chromosomes
-    on = np.isin(standard_names(theirs.chromosomes), HAPLOID)[found.columns] & found.usable
+    on = np.isin(X._chromosomes(), HAPLOID)[found.columns] & found.usable
     if weights.is_ours and not weights.is_old:  # these have letters wherever they are doubled
         codes, names = pd.factorize(ours)
         lettered = np.isin(standard_names(names), HAPLOID) & [not x.isdecimal() for x in names]
@@ -156,13 +160,15 @@ def _apply(
     places, values = np.where(found.usable, found.columns, -1), weights.values / (1 + haploid)
     total = np.zeros((len(X), 1))
     if weights.by_dosage is not None:
+        if X._ploidy > 2:
+            raise ValueError("Dominant and recessive weights are for diploids. Use additive ones.")
         own = ~np.isnan(weights.by_dosage[:, 0])
         tables, values = weights.by_dosage[own], values * ~own
         tables[haploid[own], 2] = tables[haploid[own], 1]  # there, our 2 is one copy
         total[:, 0] = sum_by_dosage(
             X, places[own], found.swapped[own], tables, weights.frequencies[own]
         )
-    means = 2 * weights.frequencies
+    means = X._ploidy * weights.frequencies
     return total + matched_sum(X, places, found.swapped, values, means, runner_of(flags))
 
 

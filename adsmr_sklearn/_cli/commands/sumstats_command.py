@@ -22,6 +22,7 @@ from ..exclusions import Exclusions
 from ..inputs.ids import name_variants
 from ..inputs.sheets import dialect_of
 from ..outputs.analysis import Analysis
+from ..outputs.summary import counted
 from .fitting import policy_of, runner_of, warn_of_shared_ids
 from .loci import add_clumps, thresholds_of
 
@@ -40,17 +41,23 @@ def _panel(flags: Namespace) -> list[list[Path]]:
     return [locate(prefix) for prefix in flags.ld_ref or ()]
 
 
-def run(flags: Namespace) -> Analysis:
+def run(flags: Namespace) -> Analysis | dict[str, str]:
     limits = thresholds_of(flags)
     chosen = {role: name for role in ROLES if (name := getattr(flags, f"{role}_name"))}
-    file = read_summary(flags.file, dialect_of(flags), chosen, flags.test, keep_dots=True)
+    file = read_summary(
+        flags.file, dialect_of(flags, main=True), chosen, flags.test, keep_dots=True
+    )
     values, upper, _ = file.strengths
-    exclusions, notes = Exclusions(len(values), file.noun), _how_it_was_read(file, flags.file)
+    exclusions, notes = Exclusions(len(values), file.noun), _how_it_was_read(file)
     exclusions.drop(np.isnan(values), "with no p-value")
     if flags.ld_ref:
         panel = joined(open_with_samples(x, Dialect(flags.encoding)) for x in _panel(flags))[0]
         # Whatever its alleles, a variant of the same site has the linkage.
         found = match_variants(Variants.of(file.features), panel._variants(), ["id", "position"])
+        _drop_unmatched(found.columns, exclusions)
+    if flags.check:
+        return counted(exclusions) | notes
+    if flags.ld_ref:
         null = _from_reference(flags, panel, found.columns, values, exclusions)
         notes["Null"] = f"drawn from the linkage of {len(panel):,} reference samples"
     else:
@@ -74,7 +81,7 @@ def run(flags: Namespace) -> Analysis:
     return analysis
 
 
-def _how_it_was_read(file: Summary, path: Path) -> dict[str, str]:
+def _how_it_was_read(file: Summary) -> dict[str, str]:
     columns = ", ".join(f"{role} = {file.columns[role]}" for role in ROLES if role in file.columns)
     notes = {
         "Program": file.program,
@@ -85,16 +92,19 @@ def _how_it_was_read(file: Summary, path: Path) -> dict[str, str]:
         notes["Rows"] = f"those that test {file.test}; --test chooses others"
     if file.n_other_rows:
         notes["Skipped"] = f"{file.n_other_rows:,} rows that test covariates or other models"
-    return notes | ({path.name: "; ".join(file.notes)} if file.notes else {})
+    return notes
+
+
+def _drop_unmatched(columns: NDArray, exclusions: Exclusions) -> None:
+    matched = np.mean(columns[exclusions.kept] >= 0)
+    exclusions.drop(columns < 0, "not in the --ld-ref genotypes")
+    if matched < 0.5:
+        warn(f"Only {matched:.0%} of the variants are in --ld-ref and can be kept.")
 
 
 def _from_reference(
     flags: Namespace, panel: PlinkMatrix, columns: NDArray, heights: NDArray, exclusions: Exclusions
 ) -> Null:
-    matched = np.mean(columns[exclusions.kept] >= 0)
-    exclusions.drop(columns < 0, "not in the --ld-ref genotypes")
-    if matched < 0.5:
-        warn(f"Only {matched:.0%} of the variants are in --ld-ref and can be kept.")
     settings = heights[exclusions.kept], flags.permutations, flags.seed, runner_of(flags)
     varies, null = reference_null(panel[:, columns[exclusions.kept]], *settings)
     exclusions.drop_among_kept(~varies, "monomorphic in the --ld-ref genotypes")

@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._files.matrices.expression import Matrix, SheetIds, read_joined
+from ..._files.decisions import FILE, decide, recording
+from ..._files.matrices.expression import Matrix, SheetIds, find_samples, read_joined
+from ..._files.matrices.h5ad import is_h5ad
+from ..._files.matrices.long_tables import long_table_hint
 from ..._files.matrices.matrix import (
     RAW_COLUMNS,
     id_columns,
@@ -15,9 +18,10 @@ from ..._files.matrices.matrix import (
     read_features,
     read_matrix,
 )
-from ..._files.samples.sheet import refuse_duplicates
+from ..._files.matrices.maxquant import false_hits, is_maxquant
+from ..._files.samples.sheet import own_sheet, read_samples, refuse_duplicates
 from ..._files.samples.traits import Trait, read_covariates
-from ..._files.tables.labels import warn_of_dates, warn_of_missing_codes
+from ..._files.tables.labels import refuse_missing_codes, warn_of_dates
 from ..._files.tables.parquet import is_parquet
 from ..._files.tables.table import Table, caseless
 from ..._utils.warnings import warn
@@ -26,48 +30,64 @@ from ..inputs.outcome import check_outcome, outcome_columns, outcome_names, read
 from ..inputs.sheets import dialect_of, joined_trait, joined_variables, read_sheets, wanted_names
 from ..inputs.subject_column import SUBJECT_NAME, read_subjects
 from ..outputs.analysis import Analysis
-from .fitting import add_weights, note_layouts, screen_samples, warn_of_shared_ids
+from ..outputs.summary import checked
+from .fitting import add_weights, screen_samples, warn_of_shared_ids
 from .preparation import prepared
 
 Features = tuple[
     NDArray, pd.Series, Exclusions
 ]  # the values and names of those that the exclusions kept
 Variables = tuple[pd.DataFrame, pd.Series | None]  # the covariates and the subjects
+Study = tuple[Features, Trait, Variables, Exclusions]
 # The last rows of HTSeq, the first of STAR, and a spreadsheet's own.
 _TOTALS = r"(?i)__\w+|N_(?:unmapped|multimapping|noFeature|ambiguous)|(?:grand )?totals?|sum|mean"
 
 
 def libraries(flags: Namespace) -> list[str]:
-    return ["pyarrow"] * is_parquet(flags.file)
+    return ["pyarrow"] * is_parquet(flags.file) + ["anndata"] * is_h5ad(flags.file)
 
 
 def inputs(flags: Namespace) -> list[Path]:
     return [flags.file, *filter(None, [flags.pheno, flags.covar])]
 
 
-def run(flags: Namespace) -> Analysis:
+def run(flags: Namespace) -> Analysis | dict[str, str]:
     check_outcome(flags)
-    for flag in (
-        ("covar", "id_name", "samples_in", "row_name", "repeats") if not flags.pheno else ()
-    ):
-        if getattr(flags, flag):
-            raise ValueError(f"--{flag.replace('_', '-')} needs a sheet of samples. Give --pheno.")
-    read = _with_sheet if flags.pheno else _alone
-    (X, names, features), trait, (covariates, subjects), samples, tables = read(flags)
+    (X, names, features), trait, (covariates, subjects), samples = _read(flags)
     warn_of_dates(flags.file, names)
+    if flags.check:
+        return checked(features, samples, trait, covariates)
     X, untested, notes = prepared(flags, X, names.to_numpy(), trait, samples.kept)
     described, variables = pd.DataFrame({"ID": names.to_numpy()}), (trait, covariates, subjects)
     analysis = screen_samples(flags, X, *variables, described, (features, samples), untested)
     analysis.notes |= notes
     add_weights(analysis)
-    note_layouts(analysis, *tables)
     warn_of_shared_ids(analysis, described["ID"])
     return analysis
 
 
-def _alone(flags: Namespace) -> tuple[Features, Trait, Variables, Exclusions, list[Table]]:
+def _read(flags: Namespace) -> Study:
+    dialect, wanted = dialect_of(flags, main=True), wanted_names(flags)
+    if flags.pheno:
+        with recording():  # it is read again once the samples are known, and recorded then
+            sheet = read_samples(
+                flags.pheno, dialect_of(flags, flags.pheno_sheet), "PHENO", (), wanted
+            )
+        ids = SheetIds(sheet, wanted, flags.id_pattern)
+        table, wrapper = read_joined(flags.file, dialect, ids)
+    else:
+        table, wrapper = read_matrix(flags.file, outcome_names(flags), dialect)
+        if table.sheet is None:
+            return _alone(flags, table)
+        ids = SheetIds(table.sheet, wanted, flags.id_pattern)
+    return _with_sheet(flags, find_samples(table, wrapper, ids, flags.samples_in, flags.row_name))
+
+
+def _alone(flags: Namespace, table: Table) -> Study:
     """Read one table that holds the features, the trait and the covariates."""
-    table = read_matrix(flags.file, outcome_names(flags), dialect_of(flags))
+    for flag in ("covar", "id_name", "id_pattern", "samples_in", "row_name", "repeats"):
+        if getattr(flags, flag):
+            raise ValueError(f"--{flag.replace('_', '-')} needs a sheet of samples. Give --pheno.")
     targets, rows, raw = outcome_columns(flags, table), np.arange(len(table)), is_plink_raw(table)
     adjusted = table.require_all(flags.covar_name)
     trait = read_outcome(flags, table, targets, rows, raw, from_fam=raw)
@@ -76,22 +96,24 @@ def _alone(flags: Namespace) -> tuple[Features, Trait, Variables, Exclusions, li
     samples.drop(trait.missing, "with a missing trait")
     samples.drop(covariates.isna().any(axis=1).to_numpy(), "with a missing covariate")
     if raw:
-        table.notes.append("a PLINK .raw file, in which -9 is missing")
+        decide(table.path, "a PLINK .raw file, in which -9 is missing", FILE)
     used = [*targets, *adjusted, *table.require_all(filter(None, [flags.subject]))]
     named = [j for j, name in enumerate(table.names) if SUBJECT_NAME.fullmatch(name)]
     others = [j for j in [*named, *table.require_all(flags.drop)] if j not in used]
     subjects = read_subjects(flags, table, rows, list(dict.fromkeys(others)), trait, samples)
-    features = _from_columns(flags, table, used, samples)
-    return features, trait, (covariates, subjects), samples, [table]
+    try:
+        features = _from_columns(flags, table, used, samples)
+    except ValueError as error:
+        raise ValueError(f"{error} {long_table_hint(table) or ''}".strip()) from None
+    return features, trait, (covariates, subjects), samples
 
 
-def _with_sheet(flags: Namespace) -> tuple[Features, Trait, Variables, Exclusions, list[Table]]:
-    ids = SheetIds(flags.pheno, dialect_of(flags, flags.pheno_sheet), wanted_names(flags))
-    matrix = read_joined(flags.file, dialect_of(flags), ids, flags.samples_in, flags.row_name)
+def _with_sheet(flags: Namespace, matrix: Matrix) -> Study:
     table, people = matrix.table, pd.DataFrame({"fid": "0", "iid": matrix.samples})
     if matrix.sample_columns is None:
         refuse_duplicates(table, people["iid"])
-    samples, (pheno, covar) = Exclusions(len(people), "samples"), read_sheets(flags, people, None)
+    own = None if flags.pheno or table.sheet is None else own_sheet(table.sheet, people)
+    samples, (pheno, covar) = Exclusions(len(people), "samples"), read_sheets(flags, people, own)
     columns = outcome_columns(flags, pheno.table)
     trait = joined_trait(flags, pheno, columns, people, samples)
     taken = [pheno.table.names[j] for j in columns]
@@ -101,7 +123,7 @@ def _with_sheet(flags: Namespace) -> tuple[Features, Trait, Variables, Exclusion
     if len(absent) and (n_spare := len(pheno.rows) - len(owners)) > 0:
         warn(
             f"{len(absent):,} sample(s) of {flags.file}, such as {absent.iloc[0]!r}, are not in "
-            f"{flags.pheno}, and {n_spare:,} of the sheet's are not in the matrix. "
+            f"{pheno.table.path}, and {n_spare:,} of the sheet's are not in the matrix. "
             "Check the spelling."
         )
     # A copy of the trait among the features would be found at once.
@@ -113,7 +135,7 @@ def _with_sheet(flags: Namespace) -> tuple[Features, Trait, Variables, Exclusion
         features = _from_columns(flags, table, [matrix.id_column or 0, *copies], samples)
     else:
         features = _from_rows(flags, matrix, variables, samples)
-    return features, trait, (covariates, subjects), samples, [table, pheno.table, covar.table]
+    return features, trait, (covariates, subjects), samples
 
 
 def _from_columns(flags: Namespace, table: Table, used: list[int], samples: Exclusions) -> Features:
@@ -144,10 +166,12 @@ def _from_rows(
         names.map(caseless).isin(variables).to_numpy(), "named as the trait or a covariate"
     )
     exclusions.drop(names.str.fullmatch(_TOTALS).to_numpy(), "that are totals, or unassigned reads")
+    if is_maxquant(table.names):
+        exclusions.drop(false_hits(table), "that MaxQuant marks as decoys, contaminants or sites")
     columns, rows = (
         np.array(matrix.sample_columns)[samples.kept].tolist(),
         np.flatnonzero(exclusions.kept),
     )
     values = table.numbers(columns, rows, "Correct it, write NA, or name its row in --drop.")
-    warn_of_missing_codes(table, values, columns, rows)
+    refuse_missing_codes(table, values, columns, rows)
     return values.T, names[exclusions.kept], exclusions

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._data.chromosomes import is_autosome, named, standard_names
+from ..._data.chromosomes import is_autosome, named
 from ..._engine.quality import People, VariantQuality, sample_missingness
 from ..._files.genotypes.lazy import PlinkMatrix, is_founder, sexes
 from ..._files.samples.sheet import read_sheet
@@ -44,13 +44,16 @@ def choose_variants(
     flags: Namespace, X: PlinkMatrix, names: pd.Series, exclusions: Exclusions, dialect: Dialect
 ) -> None:
     exclusions.drop(X.variants["position"].to_numpy() < 0, "with a negative position, as in PLINK")
-    chromosomes, ids = standard_names(X.variants["chromosome"]), X.variants["id"]
+    chromosomes, ids = X._chromosomes(), X.variants["id"]
     if flags.autosome:
         exclusions.drop(~is_autosome(chromosomes), "not on an autosome")
     for flag, keep in (("chr", True), ("not-chr", False)):
         present = ", ".join(pd.unique(chromosomes)[:30])
         masks = [
-            (named(chromosomes, [word]), f"--{flag} {word} names none of these: {present}.")
+            (
+                named(chromosomes, [word], X._n_autosomes),
+                f"--{flag} {word} names none of these: {present}.",
+            )
             for word in getattr(flags, flag.replace("-", "_"))
         ]
         _apply_lists(exclusions, masks, flag, keep)
@@ -72,8 +75,8 @@ def choose_samples(
             for path in _lists(flags, flag, keep)
         )
         _apply_lists(exclusions, [sheet.listed(X.samples) for sheet in sheets], flag, keep)
-    if flags.mind is not None:
-        chromosomes = standard_names(X.variants["chromosome"])[variants]
+    if flags.mind is not None and not flags.check:
+        chromosomes = X._chromosomes()[variants]
         rates = sample_missingness(
             X[:, variants], chromosomes, sexes(X.samples)[0], runner_of(flags)
         )
@@ -94,6 +97,8 @@ def check_quality(
     passed = X.variants["position"].to_numpy() >= 0 if every else exclusions.kept.copy()
     if flags.geno is None and not (flags.hwe or flags.mac or flags.maf):
         return passed
+    if flags.hwe and X._ploidy > 2:
+        raise ValueError("--hwe is for diploids, and these calls are polyploid. Leave it out.")
     counted = present if flags.nonfounders else present & is_founder(X.samples)
     if (flags.hwe or flags.mac) and 2 * counted.sum() < present.sum():
         message = (
@@ -105,7 +110,7 @@ def check_quality(
         warn(message)
     judged = np.flatnonzero(passed)
     people = People(present, counted, analysed, *sexes(X.samples))
-    chromosomes = standard_names(X.variants["chromosome"])[judged]
+    chromosomes = X._chromosomes()[judged]
     quality = VariantQuality(X[:, judged], chromosomes, people, runner_of(flags))
 
     def drop(poor: NDArray, reason: str) -> None:

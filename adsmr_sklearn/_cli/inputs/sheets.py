@@ -18,8 +18,12 @@ from .outcome import outcome_columns, outcome_names, read_outcome
 from .subject_column import read_subjects
 
 
-def dialect_of(flags: Namespace, sheet: str | None = None) -> Dialect:
-    return Dialect(flags.encoding, flags.decimal, sheet or flags.sheet)
+def dialect_of(flags: Namespace, sheet: str | None = None, main: bool = False) -> Dialect:
+    """--no-header is for the `main` table of a command, and for the sheets if it has none."""
+    codes = tuple(flags.na_values) or None
+    missing = () if codes == ("none",) else codes
+    no_header = flags.no_header if main else None
+    return Dialect(flags.encoding, flags.decimal, sheet or flags.sheet, missing, no_header)
 
 
 def wanted_names(flags: Namespace) -> list[str]:
@@ -30,7 +34,7 @@ def read_sheets(flags: Namespace, samples: pd.DataFrame, own: Sheet | None) -> t
     """Return the sheets of the trait and of the covariates. `own` stands in for --pheno."""
 
     def read(path: Path, stem: str, name: str | None) -> Sheet:
-        dialect = dialect_of(flags, name)
+        dialect = dialect_of(flags, name, flags.command != "table")
         return read_sheet(path, dialect, stem, samples, wanted_names(flags), flags.id_name)
 
     pheno = own if own and not flags.pheno else read(flags.pheno, "PHENO", flags.pheno_sheet)
@@ -48,7 +52,8 @@ def joined_trait(
     exclusions: Exclusions,
 ) -> Trait:
     table, (owners, rows) = sheet.table, sheet.join(samples, bool(flags.repeats))
-    trait = read_outcome(flags, table, columns, rows, flags.command != "table", not flags.pheno)
+    plink = flags.command != "table"
+    trait = read_outcome(flags, table, columns, rows, plink, plink and not flags.pheno)
     exclusions.drop(~np.isin(np.arange(len(samples)), owners), f"not in {table.path.name}")
     known = ~trait.missing
     by_sample = pd.DataFrame(trait.values[known]).groupby(owners[known])
@@ -83,7 +88,7 @@ def joined_covariates(
     exclusions.drop(~np.isin(np.arange(len(samples)), owners), f"not in {table.path.name}")
     used = exclusions.kept[owners] & (True if measured is None else np.isin(rows, measured))
     plink = flags.command != "table"
-    frame = read_covariates(table, columns, rows[used], flags.categorical, plink, sheet.labelled)
+    frame = read_covariates(table, columns, rows[used], flags.categorical, plink)
     frame.index = owners[used]
     frame = (frame if frame.index.is_unique else _averaged(frame)).reindex(range(len(samples)))
     exclusions.drop(frame.isna().any(axis=1).to_numpy(), "with a missing covariate")

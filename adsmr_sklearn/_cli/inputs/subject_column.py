@@ -31,7 +31,7 @@ def read_subjects(
     """`rows` has each sample's row, or -1. `others` are the columns that have no role."""
     if flags.subject:
         cells = table.column(table.require(flags.subject), rows)
-        exclusions.drop((rows < 0) | is_missing(cells), "with no subject")
+        exclusions.drop((rows < 0) | table.is_missing(cells), "with no subject")
         return cells
     y, columns = trait.values[exclusions.kept], others[:200]
     for j, cells in table.text(columns).iloc[rows[exclusions.kept]].items() if columns else ():

@@ -43,6 +43,7 @@ class Analysis:
     loci: Loci | None = None
     classes: list[str] = field(default_factory=list)  # the trait's labels
     warnings: list[str] = field(default_factory=list)
+    decisions: list[dict] = field(default_factory=list)  # about the files
 
     @property
     def n_samples(self) -> int | None:

@@ -164,6 +164,7 @@ def write_json(analysis: Analysis, flags: Namespace, file: TextIO) -> None:
             "features": analysis.feature_exclusions.reasons,
         },
         "notes": analysis.notes,
+        "decisions": analysis.decisions,
         "warnings": analysis.warnings,
         **analysis.extra,
     }

@@ -21,6 +21,7 @@ class Scores:
     matched: float  # the share of the score's variance
     notes: dict[str, str]
     warnings: list[str] = field(default_factory=list)
+    decisions: list[dict] = field(default_factory=list)  # about the files
     trait: str = ""
     accuracy: Accuracy | None = None
     deciles: pd.DataFrame | None = None
@@ -55,6 +56,7 @@ def write(scores: Scores, flags: Namespace, may_fork: bool) -> str:
         "accuracy": scores.accuracy and scores.accuracy._asdict(),
         "deciles": None if scores.deciles is None else scores.deciles.reset_index().to_dict("list"),
         "notes": scores.notes,
+        "decisions": scores.decisions,
         "warnings": scores.warnings,
     }
     writers: Writers = {

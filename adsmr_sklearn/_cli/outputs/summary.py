@@ -1,19 +1,34 @@
 """An analysis in words, for the terminal and the report."""
 
 import numpy as np
+import pandas as pd
 
+from ..._files.samples.traits import Trait, describe_covariates
+from ..exclusions import Exclusions
 from .analysis import Analysis
 
 
+def counted(*exclusions: Exclusions | None) -> dict[str, str]:
+    return {
+        each.noun.capitalize(): f"{each.kept.sum():,} of {len(each.kept):,} used"
+        + f"; dropped {each.describe()}" * bool(each.reasons)
+        for each in exclusions
+        if each is not None
+    }
+
+
+def checked(
+    features: Exclusions, samples: Exclusions, trait: Trait, covariates: pd.DataFrame
+) -> dict[str, str]:
+    """Return what --check says of a study."""
+    return counted(samples, features) | {
+        "Trait": trait.describe(trait.values[samples.kept]),
+        "Covariates": ", ".join(describe_covariates(covariates[samples.kept])) or "none",
+    }
+
+
 def facts(analysis: Analysis, seed: int) -> dict[str, str]:
-    found = {}
-    for exclusions in (analysis.sample_exclusions, analysis.feature_exclusions):
-        if exclusions is not None:
-            dropped = f"; dropped {exclusions.describe()}" if exclusions.reasons else ""
-            found[exclusions.noun.capitalize()] = (
-                f"{exclusions.kept.sum():,} of {len(exclusions.kept):,} used{dropped}"
-            )
-    found |= analysis.notes
+    found = counted(analysis.sample_exclusions, analysis.feature_exclusions) | analysis.notes
     if joint := analysis.joint:
         scored = (
             f"held-out {joint.metric} {joint.score:.3f} on {len(joint.truth):,} samples, against "

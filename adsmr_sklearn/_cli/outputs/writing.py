@@ -71,6 +71,25 @@ def _write(write: Callable[[TextIO], None], draft: Path, path: Path) -> None:
         ) from None
 
 
+def _replace_all(drafts: list[Path], paths: list[Path]) -> None:
+    """Move the earlier files aside first, so that every step can be undone."""
+    aside = {path: _scratch(path) for path in paths if os.path.lexists(path)}
+    moves, done = [*aside.items(), *zip(drafts, paths, strict=True)], 0
+    try:
+        for source, target in moves:
+            os.replace(source, target)
+            done += 1
+    except OSError as error:
+        for old, new in reversed(moves[:done]):
+            os.replace(new, old)
+        raise OSError(
+            f"Cannot replace {source if source in aside else target}: {error.strerror}. Close any "
+            "program that has it open, or change --out. Earlier outputs are unchanged."
+        ) from None
+    for earlier in aside.values():
+        earlier.unlink()
+
+
 def write_outputs(prefix: str, writers: Writers, fork: bool) -> None:
     """With `fork`, a child process writes the second file while the others are written here."""
     paths = [Path(prefix + suffix) for suffix in writers]
@@ -81,8 +100,7 @@ def write_outputs(prefix: str, writers: Writers, fork: bool) -> None:
             for job in jobs:
                 job()
         with _uninterrupted():
-            for draft, path in zip(drafts, paths, strict=True):
-                os.replace(draft, path)
+            _replace_all(drafts, paths)
     finally:
         for draft in drafts:
             draft.unlink(missing_ok=True)

@@ -164,6 +164,10 @@ class FileCalls(StoredCalls):
         self.shape = (file.n_samples if rows is None else len(rows), len(columns))
         self._itemsize = file.itemsize
 
+    @property
+    def _ploidy(self) -> int:
+        return getattr(getattr(self._file, "files", [self._file])[0], "ploidy", 2)
+
     def _take(self, columns: slice | NDArray) -> "FileCalls":
         return FileCalls(self._file, self._rows, self._columns[columns])
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..._data.chromosomes import standard_names
 from ..._data.containers import decode_calls
 from ..._data.variants import Variants
 from ..tables.table import Table, caseless
@@ -26,6 +27,7 @@ class PlinkMatrix(FileCalls):
     ndim = 2
     dtype = np.dtype(np.float64)
     _background_columns: NDArray | None = None
+    _n_autosomes: int | None = None  # if a file or the user says
 
     def __init__(
         self,
@@ -40,6 +42,9 @@ class PlinkMatrix(FileCalls):
 
     def _variants(self) -> Variants:
         return Variants.of(self.variants.rename(columns=OUTPUT_NAMES))
+
+    def _chromosomes(self) -> NDArray:
+        return standard_names(self.variants["chromosome"], self._n_autosomes)
 
     def _background(self) -> FileCalls | None:
         columns = self._background_columns
@@ -71,7 +76,7 @@ class PlinkMatrix(FileCalls):
         if len(keys) == 2 and (chosen := _positions(keys[1], self.shape[1])) is not None:
             columns, variants = columns[chosen], variants.iloc[chosen].reset_index(drop=True)
         view = PlinkMatrix(self._file, rows, columns, samples, variants)
-        view._background_columns = self._background_columns
+        view._background_columns, view._n_autosomes = self._background_columns, self._n_autosomes
         return view
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray:
@@ -102,15 +107,19 @@ def as_paths(given: Paths) -> list[str]:
     return [os.path.expanduser(os.fspath(path)) for path in listed]
 
 
-def lazy_matrix(file: GenotypeFile, samples: Table, variants: pd.DataFrame) -> Opened:
-    return PlinkMatrix(file, None, np.arange(len(variants)), _samples(samples), variants), samples
+def lazy_matrix(
+    file: GenotypeFile, samples: Table, variants: pd.DataFrame, n_autosomes: int | None = None
+) -> Opened:
+    X = PlinkMatrix(file, None, np.arange(len(variants)), _samples(samples), variants)
+    X._n_autosomes = n_autosomes
+    return X, samples
 
 
 def joined(opened: Iterable[Opened]) -> Opened:
     """Put files side by side, and stop at the first whose samples differ."""
     parts = iter(opened)
     first, table = next(parts)
-    files, variants = [first._file], [first.variants]
+    files, variants, n_autosomes = [first._file], [first.variants], first._n_autosomes
     for part, _ in parts:
         if any(part._file.path.samefile(file.path) for file in files):
             raise ValueError(f"{part._file.path} is given twice. Name each file once.")
@@ -126,11 +135,18 @@ def joined(opened: Iterable[Opened]) -> Opened:
                 f"number {i + 1} is {theirs[i].removeprefix('0 ')!r}, and not "
                 f"{ours[i].removeprefix('0 ')!r}. Write all files with the same samples."
             )
+        if part._ploidy != first._ploidy or part._n_autosomes not in (None, n_autosomes):
+            raise ValueError(
+                f"{part._file.path} has another ploidy or set of chromosomes than "
+                f"{first._file.path}. Run them apart, or join them into one file."
+            )
         files.append(part._file)
         variants.append(part.variants)
     if len(files) == 1:
         return first, table
-    return lazy_matrix(JoinedFiles(files), table, pd.concat(variants, ignore_index=True))
+    return lazy_matrix(
+        JoinedFiles(files), table, pd.concat(variants, ignore_index=True), n_autosomes
+    )
 
 
 def variant_table(chromosomes: list[str], positions: list[str], *others: list[str]) -> pd.DataFrame:

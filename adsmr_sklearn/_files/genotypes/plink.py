@@ -1,15 +1,17 @@
 """`read_plink`."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..._data.chromosomes import declared_autosomes
 from ..._utils.optional import require
 from ..tables.layout import Kind
-from ..tables.reader import Dialect, read_table
+from ..tables.reader import Dialect, Lines, read_table
 from ..tables.table import Table, caseless
 from .calls import BedFile, PgenFile
 from .lazy import Opened, Paths, PlinkMatrix, as_paths, joined, lazy_matrix, variant_table
@@ -85,13 +87,21 @@ def open_with_samples(paths: list[Path], dialect: Dialect | None = None) -> Open
     is_bed = genotypes.suffix == ".bed"
     require("bed_reader" if is_bed else "pgenlib")
     fam = read_table(sample_file, _SAMPLES, dialect)
-    variants = _tidy_bim(variant_file)
+    variants, header = _tidy_bim(variant_file), list[str]()
+
+    def noting_header(lines: Lines) -> Lines:
+        for number, line in lines:
+            if line.startswith("##chrSet"):
+                header.append(line)
+            yield number, line
+
     if variants is None:
-        variants = _variants(read_table(variant_file, _VARIANTS, dialect))
+        kind = replace(_VARIANTS, unwrap=noting_header)
+        variants = _variants(read_table(variant_file, kind, dialect))
     size = genotypes.absolute(), len(fam), len(variants)
     file = BedFile(*size) if is_bed else PgenFile(*size, _allele_offsets(variants))
     file.check()
-    return lazy_matrix(file, fam, variants)
+    return lazy_matrix(file, fam, variants, declared_autosomes("".join(header[:1])))
 
 
 def _tidy_bim(path: Path) -> pd.DataFrame | None:

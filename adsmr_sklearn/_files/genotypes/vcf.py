@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import zlib
 from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
@@ -18,11 +19,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._utils.flag_names import setting
+from ..._data.chromosomes import HAPLOID, declared_autosomes, standard_names
+from ..._utils.flag_names import either, setting
 from ..._utils.optional import require_all
 from ..._utils.warnings import warn
+from ..tables.packing import opened
 from ..tables.table import table_of
-from ..tables.text import check_regular
+from ..tables.text import MAX_LINE, check_regular
 from . import vcf_parser
 from .calls import unpack_calls
 from .lazy import Opened, Paths, PlinkMatrix, as_paths, joined, lazy_matrix, variant_table
@@ -30,6 +33,7 @@ from .scratch import Scratch, read_lines
 
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _MAX_COPIES = 100
+_HEADER_LINE = "bcf_hdr_parse_line"
 # What this process unpacked for matrices that came from elsewhere, by file and field.
 _copies: OrderedDict[tuple, Scratch] = OrderedDict()
 _copying = threading.Lock()
@@ -52,13 +56,14 @@ def read_vcf(path: Paths, *, dosage: str | None = None) -> PlinkMatrix:
     -------
     matrix of shape (n_samples, n_variants)
         As from `read_plink`. It counts all ALT alleles together. A haploid call counts as 0 or 2,
-        and one such as ``./1`` is missing. Phase and FILTER are ignored.
+        and one such as ``./1`` is missing. Tetraploid calls count from 0 to 4, and so on; shorter
+        calls beside them are scaled to that range. Phase and FILTER are ignored.
     """
     return open_vcf(as_paths(path), dosage)[0]
 
 
-def _line_size(n_samples: int, dosage: str | None) -> int:
-    return 2 * n_samples if dosage else -(-n_samples // 4)
+def _line_size(n_samples: int, dosage: str | None, ploidy: int) -> int:
+    return 2 * n_samples if dosage or ploidy > 2 else -(-n_samples // 4)
 
 
 @dataclass(frozen=True)
@@ -70,10 +75,11 @@ class VcfFile:
     size: int  # of the file, to notice another one in its place
     scratch_name: str
     scratch: Scratch | None = field(default=None, compare=False)  # keeps that file alive
+    ploidy: int = 2
 
     @property
     def itemsize(self) -> int:
-        return 4 if self.options else 1
+        return 4 if self.options or self.ploidy > 2 else 1
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(replace(self, scratch=None))
@@ -83,7 +89,7 @@ class VcfFile:
 
     def read(self, rows: NDArray | None, columns: NDArray) -> NDArray:
         lines, places = np.unique(columns, return_inverse=True)
-        size = _line_size(self.n_samples, self.options)
+        size = _line_size(self.n_samples, self.options, self.ploidy)
         try:
             with open(self.scratch_name, "rb", buffering=0) as file:
                 packed = read_lines(file, size, lines)
@@ -91,11 +97,11 @@ class VcfFile:
             copy = self._own_copy()
             with copy.lock:
                 packed = read_lines(copy.file, size, lines)
-        if not self.options:
+        if self.itemsize == 1:
             return unpack_calls(packed, places, self.n_samples, rows)
         steps = packed.view("<u2")[places]
         steps = steps if rows is None else steps.take(rows, axis=1)
-        dosages = steps * np.float32(1 / vcf_parser.ONE)
+        dosages = steps * np.float32(1 / vcf_parser.steps_of(self.ploidy))
         dosages[steps == vcf_parser.NO_DOSAGE] = np.nan
         return dosages.T
 
@@ -123,7 +129,11 @@ class _Parse:
         _check_bytes(path)
         self.path, self.dosage, self.scratch = path, dosage, Scratch(named)
         self.log, self.done = tempfile.TemporaryFile(), False  # noqa: SIM115
-        arguments = [str(path), dosage or "", str(max(10**6, path.stat().st_size))]
+        self._start(2)
+
+    def _start(self, ploidy: int) -> None:
+        self.ploidy, limit = ploidy, max(10**6, self.path.stat().st_size)
+        arguments = [str(self.path), self.dosage or "", str(limit), str(ploidy)]
         # By its path, so that the program imports nothing else of the package.
         program = f"import runpy; runpy.run_path({vcf_parser.__file__!r}, run_name='__main__')"
         search = os.pathsep.join(filter(None, sys.path))
@@ -142,22 +152,31 @@ class _Parse:
         if not self.done:
             self.scratch.remove()
 
-    def result(self) -> tuple[list[str], pd.DataFrame, int]:
-        """Wait. Return the samples, the variants, and the number of half-missing calls."""
+    def result(self) -> tuple[list[str], pd.DataFrame, dict[str, Any]]:
+        """Wait. Return the samples, the variants, and all that the parser found."""
         self.process.wait()
         self.log.seek(0)
         printed, _, ending = self.log.read().decode(errors="replace").partition(vcf_parser.MARK)
         found: dict[str, Any] = {"error": "the parser crashed on it"}
         with suppress(ValueError):
             found = json.loads(ending)
-        self._check(found, re.findall(r"^\[E::\w+\] (.{1,200})", printed, re.MULTILINE))
+        if "again" in found:
+            for file in (self.log, self.scratch.file):
+                file.seek(0)
+                file.truncate()
+            self._start(found["again"])
+            return self.result()
+        # htslib skips a header line that it cannot parse, and goes on.
+        complaints = re.findall(r"^\[E::(\w+)\] (.{1,200})", printed, re.MULTILINE)
+        found["skipped"] = [text for place, text in complaints if place == _HEADER_LINE]
+        self._check(found, [text for place, text in complaints if place != _HEADER_LINE])
         cells = found["variants"].split("\t")
         variants = variant_table(*(cells[i::5] for i in range(5)))
-        size = _line_size(len(found["samples"]), self.dosage) * len(variants)
+        size = _line_size(len(found["samples"]), self.dosage, self.ploidy) * len(variants)
         if os.fstat(self.scratch.file.fileno()).st_size != size:
             raise ValueError(f"{self.path} cannot be read: its parser wrote something unexpected.")
         self.done = True
-        return found["samples"], variants, found["n_half_calls"]
+        return found["samples"], variants, found
 
     def _check(self, found: dict[str, Any], complaints: list[str]) -> None:
         if "disk" in found:
@@ -167,6 +186,7 @@ class _Parse:
             )
         if "error" in found or complaints:
             cause = found.get("error", "it is damaged") + "".join(f" ({x})" for x in complaints[:1])
+            cause = _unparsed_line(self.path) or cause
             raise ValueError(f"{self.path} cannot be read as VCF or BCF: {cause}.")
         if found["samples"] and not found["variants"]:
             raise ValueError(f"{self.path} has a header, but no variants. Leave it out.")
@@ -175,6 +195,23 @@ class _Parse:
             has = f"only {', '.join(found['fields'])}" if found["fields"] else "no sample columns"
             fix = f" Read its dosages with {setting('dosage', 'DS')}." * ("DS" in found["fields"])
             raise ValueError(f"{self.path} has no {lacking}: it has {has}.{fix}")
+
+
+def _unparsed_line(path: Path) -> str | None:
+    """Describe a line of text that htslib fails on without saying why."""
+    with open(path, "rb") as file, suppress(EOFError, OSError, zlib.error):
+        stream, size = opened(file), 0
+        for number, line in enumerate(iter(lambda: stream.readline(MAX_LINE), b""), 1):
+            if (size := size + len(line)) > 2**31 or (number == 1 and line.startswith(b"BCF")):
+                break
+            if not line.strip():
+                return f"line {number} is empty, which the format forbids. Delete that line"
+            if not line.startswith(b"#") and (b"\t|" in line or b"\t/" in line):
+                return (
+                    f"line {number} has a call that starts with | or /. VCF 4.4 allows that, but "
+                    r"the htslib in cyvcf2 does not. Remove those signs: sed 's,\t[|/],\t,g'"
+                )
+    return None
 
 
 def _check_bytes(path: Path) -> None:
@@ -193,28 +230,53 @@ def _check_bytes(path: Path) -> None:
         )
 
 
-def open_vcf(paths: list[str], dosage: str | None, n_at_once: int = 2) -> Opened:
+def open_vcf(
+    paths: list[str], dosage: str | None, n_at_once: int = 2, n_autosomes: int | None = None
+) -> Opened:
     if not (dosage is None or (isinstance(dosage, str) and dosage not in ("", "GT", "GP", "HDS"))):
         raise ValueError(f"dosage must name a field of ALT dosages, such as 'DS'; got {dosage!r}.")
     with ExitStack() as running:
         parses: list[_Parse] = []
+        unscaled: dict[str, Path] = {}
 
-        def opened() -> Iterator[Opened]:
+        def each() -> Iterator[Opened]:
             for i in range(len(paths)):
                 for path in paths[len(parses) : i + n_at_once]:
                     parses.append(_Parse(Path(path).absolute(), dosage, named=True))
                     running.callback(parses[-1].close)
-                yield _matrix(parses[i])
+                yield _matrix(parses[i], unscaled)
 
-        return joined(opened())
-
-
-def _matrix(parse: _Parse) -> Opened:
-    path, (samples, variants, n_half_calls) = parse.path, parse.result()
-    if n_half_calls:
-        warn(
-            f"{path} has {n_half_calls:,} half-missing call(s), such as ./1. They count as missing."
+        X, samples = joined(each())
+    names = X.variants["chromosome"]
+    standard = standard_names(names, n_autosomes or X._n_autosomes)
+    if (doubtful := names.isin(unscaled) & np.isin(standard, ["X", *HAPLOID])).any():
+        name = names[doubtful].iloc[0]
+        raise ValueError(
+            f"{unscaled[name]} has {dosage} and no GT on chromosome {name}, so a haploid's dosage "
+            "could run to 1 or to 2. Write the file with GT, or without that chromosome."
+            + either("", " If it is an autosome, give --chr-set.")
+            * name.removeprefix("chr").isdigit()
         )
+    return X, samples
+
+
+def _matrix(parse: _Parse, unscaled: dict[str, Path]) -> Opened:
+    """Add to `unscaled` the chromosomes on which dosages have no calls beside them."""
+    path, (samples, variants, found) = parse.path, parse.result()
+    unscaled |= dict.fromkeys(found["unscaled"], path)
+    if count := found["n_half_calls"]:
+        warn(f"{path} has {count:,} half-missing call(s), such as ./1. They count as missing.")
+    if count := found["n_lone_dots"]:
+        warn(
+            f"{path} has {count:,} dosage(s) beside the call '.', which is haploid, so they were "
+            "doubled, as in PLINK 2. For a diploid, write ./."
+        )
+    for complaint in [text for text in found["skipped"] if "##chrSet" not in text][:1]:
+        warn(f"{path} has a malformed header line, which was skipped: {complaint}")
     shape, size = (len(samples), len(variants)), path.stat().st_size
-    file = VcfFile(path, *shape, parse.dosage, size, str(parse.scratch.name), parse.scratch)
-    return lazy_matrix(file, table_of(path, {"IID": samples}), variants)
+    scratch = str(parse.scratch.name), parse.scratch
+    file = VcfFile(path, *shape, parse.dosage, size, *scratch, parse.ploidy)
+    people = table_of(path, {"IID": samples})
+    # htslib cannot parse that line as PLINK 2 writes it, but quotes it.
+    header = "\n".join([found["header"], *found["skipped"]])
+    return lazy_matrix(file, people, variants, declared_autosomes(header))

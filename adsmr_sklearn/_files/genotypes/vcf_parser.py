@@ -1,8 +1,8 @@
 """A program that unpacks one VCF or BCF file, so that htslib's prints and crashes stay here.
 
-Its arguments are the file, the FORMAT field of dosages or nothing, and a limit on the variants.
-Each variant goes to stdout, as a line of a bed file or as uint16 dosages. stderr ends with the
-result in JSON, after `MARK`.
+Its arguments are the file, the FORMAT field of dosages or nothing, a limit on the variants, and the
+ploidy. Each variant goes to stdout, as a line of a bed file or as uint16 dosages. stderr ends with
+the result in JSON, after `MARK`. If that is only a higher ploidy, the caller starts again.
 """
 
 import json
@@ -16,18 +16,35 @@ from numpy.typing import NDArray
 
 MARK = "\nresult: "
 ONE, NO_DOSAGE = 16384, 65535  # PLINK 2 stores dosages in the same steps
+MAX_PLOIDY = 15
 MAX_MEMORY = 2**33  # bytes, for a file that unpacks to one endless line
-_ABSENT = -2  # cyvcf2's second allele of a haploid call; -1 is missing
+_ABSENT = -2  # cyvcf2's filling of a shorter call; -1 is missing
 _BED_CODES = np.array([3, 2, 0, 1], np.uint8)  # of 0, 1 and 2 copies, and of a missing call
 
 
+class _HigherPloidy(Exception):
+    pass
+
+
+def steps_of(ploidy: int) -> int:
+    """Return the stored value of one copy."""
+    return ONE if ploidy == 2 else 2**16 // (MAX_PLOIDY + 1)
+
+
+def pack_calls(copies: NDArray) -> NDArray:
+    """Encode rows of 0, 1, 2 or, if missing, 3 as the lines of a bed file."""
+    codes = np.zeros((len(copies), -(-copies.shape[1] // 4) * 4), np.uint8)
+    codes[:, : copies.shape[1]] = _BED_CODES.take(copies)
+    return codes[:, ::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6
+
+
 def _alleles(record: Any, out: NDArray) -> None:
-    """Copy the calls to `out`, (2, n)."""
+    """Copy the calls to `out`, (ploidy, n)."""
     calls = record.genotype.array()[:, :-1].T  # the last column is the phase
-    if len(calls) > 2:
-        raise ValueError(
-            "a call has more than two alleles, and only diploids and haploids are read"
-        )
+    if len(calls) > MAX_PLOIDY:
+        raise ValueError(f"a call has more than {MAX_PLOIDY} alleles, which is the limit")
+    if len(calls) > len(out):
+        raise _HigherPloidy(len(calls))
     if calls.max() > len(record.ALT):
         raise ValueError("a call names an allele that ALT does not list")
     out[:] = _ABSENT
@@ -47,52 +64,67 @@ def _dosages(record: Any, field: str) -> NDArray:
 
 
 class _Unpacker:
-    def __init__(self, n_samples: int, field: str | None) -> None:
-        self.n_samples, self.field, self.place = n_samples, field, "the first variant"
+    def __init__(self, n_samples: int, field: str | None, ploidy: int) -> None:
+        self.n_samples, self.field, self.ploidy = n_samples, field, ploidy
+        self.place = "the first variant"
         self.variants: list[str] = []
         self.fields: set[str] = set()
-        self.n_half_calls = 0
+        self.unscaled: set[str] = set()  # chromosomes with dosages and no calls
+        self.n_half_calls = self.n_lone_dots = 0
 
     def batch(self, records: Any) -> NDArray:
         size = max(1, 2**19 // self.n_samples)
-        alleles = np.full((size, 2, self.n_samples), -1, np.int16)
+        alleles = np.full((size, self.ploidy, self.n_samples), -1, np.int16)
         dosages = np.full((size if self.field else 0, self.n_samples), np.nan, np.float32)
         start = len(self.variants)
         for i, record in enumerate(islice(records, size)):
-            chromosome, position, fields = record.CHROM, record.POS, record.FORMAT
+            # POS has only 32 bits.
+            chromosome, position, fields = record.CHROM, record.start + 1, record.FORMAT
             self.place = f"{chromosome}:{position}"
             self.fields.update(fields)
             if "GT" in fields:
                 _alleles(record, alleles[i])
             if self.field and self.field in fields:
-                dosages[i] = _dosages(record, self.field)
-                if ((dosages[i] < 0) | (dosages[i] > 2.01)).any():
-                    raise ValueError(f"{self.field} is not between 0 and 2, so it is no dosage")
+                dosages[i] = self._scaled(_dosages(record, self.field), alleles[i])
+                self.unscaled.update([chromosome] * ("GT" not in fields))
             name, alt = record.ID or ".", ",".join(record.ALT) or "."
             self.variants.append(f"{chromosome}\t{position}\t{name}\t{alt}\t{record.REF}")
             self.place = f"the variant after {self.place}"
         count = len(self.variants) - start
-        return self._encoded(alleles[:count, 0], alleles[:count, 1], dosages[:count])
+        return self._encoded(alleles[:count], dosages[:count])
 
-    def _encoded(self, first: NDArray, second: NDArray, dosages: NDArray) -> NDArray:
-        haploid = second == _ABSENT
-        second = np.where(haploid, first, second)
-        missing = (first < 0) | (second < 0)
-        self.n_half_calls += int(np.count_nonzero(missing & ((first >= 0) | (second >= 0))))
-        copies = (first > 0).view(np.uint8) + (second > 0).view(np.uint8)
-        if self.field:
-            # As in PLINK 2, a haploid's dosage is doubled, and a call stands in for no dosage.
-            dosages[haploid & ~missing] *= 2
-            values = np.where(np.isnan(dosages), copies, np.minimum(dosages, 2))
-            return np.where(missing & np.isnan(dosages), NO_DOSAGE, np.rint(values * ONE)).astype(
-                "<u2"
+    def _scaled(self, dosages: NDArray, alleles: NDArray) -> NDArray:
+        """Scale the dosage of a shorter call to the full ploidy, as PLINK 2 doubles a haploid's."""
+        sizes = (alleles != _ABSENT).sum(axis=0)
+        if self.ploidy > 2:  # there, a missing call is often written shorter
+            sizes[alleles.max(axis=0) < 0] = self.ploidy
+        if (wrong := (dosages < 0) | (dosages > sizes + 0.01)).any():
+            raise ValueError(
+                f"{self.field} is not between 0 and {sizes[wrong.argmax()]}, its call's number of "
+                "alleles, so it is no dosage or its scale is unknown. Read the calls, or mend GT"
             )
-        codes = np.zeros((len(copies), -(-self.n_samples // 4) * 4), np.uint8)
-        codes[:, : self.n_samples] = _BED_CODES.take(copies | 3 * missing.view(np.uint8))
-        return codes[:, ::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6
+        self.n_lone_dots += int(np.count_nonzero((sizes == 1) & (alleles[0] < 0) & (dosages > 0)))
+        return np.minimum(dosages, sizes) * (self.ploidy / sizes)
+
+    def _encoded(self, alleles: NDArray, dosages: NDArray) -> NDArray:
+        def count(mask: NDArray) -> NDArray:
+            return mask.view(np.uint8).sum(axis=1, dtype=np.uint8)
+
+        copies, n_called, missing = (
+            count(alleles > 0),
+            count(alleles >= 0),
+            count(alleles == -1) > 0,
+        )
+        self.n_half_calls += int(np.count_nonzero(missing & (n_called > 0)))
+        if self.ploidy == 2 and not self.field:
+            return pack_calls(copies << (n_called == 1) | 3 * missing.view(np.uint8))
+        values = np.where(missing, np.nan, copies * (self.ploidy / np.maximum(n_called, 1)))
+        if self.field:  # as in PLINK 2, a call stands in for no dosage
+            values = np.where(np.isnan(dosages), values, dosages)
+        return np.nan_to_num(np.rint(values * steps_of(self.ploidy)), nan=NO_DOSAGE).astype("<u2")
 
 
-def _unpack(path: str, field: str | None, max_variants: int) -> dict[str, Any]:
+def _unpack(path: str, field: str | None, max_variants: int, ploidy: int) -> dict[str, Any]:
     from cyvcf2 import VCF
 
     unpacker = None
@@ -100,7 +132,7 @@ def _unpack(path: str, field: str | None, max_variants: int) -> dict[str, Any]:
         records = VCF(path)
         if not records.samples:
             return {"samples": [], "fields": [], "variants": ""}
-        unpacker = _Unpacker(len(records.samples), field)
+        unpacker = _Unpacker(len(records.samples), field, ploidy)
         while (lines := unpacker.batch(records)).size:
             sys.stdout.buffer.write(lines.tobytes())
             if len(unpacker.variants) > max_variants:
@@ -108,6 +140,8 @@ def _unpack(path: str, field: str | None, max_variants: int) -> dict[str, Any]:
                     "error": "it unpacks to more variants than it has bytes, which is the limit"
                 }
         sys.stdout.buffer.flush()
+    except _HigherPloidy as higher:
+        return {"again": higher.args[0]}
     except OSError as error:
         return {"disk": error.strerror} if unpacker else {"error": "its header cannot be read"}
     except Exception as error:  # cyvcf2 raises the base class
@@ -120,6 +154,9 @@ def _unpack(path: str, field: str | None, max_variants: int) -> dict[str, Any]:
         "variants": "\t".join(unpacker.variants),
         "fields": sorted(unpacker.fields),
         "n_half_calls": unpacker.n_half_calls,
+        "n_lone_dots": unpacker.n_lone_dots,
+        "unscaled": sorted(unpacker.unscaled),
+        "header": "\n".join(x for x in records.raw_header.splitlines() if "##chrSet" in x),
     }
 
 
@@ -129,4 +166,6 @@ if __name__ == "__main__":
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_DATA, (MAX_MEMORY, MAX_MEMORY))
-    sys.stderr.write(MARK + json.dumps(_unpack(sys.argv[1], sys.argv[2] or None, int(sys.argv[3]))))
+    sys.stderr.write(
+        MARK + json.dumps(_unpack(sys.argv[1], sys.argv[2] or None, *map(int, sys.argv[3:])))
+    )

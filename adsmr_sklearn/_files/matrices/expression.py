@@ -10,12 +10,15 @@ import numpy as np
 import pandas as pd
 
 from ..._utils.warnings import warn
-from ..samples.sheet import IID_NAMES, read_samples
-from ..tables.layout import Kind
+from ..decisions import FILE, FLAG, GUESS, decide
+from ..samples.sheet import IID_NAMES
 from ..tables.numbers import is_missing, looks_numeric
-from ..tables.parquet import is_parquet, read_parquet
-from ..tables.reader import Dialect, read_table
+from ..tables.reader import Dialect
 from ..tables.table import Table, caseless
+from .long_tables import long_table_hint
+from .matrix import open_matrix
+from .maxquant import intensities, is_maxquant
+from .patterns import extract, suggest_patterns
 from .wrappers import Wrapper
 
 _LEADING = 30  # columns in which IDs are looked for
@@ -36,8 +39,8 @@ def _loose(name: str) -> str:
 class SheetIds:
     """Whatever in a sheet could be a sample's ID."""
 
-    def __init__(self, path: Path, dialect: Dialect, wanted: Collection[str]) -> None:
-        self.table = table = read_samples(path, dialect, "PHENO", (), wanted)
+    def __init__(self, table: Table, wanted: Collection[str], pattern: str | None) -> None:
+        self.table, self.pattern = table, pattern
         variables = set(map(caseless, wanted))
         places = [j for j, x in enumerate(table.names[:_LEADING]) if caseless(x) not in variables]
         columns = [cells for _, cells in table.text(places or [0]).items()]
@@ -47,11 +50,17 @@ class SheetIds:
         unique = [cells for cells in columns if cells.nunique() > 0.9 * len(cells)] or columns[:1]
         self.example, self.size = unique[0].iloc[-1], len(unique[0])
         self.ids = {cell for cells in unique for cell in cells} - {""}
-        keys = Counter(map(_loose, self.ids))
-        self.aliases = {key: name for name in self.ids if keys[key := _loose(name)] == 1}
+        # The longer names may be the sheet's.
+        pairs = {(_loose(x), name) for name in self.ids for x in (name, self._short(name))}
+        keys = Counter(key for key, _ in pairs)
+        self.aliases = {key: name for key, name in pairs if keys[key] == 1}
+
+    def _short(self, name: str) -> str:
+        return (self.pattern and extract(self.pattern, name)) or name
 
     def spelt(self, names: Sequence[str]) -> list[str]:
         """Return `names` as the sheet spells them, where it has them."""
+        names = [name if name in self.ids else self._short(name) for name in names]
         exact = self.ids.intersection(names)
         found = (x if x in exact else self.aliases.get(_loose(x), x) for x in names)
         return [x if new in exact else new for x, new in zip(names, found, strict=True)]
@@ -68,42 +77,58 @@ class Matrix:
     id_column: int | None  # of the rows, which are genes or else samples
 
 
-def read_joined(
-    path: Path, dialect: Dialect, sheet: SheetIds, samples_in: str | None, name: str | None
+def read_joined(path: Path, dialect: Dialect, sheet: SheetIds) -> tuple[Table, Wrapper]:
+    def is_header(names: list[str]) -> bool:
+        enough = max(2, min(len(names), sheet.size) / 2)
+        return caseless(names[0]) in IID_NAMES or sheet.count(names) > enough
+
+    return open_matrix(path, dialect, is_header)
+
+
+def find_samples(
+    table: Table, wrapper: Wrapper, sheet: SheetIds, samples_in: str | None, name: str | None
 ) -> Matrix:
     """`samples_in` is "rows" or "columns", and `name` the column of the rows' IDs, if given."""
-
-    def is_header(names: list[str]) -> bool:
-        return caseless(names[0]) in IID_NAMES or sheet.count(names) > max(
-            2, min(len(names), sheet.size) / 2
-        )
-
-    wrapper = Wrapper(path)
-    kind = Kind(is_header, unwrap=wrapper)
-    table = read_parquet(path) if is_parquet(path) else read_table(path, kind, dialect)
+    source = FLAG
+    if not sheet.pattern and is_maxquant(table.names) and sheet.count(table.names) < 2:
+        sheet.pattern, source = intensities(table.names), FILE
     chosen = table.require(name) if name else None
-    leading = table.text(range(min(_LEADING, len(table.names))))
+    leading = table.text(range(1 if wrapper.side == "rows" else min(_LEADING, len(table.names))))
     candidates = [chosen] if chosen is not None else [j for j in leading if _could_name(leading[j])]
     in_rows = {j: sheet.count(table.column(j).tolist()) for j in candidates}
     best = max(in_rows, key=lambda j: (in_rows[j], bool(table.names[j])), default=0)
     counts = {"rows": in_rows.get(best, 0), "columns": sheet.count(table.names)}
-    side = samples_in or ("columns" if wrapper.name else _side(table, sheet, counts))
+    side = samples_in or (wrapper.name and wrapper.side) or _side(table, sheet, counts)
     if counts[side] < 2:
-        raise ValueError(
-            f"{sheet.table.path} matches neither the rows nor the columns of {path}. It has IDs "
-            f"such as {sheet.example!r}; the matrix has rows such as {leading[0].iloc[-1]!r} and "
-            f"columns such as {table.names[-1]!r}. IDs are compared as text, so check "
-            "leading zeros."
-        )
-    table.notes += [wrapper.name] * bool(wrapper.name)
-    table.notes.append(f"its samples are in {side} (--samples-in chooses)")
+        raise ValueError(long_table_hint(table) or _no_match(table, sheet, leading, candidates))
+    by = FLAG if samples_in else FILE if wrapper.name else GUESS
+    decide(table.path, f"its samples are in {side}", by, "--samples-in")
+    if sheet.pattern:
+        decide(table.path, f"the IDs match {sheet.pattern!r}", source, "--id-pattern")
     given = table.names if side == "columns" else table.column(best).tolist()
     names = sheet.spelt(given)
-    if changed := [pair for pair in zip(given, names, strict=True) if len(set(pair)) > 1]:
-        table.notes.append("names such as {!r} match {!r}".format(*changed[0]))
+    if changed := [(a, b) for a, b in zip(given, names, strict=True) if a != b and b in sheet.ids]:
+        choice = "names such as {!r} match {!r}".format(*changed[0])
+        decide(table.path, choice, source if sheet.pattern else GUESS, "--id-pattern")
     if side == "rows":
         return Matrix(table, names, None, best)
     return _by_columns(table, names, sheet, chosen)
+
+
+def _no_match(table: Table, sheet: SheetIds, leading: pd.DataFrame, candidates: list[int]) -> str:
+    sides = [table.names, *(leading[j].tolist() for j in candidates[:3] if j in leading)]
+    patterns = [pattern for names in sides for pattern in suggest_patterns(names, sheet.ids)]
+    for names in () if patterns else sides:  # the longer names may be the sheet's
+        patterns += suggest_patterns(sorted(sheet.ids), set(names))
+    advice = "IDs are compared as text, so check leading zeros, and any --id-pattern."
+    if patterns:
+        listed = " or ".join(f"--id-pattern '{pattern}'" for pattern in patterns)
+        advice = f"The IDs sit inside longer names. To match them, give {listed}."
+    return (
+        f"{sheet.table.path} matches neither the rows nor the columns of {table.path}. It has IDs "
+        f"such as {sheet.example!r}; the matrix has rows such as {leading[0].iloc[-1]!r} and "
+        f"columns such as {table.names[-1]!r}. {advice}"
+    )
 
 
 def _could_name(cells: pd.Series) -> bool:
@@ -127,12 +152,18 @@ def _by_columns(table: Table, names: list[str], sheet: SheetIds, chosen: int | N
     head = table.text(range(len(names)), np.arange(min(len(table), 200)))
     samples: list[int] = []
     notes: list[int] = []
+    source = FLAG if chosen is not None else FILE if table.n_index else GUESS
+    if chosen is None and table.n_index and head[0].tolist() != list(map(str, head.index)):
+        chosen = 0
     for j, name in enumerate(names):
         # One word among numbers is a slip in a sample's column, which must be reported.
         numeric = (looks_numeric(head[j]) | is_missing(head[j])).mean() > 0.5
         numbering = head[j].tolist() in ([str(i + k) for i in head.index] for k in (0, 1))
         is_note = not numeric or numbering or _ANNOTATION.fullmatch(caseless(name))
-        (notes if j == chosen or (is_note and name not in sheet.ids) else samples).append(j)
+        unmatched = sheet.pattern and not extract(sheet.pattern, table.names[j])
+        (
+            notes if j == chosen or ((is_note or unmatched) and name not in sheet.ids) else samples
+        ).append(j)
         if chosen is None and j in notes and not numbering and head[j].nunique() > len(head) / 2:
             chosen = j
     if chosen is None and names[0] not in sheet.ids and _could_name(head[0]):
@@ -141,9 +172,11 @@ def _by_columns(table: Table, names: list[str], sheet: SheetIds, chosen: int | N
     if twice := [name for name, count in Counter(ids).items() if count > 1 and name in sheet.ids]:
         raise ValueError(f"{table.path} has the sample {twice[0]!r} twice. Keep one column for it.")
     if left_out := [repr(names[j]) for j in notes if j != chosen]:
-        table.notes.append(f"annotation left out: {', '.join(left_out)}")
+        more = f" and {len(left_out) - 12} more" * (len(left_out) > 12)
+        decide(table.path, f"annotation left out: {', '.join(left_out[:12])}{more}")
     if chosen is None:
         warn(f"{table.path} has no column of gene names, so they are named by their lines.")
     else:
-        table.notes.append(f"genes are named by column {chosen + 1}, {names[chosen]!r}")
+        choice = f"genes are named by column {chosen + 1}, {names[chosen]!r}"
+        decide(table.path, choice, source, "--row-name")
     return Matrix(table, ids, samples, chosen)

@@ -1,7 +1,7 @@
 """Tables that hold the features themselves, with a row for each sample."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 
 from ..._utils.checks import suggestion
 from ..._utils.warnings import warn
+from ..decisions import FILE, decide
 from ..samples.sheet import IID_NAMES, joined, refuse_duplicates
-from ..tables.labels import warn_of_missing_codes
+from ..tables.labels import refuse_missing_codes
 from ..tables.layout import Kind
 from ..tables.numbers import is_missing, looks_numeric
-from ..tables.parquet import is_parquet, read_parquet
-from ..tables.reader import Dialect, read_table
-from ..tables.table import Table, caseless
+from ..tables.reader import Dialect, declare_missing, read_table, with_dialect
+from ..tables.table import Table, caseless, is_column_number
+from .h5ad import is_h5ad, read_h5ad
+from .maxquant import is_maxquant
 from .wrappers import Wrapper
 
 _ADVICE = (
@@ -27,24 +29,46 @@ RAW_COLUMNS = ["fid", "iid", "pat", "mat", "sex", "phenotype"]
 _ID_NAME = re.compile(r"(?i:(^|[_. -])(id|ids|no|nr|num|number|index|idx))\.?$|[a-z]I[Dd]$")
 
 
-def read_matrix(path: Path, targets: Sequence[str], dialect: Dialect) -> Table:
-    if is_parquet(path):
-        return read_parquet(path)
-    wanted, wrapper = set(map(caseless, targets)), Wrapper(path)
-    kind = Kind(
-        lambda names: len(names) > 1 and not wanted.isdisjoint(map(caseless, names)), unwrap=wrapper
-    )
-    table = read_table(path, kind, dialect)
-    if wanted.isdisjoint(map(caseless, table.names)) and (
-        what := wrapper.name or _genes_in_rows(table)
-    ):
+def open_matrix(
+    path: Path, dialect: Dialect, is_header: Callable[[list[str]], bool]
+) -> tuple[Table, Wrapper]:
+    """Read a matrix of any format. The table has a `sheet` if the file describes its samples."""
+    wrapper = Wrapper(path)
+    if is_h5ad(path):
+        table, wrapper.name, wrapper.side = read_h5ad(path), "an AnnData file", "rows"
+        with_dialect(table, dialect)
+    else:
+        kind = Kind(lambda names: is_maxquant(names) or is_header(names), unwrap=wrapper)
+        table = read_table(path, kind, dialect)
+        table.sheet = wrapper.notes.table(path)
+    if table.sheet is not None:
+        with_dialect(table.sheet, dialect)
+    if is_maxquant(table.names):
+        wrapper.name = "a table from MaxQuant"
+        declare_missing(table, "0")
+    if wrapper.name:
+        decide(path, wrapper.name, FILE)
+    return table, wrapper
+
+
+def read_matrix(path: Path, targets: Sequence[str], dialect: Dialect) -> tuple[Table, Wrapper]:
+    """Read a file that has the `targets` among its columns, or in a sheet of its own."""
+    wanted = {caseless(name) for name in targets if not is_column_number(name)}
+
+    def is_header(names: list[str]) -> bool:
+        return len(names) > 1 and not wanted.isdisjoint(map(caseless, names))
+
+    table, wrapper = open_matrix(path, dialect, is_header)
+    if table.sheet is not None or not wanted or is_header(table.names):
+        return table, wrapper
+    if table.has_header and (what := wrapper.name or _genes_in_rows(table)):
         raise ValueError(
             f"{path} has no column {targets[0]!r}.{suggestion(targets[0], table.names)} It looks "
             f"like {what}, with genes in its {len(table):,} "
             f"rows and samples such as {table.names[-1]!r} in its columns. Give a "
             "sheet of the samples and their traits, with --pheno SHEET."
         )
-    return table
+    return table, wrapper
 
 
 def _genes_in_rows(table: Table) -> str | None:
@@ -69,7 +93,9 @@ def id_columns(table: Table, columns: NDArray) -> list[int]:
         ids = joined([table.column(j) for j in named])
         if ids.str.strip().ne("").any():
             refuse_duplicates(table, ids)
-    found = named + [j for j in columns if table.names[j] in ("", "Unnamed: 0")]
+    found = named + [
+        j for j in columns if table.names[j] in ("", "Unnamed: 0") or j < table.n_index
+    ]
     if columns[0] == 0:
         cells = table.column(0)
         if cells.is_unique and not (looks_numeric(cells) | is_missing(cells)).any():
@@ -79,7 +105,7 @@ def id_columns(table: Table, columns: NDArray) -> list[int]:
 
 def read_features(table: Table, columns: Sequence[int], rows: NDArray) -> NDArray:
     X = table.numbers(columns, rows, _ADVICE)
-    warn_of_missing_codes(table, X, columns, rows)
+    refuse_missing_codes(table, X, columns, rows)
     names = [table.names[j] for j in columns]
     for j in np.flatnonzero((X[0] % 1 == 0) & (X[0] != X[-1])):
         # Among thousands of counts, some look like anything. IDs come early, or say so.

@@ -1,9 +1,12 @@
-"""The lines that GCT, GEO and featureCounts put around a table with genes in rows."""
+"""The lines that GCT, GEO and featureCounts put around a matrix."""
 
 import re
 from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
+
+from ..tables.layout import split
+from .geo import SampleNotes, soft_lines
 
 Lines = Iterator[tuple[int, str]]
 
@@ -12,19 +15,29 @@ class Wrapper:
     """Takes them off, and checks that the table is whole. `name` then tells the format."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.name = path, ""
+        self.path, self.name, self.side, self.notes = path, "", "columns", SampleNotes()
 
     def __call__(self, lines: Lines) -> Lines:
-        head = list(islice(lines, 1))
+        head, self.notes = list(islice(lines, 1)), SampleNotes()
         first = head[0][1].lstrip('"') if head else ""
+        if first.startswith("##fileformat=VCF"):
+            raise ValueError(f"{self.path} is a VCF file. Give it to adsmr gwas --vcf.")
+        if re.match(r'rs#?"?[\s,;]+"?alleles', first):
+            raise ValueError(f"{self.path} is a HapMap file. Give it to adsmr gwas --hapmap.")
         if re.fullmatch(r'#1\.[23]["\s,;]*', first):
             self.name = "a GCT file"
             return self._gct(lines)
         if first.lower().startswith(("!series_", "!sample_")):
             self.name = "a GEO series matrix"
             return self._geo(chain(head, lines))
+        if re.match(r"\^(DATABASE|DATASET|SERIES|PLATFORM|SAMPLE) = ", first):
+            self.name, self.side = "a SOFT file of GEO", ""
+            return soft_lines(self.path, chain(head, lines), self.notes)
         if first.startswith("# Program:featureCounts"):
             self.name = "a table from featureCounts"
+            return lines
+        if first.startswith("# Constructed from biom file"):
+            self.name = "a table from BIOM, as QIIME 2 exports it"
             return lines
         return chain(head, lines)
 
@@ -44,12 +57,14 @@ class Wrapper:
             )
 
     def _geo(self, lines: Lines) -> Lines:
-        count, ended = 0, False
+        count, ended, described = 0, False, []
         for number, line in lines:
             ended |= "!series_matrix_table_end" in line
             if not line.startswith(("!", '"!')):
                 count += 1
                 yield number, line
+            elif line.lstrip('"').startswith("!Sample_"):
+                described.append(split(line, "\t" if "\t" in line else ",", False))
         if not ended:
             raise ValueError(f"{self.path} is cut short: it lacks !series_matrix_table_end.")
         if count < 2:
@@ -57,3 +72,7 @@ class Wrapper:
                 f"{self.path} holds no values, as is usual for sequencing. Fetch the series' "
                 "supplementary table of counts."
             )
+        samples = next((row[1:] for row in described if row[0] == "!Sample_geo_accession"), [])
+        for field, *cells in described:
+            for sample, cell in zip(samples, cells, strict=False):
+                self.notes.add(sample, field, cell)

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ..decisions import FLAG, GUESS, decide
 from ..tables.numbers import is_number
 from ..tables.table import Table, caseless
 from .traits import Trait, read_column, read_trait
 
-_EVENT_WORDS = ("dead", "deceased", "1:deceased", "died", "death", "event", "yes", "true")
-_CENSORED_WORDS = ("alive", "living", "0:living", "censored", "no", "false")
+_EVENT_WORDS = ("dead", "deceased", "died", "death", "event", "yes", "true")
+_CENSORED_WORDS = ("alive", "living", "censored", "no", "false")
 
 
 def read_traits(
@@ -53,6 +54,7 @@ def read_survival(
             "for censoring, and write NA if it is unknown."
         )
     label = _event_label(sorted(levels), case, f"{table.path}, column {table.names[event]!r}")
+    decide(table.path, f"an event is {label}", FLAG if case else GUESS, "--case")
     events = np.where(labels.isna(), np.nan, labels == label)
     name = f"{table.names[time]} and {table.names[event]}"
     return Trait(name, np.column_stack([events, times]), "cox", (label,))
@@ -64,6 +66,8 @@ def _event_label(levels: list[str], case: str | None, place: str) -> str:
         found = [level for level in levels if caseless(level) == caseless(wanted)]
     elif set(levels) <= {"0", "1"} or levels == ["1", "2"]:
         found = [level for level in levels[-1:] if level != "0"]
+    elif all(level.startswith(("0:", "1:")) for level in levels):  # as cBioPortal writes them
+        found = [level for level in levels if level.startswith("1:")]
     else:
         found = [level for level in levels if caseless(level) in _EVENT_WORDS]
         others = [level for level in levels if caseless(level) not in _CENSORED_WORDS]

@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..decisions import FILE, FLAG, GUESS, decide, recording
 from ..tables.layout import Kind
 from ..tables.reader import Dialect, read_table
-from ..tables.table import Table, caseless
+from ..tables.table import LABELS, NUMBERS, Table, caseless, is_column_number
+from .type_lines import TypeLines
 
 IID_NAMES = ("iid", "id_2", "id", "sample", "sample_id", "sampleid", "eid")
 _FID_NAMES = ("fid", "id_1")
 _NOT_VARIABLES = (*_FID_NAMES, "iid", "sid", "pat", "mat", "")
-_OXFORD_TYPES = {"0", "D", "C", "P", "B"}
+_OXFORD_TYPES = {"0": None, "D": LABELS, "C": NUMBERS, "P": NUMBERS, "B": None}
 _FUSED = "its IDs match as FID_IID, which is how PLINK writes them to VCF and BGEN"
 _MAX_ID_PLACE = 30  # IDs are looked for in this many leading columns
 
@@ -27,7 +29,6 @@ class Sheet:
     table: Table
     ids: dict[str, int]  # its columns for "iid", and for "fid" and "sid" if it has them
     rows: NDArray  # those that describe a sample
-    labelled: tuple[int, ...] = ()  # columns that it declares to be categories
     ignored: tuple[int, ...] = ()
 
     def variables(self) -> list[int]:
@@ -67,8 +68,7 @@ class Sheet:
                 and fused.isin(samples["iid"]).sum() > cells["iid"].isin(samples["iid"]).sum()
             ):
                 cells["iid"] = fused
-                if _FUSED not in self.table.notes:
-                    self.table.notes.append(_FUSED)
+                decide(self.table.path, _FUSED)
             if unknown and not len(shared):
                 del cells["fid"]
         elif "iid" in cells and len(shared):
@@ -110,7 +110,8 @@ def read_samples(
     wanted: Collection[str] = (),
 ) -> Table:
     """Read a table of the samples `known`. Without a header, its columns are `stem`1 and so on."""
-    asked = set(map(caseless, wanted))
+    asked = {caseless(name) for name in wanted if not is_column_number(name)}
+    marks = TypeLines()
 
     def is_row(cells: list[str]) -> bool:
         return any(cell in known for cell in (*cells[:2], "_".join(cells[:2])))
@@ -126,7 +127,9 @@ def read_samples(
         others = [f"{stem or 'COLUMN'}{i + 1}" for i in range(width - n_ids)]
         return ["FID", "IID"][-n_ids:] + others if n_ids else None
 
-    return read_table(path, Kind(is_header, default_names, is_row=is_row), dialect)
+    table = read_table(path, Kind(is_header, default_names, is_row=is_row, unwrap=marks), dialect)
+    marks.declare(table)
+    return table
 
 
 def _lists_samples(names: list[str], known: Collection[str]) -> bool:
@@ -153,26 +156,29 @@ def read_sheet(
         n_first, n_second = (len(known.intersection(table.column(j))) for j in (0, 1))
         if n_first > 2 * n_second:
             table.names[:] = ["IID", *(f"{stem}{j}" for j in range(1, len(table.names)))]
-            table.notes.append("its first column holds the IDs, with no FID")
-    sheet = Sheet(table, {}, np.arange(len(table)))
-    if caseless(table.names[0]) in ("id_1", "id"):
-        sheet = _without_types(sheet)
+            decide(path, "its first column holds the IDs, with no FID", GUESS, "--id-name")
+    sheet = _without_types(Sheet(table, {}, np.arange(len(table))), path.suffix == ".sample")
     if id_name and (chosen := table.find(id_name)) is not None:
+        decide(path, f"the sample IDs are in {table.names[chosen]!r}", FLAG, "--id-name")
         return replace(sheet, ids={"iid": chosen})
     return _with_ids(sheet, samples, set(map(caseless, wanted)))
 
 
 def own_sheet(table: Table, samples: pd.DataFrame) -> Sheet:
     """Return the fam or psam file as a sheet."""
-    sheet = _with_ids(Sheet(table, {}, np.arange(len(table))), samples, set())
+    with recording():  # the format leaves no choice
+        sheet = _with_ids(Sheet(table, {}, np.arange(len(table))), samples, set())
     refuse_duplicates(table, joined([samples[p] for p in ("fid", "iid", "sid") if p in samples]))
     return sheet
 
 
 def read_oxford(path: Path, dialect: Dialect) -> Table:
     """Read the sample file of a BGEN file, and give it the columns of a psam file."""
-    table = read_samples(path, dialect, None)
-    sheet = _without_types(Sheet(table, {}, np.arange(len(table))))
+    with recording():
+        table = read_samples(path, dialect, None)
+    if not table.has_header:  # its first column can have any name
+        table = read_table(path, Kind(lambda names: True, plain=True), dialect)
+    sheet = _without_types(Sheet(table, {}, np.arange(len(table))), True)
     if len(sheet.rows) == len(table):
         raise ValueError(
             f"{path} is no Oxford sample file, which has a header such as ID_1 ID_2 missing, and "
@@ -189,23 +195,27 @@ def _transposed(table: Table) -> Table:
     if len({"IID", *cells[:, 0]}) <= len(cells):
         raise ValueError(f"{table.path} has samples in columns, but its rows' names repeat.")
     columns = {"IID": table.names[1:]} | {row[0]: row[1:] for row in cells}
-    notes = [*table.notes, "its samples are in columns"]
+    decide(table.path, "its samples are in columns")
     places = range(2, len(table.names) + 1)
-    return table.derived(columns, lines=places, transposed=True, notes=notes)
+    return table.derived(columns, lines=places, transposed=True)
 
 
-def _without_types(sheet: Sheet) -> Sheet:
+def _without_types(sheet: Sheet, expected: bool) -> Sheet:
     """Leave out the second line of an Oxford sample file, which gives each column's type."""
-    table = sheet.table
-    types = table.text(range(len(table.names))).iloc[0].tolist()
-    sure = caseless(table.names[0]) == "id_1" or any(map(str.isalpha, types))
-    if not (sure and types[0] == "0" and set(types) <= _OXFORD_TYPES):
+    table, first = sheet.table, caseless(sheet.table.names[0])
+    if not (expected or first in ("id_1", "id")):
         return sheet
-    table.notes.append("an Oxford sample file")
-    labelled, ignored = (tuple(j for j, x in enumerate(types) if x == code) for code in "D0")
+    types = table.text(range(len(table.names)), np.arange(1)).iloc[0].tolist()
+    sure = expected or first == "id_1" or any(map(str.isalpha, types))
+    if not (sure and types[0] == "0" and set(types) <= set(_OXFORD_TYPES)):
+        return sheet
     if len(table) == 1:
         raise ValueError(f"{table.path} has a header, but no rows.")
-    return replace(sheet, rows=sheet.rows[1:], labelled=labelled, ignored=ignored)
+    decide(table.path, "an Oxford sample file", FILE)
+    kinds = zip(table.names, map(_OXFORD_TYPES.get, types), strict=True)
+    table.types = {name: kind for name, kind in kinds if kind}
+    ignored = tuple(j for j, code in enumerate(types) if code == "0")
+    return replace(sheet, rows=sheet.rows[1:], ignored=ignored)
 
 
 def _with_ids(sheet: Sheet, samples: pd.DataFrame, variables: set[str]) -> Sheet:
@@ -213,6 +223,8 @@ def _with_ids(sheet: Sheet, samples: pd.DataFrame, variables: set[str]) -> Sheet
     found = {"fid": table.find(*_FID_NAMES), "iid": table.find("iid", "id_2")}
     ids = {part: j for part, j in (found | {"sid": table.find("sid")}).items() if j is not None}
     if "iid" in ids:
+        used = " and ".join(table.names[j] for j in ids.values())
+        decide(table.path, f"the sample IDs are {used}", FILE if table.has_header else GUESS)
         return replace(sheet, ids=ids)
 
     places = [j for j, x in enumerate(table.names[:_MAX_ID_PLACE]) if caseless(x) not in variables]
@@ -223,13 +235,15 @@ def _with_ids(sheet: Sheet, samples: pd.DataFrame, variables: set[str]) -> Sheet
     if family is not None and samples["fid"].is_unique:
         n_families = len(set(samples["fid"]).intersection(cells[family]))
         if n_families and n_families >= max(matches.values()):
-            table.notes.append(f"samples are matched by {table.names[family]} alone")
+            decide(table.path, f"samples are matched by {table.names[family]} alone")
             return replace(sheet, ids={"fid": family})
 
     iid = _id_column(table, cells, matches)
     copies = tuple(j for j in cells if cells[j].equals(cells[iid]))
-    if caseless(table.names[iid]) not in IID_NAMES:
-        table.notes.append(f"the sample IDs are in column {iid + 1}, {table.names[iid]!r}")
+    choice = f"the sample IDs are in column {iid + 1}, {table.names[iid]!r}"
+    decide(
+        table.path, choice, FILE if caseless(table.names[iid]) in IID_NAMES else GUESS, "--id-name"
+    )
     ids = {part: j for part, j in ids.items() if j != iid} | {"iid": iid}
     return replace(sheet, ids=ids, ignored=sheet.ignored + copies)
 

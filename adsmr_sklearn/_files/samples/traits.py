@@ -1,6 +1,6 @@
 """Read the trait and the covariates from a table's columns."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from ..._data.variables import looks_like_codes
 from ..._utils.checks import suggestion
 from ..._utils.warnings import warn
-from ..tables.labels import find_lone_label, find_misspelt_label, find_units, warn_of_missing_codes
-from ..tables.numbers import is_missing, is_number, looks_numeric
-from ..tables.table import Table, caseless
+from ..decisions import FILE, FLAG, GUESS, decide
+from ..tables.labels import find_lone_label, find_misspelt_label, find_units, refuse_missing_codes
+from ..tables.numbers import is_number, looks_numeric
+from ..tables.table import LABELS, NUMBERS, Table, caseless
 
 PLINK_MISSING = -9
 _TESTS = {"quantitative": "linear", "case-control": "logistic", "classes": "anova"}
@@ -54,10 +55,13 @@ def read_column(
 ) -> pd.Series:
     """Return numbers, or else labels, with NaN for missing values."""
     cells = table.column(column, rows)
-    missing = is_missing(cells) | (plink & cells.str.fullmatch(r"-9([.,]0*)?|NONE").to_numpy(bool))
+    plink = plink and table.missing != ()
+    coded = plink & cells.str.fullmatch(r"-9([.,]0*)?|NONE").to_numpy(bool)
+    missing = table.is_missing(cells) | coded
     numeric = looks_numeric(cells[~missing])
     # A few words among numbers are typing errors, and must not turn them into labels.
-    if as_labels or numeric.sum() < len(numeric) / 2:
+    wordy = numeric.sum() < len(numeric) / 2 and table.types.get(table.names[column]) != NUMBERS
+    if as_labels or wordy:
         labels = cells.astype(object).mask(missing)
         _check_labels(table, column, rows, labels, as_labels, flag)
         return labels
@@ -65,7 +69,7 @@ def read_column(
     values = np.full(len(rows), np.nan)
     values[~missing] = table.numbers([column], rows[~missing], advice)[:, 0]
     values[plink & (values == PLINK_MISSING)] = np.nan
-    warn_of_missing_codes(table, values[:, None], [column], rows)
+    refuse_missing_codes(table, values[:, None], [column], rows)
     return pd.Series(values)
 
 
@@ -102,6 +106,9 @@ def read_trait(
     kind = kind if case is None else "case-control"
     series = read_column(table, column, rows, plink, kind == "classes", "--trait classes")
     levels, numeric = sorted(series.dropna().unique()), series.dtype.kind == "f"
+    source = GUESS if kind == "auto" else FLAG
+    if kind == "auto" and (declared := table.types.get(name)) and len(levels) > 2:
+        kind, source = "classes" if declared == LABELS else "quantitative", FILE
     if levels == [0, 1, 2] and kind == "auto":
         raise ValueError(
             f"{table.where(rows[int((series == 0).argmax())], column)} is 0, beside 1 and 2, which "
@@ -120,6 +127,8 @@ def read_trait(
         raise ValueError(f"{place} has {what} in these samples. Name a trait that varies.")
     if kind == "auto":
         kind = _natural_kind(series.dropna(), levels, plink, place)
+    by_case = source == FLAG and case is not None
+    decide(table.path, f"{name} is {kind}", source, "--case" if by_case else "--trait")
     if kind == "quantitative":
         if not numeric:
             raise ValueError(f"{place} holds text such as {levels[0]!r}, so it is no quantity.")
@@ -131,6 +140,7 @@ def read_trait(
     labels = {level: f"{level:g}" if numeric else level for level in levels}
     if kind == "case-control":
         levels = _control_then_case(labels, case, place)
+        decide(table.path, f"a case is {labels[levels[1]]}", FLAG if case else GUESS, "--case")
     codes = series.map({level: code for code, level in enumerate(levels)}).to_numpy(dtype=float)
     return Trait(name, codes, _TESTS[kind], tuple(labels[level] for level in levels))
 
@@ -163,7 +173,7 @@ def _control_then_case(labels: dict, case: str | None, place: str) -> list:
         controls = [level for level in labels if level.lower() in _CONTROL_WORDS]
         if controls == [second]:
             return [second, first]
-        if not controls:
+        if not controls and (first[:2], second[:2]) != ("0:", "1:"):
             warn(
                 f"{place}: {second!r} was taken for the cases, because it sorts after {first!r}. "
                 "That sets the sign of BETA; choose with --case."
@@ -177,17 +187,19 @@ def read_covariates(
     rows: NDArray,
     categorical: Sequence[str],
     plink: bool,
-    declared: Collection[int] = (),
 ) -> pd.DataFrame:
-    """Read covariates. Those in `categorical`, or `declared` so by the file, are labels."""
+    """Read covariates. Those in `categorical`, or declared so by the file, are labels."""
     labelled = set(table.require_all(categorical))
     if stray := labelled - set(columns):
         raise ValueError(
             f"--categorical names {table.names[stray.pop()]!r}, which is no covariate."
         )
     covariates = {}
+    kinds: dict[tuple[bool, str], list[str]] = {}
     for column in dict.fromkeys(columns):
-        name, as_labels = table.names[column], column in labelled or column in declared
+        name = table.names[column]
+        declared = table.types.get(name)
+        as_labels = column in labelled or declared == LABELS
         table.require(name)  # refuses a name that occurs twice
         values = read_column(table, column, rows, plink, as_labels, f"--categorical {name}")
         if values.isna().all():
@@ -197,6 +209,11 @@ def read_covariates(
         if plink and caseless(name) == "sex" and set(values.dropna()) in ({0, 1, 2}, {*"012"}):
             values = values.mask(values.isin([0, "0"]))  # PLINK's code for an unknown sex
         covariates[name] = values
+        source = FLAG if column in labelled else FILE if declared else GUESS
+        kinds.setdefault((values.dtype.kind == "f", source), []).append(name)
+    for (numeric, source), names in kinds.items():
+        choice = f"{', '.join(names)} as {'numbers' if numeric else 'categories'}"
+        decide(table.path, choice, source, "--categorical" if numeric or source == FLAG else None)
     return pd.DataFrame(covariates, index=range(len(rows)))
 
 

@@ -42,6 +42,8 @@ class Program:
     chromosomes: dict[str, str] = field(default_factory=dict)  # where they differ from PLINK's
     noun: str = "variants"
     caveat: str | None = None
+    conditional: bool = False  # it also holds the input's results, which the user may choose
+    hides_allele: bool = False  # its effects are for an allele that the file does not tell
 
     def names(self, role: str) -> list[str]:
         listed = dict(part.split("=") for part in self.roles.split())
@@ -85,6 +87,13 @@ PROGRAMS = (
         "p=P_BOLT_LMM,P_BOLT_LMM_INF,P_LINREG chisq=CHISQ_BOLT_LMM,CHISQ_BOLT_LMM_INF,CHISQ_LINREG",
     ),
     Program(
+        "SAIGE, conditional",
+        "Allele1 Allele2 AF_Allele2|AC_Allele2 p.value_c|p.value_cond",
+        "id=rsid,MarkerID,SNPID chr=CHR pos=POS a1=Allele2 a2=Allele1 freq=AF_Allele2 "
+        "beta=BETA_c,BETA_cond se=SE_c,SE_cond p=p.value_c,p.value_cond",
+        conditional=True,
+    ),
+    Program(
         "SAIGE",  # its Tstat is a score, not a standardised one
         "Allele1 Allele2 AF_Allele2|AC_Allele2",
         "id=rsid,MarkerID,SNPID chr=CHR pos=POS a1=Allele2 a2=Allele1 freq=AF_Allele2 "
@@ -107,9 +116,64 @@ PROGRAMS = (
         "id=SNP chr=CHR pos=POS a1=A1 a2=A2 freq=AF1 beta=BETA se=SE p=P",
     ),
     Program(
+        "GCTA COJO or mtCOJO, conditional",
+        "SNP A1|refA bC bC_se pC|bC_pval",
+        "id=SNP chr=Chr pos=bp a1=refA,A1 a2=A2 freq=freq beta=bC se=bC_se p=pC,bC_pval",
+        conditional=True,
+    ),
+    Program(
+        "GCTA COJO, joint",
+        "SNP refA bJ bJ_se pJ",
+        "id=SNP chr=Chr pos=bp a1=refA freq=freq beta=bJ se=bJ_se p=pJ",
+        caveat="COJO's joint table lists only the variants that it chose, which all pass for "
+        "signal here. Screen its input, or its .cma.cojo file.",
+        conditional=True,
+    ),
+    Program(
         "GCTA MLMA or COJO",
-        "SNP A1 A2 Freq b se p",
-        "id=SNP chr=Chr pos=bp a1=A1 a2=A2 freq=Freq beta=b se=se p=p",
+        "SNP A1|refA A2|refA Freq b se p",
+        "id=SNP chr=Chr pos=bp a1=refA,A1 a2=A2 freq=Freq beta=b se=se p=p",
+    ),
+    Program(
+        "LDAK",  # its SD is a standard error
+        "Predictor Basepair Wald_P|Score_P",
+        "id=Predictor chr=Chromosome pos=Basepair a1=A1 a2=A2 beta=Effect,Log_OR,Approx_Log_OR "
+        "se=SE,SD,Approx_SE,Approx_SD z=Wald_Stat,Score_Stat p=Wald_P,Score_P",
+    ),
+    Program(
+        "MTAG",  # its Z is the input's
+        "mtag_beta mtag_pval",
+        "id=SNP,snpid chr=CHR pos=BP,bpos a1=A1 a2=A2 freq=FRQ,meta_freq,freq beta=mtag_beta "
+        "se=mtag_se z=mtag_z p=mtag_pval",
+    ),
+    Program(
+        "GMMAT",  # it counts the second allele
+        "SNP POS A2|ALT N AF PVAL SCORE|converged",
+        "id=SNP,RSID chr=CHR pos=POS a1=ALT,A2 a2=REF,A1 freq=AF beta=BETA se=SE p=PVAL",
+    ),
+    Program(
+        "GMMAT, of a text file or a meta-analysis",
+        "SNP N AF PVAL SCORE|converged",
+        "id=SNP beta=BETA se=SE freq=AF p=PVAL",
+        hides_allele=True,
+    ),
+    Program(
+        "GENESIS",
+        "variant.id Score.pval|SPA.pval|Wald.pval",
+        "id=rsid,variant.id chr=chr pos=pos a1=effect.allele,alt a2=other.allele,ref freq=freq "
+        "beta=Est se=Est.SE z=Score.Stat,Wald.Stat p=SPA.pval,Score.pval,Wald.pval",
+    ),
+    Program(
+        "rMVP",  # its names for the alleles have changed between versions
+        "SNP {}.GLM|{}.MLM|{}.FarmCPU",
+        "id=SNP chr=CHROM,Chr,Chromosome pos=POS,Position beta=Effect se=SE "
+        "p={}.GLM,{}.MLM,{}.FarmCPU",
+        hides_allele=True,
+    ),
+    Program(
+        "TASSEL",  # its effects are in another table
+        "Trait Marker Chr|Locus Pos|Site p|marker_p F|marker_F",
+        "id=Marker chr=Chr,Locus pos=Pos,Site p=p,marker_p",
     ),
     Program(
         "FinnGen",
@@ -208,13 +272,32 @@ GENERAL = Program(
     "log10p=LOG10P,NEG_LOG10_P,NEG_LOG10_PVAL,NEG_LOG10_P_VALUE,MINUS_LOG10_P,MLOG10P,PVALUE_MLOG "
     "z=Z,ZSCORE,Z_STAT,T_STAT,STAT,T chisq=CHISQ,CHI2 df=DF",
 )
-ALLELE_NAMES = {"REF", "ALT", "ALLELE0", "ALLELE1", "ALLELE2", "ALLELEA", "ALLELEB", "A0"}
+ALLELE_NAMES = {
+    "REF",
+    "ALT",
+    "ALLELE0",
+    "ALLELE1",
+    "ALLELE2",
+    "ALLELEA",
+    "ALLELEB",
+    "A0",
+    "A1",
+    "A2",
+}
 
 
-def recognise(names: list[str]) -> Program:
+EMMAX = Program("EMMAX", "", "id=SNP beta=BETA se=SE p=P")
+EMMAX_COLUMNS = {3: ["SNP", "BETA", "P"], 4: ["SNP", "BETA", "SE", "P"]}  # its .ps has no header
+
+
+def recognise(names: list[str], p_name: str | None = None) -> Program:
     keys = [key(name) for name in names]
 
     def has(mark: str) -> bool:
         return any(pattern(name).fullmatch(k) for name in mark.split("|") for k in keys)
 
-    return next((each for each in PROGRAMS if all(map(has, each.marks.split()))), GENERAL)
+    def fits(program: Program) -> bool:
+        passed_over = p_name and key(p_name) not in map(key, program.names("p"))
+        return all(map(has, program.marks.split())) and not (program.conditional and passed_over)
+
+    return next(filter(fits, PROGRAMS), GENERAL)

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,11 +13,13 @@ from numpy.typing import NDArray
 from ..._utils.checks import check_choice
 from ..._utils.rounding import half_steps
 from ..._utils.warnings import warn
+from ..decisions import FILE, FLAG, GUESS, decide
 from ..tables.labels import warn_of_dates
 from ..tables.numbers import is_missing, looks_numeric
 from ..tables.reader import Dialect
-from .programs import ALLELE_NAMES, GENERAL, key
+from .programs import ALLELE_NAMES, GENERAL, ROLES, key
 from .pvalues import Strengths, read_strengths
+from .rivals import check_rivals
 from .roles import RoleReader
 
 _ORDER = ("ID", "CHROM", "POS", "A1", "A2", "BETA", "SE", "A1_FREQ")
@@ -31,6 +33,8 @@ def read_sumstats(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    na_values: Sequence[str] | None = None,
+    header: bool = True,
 ) -> pd.DataFrame:
     """Read the output of an association or differential expression test.
 
@@ -46,13 +50,17 @@ def read_sumstats(
         "chr", "pos", "a1", "a2", "beta", "or", "se", "freq", "p", "log10p", "z", "chisq",
         "df" and "test".
     test : str, optional
-        The rows to read, where a column says what each tests. Default: the main test.
+        The rows to read, where a column names each one's test or trait. Default: the main test.
     encoding : str, optional
         That of text which is not Unicode.
     decimal : {"point", "comma"}, optional
         The decimal mark, where it is ambiguous.
     sheet : str, optional
         The sheet, in a workbook with several.
+    na_values : list of str, optional
+        Further codes for a missing value.
+    header : bool, default=True
+        If False, the first line is data, and `columns` takes numbers from 1, such as "4".
 
     Returns
     -------
@@ -64,9 +72,10 @@ def read_sumstats(
     """
     if decimal is not None:
         check_choice("decimal", decimal, ("point", "comma"))
-    found = read_summary(
-        Path(path).expanduser(), Dialect(encoding, decimal, sheet), columns or {}, test
-    )
+    codes = None if na_values is None else tuple(map(str, np.atleast_1d(na_values)))
+    dialect = Dialect(encoding, decimal, sheet, codes, not header)
+    chosen = {role: str(name) for role, name in (columns or {}).items()}
+    found = read_summary(Path(path).expanduser(), dialect, chosen, test)
     heights = found.strengths.neg_log10
     # Through the logarithm, 0.011 comes back with an error in its last digit.
     frame = found.features.assign(P=_tidy(10.0**-heights), LOG10P=heights)
@@ -89,7 +98,6 @@ class Summary:
     test: str | None
     n_other_rows: int
     noun: str
-    notes: list[str]
     reference: tuple[pd.Series | None, pd.Series | None]  # REF and ALT, or else A2 and A1
 
 
@@ -118,9 +126,11 @@ def read_summary(
         frame["POS"] = positions
     wald = _add_effects(file, frame)
     strengths = read_strengths(file, wald)
+    check_rivals(file, strengths.neg_log10, strengths.source)
     blank = keep_dots and "POS" in frame and file.find("id") and file.text("id") is None
     frame["ID"] = "." if blank else _ids(file, frame)
     warn_of_dates(path, frame["ID"])
+    _record(file, test)
     if file.program.caveat:
         warn(file.program.caveat)
     return Summary(
@@ -131,9 +141,21 @@ def read_summary(
         file.test,
         len(file.table) - len(file.rows),
         file.program.noun,
-        file.table.notes,
         _reference(file, frame),
     )
+
+
+def _record(file: RoleReader, test: str | None) -> None:
+    path, known = file.table.path, file.program is not GENERAL and file.table.has_header
+    decide(path, f"written by {file.program.name}", FILE if known else GUESS)
+    for role in (role for role in ROLES if role in file.chosen):
+        decide(path, f"{role} = {file.chosen[role].name}", FLAG, f"--{role}-name")
+    if others := [
+        f"{x} = {file.used[x]}" for x in ROLES if x in file.used and x not in file.chosen
+    ]:
+        decide(path, ", ".join(others), FILE if known else GUESS, "--p-name and its like")
+    if file.test:
+        decide(path, f"the rows of {file.test}", FLAG if test else GUESS, "--test")
 
 
 def _reference(file: RoleReader, frame: pd.DataFrame) -> tuple[pd.Series | None, pd.Series | None]:
@@ -179,7 +201,7 @@ def _add_effects(file: RoleReader, frame: pd.DataFrame) -> tuple[NDArray, NDArra
     errors = file.extra_numbers("se")
 
     alleles = [name for name in file.table.names if key(name) in ALLELE_NAMES]
-    if "A1" not in frame and alleles and file.program is GENERAL:
+    if "A1" not in frame and alleles and (file.program is GENERAL or file.program.hides_allele):
         warn(
             f"The file does not say whether {' or '.join(alleles)} is the effect allele, so the "
             "effects are left out. Name it with --a1-name."

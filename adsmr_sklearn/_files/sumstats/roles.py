@@ -14,8 +14,8 @@ from ..._utils.warnings import warn
 from ..tables.layout import Kind
 from ..tables.numbers import is_missing, is_number
 from ..tables.reader import Dialect, read_table
-from ..tables.table import Table, caseless
-from .programs import GENERAL, ROLES, Program, key, pattern, recognise
+from ..tables.table import Table, caseless, is_column_number
+from .programs import EMMAX, EMMAX_COLUMNS, GENERAL, ROLES, Program, key, pattern, recognise
 
 _STATISTICS = {
     key(name) for role in ("log10p", "p", "z", "chisq", "se") for name in GENERAL.names(role)
@@ -42,21 +42,67 @@ class RoleReader:
     ) -> None:
         for role in chosen:
             check_choice("A role in columns", role, ROLES)
-        known = _STATISTICS | set(map(key, chosen.values()))
+        known = _STATISTICS | {key(x) for x in chosen.values() if not is_column_number(x)}
 
         def is_header(names: list[str]) -> bool:
             named = recognise(names) is not GENERAL or not known.isdisjoint(map(key, names))
             return named and sum(map(is_number, names)) <= len(names) / 4
 
-        self.table = read_table(path, Kind(is_header), dialect)
-        self.program: Program = recognise(self.table.names)
+        bare = EMMAX_COLUMNS.get if ".ps" in path.suffixes else None
+        self.table = table = read_table(path, Kind(is_header, bare), dialect)
+        place = table.find(chosen["p"]) if "p" in chosen else None
+        self.program: Program = recognise(
+            table.names, None if place is None else table.names[place]
+        )
+        if bare and not table.has_header and len(table.names) in EMMAX_COLUMNS:
+            self.program = EMMAX
         tables = [self.table, *_unpacked(self.table, self.program)]
         self.columns = [Column(table, j) for table in tables for j in range(len(table.names))]
         self.chosen = {role: self._require(name) for role, name in chosen.items()}
         self.used: dict[str, str] = {}
         self.trait = self._choose_trait()
-        self.rows, self.test = np.arange(len(self.table)), None
-        self._choose_test(test)
+        self.rows = np.arange(len(self.table))
+        self.test: str | None = None
+        if self.program.name == "TASSEL":  # each trait has a row for the model with no marker
+            self.rows = self.rows[table.column(table.require("Marker")) != "None"]
+        words = test.split(",") if test else []
+        traits = self._stacked()
+        trait = next(
+            (x for x in (test, *words) if traits is not None and (traits == x).any()), None
+        )
+        rest = (x for x in words if trait != test and x != trait)
+        self._choose_test(",".join(rest))
+        if traits is not None:
+            self._choose_stacked(traits, trait)
+
+    def _stacked(self) -> pd.Series | None:
+        """Return a column with no role, whose few labels tell apart the rows of one feature."""
+        table, roles = self.table, ("id", "chr", "pos", "a1", "a2", "test")
+        found = [column for role in roles for column in self.find(role)[:1]]
+        places = [column.place for column in found if column.table is table]
+        if not (self.find("id") or self.find("pos")) or len(places) < len(found):
+            return None
+        # A sample of the features is enough, and one column is quick to read.
+        first = table.column(places[0] if self.find("id") else self.find("pos")[0].place)
+        rows = np.flatnonzero(first.isin(first[~is_missing(first)][:2000]))
+        if len(rows) < 1.4 * first.iloc[rows].nunique():
+            return None
+        cells = table.text(range(len(table.names)), rows[:200_000])
+        for j in cells if cells.duplicated(places).mean() > 0.3 else ():
+            labels = j not in places and not cells[j].str.contains(r"^[-+\d]*\.\d+").any()
+            few = 1 < cells[j].nunique() <= len(cells) / 5
+            if labels and few and cells.duplicated([*places, j]).mean() < 0.05:
+                return table.column(j).rename(table.names[j])
+        return None
+
+    def _choose_stacked(self, traits: pd.Series, wanted: str | None) -> None:
+        if wanted is None:
+            raise ValueError(
+                f"{self.table.path} holds several traits or groups, by its column {traits.name!r}: "
+                f"{', '.join(traits.unique()[:12])}. Choose one with --test."
+            )
+        self.rows = self.rows[traits.iloc[self.rows] == wanted]
+        self.test = ", ".join(filter(None, [self.test, wanted]))
 
     def _require(self, name: str) -> Column:
         derived = (
@@ -102,7 +148,7 @@ class RoleReader:
         if len(found) != 1:
             listed = ", ".join(names[:12])
             raise ValueError(f"{self.table.path} holds the tests {listed}. Choose one with --test.")
-        self.rows, self.test = np.flatnonzero(tests == found[0]), found[0]
+        self.rows, self.test = self.rows[tests == found[0]], found[0]
 
     def find(self, role: str) -> list[Column]:
         if role in self.chosen:

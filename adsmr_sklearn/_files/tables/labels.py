@@ -61,7 +61,8 @@ def find_units(labels: pd.Series, where: Callable[[int], str]) -> str | None:
     units = {(match[1], (match[3] or "").casefold()) for match in numbers.values()}
     # Stages such as 1a, 1b and 2a have several "units" and few numbers.
     measured = len(units - {("", "")}) <= 1 or len({match[2] for match in numbers.values()}) >= 8
-    if not measured or present.isin(list(numbers)).sum() <= len(present) / 2:
+    is_coded = all(re.match(r"\d+:\D", label) for label in matches)  # as in 0:DiseaseFree
+    if is_coded or not measured or present.isin(list(numbers)).sum() <= len(present) / 2:
         return None
     label = next((x for x, match in numbers.items() if match[1] or match[3]), next(iter(numbers)))
     return (
@@ -70,25 +71,27 @@ def find_units(labels: pd.Series, where: Callable[[int], str]) -> str | None:
     )
 
 
-def warn_of_missing_codes(
+def refuse_missing_codes(
     table: Table, values: NDArray, columns: Sequence[int], rows: NDArray
 ) -> None:
-    """Warn of -9 or its like where the column's other values are positive or far away."""
-    for start in range(0, len(columns), _CHUNK):
+    """Stop at -999 or its like where the column's other values are positive or far away."""
+    warned = False
+    for start in range(0, len(columns), _CHUNK) if table.missing != () else ():
         part = values[:, start : start + _CHUNK]
         lowest = np.fmin.reduce(part, axis=0)
         for j in np.flatnonzero(np.isin(lowest, _MISSING_CODES)):
-            coded, others = part[:, j] == lowest[j], part[part[:, j] > lowest[j], j]
-            if len(others) >= 3 and (
-                others.min() >= 0 or others.min() - lowest[j] > np.ptp(others)
-            ):
-                where = table.where(rows[coded.argmax()], columns[start + int(j)])
-                warn(
-                    f"{where}: {lowest[j]:g} looks "
-                    f"like a code for a missing value, but was read as a number, in {coded.sum()} "
-                    "row(s) of this column. Write NA for missing values, here and elsewhere."
-                )
-                return
+            code, others = lowest[j], part[part[:, j] > lowest[j], j]
+            if len(others) < 3 or (others.min() < 0 and others.min() - code <= np.ptp(others)):
+                continue
+            coded = part[:, j] == code
+            where = table.where(rows[coded.argmax()], columns[start + int(j)])
+            found = f"{where}: {code:g} looks like a code for a missing value"
+            fix = f"If it is one, give --na-values {code:g}; if it is a number, --na-values none."
+            if code != -9:
+                raise ValueError(f"{found}, in {coded.sum()} row(s) of this column. {fix}")
+            if not warned:  # -9 is also an ordinary value
+                warn(f"{found}, but was read as a number. {fix}")
+            warned = True
 
 
 def warn_of_dates(path: Path, names: pd.Series) -> None:

@@ -25,6 +25,14 @@ class Kind:
     plain: bool = False  # split at white space only, and take quotes literally
     is_row: Callable[[list[str]], bool] = lambda cells: False  # such as by a known sample ID
     unwrap: Callable[[Iterator], Iterator] = iter  # drops numbered lines that are no part of it
+    no_header: bool | None = None  # as in `Dialect`
+
+    def headless(self) -> "Kind":
+        def numbered(width: int) -> list[str]:
+            own = self.default_names(width) if self.default_names else None
+            return own or [f"COLUMN{j + 1}" for j in range(width)]
+
+        return replace(self, default_names=numbered, no_header=True)
 
 
 @dataclass(frozen=True)
@@ -176,6 +184,10 @@ def find_layout(lines: list[str], kind: Kind) -> Layout | None:
     """Return the reading that has a known header, several columns and the most even rows."""
     only_decimal_commas = not any(re.search(r"(?<!\d),|,(?!\d)", line) for line in lines)
     order = ("\t", ";", None, ",") if only_decimal_commas else SEPARATORS
+    # Spaces in the names of such a table must not split them, whatever they would then match.
+    is_tabbed = len(lines) > 2 and {line.count("\t") for line in lines} == {
+        lines[0].count("\t") or -1
+    }
     best, best_rows = None, []
     best_score: tuple = ()
     for separator in (None,) if kind.plain else order:
@@ -183,7 +195,7 @@ def find_layout(lines: list[str], kind: Kind) -> Layout | None:
             continue
         try:
             records = _records(lines, separator, kind.plain)
-            candidates = list(_headers(lines, records, separator, kind))
+            candidates = [] if kind.no_header else list(_headers(lines, records, separator, kind))
         except csv.Error:
             continue
         if bare := _without_header(records, separator, kind):
@@ -192,6 +204,8 @@ def find_layout(lines: list[str], kind: Kind) -> Layout | None:
             rows = [record.cells for record in records if record.start >= layout.first_row]
             width, has_header = len(layout.names), known or stands_out
             evenness = _evenness(rows, width)
+            if is_tabbed and separator != "\t" and evenness <= 0.5:
+                continue
             # Without a header, PLINK's own reading holds: tabs and spaces both separate.
             spread = width * (separator in ("\t", None) and not has_header)
             if best is not None and best.separator in (";", ","):

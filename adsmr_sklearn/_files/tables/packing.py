@@ -3,7 +3,6 @@
 import gzip
 import sys
 import zlib
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from ..._utils.optional import require
 MAX_SIZE = 2**33  # bytes, once unpacked
 MAX_RATIO = 200  # of unpacked to packed size; tables stay far below it
 _RATIO_FROM = 2**26
+_GZIP = b"\x1f\x8b"
 _ZSTD = b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"  # pzstd starts with a frame to skip
 
 
@@ -39,24 +39,28 @@ def check_size(path: Path, size: int, packed_size: int | None = None) -> None:
         )
 
 
+def opened(file: Any) -> Any:
+    """Return a stream of the file's content, unchecked. That serves for its first bytes."""
+    start = file.peek(4)
+    if start.startswith(_GZIP):
+        return gzip.open(file)
+    return zstd().open(file) if start.startswith(_ZSTD) else file
+
+
 def unpacked(path: Path, file: Any) -> Any:
     """Return a stream of the file's content, whether it is packed or not."""
     check_size(path, path.stat().st_size)
     start = file.peek(4)
-    opener: Callable[[Any], Any]
-    if start.startswith(b"\x1f\x8b"):
-        opener, faults = gzip.open, (zlib.error, gzip.BadGzipFile)
-    elif start.startswith(_ZSTD):
-        opener, faults = zstd().open, (zstd().ZstdError,) * 2
-    else:
+    if not start.startswith((_GZIP, *_ZSTD)):
         return file
+    faults = (zlib.error, gzip.BadGzipFile) if start.startswith(_GZIP) else (zstd().ZstdError,)
     # Unpacking once and keeping nothing finds a fault far sooner than reading lines would.
     size = 0
     try:
-        with opener(file) as stream:
+        with opened(file) as stream:
             while part := stream.read(2**22):
                 check_size(path, size := size + len(part), file.tell())
     except (EOFError, *faults) as error:
         raise ValueError(f"{path} is damaged or cut short ({error}). Fetch it again.") from None
     file.seek(0)
-    return opener(file)
+    return opened(file)

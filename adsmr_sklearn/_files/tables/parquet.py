@@ -1,4 +1,4 @@
-"""Parquet files, behind the interface of a text table."""
+"""Data frames, such as Parquet files hold, behind the interface of a text table."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -8,16 +8,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._utils.optional import require
+from ..decisions import FILE, decide
 from .packing import MAX_SIZE, starts_with
-from .table import Table
+from .table import LABELS, Table
+from .text import composed
 
 
-class ParquetTable(Table):
+class FrameTable(Table):
     def where(self, row: int, column: int | None = None) -> str:
         place = f"{self.path}, row {row + 1}"
         return place if column is None else f"{place}, column {self.names[column]!r}"
 
-    def _pick(self, columns: Sequence[int], rows: NDArray) -> Iterator[tuple[NDArray, bytes]]:
+    def pick(self, columns: Sequence[int], rows: NDArray) -> Iterator[tuple[NDArray, bytes]]:
         frame = self.content.iloc[rows, list(columns)].astype(object)
         cells = frame.where(frame.notna(), "").to_numpy().ravel()
         yield rows, "".join(f"{one_line(str(cell))}\n" for cell in cells).encode()
@@ -31,7 +33,7 @@ class ParquetTable(Table):
 
 def one_line(text: str) -> str:
     """Put a space for a line break, as the text reader does in a quoted cell."""
-    return " ".join(text.splitlines())
+    return composed(" ".join(text.splitlines()))
 
 
 def is_parquet(path: Path) -> bool:
@@ -50,5 +52,20 @@ def read_parquet(path: Path) -> Table:
         raise ValueError(f"{path} unpacks to more than the limit of {MAX_SIZE >> 30} GiB.")
     if not len(frame):
         raise ValueError(f"{path} has no rows.")
-    names = [one_line(str(name)) for name in frame.columns]
-    return ParquetTable(path, names, range(len(frame)), frame.set_axis(range(len(names)), axis=1))
+    return frame_table(path, frame)
+
+
+def frame_table(path: Path, frame: pd.DataFrame) -> Table:
+    """An index that does more than count the rows becomes the leading columns."""
+    index = frame.index
+    counts = isinstance(index, pd.RangeIndex) and index.name is None
+    labels = [] if counts else ["" if name is None else name for name in index.names]
+    names = [one_line(str(name)) for name in [*labels, *frame.columns]]
+    if labels:
+        decide(path, "its stored index names the rows", FILE)
+        parts = index.to_frame(index=False), frame.reset_index(drop=True)
+        frame = pd.concat(parts, axis=1, ignore_index=True)
+    dtypes = zip(names, frame.dtypes, strict=True)
+    types = {name: LABELS for name, dtype in dtypes if isinstance(dtype, pd.CategoricalDtype)}
+    content = frame.set_axis(range(len(names)), axis=1)
+    return FrameTable(path, names, range(len(frame)), content, types=types, n_index=len(labels))

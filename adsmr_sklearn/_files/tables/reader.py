@@ -5,22 +5,25 @@ import re
 from array import array
 from collections.abc import Callable, Collection, Iterator
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 from typing import TypeVar
 
 from ..._utils.warnings import warn
+from ..decisions import FILE, FLAG, GUESS, decide
 from .cells import JOIN, CellStore
 from .layout import Kind, Layout, find_layout, fits, split
 from .packing import starts_with
+from .parquet import is_parquet, read_parquet
 from .table import Table
-from .text import numbered_lines
+from .text import declared_encoding, numbered_lines
 from .workbook import sheet_lines
 
 T = TypeVar("T")
 Lines = Iterator[tuple[int, str]]
 _HEAD_LINES, _HEAD_SIZE = 200, 2**20
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", None: "white space"}
 _ZIP = b"PK\x03\x04"  # a workbook is such an archive
 
 
@@ -31,20 +34,44 @@ class Dialect:
     encoding: str | None = None
     decimal: str | None = None  # "point" or "comma"
     sheet: str | None = None  # of a workbook
+    missing: tuple[str, ...] | None = None  # codes; if empty, not even the file's own count
+    no_header: bool | None = None  # None if the user has no way to say
 
 
 def read_table(path: Path, kind: Kind, dialect: Dialect | None = None) -> Table:
     dialect = dialect or Dialect()
-    if starts_with(path, _ZIP):
+    kind = kind.headless() if dialect.no_header else replace(kind, no_header=dialect.no_header)
+    if is_parquet(path):
+        table = read_parquet(path)
+    elif starts_with(path, _ZIP):
         name, lines = sheet_lines(path, dialect.sheet)
-        table = _read(path, kind, lines)
-        table.notes.insert(0, f"the sheet {name!r}")
+        decide(path, f"the sheet {name!r}", FLAG if name == dialect.sheet else GUESS, "--sheet")
+        table = _read(path, kind, lines, text=False)
         # A workbook's own numbers have no marks, and were just written with points.
         table.holds_numbers = True
     else:
-        table = _decoded(path, dialect, lambda lines: _read(path, kind, lines))
-    table.decimal = dialect.decimal
+        table, encoding = _decoded(path, dialect, lambda lines: _read(path, kind, lines))
+        if not kind.plain:
+            marked = declared_encoding(path)
+            source = FILE if marked else FLAG if dialect.encoding else GUESS
+            decide(path, (marked or encoding).upper(), source, None if marked else "--encoding")
+    return with_dialect(table, dialect)
+
+
+def with_dialect(table: Table, dialect: Dialect) -> Table:
+    table.decimal, table.missing = dialect.decimal, dialect.missing
+    if dialect.decimal:
+        decide(table.path, f"a decimal {dialect.decimal}", FLAG, "--decimal")
+    if dialect.missing is not None:
+        codes = ", ".join(dialect.missing) or "only NA and its like"
+        decide(table.path, f"missing values are {codes}", FLAG, "--na-values")
     return table
+
+
+def declare_missing(table: Table, *codes: str) -> None:
+    if table.missing != ():
+        table.own_missing = codes
+        decide(table.path, f"missing values are {', '.join(codes)}", FILE, "--na-values none")
 
 
 def read_words(path: Path, dialect: Dialect, known: Collection[str]) -> set[str]:
@@ -63,10 +90,10 @@ def read_words(path: Path, dialect: Dialect, known: Collection[str]) -> set[str]
 
     if starts_with(path, _ZIP):
         return collect(sheet_lines(path, dialect.sheet)[1])
-    return _decoded(path, dialect, collect)
+    return _decoded(path, dialect, collect)[0]
 
 
-def _decoded(path: Path, dialect: Dialect, read: Callable[[Lines], T]) -> T:
+def _decoded(path: Path, dialect: Dialect, read: Callable[[Lines], T]) -> tuple[T, str]:
     for encoding in [dialect.encoding] if dialect.encoding else ["utf-8", "cp1252"]:
         with suppress(UnicodeError), closing(numbered_lines(path, encoding)) as lines:
             content = read(lines)
@@ -75,14 +102,14 @@ def _decoded(path: Path, dialect: Dialect, read: Callable[[Lines], T]) -> T:
                     f"{path} is not UTF-8, so it was read as Windows-1252. If its names look "
                     "wrong, save it as UTF-8 or give --encoding."
                 )
-            return content
+            return content, encoding
     raise ValueError(
         f"{path} is not valid {dialect.encoding or 'UTF-8, UTF-16 or Windows-1252'} text. "
         "Save it as UTF-8, or name its encoding with --encoding."
     )
 
 
-def _read(path: Path, kind: Kind, lines: Lines) -> Table:
+def _read(path: Path, kind: Kind, lines: Lines, text: bool = True) -> Table:
     lines = (pair for pair in kind.unwrap(lines) if not pair[1].startswith("##"))
     head: list[tuple[int, str]] = []
     size = 0
@@ -104,9 +131,17 @@ def _read(path: Path, kind: Kind, lines: Lines) -> Table:
     content = CellStore(_rows(path, layout, kind.plain, body, numbers, repeats), len(layout.names))
     if not numbers:
         raise ValueError(f"{path} has a header, but no rows.")
-    notes = [f"the header is line {head[layout.header_row][0]}"] if layout.header_row else []
-    notes += ["its rows start with names that the header lacks"] * layout.has_row_names
-    notes += [f"the header repeats {len(repeats)} time(s)"] * bool(repeats)
+    if not kind.plain:
+        header = "no header"
+        if layout.header_row is not None:
+            header = f"the header is line {head[layout.header_row][0]}"
+        flag = None if kind.no_header is None else "--no-header"
+        decide(path, header, FLAG if kind.no_header else GUESS, flag)
+        found = [f"split at {_SEPARATORS[layout.separator]}"] * text
+        found += ["its rows start with names that the header lacks"] * layout.has_row_names
+        found += [f"the header repeats {len(repeats)} time(s)"] * bool(repeats)
+        for choice in found:
+            decide(path, choice)
     return Table(
         path,
         layout.names,
@@ -115,7 +150,6 @@ def _read(path: Path, kind: Kind, lines: Lines) -> Table:
         has_header=layout.header_row is not None,
         semicolons=layout.separator == ";",
         has_decimal_commas=layout.has_decimal_commas,
-        notes=notes,
     )
 
 

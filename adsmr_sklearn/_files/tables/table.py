@@ -1,5 +1,6 @@
 """`Table`: columns are parsed on demand, and errors name the file and line."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,9 +11,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._utils.checks import suggestion
+from ..decisions import FLAG, GUESS, decide
 from .cells import JOIN, CellStore
-from .numbers import Cells, Where, find_decimal, to_floats, with_points
+from .numbers import Cells, Where, find_decimal, is_missing, is_number, to_floats, with_points
+from .text import composed
 
+LABELS, NUMBERS = "labels", "numbers"
 _FIX = "Correct it, or write NA if it is missing."
 
 
@@ -28,7 +32,12 @@ class Table:
     has_decimal_commas: bool = False  # in its first lines
     holds_numbers: bool = False  # so a point is a decimal point, whatever text cells have
     transposed: bool = False  # `lines` then belong to the columns
-    notes: list[str] = field(default_factory=list)  # what was guessed about the layout
+    missing: tuple[str, ...] | None = None  # the user's further codes for a missing value
+    # What the file declares.
+    own_missing: tuple[str, ...] = ()
+    types: dict[str, str] = field(default_factory=dict)  # LABELS or NUMBERS, by column name
+    n_index: int = 0  # leading columns that name the rows
+    sheet: "Table | None" = None  # the traits of its samples
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -39,7 +48,10 @@ class Table:
         return place if column is None else f"{place}, {other} {self.names[column]!r}"
 
     def find(self, *names: str) -> int | None:
-        """Return the column with the first of `names` that occurs, in any letter case."""
+        """Return the column with the first of `names` that occurs, in any letter case.
+
+        A number that is no column's name counts the columns, from 1.
+        """
         for name in names:
             found = [j for j, own in enumerate(self.names) if own == name]
             found = found or [
@@ -49,7 +61,19 @@ class Table:
                 raise ValueError(f"{self.path}: the header names {name!r} twice. Rename one.")
             if found:
                 return found[0]
+            if is_column_number(name) and 0 < int(name) <= len(self.names):
+                return self._numbered(int(name) - 1)
         return None
+
+    def _numbered(self, column: int) -> int:
+        name = self.names[column]
+        if self.has_header and name and (is_number(name) or (self.column(column) == name).any()):
+            raise ValueError(
+                f"{self.path}: column {column + 1} is headed {name!r}, which looks like a value. "
+                "If the file has no header, give --no-header; else call the column by that name."
+            )
+        decide(self.path, f"column {column + 1} is {name!r}", FLAG, "its number")
+        return column
 
     def require(self, name: str) -> int:
         column = self.find(name)
@@ -79,12 +103,12 @@ class Table:
         listed = ", ".join(name[:30] for name in self.names[:20])
         return f"{origin}: {listed}" + ", ..." * (len(self.names) > 20)
 
-    def _pick(self, columns: Sequence[int], rows: NDArray) -> Iterator[tuple[NDArray, bytes]]:
+    def pick(self, columns: Sequence[int], rows: NDArray) -> Iterator[tuple[NDArray, bytes]]:
         return self.content.pick(np.asarray(columns, dtype=np.intp), rows)
 
     def text(self, columns: Sequence[int], rows: NDArray | None = None) -> pd.DataFrame:
         """Return cells exactly as written. The frame's labels are the column positions."""
-        parts = self._pick(columns, np.arange(len(self)) if rows is None else rows)
+        parts = self.pick(columns, np.arange(len(self)) if rows is None else rows)
         cells = b"".join(text for _, text in parts).decode().split("\n")[:-1]
         return pd.DataFrame({j: cells[i :: len(columns)] for i, j in enumerate(columns)}, dtype=str)
 
@@ -93,12 +117,30 @@ class Table:
         return cells if rows is None else cells.iloc[rows].reset_index(drop=True)
 
     def _cells(self, columns: Sequence[int], rows: NDArray) -> Iterator[Cells]:
-        for some, text in self._pick(columns, rows):
+        for some, text in self.pick(columns, rows):
 
             def where(cell: int, some: NDArray = some) -> str:
                 return self.where(some[cell // len(columns)], columns[cell % len(columns)])
 
-            yield text, where
+            yield self._without_codes(text), where
+
+    def _codes(self) -> tuple[str, ...]:
+        return () if self.missing == () else (*self.own_missing, *(self.missing or ()))
+
+    def _without_codes(self, text: bytes) -> bytes:
+        words = "|".join(re.escape(code) for code in self._codes() if not is_number(code))
+        return re.sub(f"(?m)^(?:{words})$".encode(), b"NA", text) if words else text
+
+    def _numeric_codes(self) -> list[float]:
+        return pd.to_numeric([*self._codes()], errors="coerce").tolist()
+
+    def is_missing(self, cells: pd.Series) -> NDArray:
+        """Mark the usual spellings of a missing value, and this table's codes."""
+        if not self._codes():
+            return is_missing(cells)
+        numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float)
+        coded = cells.isin(self._codes()).to_numpy() | np.isin(numbers, self._numeric_codes())
+        return is_missing(cells) | coded
 
     def pointed(self, columns: Sequence[int], rows: NDArray) -> Iterator[Cells]:
         """Yield the cells of ascending `rows`, row by row, with decimal points."""
@@ -110,6 +152,7 @@ class Table:
             if decimal is None and (b"," in text or self.has_decimal_commas):
                 hints = self.semicolons, self.has_decimal_commas
                 decimal = find_decimal(self._cells(columns, rows), *hints)
+                decide(self.path, f"a decimal {decimal}", GUESS, "--decimal")
             yield with_points(text, decimal or "point"), where
 
     def _floats(self, columns: Sequence[int], rows: NDArray, advice: str) -> NDArray:
@@ -132,6 +175,8 @@ class Table:
             ascending, places = np.unique(rows, return_inverse=True)
             return self.numbers(columns, ascending, advice, allow_infinity)[places]
         values = self._floats(columns, rows, advice)
+        if self._codes():
+            values = np.where(np.isin(values, self._numeric_codes()), np.nan, values)
         if not allow_infinity and np.isinf(values).any():
             row, column = np.argwhere(np.isinf(values))[0]
             raise ValueError(f"{self.where(rows[row], columns[column])}: infinite. {_FIX}")
@@ -139,7 +184,8 @@ class Table:
 
     def derived(self, columns: Mapping[str, Iterable[str]], **changes: Any) -> "Table":
         """Return a table of other cells that come from the same file."""
-        content = CellStore(map(JOIN.join, zip(*columns.values(), strict=True)), len(columns))
+        rows = (composed(JOIN.join(row)) for row in zip(*columns.values(), strict=True))
+        content = CellStore(rows, len(columns))
         fields = vars(replace(self, names=list(columns), content=content, **changes))
         return Table(**fields)
 
@@ -155,7 +201,11 @@ def _of_workbook(text: bytes, where: Where, decimal: str | None) -> bytes:
 
 
 def caseless(name: str) -> str:
-    return name.lstrip("# ").casefold()
+    return composed(name).lstrip("# ").casefold()
+
+
+def is_column_number(name: str) -> bool:
+    return name.isascii() and name.isdigit() and len(name) <= 3
 
 
 def table_of(path: Path, columns: Mapping[str, Sequence[str]]) -> Table:

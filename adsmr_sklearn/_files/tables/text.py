@@ -2,10 +2,12 @@
 
 import codecs
 import io
+import unicodedata
 from collections.abc import Generator
 from pathlib import Path
 
-from .packing import unpacked
+from .formats import refuse_other_format
+from .packing import opened, unpacked
 
 MAX_LINE = 2**26  # characters; a million columns need a third of that
 _BOMS = (
@@ -15,12 +17,17 @@ _BOMS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_OTHER_FORMATS = {
-    b"PK\x03\x04": "a zip archive",
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
-    b"\xfd7zXZ": "packed with xz",
-    b"BZh91AY": "packed with bzip2",
-}
+
+
+def composed(text: str) -> str:
+    """Unicode writes an accented letter as one character or as two. Take the first way."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text)
+
+
+def declared_encoding(path: Path) -> str:
+    """Return the encoding that the first bytes show, or nothing."""
+    with open(path, "rb") as file:
+        return _encoding(opened(file).peek(8), "")
 
 
 def check_regular(path: Path) -> None:
@@ -43,10 +50,8 @@ def numbered_lines(path: Path, unmarked: str) -> Generator[tuple[int, str], None
     check_regular(path)
     with open(path, "rb") as file:
         stream = unpacked(path, file)
-        start = stream.peek(8)
-        for magic, what in _OTHER_FORMATS.items():
-            if start.startswith(magic):
-                raise ValueError(f"{path} is {what}. Save it as xlsx, or as plain or gzipped text.")
+        start = stream.peek(64)
+        refuse_other_format(path, start)
         text, number = io.TextIOWrapper(stream, _encoding(start, unmarked)), 0
         while line := text.readline(MAX_LINE + 1):
             number += 1
@@ -59,4 +64,4 @@ def numbered_lines(path: Path, unmarked: str) -> Generator[tuple[int, str], None
                 raise ValueError(f"{path}, line {number}: binary data, where text was expected.")
             line = line.strip("\n\ufeff\x1a")
             if line and not line.isspace():
-                yield number, line
+                yield number, composed(line)

@@ -11,15 +11,22 @@ from typing import Any
 from ..._utils.checks import suggestion
 from ..._utils.optional import require
 from ..._utils.warnings import warn
+from .formats import QIIME
 from .packing import check_size
+from .text import composed
 
 MAX_CELLS = 2**27  # in the rectangle that a sheet's cells span; each takes 32 bytes
+# A cell with only a format has no content, and takes no room. A cell need not state its place.
+_FILLED_CELL = rb'c (?:[^>]*? )?r="([A-Z]+)(\d+)"[^>]*(?<!/)>(?=\s*<[^/])'
+_FILLED_ROW = rb'row r="(\d+)"[^>]*>\s*<(?:\w+:)?c(?![^>]* r=")'
 
 
 def _inspect(path: Path) -> None:
     """Check all that would make calamine run out of memory, or leave a cell empty in silence."""
     size, has_formulas = 0, False
     with zipfile.ZipFile(path) as archive:
+        if any(name.endswith("/provenance/metadata.yaml") for name in archive.namelist()):
+            raise ValueError(f"{path} is {QIIME}.")
         if "xl/workbook.xml" not in archive.namelist():
             raise ValueError(
                 f"{path} is a zip archive, but no xlsx workbook. Unpack it, or save as xlsx."
@@ -29,9 +36,11 @@ def _inspect(path: Path) -> None:
             with archive.open(entry) as stream:
                 while part := stream.read(2**22):
                     check_size(path, size := size + len(part), path.stat().st_size)
-                    text, rest = rest + part, part[-64:]
-                    n_rows = max([n_rows, *map(int, re.findall(rb'row r="(\d+)"', text))])
-                    columns = {last_column, *re.findall(rb'c r="([A-Z]+)', text)}
+                    text, rest = rest + part, part[-256:]
+                    cells = re.findall(_FILLED_CELL, text)
+                    rows = {row for _, row in cells}.union(re.findall(_FILLED_ROW, text))
+                    n_rows = max([n_rows, *map(int, rows)])
+                    columns = {last_column, *(letters for letters, _ in cells)}
                     last_column = max(columns, key=lambda letters: (len(letters), letters))
                     has_formulas |= bool(re.search(rb"</f>(<v ?/>|<v></v>|</c>)", text))
             width = sum((letter - 64) * 26**i for i, letter in enumerate(last_column[::-1]))
@@ -96,4 +105,4 @@ def sheet_lines(path: Path, name: str | None) -> tuple[str, Iterator[tuple[int, 
         ) from None
     lines = ("\t".join(map(_cell, row)) for row in sheet.to_python())
     numbered = enumerate(lines, (sheet.start or (0, 0))[0] + 1)
-    return sheet.name, (pair for pair in numbered if pair[1].strip())
+    return sheet.name, ((i, composed(line)) for i, line in numbered if line.strip())

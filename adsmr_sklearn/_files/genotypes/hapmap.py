@@ -1,0 +1,147 @@
+"""`read_hapmap`."""
+
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..tables.layout import Kind
+from ..tables.reader import Dialect, read_table
+from ..tables.table import Table, caseless, table_of
+from .calls import unpack_calls
+from .lazy import VARIANT_COLUMNS, Opened, Paths, PlinkMatrix, as_paths, joined, lazy_matrix
+from .vcf_parser import pack_calls
+
+_N_LEADING = 11
+_KIND = Kind(lambda names: caseless(names[0]).startswith("rs") and len(names) > _N_LEADING)
+_ALLELES = "ACGT+-"
+_MISSING, _UNKNOWN = len(_ALLELES), len(_ALLELES) + 1
+# One letter stands for a whole call. 0 is TASSEL's heterozygous insertion.
+_LETTERS = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC", "0": "+-"}
+_LETTERS |= {letter: 2 * letter for letter in _ALLELES + "N"}
+_CODES = np.full((256, 2), _UNKNOWN, np.uint8)
+for _letter, _pair in _LETTERS.items():
+    _CODES[[ord(_letter), ord(_letter.lower())]] = [(_ALLELES + "N").index(x) for x in _pair]
+
+
+def read_hapmap(path: Paths) -> PlinkMatrix:
+    """Open HapMap genotypes, as TASSEL and GAPIT use them, as a lazy matrix.
+
+    The file is parsed once, and kept in memory at two bits for a call.
+
+    Parameters
+    ----------
+    path : str or path, or several
+        Plain or packed text, with eleven leading columns and then one for each sample. A call is
+        such as ``AG`` or ``A/G``, or one IUPAC letter; ``N``, ``NN`` and ``NA`` are missing.
+
+    Returns
+    -------
+    matrix of shape (n_samples, n_variants)
+        As from `read_plink`. It counts all alleles but the first of the column ``alleles``. Where
+        that column names none, the commonest allele comes first.
+    """
+    return open_hapmap(as_paths(path), Dialect())[0]
+
+
+@dataclass(frozen=True, eq=False)
+class HapMapFile:
+    path: Path
+    n_samples: int
+    n_variants: int
+    dialect: Dialect
+    size: int
+    packed: list[NDArray] = field(default_factory=list)  # empty in a pickle, until it is read
+    itemsize = 1
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(replace(self, packed=[]))
+
+    def __deepcopy__(self, memo: dict) -> "HapMapFile":
+        return self
+
+    def read(self, rows: NDArray | None, columns: NDArray) -> NDArray:
+        if not self.packed:
+            status = self.path.stat()
+            if status.st_size != self.size:
+                raise ValueError(f"{self.path} has changed since it was read. Read it again.")
+            self.packed[:] = [_parsed_again(self.path, self.dialect, status.st_mtime_ns)]
+        return unpack_calls(self.packed[0], columns, self.n_samples, rows)
+
+
+@lru_cache(32)  # each task on a worker gets a pickle of its own
+def _parsed_again(path: Path, dialect: Dialect, modified: int) -> NDArray:
+    return _parse(read_table(path, _KIND, dialect))[0]
+
+
+def open_hapmap(paths: list[str], dialect: Dialect) -> Opened:
+    return joined(_open(Path(path), dialect) for path in paths)
+
+
+def _open(given: Path, dialect: Dialect) -> Opened:
+    table, path = read_table(given, _KIND, dialect), given.absolute()
+    if not _KIND.is_header(table.names) or caseless(table.names[1]) != "alleles":
+        raise ValueError(
+            f"{path} is no HapMap file, whose header has rs#, alleles, nine more columns and then "
+            f"the samples. {table.describe_columns()}"
+        )
+    packed, other, counted = _parse(table)
+    positions = np.nan_to_num(table.numbers([3], advice="A position must be one.")[:, 0])
+    columns = [table.column(2), positions.astype(np.int64), table.column(0), counted, other]
+    variants = pd.DataFrame(dict(zip(VARIANT_COLUMNS, columns, strict=True)))
+    samples = table.names[_N_LEADING:]
+    file = HapMapFile(path, len(samples), len(table), dialect, path.stat().st_size, [packed])
+    return lazy_matrix(file, table_of(path, {"IID": samples}), variants)
+
+
+def _parse(table: Table) -> tuple[NDArray, list[str], list[str]]:
+    """Return the lines of a bed file, and each variant's first and its further alleles."""
+    listed, samples = table.column(1).str.upper().tolist(), range(_N_LEADING, len(table.names))
+    parts, others, counted = [], [], []
+    for rows, text in table.pick(samples, np.arange(len(table))):
+        calls = _alleles(text).reshape(len(rows), len(samples), 2)
+        copies = np.empty(calls.shape[:2], np.uint8)
+        for i, row in enumerate(rows):
+            alleles = _in_order(listed[row], calls[i])
+            if "-" not in alleles:  # then it stands for a missing call
+                calls[i][calls[i] == _ALLELES.index("-")] = _MISSING
+            codes = [*map(_ALLELES.index, alleles), _MISSING]
+            if (wrong := ~np.isin(calls[i], codes).all(axis=1)).any():
+                column = samples[int(wrong.argmax())]
+                raise ValueError(
+                    f"{table.where(row, column)}: {table.column(column)[row]!r} is no diploid call "
+                    f"of the alleles {listed[row]}. Correct it or write NN; give polyploids as VCF."
+                )
+            copies[i] = np.where(calls[i].max(axis=1) == _MISSING, 3, (calls[i] != codes[0]).sum(1))
+            others.append("".join(alleles[:1]) or ".")
+            counted.append(",".join(alleles[1:]) or ".")
+        parts.append(pack_calls(copies))
+    return np.vstack(parts), others, counted
+
+
+def _alleles(text: bytes) -> NDArray:
+    """Return the two codes of each line's call."""
+    letters = np.frombuffer(b"\n" + text, np.uint8)
+    breaks = np.flatnonzero(letters == ord("\n"))
+    sizes, first, last = np.diff(breaks) - 1, breaks[:-1] + 1, breaks[1:] - 1
+    calls = np.column_stack([_CODES[letters[first], 0], _CODES[letters[last], 1]])
+    plain = (_CODES[letters[first]] == calls[:, :1]) & (_CODES[letters[last]] == calls[:, 1:])
+    paired = (sizes == 2) | ((sizes == 3) & (letters[last - 1] == ord("/")))
+    calls[~((sizes == 1) | (paired & plain.all(axis=1)))] = _UNKNOWN
+    zeros = (sizes == 2) & (letters[first] == ord("0")) & (letters[last] == ord("0"))
+    calls[(sizes == 0) | zeros] = _MISSING
+    return calls
+
+
+def _in_order(listed: str, calls: NDArray) -> list[str]:
+    """Take the listed alleles. If they are fewer than two, add those seen, the commonest first."""
+    alleles = [x for x in dict.fromkeys(listed.split("/")) if len(x) == 1 and x in _ALLELES]
+    if len(alleles) < 2:
+        counts = np.bincount(calls.ravel(), minlength=_MISSING)[: _ALLELES.index("-")]
+        seen = [_ALLELES[j] for j in np.argsort(-counts, kind="stable") if counts[j]]
+        alleles = [*dict.fromkeys([*alleles, *seen, *"-" * ("+" in seen)])]
+    return alleles

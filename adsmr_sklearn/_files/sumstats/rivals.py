@@ -1,0 +1,68 @@
+"""Columns that could give the p-values too, and disagree with those that were read."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from ..decisions import FILE, FLAG, decide
+from .programs import GENERAL, key
+from .roles import Column, RoleReader
+
+_P_NAME = re.compile(r"(?i)(^|[\W_])(p|pv|pval(ue)?s?|p.val(ue)?|log10.?p)($|[\W_])|pval|^p[CJ]$")
+_CONDITIONAL = re.compile(r"(?i)cond|joint|^p[CJ]$|[\W_][CJ]$")
+_STANDARD = {key(name) for name in ("P", "P_VALUE", "PVAL")}
+_Z_NAMES = {key(name) for name in ("Z", "ZSCORE", "Z_STAT", "ZVALUE")}
+_LOG_NAMES = set(map(key, GENERAL.names("log10p")))
+_OTHER_KINDS = re.compile(r"(?i)adj|fdr|bonf|hwe|het|diff|(^|[\W_])q($|[\W_])")
+
+
+def _as_z(neg_log10: NDArray) -> NDArray:
+    return -special.ndtri(np.maximum(10.0**-neg_log10, 1e-20) / 2)
+
+
+def _sizes(file: RoleReader, column: Column) -> NDArray | None:
+    """Return a column as |z|, if it is named and shaped as a z or a p-value is."""
+    is_z = key(column.name) in _Z_NAMES
+    if is_z or key(column.name) in _LOG_NAMES or _P_NAME.search(column.name):
+        with suppress(ValueError):
+            values = np.abs(file.read(column))
+            if is_z:
+                return np.minimum(values, _as_z(np.array(np.inf)))
+            if "LOG" in key(column.name):
+                return _as_z(values)
+            return None if (values > 1).any() else _as_z(-np.log10(values))
+    return None
+
+
+def _disagree(ours: NDArray, theirs: NDArray) -> bool:
+    """Allow for rounding, t against z, and genomic control. Unrelated tests differ in a quarter."""
+    gaps = np.abs(ours - theirs) - np.maximum(ours, theirs) / 4
+    return bool(np.count_nonzero(gaps > 0.5) > max(2, np.isfinite(gaps).sum() / 10))
+
+
+def check_rivals(file: RoleReader, neg_log10: NDArray, source: str) -> None:
+    """Stop at such a column, unless a flag, the program or a standard name settles the choice."""
+    told = bool(file.chosen.keys() & {"p", "log10p", "z", "chisq"})
+    ours, passed_over = _as_z(neg_log10), []
+    for column in file.columns:
+        name = column.name
+        if (
+            name == source
+            or (theirs := _sizes(file, column)) is None
+            or not _disagree(ours, theirs)
+        ):
+            continue
+        equal = key(name) in _STANDARD | _Z_NAMES | _LOG_NAMES or _CONDITIONAL.search(name)
+        lesser = _OTHER_KINDS.search(name) or (key(source) in _STANDARD | _LOG_NAMES and not equal)
+        if not (told or lesser or file.program is not GENERAL):
+            raise ValueError(
+                f"{file.table.path}: the p-values from {source} disagree with the column {name!r}. "
+                "Say which to screen, with --p-name, --log10p-name or --z-name."
+            )
+        passed_over.append(name)
+    if passed_over:
+        choice = f"{', '.join(passed_over[:12])} passed over for {source}"
+        decide(file.table.path, choice, FLAG if told else FILE, "--p-name")
