@@ -297,3 +297,19 @@ def test_an_oxford_file_declares_its_categories(adsmr, crop):
     told = adsmr(*flags, "--pheno", "p", "--categorical", "centre")
     assert adsmr(*flags).tsv.equals(told.tsv)
     assert not adsmr(*flags, "--pheno", "p").tsv.equals(told.tsv)
+
+
+def test_a_code_is_no_statistic(adsmr, results):
+    table = results[0].drop(columns="P").assign(CHR=23.0, POS=np.arange(100))
+    table.loc[7, "Z"] = -999
+    table.to_csv("s", index=False)
+    assert "line 9, column 'Z'" in adsmr("sumstats", "s", fails=True)
+    out = adsmr("sumstats", "s", "--na-values", -999)
+    assert np.flatnonzero(out.tsv["P"].isna()).tolist() == [7]
+    assert set(out.tsv["CHROM"]) == {"23"}
+
+
+def test_a_sample_with_no_values_is_mentioned(adsmr, frame):
+    frame.loc[3, ["a", "b", "c"]] = np.nan
+    frame.to_csv("t", index=False)
+    assert "1 sample(s) have no value" in adsmr("table", "t", "--target", "y").stderr

@@ -41,6 +41,8 @@ def prepared(
         X, notes["Values"] = log_cpm(X), "log2 counts per million"
     if n_missing := np.count_nonzero(np.isnan(X)):
         how = "its feature's mean (--impute chooses)"
+        if n_empty := np.count_nonzero(np.isnan(X).all(axis=1)):
+            warn(f"{n_empty:,} sample(s) have no value at all, and only add noise. Remove them.")
         if flags.impute == "low":
             X, how = _below_detection(X), "its feature's least value, less one standard deviation"
         elif trait.test in ("logistic", "anova") and (found := _of_one_class(X, y)).any():

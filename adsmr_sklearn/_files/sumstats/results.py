@@ -117,7 +117,10 @@ def read_summary(
         index=range(len(file.rows)),
     )
     if "CHROM" in frame:
-        frame["CHROM"] = frame["CHROM"].replace(file.program.chromosomes)
+        floats = {
+            name: name[:-2] for name in frame["CHROM"].unique() if re.fullmatch(r"\d+\.0", name)
+        }
+        frame["CHROM"] = frame["CHROM"].replace(floats).replace(file.program.chromosomes)
     for name in frame.columns.intersection(["A1", "A2"]):  # METAL writes them in lower case
         frame[name] = frame[name].mask(
             frame[name].str.fullmatch("[acgt]+"), frame[name].str.upper()

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..._utils.checks import check_choice
 from ..._utils.warnings import warn
+from ..tables.labels import refuse_missing_codes
 from ..tables.layout import Kind
 from ..tables.numbers import is_missing, is_number
 from ..tables.reader import Dialect, read_table
@@ -188,6 +189,8 @@ class RoleReader:
         for column in self.find(role):
             if not np.isnan(values := self.read(column)).all():
                 self.used[role] = column.name
+                if role in ("beta", "z"):  # other roles refuse or drop what is negative
+                    refuse_missing_codes(column.table, values[:, None], [column.place], self.rows)
                 return values, column
         return None
 

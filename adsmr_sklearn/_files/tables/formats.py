@@ -15,7 +15,7 @@ _FORMATS = {
     re.escape(HDF5): "an HDF5 file. Only AnnData matrices are read. "
     f"Turn 10x or loom into that with scanpy's write_h5ad, and BIOM into text with {_BIOM}.",
     rb'\{\s*"id"\s*:': f"JSON, as BIOM 1 is. Convert that with {_BIOM}.",
-    rb"RD[XA][23]\n|X\n\0\0\0[\x02\x03]": "saved by R. Load it there, and export it with write.csv.",
+    rb"RD[XA][23]\n|X\n\0\0\0[\x02\x03]": "saved by R. Export it there, with write.csv.",
     rb"%%MatrixMarket": "in the Matrix Market format, which has no names. Load it with "
     "scanpy.read_10x_mtx, and save it with write_h5ad.",
     rb"ARROW1|FEA1": "a Feather file. Convert it with pandas.read_feather(...).to_parquet(...).",
