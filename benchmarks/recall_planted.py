@@ -133,7 +133,7 @@ def rows(first: int, n_sets: int) -> Iterator[list]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", type=int, default=10, help=f"of causes, with {REPEATS} runs each")
+    parser.add_argument("--sets", type=int, default=6, help=f"of causes, with {REPEATS} runs each")
     parser.add_argument("--seed", type=int, default=0, help="that of the first set")
     flags = parser.parse_args()
     header = ["Study", "Causes above the floor", "Runs that fail, %", "Median kept", "Most kept"]

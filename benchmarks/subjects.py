@@ -4,6 +4,7 @@ import argparse
 import warnings
 from collections.abc import Callable
 
+import joblib
 import numpy as np
 from numpy.typing import NDArray
 
@@ -58,24 +59,30 @@ def study(name: str, rng: Rng, m: int) -> tuple[NDArray, NDArray, NDArray]:
     return rows_of(rng, subjects, m, own), outcome(rng, subjects), subjects
 
 
-def noise_runs(name: str, n_runs: int, m: int, told: bool = True) -> list[bool]:
+def noise_runs(
+    name: str, n_runs: int, m: int, told: bool = True, n_permutations: int = 49
+) -> list[bool]:
     rng, found = np.random.default_rng(0), []
     for seed in range(n_runs):
         X, y, subjects = study(name, rng, m)
-        selector = AdSMRSelector(alpha_m=0.1, n_permutations=49, random_state=seed)
+        selector = AdSMRSelector(
+            alpha_m=0.1, n_permutations=n_permutations, n_jobs=1, random_state=seed
+        )
         found.append(selector.fit(X, y, subjects=subjects if told else None).pi_ > 0)
     return found
 
 
+def _row(name: str, n_runs: int) -> list[str]:
+    warnings.simplefilter("ignore")
+    without = noise_runs(name, n_runs // 3, 1000, False, 299)
+    return [name, rate(without), rate(noise_runs(name, n_runs, 1000, True, 299))]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=400)
+    parser.add_argument("--runs", type=int, default=300)
     n_runs = parser.parse_args().runs
-    warnings.simplefilter("ignore")
-    rows = (
-        [name, *(rate(noise_runs(name, n_runs, 1000, told)) for told in (False, True))]
-        for name in STUDIES
-    )
+    rows = joblib.Parallel(2)(joblib.delayed(_row)(name, n_runs) for name in STUDIES)
     print_table("π̂ > 0, in % of runs", ["Outcome", "Without `subjects`", "With them"], rows)
 
 
