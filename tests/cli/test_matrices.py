@@ -13,6 +13,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from adsmr_sklearn import AdSMRSelector
+from adsmr_sklearn._files.tables import packing
 
 SAMPLES = [f"GSM{100 + i}" for i in range(24)]
 SHEET = pd.DataFrame({"state": ["control", "ill"] * 12, "site": [1, 2, 3] * 8}, SAMPLES)
@@ -182,3 +183,13 @@ def test_anndata_past_the_limit_or_cut_short(adsmr):
     assert "40,000 x 40,000" in adsmr("table", "t.h5ad", "--target", "y", fails=True)
     Path("t.h5ad").write_bytes(Path("t.h5ad").read_bytes()[:3000])
     assert "cut short" in adsmr("table", "t.h5ad", "--target", "y", fails=True)
+
+
+def test_a_soft_file_cannot_grow_past_the_limit(adsmr, monkeypatch):
+    probes = "".join(f"p{j}\n" for j in range(3000))
+    samples = "^SAMPLE = GSM1\n!sample_table_begin\nID_REF\tVALUE\n!sample_table_end\n" * 30
+    Path("t").write_text(
+        f"^PLATFORM = x\n!platform_table_begin\nID\n{probes}!platform_table_end\n{samples}"
+    )
+    monkeypatch.setattr(packing, "MAX_SIZE", 100_000)
+    assert "more than the limit" in adsmr("table", "t", "--target", "y", fails=True)

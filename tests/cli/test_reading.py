@@ -147,7 +147,14 @@ def test_stacked_traits_stop_the_run(adsmr, results, program):
 
 def test_rmvp_does_not_tell_its_allele(adsmr, results):
     table = results[0]
-    columns = {"SNP": table["ID"], "REF": "A", "ALT": "T", "Effect": table["Z"], "SE": 1.0}
+    columns = {
+        "SNP": table["ID"],
+        "CHROM": 1,
+        "REF": "A",
+        "ALT": "T",
+        "Effect": table["Z"],
+        "SE": 1.0,
+    }
     pd.DataFrame(columns | {"yield.MLM": table["P"]}).to_csv("s", index=False)
     out = adsmr("sumstats", "s")
     assert_allclose(out.tsv["P"], table["P"])

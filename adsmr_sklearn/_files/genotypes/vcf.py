@@ -7,7 +7,6 @@ import subprocess
 import sys
 import tempfile
 import threading
-import zlib
 from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
@@ -23,15 +22,13 @@ from ..._data.chromosomes import HAPLOID, declared_autosomes, standard_names
 from ..._utils.flag_names import either, setting
 from ..._utils.optional import require_all
 from ..._utils.warnings import warn
-from ..tables.packing import opened
 from ..tables.table import table_of
-from ..tables.text import MAX_LINE, check_regular
 from . import vcf_parser
 from .calls import unpack_calls
 from .lazy import Opened, Paths, PlinkMatrix, as_paths, joined, lazy_matrix, variant_table
 from .scratch import Scratch, read_lines
+from .vcf_faults import check_bytes, unparsed_line
 
-_BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _MAX_COPIES = 100
 _HEADER_LINE = "bcf_hdr_parse_line"
 # What this process unpacked for matrices that came from elsewhere, by file and field.
@@ -126,7 +123,7 @@ class _Parse:
 
     def __init__(self, path: Path, dosage: str | None, named: bool) -> None:
         require_all(["cyvcf2"])
-        _check_bytes(path)
+        check_bytes(path)
         self.path, self.dosage, self.scratch = path, dosage, Scratch(named)
         self.log, self.done = tempfile.TemporaryFile(), False  # noqa: SIM115
         self._start(2)
@@ -186,7 +183,7 @@ class _Parse:
             )
         if "error" in found or complaints:
             cause = found.get("error", "it is damaged") + "".join(f" ({x})" for x in complaints[:1])
-            cause = _unparsed_line(self.path) or cause
+            cause = unparsed_line(self.path) or cause
             raise ValueError(f"{self.path} cannot be read as VCF or BCF: {cause}.")
         if found["samples"] and not found["variants"]:
             raise ValueError(f"{self.path} has a header, but no variants. Leave it out.")
@@ -195,39 +192,6 @@ class _Parse:
             has = f"only {', '.join(found['fields'])}" if found["fields"] else "no sample columns"
             fix = f" Read its dosages with {setting('dosage', 'DS')}." * ("DS" in found["fields"])
             raise ValueError(f"{self.path} has no {lacking}: it has {has}.{fix}")
-
-
-def _unparsed_line(path: Path) -> str | None:
-    """Describe a line of text that htslib fails on without saying why."""
-    with open(path, "rb") as file, suppress(EOFError, OSError, zlib.error):
-        stream, size = opened(file), 0
-        for number, line in enumerate(iter(lambda: stream.readline(MAX_LINE), b""), 1):
-            if (size := size + len(line)) > 2**31 or (number == 1 and line.startswith(b"BCF")):
-                break
-            if not line.strip():
-                return f"line {number} is empty, which the format forbids. Delete that line"
-            if not line.startswith(b"#") and (b"\t|" in line or b"\t/" in line):
-                return (
-                    f"line {number} has a call that starts with | or /. VCF 4.4 allows that, but "
-                    r"the htslib in cyvcf2 does not. Remove those signs: sed 's,\t[|/],\t,g'"
-                )
-    return None
-
-
-def _check_bytes(path: Path) -> None:
-    check_regular(path)
-    with open(path, "rb") as file:
-        start = file.read(16)
-        file.seek(max(0, path.stat().st_size - len(_BGZF_END)))
-        end = file.read()
-    if start[:4] == _BGZF_END[:4] and start[12:14] == b"BC" and end != _BGZF_END:
-        raise ValueError(f"{path} is cut short: it lacks bgzip's last block. Fetch it again.")
-    if start.startswith(b"##") and not end.endswith(b"\n"):
-        raise ValueError(f"{path} seems cut short, within a line. If it is whole, end that line.")
-    if not start.startswith((b"\x1f\x8b", b"BCF", b"##fileformat=VCF")):
-        raise ValueError(
-            f"{path} is neither BCF nor plain or gzipped VCF, which starts with ##fileformat=VCF."
-        )
 
 
 def open_vcf(

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import takewhile
 from pathlib import Path
 
+from ..tables.packing import check_size
 from ..tables.table import Table, table_of
 
 Lines = Iterator[tuple[int, str]]
@@ -30,6 +31,7 @@ class SampleNotes:
 
     def table(self, path: Path) -> Table | None:
         names = dict.fromkeys(name for traits in self.samples.values() for name in traits)
+        check_size(path, 8 * len(names) * len(self.samples), path.stat().st_size)
         columns = {name: [each.get(name, "") for each in self.samples.values()] for name in names}
         return table_of(path, {"IID": list(self.samples)} | columns) if names else None
 
@@ -37,7 +39,7 @@ class SampleNotes:
 def soft_lines(path: Path, lines: Lines, notes: SampleNotes) -> Lines:
     """Yield a data set's table as it is, and a series' tables as a row for each sample."""
     entity, fields, probes = "", dict[str, str](), list[str]()
-    n_samples = n_sets = 0
+    n_samples = n_sets = size = 0
     for number, line in lines:
         field, _, value = line.partition(" = ")
         if field.startswith("^"):
@@ -65,7 +67,9 @@ def soft_lines(path: Path, lines: Lines, notes: SampleNotes) -> Lines:
                 if not n_samples:
                     yield number, "\t".join(["IID", *probes])
                 n_samples += 1
-                yield number, "\t".join([entity, *(values.get(x) or "NA" for x in probes)])
+                row = "\t".join([entity, *(values.get(x) or "NA" for x in probes)])
+                check_size(path, size := size + len(row), path.stat().st_size)
+                yield number, row
         elif field.startswith("!"):
             fields[field] = value
             notes.add(entity, field, value)

@@ -11,7 +11,7 @@ from scipy import sparse
 from ..._utils.optional import require
 from ..decisions import FILE, decide
 from ..tables.formats import HDF5, refuse_other_format
-from ..tables.packing import MAX_SIZE, starts_with
+from ..tables.packing import MAX_SIZE, check_size, starts_with
 from ..tables.parquet import frame_table
 from ..tables.table import Table
 
@@ -31,6 +31,7 @@ def read_h5ad(path: Path) -> Table:
                 refuse_other_format(path, HDF5)
             if "X" not in file:
                 raise ValueError(f"{path} has no X. Set it to one of its layers, and save again.")
+            check_size(path, sum(_size(file[name]) for name in ("X", "obs", "var")))
             X = _matrix(
                 path, io.sparse_dataset(file["X"]) if "shape" in file["X"].attrs else file["X"]
             )
@@ -46,6 +47,13 @@ def read_h5ad(path: Path) -> Table:
     obs = obs.drop(columns=[name for name in obs if name.lower() in ("iid", "fid", "sid")])
     table.sheet = frame_table(path, obs.rename_axis("IID"))
     return table
+
+
+def _size(stored: Any, depth: int = 0) -> int:
+    """Return the bytes that a data set or a group unpacks to."""
+    if hasattr(stored, "dtype"):
+        return int(stored.size or 0) * stored.dtype.itemsize
+    return sum(_size(part, depth + 1) for part in stored.values()) if depth < 4 else 0
 
 
 def _matrix(path: Path, stored: Any) -> NDArray:

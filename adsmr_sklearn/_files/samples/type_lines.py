@@ -29,7 +29,10 @@ class TypeLines:
 
     def declare(self, table: Table) -> None:
         pairs = zip(table.names, self.words, strict=False)
-        table.types |= {name: _TYPES[word] for name, word in pairs if word in _TYPES}
+        for j, (name, word) in enumerate(pairs):
+            # STRING is cBioPortal's default, which many an age has kept.
+            if word in _TYPES and (word != "STRING" or table.column(j).nunique() <= 10):
+                table.types[name] = _TYPES[word]
         if self.program:
             decide(table.path, f"a sheet of {self.program}, with its columns' types", FILE)
         if self.program == "cBioPortal":

@@ -165,7 +165,7 @@ PROGRAMS = (
     ),
     Program(
         "rMVP",  # its names for the alleles have changed between versions
-        "SNP {}.GLM|{}.MLM|{}.FarmCPU",
+        "SNP CHROM|Chr Effect {}.GLM|{}.MLM|{}.FarmCPU",
         "id=SNP chr=CHROM,Chr,Chromosome pos=POS,Position beta=Effect se=SE "
         "p={}.GLM,{}.MLM,{}.FarmCPU",
         hides_allele=True,

@@ -26,7 +26,8 @@ def _as_z(neg_log10: NDArray) -> NDArray:
 def _sizes(file: RoleReader, column: Column) -> NDArray | None:
     """Return a column as |z|, if it is named and shaped as a z or a p-value is."""
     is_z = key(column.name) in _Z_NAMES
-    if is_z or key(column.name) in _LOG_NAMES or _P_NAME.search(column.name):
+    listed = key(column.name) in _LOG_NAMES or column.name in [x.name for x in file.find("p")]
+    if is_z or listed or _P_NAME.search(column.name):
         with suppress(ValueError):
             values = np.abs(file.read(column))
             if is_z:

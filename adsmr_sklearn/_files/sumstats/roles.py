@@ -17,10 +17,12 @@ from ..tables.numbers import is_missing, is_number
 from ..tables.reader import Dialect, read_table
 from ..tables.table import Table, caseless, is_column_number
 from .programs import EMMAX, EMMAX_COLUMNS, GENERAL, ROLES, Program, key, pattern, recognise
+from .stacked import stacking_column
 
 _STATISTICS = {
     key(name) for role in ("log10p", "p", "z", "chisq", "se") for name in GENERAL.names(role)
 }
+_NAMING = ("id", "pos", "chr", "a1", "a2", "test")  # the roles that tell the rows apart
 # HET alone is `--glm hetonly`. Beside HOM it is half of a model, and GENO_2DF is the whole.
 _MAIN_TESTS = ("ADD", "TREND", "DOM", "REC", "GENO_2DF", "ALLELIC")
 
@@ -64,46 +66,30 @@ class RoleReader:
         self.trait = self._choose_trait()
         self.rows = np.arange(len(self.table))
         self.test: str | None = None
+        self._choose_rows(test)
+
+    def _choose_rows(self, wanted: str | None) -> None:
+        """`wanted` names a test, a trait, or both with a comma between them."""
+        table = self.table
         if self.program.name == "TASSEL":  # each trait has a row for the model with no marker
             self.rows = self.rows[table.column(table.require("Marker")) != "None"]
-        words = test.split(",") if test else []
-        traits = self._stacked()
-        trait = next(
-            (x for x in (test, *words) if traits is not None and (traits == x).any()), None
-        )
-        rest = (x for x in words if trait != test and x != trait)
-        self._choose_test(",".join(rest))
-        if traits is not None:
-            self._choose_stacked(traits, trait)
-
-    def _stacked(self) -> pd.Series | None:
-        """Return a column with no role, whose few labels tell apart the rows of one feature."""
-        table, roles = self.table, ("id", "chr", "pos", "a1", "a2", "test")
-        found = [column for role in roles for column in self.find(role)[:1]]
-        places = [column.place for column in found if column.table is table]
-        if not (self.find("id") or self.find("pos")) or len(places) < len(found):
-            return None
-        # A sample of the features is enough, and one column is quick to read.
-        first = table.column(places[0] if self.find("id") else self.find("pos")[0].place)
-        rows = np.flatnonzero(first.isin(first[~is_missing(first)][:2000]))
-        if len(rows) < 1.4 * first.iloc[rows].nunique():
-            return None
-        cells = table.text(range(len(table.names)), rows[:200_000])
-        for j in cells if cells.duplicated(places).mean() > 0.3 else ():
-            labels = j not in places and not cells[j].str.contains(r"^[-+\d]*\.\d+").any()
-            few = 1 < cells[j].nunique() <= len(cells) / 5
-            if labels and few and cells.duplicated([*places, j]).mean() < 0.05:
-                return table.column(j).rename(table.names[j])
-        return None
-
-    def _choose_stacked(self, traits: pd.Series, wanted: str | None) -> None:
-        if wanted is None:
+        found = [column for role in _NAMING for column in self.find(role)[:1]]
+        traits = None
+        if (self.find("id") or self.find("pos")) and all(x.table is table for x in found):
+            traits = stacking_column(table, [column.place for column in found])
+        if traits is None:
+            self._choose_test(wanted)
+            return
+        words = [wanted or ""] if (traits == wanted).any() else (wanted or "").split(",")
+        trait = next((word for word in words if word and (traits == word).any()), None)
+        if trait is None:
             raise ValueError(
-                f"{self.table.path} holds several traits or groups, by its column {traits.name!r}: "
+                f"{table.path} holds several traits or groups, by its column {traits.name!r}: "
                 f"{', '.join(traits.unique()[:12])}. Choose one with --test."
             )
-        self.rows = self.rows[traits.iloc[self.rows] == wanted]
-        self.test = ", ".join(filter(None, [self.test, wanted]))
+        self._choose_test(",".join(word for word in words if word != trait))
+        self.rows = self.rows[traits.iloc[self.rows] == trait]
+        self.test = ", ".join(filter(None, [self.test, trait]))
 
     def _require(self, name: str) -> Column:
         derived = (

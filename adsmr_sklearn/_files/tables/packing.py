@@ -29,7 +29,7 @@ def starts_with(path: Path, magic: bytes) -> bool:
 def check_size(path: Path, size: int, packed_size: int | None = None) -> None:
     if size > MAX_SIZE:
         raise ValueError(
-            f"{path} holds more than the limit of {MAX_SIZE / 2**30:.3g} GiB of text. "
+            f"{path} holds more than the limit of {MAX_SIZE / 2**30:.3g} GiB. "
             "Remove the columns that are not needed."
         )
     if packed_size is not None and size > max(_RATIO_FROM, MAX_RATIO * packed_size):

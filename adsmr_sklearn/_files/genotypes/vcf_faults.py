@@ -1,0 +1,43 @@
+"""Faults in a VCF or BCF file that htslib passes over, or does not explain."""
+
+import zlib
+from contextlib import suppress
+from pathlib import Path
+
+from ..tables.packing import opened
+from ..tables.text import MAX_LINE, check_regular
+
+_BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+
+
+def unparsed_line(path: Path) -> str | None:
+    """Describe a line of text that htslib fails on without saying why."""
+    with open(path, "rb") as file, suppress(EOFError, OSError, zlib.error):
+        stream, size = opened(file), 0
+        for number, line in enumerate(iter(lambda: stream.readline(MAX_LINE), b""), 1):
+            if (size := size + len(line)) > 2**31 or (number == 1 and line.startswith(b"BCF")):
+                break
+            if not line.strip():
+                return f"line {number} is empty, which the format forbids. Delete that line"
+            if not line.startswith(b"#") and (b"\t|" in line or b"\t/" in line):
+                return (
+                    f"line {number} has a call that starts with | or /. VCF 4.4 allows that, but "
+                    r"the htslib in cyvcf2 does not. Remove those signs: sed 's,\t[|/],\t,g'"
+                )
+    return None
+
+
+def check_bytes(path: Path) -> None:
+    check_regular(path)
+    with open(path, "rb") as file:
+        start = file.read(16)
+        file.seek(max(0, path.stat().st_size - len(_BGZF_END)))
+        end = file.read()
+    if start[:4] == _BGZF_END[:4] and start[12:14] == b"BC" and end != _BGZF_END:
+        raise ValueError(f"{path} is cut short: it lacks bgzip's last block. Fetch it again.")
+    if start.startswith(b"##") and not end.endswith(b"\n"):
+        raise ValueError(f"{path} seems cut short, within a line. If it is whole, end that line.")
+    if not start.startswith((b"\x1f\x8b", b"BCF", b"##fileformat=VCF")):
+        raise ValueError(
+            f"{path} is neither BCF nor plain or gzipped VCF, which starts with ##fileformat=VCF."
+        )
