@@ -59,6 +59,7 @@ def classifier(n_sweeps=100, **options):
     [regressor(40, n_chains=1), classifier(40, n_chains=1)],
     expected_failed_checks=lambda _: EXPECTED,
 )
+@pytest.mark.slow
 def test_estimator_checks(estimator, check):
     check(estimator)
 

@@ -46,6 +46,7 @@ def everything(**options):
     ],
     expected_failed_checks=lambda _: EXPECTED,
 )
+@pytest.mark.slow
 def test_estimator_checks(estimator, check):
     check(estimator)
 

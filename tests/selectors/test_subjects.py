@@ -31,6 +31,7 @@ def with_subjects(X, y, subjects, covariates=None, **options):
 
 
 @pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.slow
 def test_error_rate_and_power(name, rng):
     assert_rate_at_most(noise_runs(name, 120, 150), 0.1)
     X, y, subjects = study(name, rng, 150)
