@@ -20,7 +20,7 @@ lint: .venv/ready
 
 .venv-demo/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-demo
-	.venv-demo/bin/pip install -q -e ".[plot]"
+	.venv-demo/bin/pip install -q -e ".[plot,fast]"
 	touch $@
 
 .venv/ready: pyproject.toml
