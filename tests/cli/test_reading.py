@@ -145,13 +145,13 @@ def test_stacked_traits_stop_the_run(adsmr, results, program):
     assert_allclose(out.tsv["P"], other)
 
 
-def test_rmvp_does_not_tell_its_allele(adsmr, results):
+def test_rmvp_with_a1_and_a2_does_not_tell_its_allele(adsmr, results):
     table = results[0]
     columns = {
         "SNP": table["ID"],
         "CHROM": 1,
-        "REF": "A",
-        "ALT": "T",
+        "A1": "A",
+        "A2": "T",
         "Effect": table["Z"],
         "SE": 1.0,
     }
@@ -159,7 +159,7 @@ def test_rmvp_does_not_tell_its_allele(adsmr, results):
     out = adsmr("sumstats", "s")
     assert_allclose(out.tsv["P"], table["P"])
     assert "BETA" not in out.tsv
-    assert_allclose(adsmr("sumstats", "s", "--a1-name", "ALT").tsv["BETA"], table["Z"])
+    assert_allclose(adsmr("sumstats", "s", "--a1-name", "A2").tsv["BETA"], table["Z"])
 
 
 def test_an_accent_is_one_letter_however_it_is_written(adsmr, frame):

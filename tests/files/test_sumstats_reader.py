@@ -52,6 +52,7 @@ VARIANTS = {
         "SNP CHR POS REF ALT N AF BETA SE PVAL converged",
         "{id} 1 {pos} G T 99 0.2 {b} 0.1 {p} TRUE",
     ),
+    "rMVP": ("SNP CHROM POS REF ALT Effect SE yield.FarmCPU", "{id} 1 {pos} G T {b} 0.1 {p}"),
     "GENESIS": (
         "variant.id chr pos ref alt n.obs freq Score Score.SE Score.Stat Score.pval Est Est.SE",
         "{id} 1 {pos} G T 99 0.2 7 7 {z} {p} {b} 0.1",

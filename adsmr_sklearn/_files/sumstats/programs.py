@@ -43,7 +43,7 @@ class Program:
     noun: str = "variants"
     caveat: str | None = None
     conditional: bool = False  # it also holds the input's results, which the user may choose
-    hides_allele: bool = False  # its effects are for an allele that the file does not tell
+    hides_allele: bool = False  # if there is no column for "a1", its effects are of no known allele
 
     def names(self, role: str) -> list[str]:
         listed = dict(part.split("=") for part in self.roles.split())
@@ -164,9 +164,9 @@ PROGRAMS = (
         "beta=Est se=Est.SE z=Score.Stat,Wald.Stat p=SPA.pval,Score.pval,Wald.pval",
     ),
     Program(
-        "rMVP",  # its names for the alleles have changed between versions
+        "rMVP",  # it counts ALT; of A1 and A2, which some versions write, we are not sure
         "SNP CHROM|Chr Effect {}.GLM|{}.MLM|{}.FarmCPU",
-        "id=SNP chr=CHROM,Chr,Chromosome pos=POS,Position beta=Effect se=SE "
+        "id=SNP chr=CHROM,Chr,Chromosome pos=POS,Position a1=ALT a2=REF beta=Effect se=SE "
         "p={}.GLM,{}.MLM,{}.FarmCPU",
         hides_allele=True,
     ),
