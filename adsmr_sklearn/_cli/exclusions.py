@@ -25,5 +25,9 @@ class Exclusions:
         dropped[self.kept] = mask
         self.drop(dropped, reason)
 
+    def aside(self) -> str:
+        """Return what follows a count of the rows that are left."""
+        return f"; dropped {self.describe()}" if self.reasons else ""
+
     def describe(self) -> str:
         return "; ".join(f"{count:,} {reason}" for reason, count in self.reasons.items())

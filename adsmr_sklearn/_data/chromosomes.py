@@ -11,7 +11,7 @@ HUMAN = 22  # pairs of autosomes
 HAPLOID = ("Y", "MT")  # a call there is 0 or 2 to us, and 0 or 1 to PLINK 2
 _LETTERS = ("X", "Y", "XY", "MT")  # PLINK numbers them in this order, after the autosomes
 _SYNONYMS = {"M": "MT", "0X": "X", "0Y": "Y", "0M": "MT"}
-_MANY = 10**9
+ALL_NUMBERS = 10**9  # so many autosomes that no number is X
 # Crops have names such as 1A or A01, and flies such as 2L.
 _AUTOSOME = re.compile(r"[1-9]\d*(?:[A-Z]{1,2})?|[A-D]\d{1,2}")
 
@@ -24,7 +24,9 @@ def _bare(name: str) -> str:
 def guess_autosomes(chromosomes: Iterable[str]) -> int:
     """A species with a chromosome past 26 is no human, and all its numbers are autosomes."""
     names = map(_bare, pd.unique(np.asarray(chromosomes, dtype=object)))
-    return _MANY if any(name.isdecimal() and int(name) > HUMAN + 4 for name in names) else HUMAN
+    return (
+        ALL_NUMBERS if any(name.isdecimal() and int(name) > HUMAN + 4 for name in names) else HUMAN
+    )
 
 
 def standard_names(chromosomes: Iterable[str], n_autosomes: int | None = None) -> NDArray:
@@ -39,7 +41,7 @@ def is_autosome(names: NDArray) -> NDArray:
     return pd.Series(names).isin(list(filter(_AUTOSOME.fullmatch, set(names)))).to_numpy()
 
 
-def named(names: NDArray, wanted: Iterable[str], n_autosomes: int | None = None) -> NDArray:
+def named(names: NDArray, wanted: Iterable[str], n_autosomes: int | None) -> NDArray:
     """Mark the standard `names` that are `wanted`, by name or by a range such as 1-22."""
     n_autosomes = n_autosomes or guess_autosomes(names)
     numbers = {name: str(number) for number, name in enumerate(_LETTERS, n_autosomes + 1)}

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .block import Block
+from .columns import Columns
 from .containers import MISSING_CALL
 
 _TILE = 2**17  # values that stay in cache
@@ -81,3 +82,9 @@ def _shifted(raw: NDArray, coded: bool) -> tuple[NDArray, Any, NDArray | None]:
         return x, origin, None
     x[missing] = 0
     return x, origin, missing
+
+
+def standardised_rows(columns: Columns, features: NDArray) -> NDArray:
+    """Load ascending features block by block, as float32 (c, n)."""
+    blocks = columns.subset(features).blocks()
+    return np.vstack([standardise(block).z.T.astype(np.float32) for block in blocks])

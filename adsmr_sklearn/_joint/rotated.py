@@ -51,6 +51,11 @@ class Rotated:
         """Project the covariates out."""
         return rows - (rows @ self.basis) @ self.basis.T
 
+    def solved(self, y: NDArray) -> NDArray:
+        """Return P y at the likeliest h2. Its products with features are their mixed scores."""
+        each = self.reml.project(y)[1]
+        return each[self.reml.deviance(each @ y).argmin()]
+
     def split(self, residuals: NDArray, level: int) -> NDArray:
         """Return h2 P r at one `level` of the grid; times the eigenvalues, it is the mean of g."""
         return self.h2[level] * self.reml.project(residuals)[1][level]

@@ -61,8 +61,8 @@ def run(flags: Namespace) -> Scores | dict[str, str]:
         theirs = X._variants()
         found, matched = _match(flags, weights, X, theirs)
         haploid = _haploid(flags, weights, X, found, notes)
-        dropped = f"; dropped {samples.describe()}" * bool(samples.reasons)
-        notes = {"Samples": f"{len(X):,} scored{dropped}", "Weights": weights.description} | notes
+        scored = f"{len(X):,} scored{samples.aside()}"
+        notes = {"Samples": scored, "Weights": weights.description} | notes
         notes |= _how(flags, weights, found, matched)
         if flags.check:
             return notes

@@ -4,7 +4,7 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
-from ..._data.chromosomes import HUMAN, guess_autosomes, standard_names
+from ..._data.chromosomes import ALL_NUMBERS, HUMAN, guess_autosomes, standard_names
 from ..._files.decisions import FILE, FLAG, GUESS, decide
 from ..._files.genotypes.bgen import open_bgen
 from ..._files.genotypes.hapmap import open_hapmap
@@ -68,13 +68,14 @@ def _settle_chromosomes(X: PlinkMatrix, path: Path, given: int | None) -> None:
     names = X.variants["chromosome"].unique()
     source = FLAG if given else FILE if X._n_autosomes else GUESS
     X._n_autosomes = count = given or X._n_autosomes or guess_autosomes(names)
-    numbers = [int(name) for name in standard_names(names, 10**9) if name.isdecimal()]
+    numbers = [int(name) for name in standard_names(names, ALL_NUMBERS) if name.isdecimal()]
     if source != GUESS and max(numbers, default=0) > count + 4:
         raise ValueError(
             f"{path} has a chromosome {max(numbers)}, which {count} autosomes and X, Y, XY and MT "
             "do not reach. Give their number with --chr-set."
         )
     if source != GUESS or max(numbers, default=0) > HUMAN:
-        lettered = f"{count} autosomes, so that {count + 1} is X"
-        everything = source == GUESS and count != HUMAN
-        decide(path, "all numbers are autosomes" if everything else lettered, source, "--chr-set")
+        choice = f"{count} autosomes, so that {count + 1} is X"
+        if count == ALL_NUMBERS:
+            choice = "all numbers are autosomes"
+        decide(path, choice, source, "--chr-set")

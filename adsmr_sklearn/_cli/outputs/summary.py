@@ -10,8 +10,7 @@ from .analysis import Analysis
 
 def counted(*exclusions: Exclusions | None) -> dict[str, str]:
     return {
-        each.noun.capitalize(): f"{each.kept.sum():,} of {len(each.kept):,} used"
-        + f"; dropped {each.describe()}" * bool(each.reasons)
+        each.noun.capitalize(): f"{each.kept.sum():,} of {len(each.kept):,} used" + each.aside()
         for each in exclusions
         if each is not None
     }

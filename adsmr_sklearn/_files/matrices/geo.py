@@ -1,14 +1,16 @@
 """GEO's descriptions of samples, and its SOFT files as the lines of a table."""
 
 import re
-from collections.abc import Iterator
 from itertools import takewhile
 from pathlib import Path
 
 from ..tables.packing import check_size
+from ..tables.reader import Lines
 from ..tables.table import Table, table_of
 
-Lines = Iterator[tuple[int, str]]
+NO_VALUES = (
+    "holds no values, as is usual for sequencing. Fetch the series' supplementary table of counts."
+)
 
 
 class SampleNotes:
@@ -74,10 +76,7 @@ def soft_lines(path: Path, lines: Lines, notes: SampleNotes) -> Lines:
             fields[field] = value
             notes.add(entity, field, value)
     if not (n_samples or n_sets):
-        raise ValueError(
-            f"{path} holds no values, as is usual for sequencing. Fetch the series' "
-            "supplementary table of counts."
-        )
+        raise ValueError(f"{path} {NO_VALUES}")
 
 
 def _table(path: Path, lines: Lines) -> Lines:

@@ -1,14 +1,12 @@
 """The lines that GCT, GEO and featureCounts put around a matrix."""
 
 import re
-from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
 
 from ..tables.layout import split
-from .geo import SampleNotes, soft_lines
-
-Lines = Iterator[tuple[int, str]]
+from ..tables.reader import Lines
+from .geo import NO_VALUES, SampleNotes, soft_lines
 
 
 class Wrapper:
@@ -68,10 +66,7 @@ class Wrapper:
         if not ended:
             raise ValueError(f"{self.path} is cut short: it lacks !series_matrix_table_end.")
         if count < 2:
-            raise ValueError(
-                f"{self.path} holds no values, as is usual for sequencing. Fetch the series' "
-                "supplementary table of counts."
-            )
+            raise ValueError(f"{self.path} {NO_VALUES}")
         samples = next((row[1:] for row in described if row[0] == "!Sample_geo_accession"), [])
         for field, *cells in described:
             for sample, cell in zip(samples, cells, strict=False):

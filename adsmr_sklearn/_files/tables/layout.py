@@ -185,9 +185,8 @@ def find_layout(lines: list[str], kind: Kind) -> Layout | None:
     only_decimal_commas = not any(re.search(r"(?<!\d),|,(?!\d)", line) for line in lines)
     order = ("\t", ";", None, ",") if only_decimal_commas else SEPARATORS
     # Spaces in the names of such a table must not split them, whatever they would then match.
-    is_tabbed = len(lines) > 2 and {line.count("\t") for line in lines} == {
-        lines[0].count("\t") or -1
-    }
+    n_tabs = {line.count("\t") for line in lines}
+    is_tabbed = len(lines) > 2 and len(n_tabs) == 1 and 0 not in n_tabs
     best, best_rows = None, []
     best_score: tuple = ()
     for separator in (None,) if kind.plain else order:

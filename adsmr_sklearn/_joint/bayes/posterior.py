@@ -81,8 +81,7 @@ def first_watched(
         return [np.arange(store.n_features)] * len(outcomes)
     vectors = []
     for y in space.rotate(outcomes):
-        solved = space.reml.project(y)[1]
-        vectors += [space.adjusted(y), solved[space.reml.deviance(solved @ y).argmin()]]
+        vectors += [space.adjusted(y), space.solved(y)]
     strengths = np.abs(store.dots(space.transpose(np.array(vectors))))
     tops = np.argsort(-strengths, axis=1, kind="stable")[:, : min(N_TOP, limit // 4)]
     return [np.union1d(pair, listed[: limit // 3]) for pair in tops.reshape(len(outcomes), -1)]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..._data.block import Block
 from ..._data.columns import Columns
-from ..._data.standardise import standardise
+from ..._data.standardise import standardise, standardised_rows
 from ..._engine.runner import Runner
 from ..._engine.tasks import Job
 
@@ -87,8 +87,7 @@ class Store:
 
     def exact(self, features: NDArray) -> NDArray:
         """Read ascending features from X again, as float32 (c, n)."""
-        blocks = self.columns.subset(features).blocks()
-        return np.vstack([standardise(block).z.T.astype(np.float32) for block in blocks])
+        return standardised_rows(self.columns, features)
 
     def _tiles(self) -> Iterator[tuple[slice, NDArray]]:
         step = max(1, _TILE // self.n_samples)

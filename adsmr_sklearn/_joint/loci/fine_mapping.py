@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
 
 from ..._data.columns import Columns
-from ..._data.standardise import standardise
+from ..._data.standardise import standardised_rows
 from ..._engine.threads import single_threaded_blas
 from ..._kinship.kinship import Kinship
 from ..._kinship.spectrum import subject_spectrum
@@ -40,8 +40,7 @@ class FineMap(NamedTuple):
 def load(columns: Columns, features: NDArray) -> NDArray:
     """Return standardised features in any order, as rows (c, n)."""
     ascending, places = np.unique(features, return_inverse=True)
-    blocks = columns.subset(ascending).blocks()
-    return np.vstack([standardise(block).z.T.astype(np.float32) for block in blocks])[places]
+    return standardised_rows(columns, ascending)[places]
 
 
 class _Candidates:
@@ -119,8 +118,7 @@ def _search(problem: Problem, space: Rotated, y: NDArray) -> tuple[_Candidates, 
     rank = problem.selector.result_.rank[~problem.adjusted]
     everything, m = Kinship(problem.screened, problem.kinship.runner), int(np.count_nonzero(rank))
     limit = max(64, min(MAX_CANDIDATES, _MAX_VALUES // len(y)))
-    solved = space.reml.project(y)[1]
-    vectors = np.array([y, solved[space.reml.deviance(solved @ y).argmin()]])
+    vectors = np.array([y, space.solved(y)])
     scores, _, factors = everything.dots(space.transpose(vectors).T, "Candidates")
     orders = np.argsort(
         -np.vstack([np.abs(scores), -rank]) + np.where(rank, 0, np.inf), kind="stable"
