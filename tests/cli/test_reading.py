@@ -241,6 +241,9 @@ def test_hapmap(adsmr, crop):
     out = adsmr("gwas", "--hapmap", "g.hmp.txt", "--pheno", "p", "--autosome")
     assert_allclose(out.tsv["BETA"], [stats.linregress(x, y).slope for x in X.T])
     assert set(out.tsv["A1"]) == {"G"}
+    write_hapmap(Path("g.hmp.txt"), np.array(["AA", "AG", "GG"])[X], alleles="NA")
+    told = sources(adsmr("gwas", "--hapmap", "g.hmp.txt", "--pheno", "p"))
+    assert told["8 variant(s) list under two alleles, so their calls name the rest"] == "guess"
 
 
 def test_sets_of_chromosomes(adsmr, crop):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..decisions import decide
 from ..tables.layout import Kind
 from ..tables.reader import Dialect, read_table
 from ..tables.table import Table, caseless, table_of
@@ -90,6 +91,8 @@ def _open(given: Path, dialect: Dialect) -> Opened:
             f"the samples. {table.describe_columns()}"
         )
     packed, other, counted = _parse(table)
+    if count := sum(len(_listed(cell.upper())) < 2 for cell in table.column(1)):
+        decide(path, f"{count:,} variant(s) list under two alleles, so their calls name the rest")
     positions = np.nan_to_num(table.numbers([3], advice="A position must be one.")[:, 0])
     columns = [table.column(2), positions.astype(np.int64), table.column(0), counted, other]
     variants = pd.DataFrame(dict(zip(VARIANT_COLUMNS, columns, strict=True)))
@@ -137,9 +140,13 @@ def _alleles(text: bytes) -> NDArray:
     return calls
 
 
+def _listed(cell: str) -> list[str]:
+    return [x for x in dict.fromkeys(cell.split("/")) if len(x) == 1 and x in _ALLELES]
+
+
 def _in_order(listed: str, calls: NDArray) -> list[str]:
     """Take the listed alleles. If they are fewer than two, add those seen, the commonest first."""
-    alleles = [x for x in dict.fromkeys(listed.split("/")) if len(x) == 1 and x in _ALLELES]
+    alleles = _listed(listed)
     if len(alleles) < 2:
         counts = np.bincount(calls.ravel(), minlength=_MISSING)[: _ALLELES.index("-")]
         seen = [_ALLELES[j] for j in np.argsort(-counts, kind="stable") if counts[j]]
