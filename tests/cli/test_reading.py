@@ -183,7 +183,7 @@ def test_formatted_empty_cells_take_no_room(adsmr, results):
 @pytest.mark.parametrize(
     ("content", "advice"),
     [
-        (gzip.compress(b"X\n\0\0\0\3\0\4"), "write.csv"),
+        (gzip.compress(b"X\n\0\0\0\3\0\4", mtime=0), "write.csv"),
         (b"%%MatrixMarket matrix coordinate integer general\n", "write_h5ad"),
         (b'{"id": null, "format": "Biological Observation Matrix"}', "biom convert"),
         (b"\x93NUMPY\1\0", "NumPy"),
