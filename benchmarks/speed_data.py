@@ -12,8 +12,9 @@ from .real_data import CACHE
 
 N, M, B = 1874, 340_359, 1000
 FOLDER = CACHE / "speed"
-READY = FOLDER / "complete"
+READY = FOLDER / "ready"
 MANY = 10_000, 20_000
+LARGE = 100_000, 50_000
 BIOBANK = 500_000, 8192
 SLICE = 2000  # variants, for the peers that are too slow for all
 
@@ -41,10 +42,32 @@ def _write(name: str, X: NDArray, y: NDArray, copies: int = 1) -> None:
     body = path.read_bytes()[3:]
     with open(path, "ab") as file:
         file.writelines([body] * (copies - 1))
-    with open(path.with_suffix(".bim"), "w") as file:
+    _write_bim(name, n_variants)
+
+
+def _write_bim(name: str, n_variants: int) -> None:
+    with open(FOLDER / f"{name}.bim", "w") as file:
         file.writelines(
             f"{1 + 22 * j // n_variants}\trs{j}\t0\t{50 * j + 1}\tA\tG\n" for j in range(n_variants)
         )
+
+
+def _write_large() -> None:
+    """Write `LARGE`, and a tenth of its samples. One variant in twenty is a cause."""
+    (n_samples, n_variants), width = LARGE, 1000
+    sizes, genetic = {"large": n_samples, "large_tenth": n_samples // 10}, np.zeros(n_samples)
+    for seed in range(n_variants // width):
+        X, part, _ = make_gwas(n_samples, width, n_causal=50, heritability=1, random_state=seed)
+        genetic += part
+        for name, size in sizes.items():
+            to_bed(FOLDER / "part.bed", np.ascontiguousarray(X[:size]))
+            with open(FOLDER / f"{name}.bed", "ab" if seed else "wb") as file:
+                file.write((FOLDER / "part.bed").read_bytes()[3 if seed else 0 :])
+    y = genetic / genetic.std() + np.random.default_rng(5).normal(size=n_samples)
+    for name, size in sizes.items():
+        _write_bim(name, n_variants)
+        lines = (f"0 s{i} 0 0 1 {value:.6f}\n" for i, value in enumerate(y[:size]))
+        (FOLDER / f"{name}.fam").write_text("".join(lines))
 
 
 def _write_table(name: str, n_columns: int) -> None:
@@ -79,6 +102,7 @@ def prepare() -> None:
     _write_table("wide.csv", 200_000)
     _write_table("tenth.csv", 20_000)
     _write("many", *make_gwas(*MANY, n_causal=1000, random_state=0)[:2])
+    _write_large()
     np.savetxt(FOLDER / "pheno.txt", np.column_stack([ids, y]), "%s")
     for kind in (["vcf", "bgz"], ["bgen-1.2", "bits=8"]):
         command = ["plink2", "--bfile", "paper", "--export", *kind, "--out", "paper"]

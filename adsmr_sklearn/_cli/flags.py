@@ -3,6 +3,7 @@
 import argparse
 import codecs
 import re
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
@@ -12,12 +13,22 @@ from .._screening.policy import CALIBRATIONS, RULES
 from .._utils.checks import MAX_PERMUTATIONS
 from .._version import __version__
 
+_MIXED = "exact", "iterative"
+
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(
             allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options
         )
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """A bare --mixed must not take the word after it, which may be the name of a table."""
+        words = list(sys.argv[1:] if args is None else args)
+        for i, word in enumerate(words):
+            if word == "--mixed" and [*words, ""][i + 1] not in _MIXED:
+                words[i] = "--mixed=auto"
+        return super().parse_known_args(words, namespace)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"adsmr: error: {message}. See {self.prog} --help.\n")
@@ -127,7 +138,9 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--subject", metavar="COLUMN", help="names the person or animal, if one has several rows")
     add("--repeats", choices=("mean",), help="average a sample's rows in --pheno and --covar")
     add("--pcs", type=_COUNT, default=0, metavar="N", help="adjust for N principal components")
-    add("--mixed", action="store_true", help="use a mixed model, for related samples")
+    mixed = _typed(lambda x: x == "auto" or x, (True, *_MIXED).__contains__, " or ".join(_MIXED))
+    related = "use a mixed model, for related samples; by default, iterative above 5,000"
+    add("--mixed", nargs="?", type=mixed, default=False, metavar="|".join(_MIXED), help=related)
     add("--rank-transform", action="store_true", help="use normal scores of the trait's ranks")
     add("--calibration", choices=CALIBRATIONS, default="permutation", help="default: permutation")
     add("--loci", action="store_true", help="find the separate signals, each with a credible set")

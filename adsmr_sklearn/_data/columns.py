@@ -69,6 +69,13 @@ class Columns:
             else replace(Columns.of(other), rows=self.rows, subjects=self.subjects)
         )
 
+    def places_in_background(self) -> NDArray:
+        """Return where these columns are among those of `background`, which has them all."""
+        if (background := self.background()) is self:
+            return np.arange(self.shape[1])
+        own = self.matrix._columns[self.positions]
+        return pd.Index(background.matrix._columns).get_indexer(own)
+
     def with_rows(self, rows: NDArray | None) -> "Columns":
         """Choose among all rows of the matrix."""
         return replace(self, rows=rows)

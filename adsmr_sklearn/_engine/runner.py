@@ -26,9 +26,12 @@ class Runner:
     verbose: int = 0
     memory: joblib.Memory | None = None
 
+    def n_workers(self) -> int:
+        return self.n_jobs or get_active_backend()[1] or blas_threads()
+
     def run(self, columns: Columns, job: Job, label: str) -> Iterator[tuple[slice, Any]]:
         """Yield each task's columns and result, from left to right."""
-        n_jobs, start = self.n_jobs or get_active_backend()[1] or blas_threads(), 0
+        n_jobs, start = self.n_workers(), 0
         progress = tqdm(
             total=columns.shape[1],
             desc=label,

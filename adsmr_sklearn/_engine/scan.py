@@ -31,6 +31,7 @@ class Scan:
     heritability: float  # NaN without a mixed model
     sharing: NDArray  # of the top features' noise
     missing: NDArray  # (2, m) the number of missing values, and whether that goes with y
+    error: float = 0.0  # the relative one of a typical z, where it is approximate
 
     def to_arrays(self) -> Arrays:
         return {**vars(self.observed), **{k: v for k, v in vars(self).items() if k != "observed"}}
@@ -39,9 +40,8 @@ class Scan:
     def from_arrays(cls, arrays: Arrays) -> "Scan":
         observed = Observed(*(arrays[field.name] for field in fields(Observed)))
         counts, thresholds, sharing = (arrays[name] for name in ("counts", "thresholds", "sharing"))
-        return cls(
-            observed, counts, thresholds, float(arrays["heritability"]), sharing, arrays["missing"]
-        )
+        heritability, error = float(arrays["heritability"]), float(arrays.get("error", 0))
+        return cls(observed, counts, thresholds, heritability, sharing, arrays["missing"], error)
 
 
 class _ScanJob(Job):

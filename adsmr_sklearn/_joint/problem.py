@@ -69,9 +69,8 @@ class Problem:
 
     @cached_property
     def spectrum(self) -> Spectrum:
-        """That of the kinship, for errors of these precisions."""
-        with self.kinship.algebra():
-            return self.kinship.spectrum.weighted(self.precisions)
+        """That of the kinship, for y and errors of these precisions."""
+        return self.kinship.spectrum_for(self.y[None], self.fixed, self.precisions)
 
     def of_samples(self, labels: NDArray | None) -> NDArray | None:
         """Bring a label for each row to the rows of this problem."""

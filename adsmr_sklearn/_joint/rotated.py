@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from .._kinship.reml import Reml
 from .._kinship.spectrum import Spectrum
 
 # Even in log odds, since spectra have next to no error beside their background.
@@ -14,38 +13,26 @@ H2 = special.expit(np.arange(-5, 11, 0.25))
 class Rotated:
     """A value there has the variance s2 (h2 * eigenvalue + 1 - h2), for a scale s2.
 
-    Rows of precision 0 take no part. Without a `spectrum` there is no background, and h2 is 0.
+    Rows of precision 0 take no part. `rotate` and `transpose` are those of the `spectrum`.
     """
 
-    def __init__(self, fixed: NDArray, precisions: NDArray, spectrum: Spectrum | None) -> None:
-        self.precisions, self.spectrum = precisions, spectrum
-        self._rows = np.flatnonzero(precisions)
-        self.values, self.h2, self.log_prior = np.zeros(len(self._rows)), np.zeros(1), np.zeros(1)
-        if spectrum is not None:
-            self._vectors = spectrum.vectors.astype(np.float32)
-            # The prior is uniform in h2.
-            self.values, self.h2, self.log_prior = spectrum.values, H2, np.log(H2 * (1 - H2))
+    def __init__(self, fixed: NDArray, precisions: NDArray, spectrum: Spectrum) -> None:
+        self.given, self.precisions, self.spectrum = fixed, precisions, spectrum
+        self.rotate, self.transpose = spectrum.rotate, spectrum.transpose
+        # The prior is uniform in h2.
+        self.values, self.h2, self.log_prior = spectrum.values, H2, np.log(H2 * (1 - H2))
         self.fixed = self.rotate(fixed.T).T
         # A level that only held-out rows have leaves these short of full rank.
         axes, lengths, _ = np.linalg.svd(self.fixed, full_matrices=False)
         self.basis = axes[:, lengths > 1e-8 * lengths[0]]
-        self.df = len(self.values) - self.basis.shape[1]
-        self.reml = Reml.on_grid(self.values, self.basis, self.h2)
-        self.variances = np.outer(self.h2, self.values - 1) + 1
+        self.reml = spectrum.reml(self.basis, self.h2)
+        self.df, self.variances = self.reml.df, np.outer(self.h2, self.values - 1) + 1
 
-    def rotate(self, rows: NDArray) -> NDArray:
-        """Turn values on the last axis into these coordinates, and keep their dtype."""
-        if self.spectrum is None:
-            return (rows * np.sqrt(self.precisions))[..., self._rows].astype(rows.dtype)
-        return rows @ (self._vectors if rows.dtype == np.float32 else self.spectrum.vectors)
-
-    def transpose(self, rows: NDArray) -> NDArray:
-        """Apply the transpose of `rotate`. After `rotate`, that multiplies by the precisions."""
-        if self.spectrum is None:
-            out = np.zeros((*rows.shape[:-1], len(self.precisions)), rows.dtype)
-            out[..., self._rows] = rows * np.sqrt(self.precisions[self._rows])
-            return out
-        return rows @ (self._vectors if rows.dtype == np.float32 else self.spectrum.vectors).T
+    def refined(self, rows: NDArray, *settings: float | None) -> tuple["Rotated", NDArray]:
+        """Do what `Spectrum.refined` does."""
+        spectrum, rows = self.spectrum.refined(rows, *settings)
+        unchanged = spectrum is self.spectrum
+        return self if unchanged else Rotated(self.given, self.precisions, spectrum), rows
 
     def adjusted(self, rows: NDArray) -> NDArray:
         """Project the covariates out."""

@@ -109,7 +109,7 @@ def rounded_responses(model: NullModel, n_permutations: int, seed: int) -> Round
 
 
 def _batches(model: NullModel, n_permutations: int, seed: int) -> Iterator[tuple[int, NDArray]]:
-    size, first = max(model.draws_at_once, _BATCH // model.targets.size), 0
+    size, first = max(model.draws_at_once(), _BATCH // model.targets.size), 0
     for orders in row_orders(len(model.targets), model.groups, n_permutations, seed, size):
         yield first, model.draws(orders)
         first += len(orders)

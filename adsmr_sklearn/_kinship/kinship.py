@@ -1,8 +1,10 @@
 """`Kinship`: what all columns together say of the samples' ancestry and kinship."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,23 +14,48 @@ from .._data.columns import Columns
 from .._engine.cache import Arrays
 from .._engine.runner import Runner
 from .._engine.threads import single_threaded_blas
-from .products import AcrossJob, DotsJob, EffectsJob, GramJob, GramProductJob
-from .spectrum import Spectrum
+from .._utils.flag_names import setting
+from .krylov import Subspace, estimate_density
+from .partial import Operator, PartialSpectrum
+from .products import AcrossJob, DiagonalJob, DotsJob, EffectsJob, GramJob, GramProductJob
+from .reml import Density
+from .spectrum import FullSpectrum, Scaling, Spectrum
 
+EXACT, ITERATIVE = METHODS = "exact", "iterative"
+ITERATIVE_FROM = 5001  # samples, unless the user chooses
+MAX_SAMPLES = 15_000  # of the exact model; four n x n matrices then take 7 GB
+RANK = 300  # eigenvectors of the iterative one
 EXACT_MAX_SAMPLES = 4000
 _KRYLOV_PASSES = 8
+
+
+def choose_method(mixed: bool | str, n_samples: int) -> str:
+    if mixed == EXACT:
+        fix = f"Use {setting('mixed', True)}, which takes any number."
+        check_sample_count(n_samples, setting("mixed", EXACT), fix)
+    return str(mixed) if mixed in METHODS else EXACT if n_samples < ITERATIVE_FROM else ITERATIVE
+
+
+def check_sample_count(n_samples: int, model: str, fix: str) -> None:
+    if n_samples > MAX_SAMPLES:
+        raise ValueError(
+            f"X has {n_samples:,} samples, and the limit of {model} is {MAX_SAMPLES:,}, because it "
+            f"stores n x n matrices. {fix}"
+        )
 
 
 class Kinship:
     """K = Z Z' / m, for the m standardised columns Z that vary. Each part is made once."""
 
-    def __init__(self, columns: Columns, runner: Runner) -> None:
-        self.columns, self.runner = columns, runner
+    def __init__(self, columns: Columns, runner: Runner, method: str = EXACT) -> None:
+        # Passes also start where BLAS is held to one thread, which is no limit for them.
+        self.columns, self.runner = columns, replace(runner, n_jobs=runner.n_workers())
+        self.method = method
         self._components: dict[int, tuple[NDArray, NDArray]] = {}
 
     def algebra(self) -> AbstractContextManager:
         """Use one thread, whose rounding is the same everywhere, while that costs little."""
-        small = self.columns.shape[0] <= EXACT_MAX_SAMPLES
+        small = self.columns.shape[0] <= EXACT_MAX_SAMPLES or self.method == ITERATIVE
         return single_threaded_blas() if small else nullcontext()
 
     def relationships(self) -> tuple[NDArray, int]:
@@ -46,20 +73,81 @@ class Kinship:
         return {"matrix": total, "n_varying": np.array(n_varying)}
 
     @cached_property
-    def spectrum(self) -> Spectrum:
+    def spectrum(self) -> FullSpectrum:
         matrix, n_varying = self.relationships()
         with self.algebra():
             values, vectors = linalg.eigh(
                 matrix, overwrite_a=True, check_finite=False, driver="evd"
             )
-        return Spectrum(np.maximum(values, 0), vectors, n_varying)
+        return FullSpectrum(np.maximum(values, 0), vectors, n_varying)
+
+    def spectrum_for(
+        self, outcomes: NDArray, fixed: NDArray, precisions: NDArray | None = None
+    ) -> Spectrum:
+        """Return one that is exact for `outcomes` (k, n), beside the `fixed` effects (n, q)."""
+        precisions = np.ones(len(fixed)) if precisions is None else precisions
+        if self.method == EXACT:
+            spectrum = self.spectrum
+            with self.algebra():
+                return spectrum.weighted(precisions)
+        start = self._unweighted if (precisions == 1).all() else self._start(precisions)
+        return PartialSpectrum.of(*start, outcomes, fixed)
+
+    @cached_property
+    def _unweighted(self) -> tuple[Operator, Subspace]:
+        return self._start(np.ones(self.columns.shape[0]))
+
+    def _start(self, precisions: NDArray) -> tuple[Operator, Subspace]:
+        """Make the parts of a partial spectrum that serve any outcome."""
+        # No closure holds `self`, or a cycle would keep the large arrays from being freed.
+        plain, (diagonal, m) = Kinship(self.columns, self.runner), self.diagonal
+        trace, n = float(diagonal @ precisions), int(np.count_nonzero(precisions))
+        scaling = Scaling(precisions)
+
+        def product(rows: NDArray, label: str) -> NDArray:
+            images = plain.product(scaling.transpose(rows).T, label)
+            images /= max(m, 1)
+            return scaling.apply(images.T)
+
+        def kept(key: object, compute: Callable[[], Any]) -> Arrays:
+            with single_threaded_blas():
+                settings = key, precisions, RANK
+                return plain.runner.cached([plain.columns], settings, lambda: compute()._asdict())
+
+        @cache
+        def density(h2: float) -> Density:
+            return Density(**kept(h2, lambda: estimate_density(product, top, trace, h2)))
+
+        top = Subspace(**kept("leading", lambda: Subspace.leading(product, n, RANK)))
+        return Operator(product, density, trace, scaling, m), top
+
+    @cached_property
+    def diagonal(self) -> tuple[NDArray, int]:
+        """Return that of K, and m."""
+        parts = self.runner.run(self.columns, DiagonalJob(self.columns.shape), "Kinship")
+        total = sum((part for _, part in parts), np.zeros(()))
+        n_varying = round(total.mean())
+        return total / max(n_varying, 1), n_varying
+
+    def applied(self, rows: NDArray) -> NDArray:
+        """Return `rows` (k, n) times K."""
+        if self.method == EXACT:
+            return self.spectrum.transpose(self.spectrum.rotate(rows) * self.spectrum.values)
+        return self.product(rows.T, "Background").T / max(self.diagonal[1], 1)
+
+    def product(self, vectors: NDArray, label: str) -> NDArray:
+        """Return Z Z' `vectors` (n, k)."""
+        job, total = GramProductJob(self.columns.shape, vectors), np.zeros_like(vectors)
+        for _, part in self.runner.run(self.columns, job, label):
+            total += part
+        return total
 
     def components(self, n_pcs: int) -> tuple[NDArray, NDArray]:
         """Return up to `n_pcs` leading eigenvalues of Z Z', and their unit vectors (n, n_pcs)."""
         if n_pcs not in self._components:
             if "spectrum" in vars(self):
-                values, vectors, n_varying = self.spectrum
-                values, vectors = values[-n_pcs:] * n_varying, vectors[:, -n_pcs:].copy()
+                values = self.spectrum.values[-n_pcs:] * self.spectrum.n_features
+                vectors = self.spectrum.vectors[:, -n_pcs:].copy()
             else:
                 found = self.runner.cached([self.columns], n_pcs, lambda: self._leading(n_pcs))
                 values, vectors = found["values"], found["vectors"]
@@ -120,11 +208,7 @@ class Kinship:
                 fresh = linalg.qr(np.hstack([basis, product]), mode="economic")[0][
                     :, basis.shape[1] :
                 ]
-            job, product = GramProductJob(self.columns.shape, fresh), np.zeros_like(fresh)
-            for _, part in self.runner.run(
-                self.columns, job, f"Components {i + 1}/{_KRYLOV_PASSES}"
-            ):
-                product += part
+            product = self.product(fresh, f"Components {i + 1}/{_KRYLOV_PASSES}")
             basis, products = np.hstack([basis, fresh]), np.hstack([products, product])
         with single_threaded_blas():
             values, rotation = linalg.eigh(basis.T @ products)

@@ -7,15 +7,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._data.block import Block
+from .._data.containers import MISSING_CALL
 from .._data.standardise import restandardise, standardise
 from .._engine.tasks import Job
 from .._kernels.blas import add_gram
+from .._kernels.integer import compiled_loops
 
 LARGE = 4e9  # n * n * m from which products are float32, and so good to about 1e-7
 
 
 def precision(n_samples: int, n_columns: int) -> Any:
     return np.float32 if n_samples**2 * n_columns >= LARGE else np.float64
+
+
+def standardised(block: Block, dtype: Any) -> tuple[NDArray, NDArray]:
+    """Return the z and the factors of `standardise`. For calls it is several times as quick."""
+    values = block.values
+    calls = isinstance(values, np.ndarray) and values.dtype == np.int8 and dtype == np.float32
+    if not (calls and compiled_loops()):
+        return standardise(block, dtype)[::2]
+    from .._kernels.standardising import by_column, by_row
+
+    missing = np.float32(MISSING_CALL if block.coded else 128)
+    if abs(values.strides[1]) < abs(values.strides[0]):
+        z = np.empty(values.shape, np.float32)
+        return z, by_row(np.ascontiguousarray(values), missing, z)
+    z = np.empty(values.shape, np.float32, "F")
+    return z, by_column(np.ascontiguousarray(values.T), missing, z.T)
 
 
 class GramJob(Job):
@@ -48,13 +66,33 @@ class _NarrowJob(Job):
 class GramProductJob(_NarrowJob):
     """Z Z' times the vectors, without forming Z Z'."""
 
+    def __init__(self, shape: tuple[int, int], vectors: NDArray) -> None:
+        super().__init__(shape, vectors.astype(precision(*shape)))
+        # Each block adds to the whole result, so many vectors need wide blocks.
+        least = min(4 * vectors.shape[1], 512, 2**26 // shape[0])
+        self.block_width = max(self.block_width, least)
+        self.task_bytes = 2 * self.vectors.nbytes + 5 * shape[0] * self.block_width
+
     def __call__(self, blocks: Iterable[Block]) -> NDArray:
-        dtype = precision(*self.shape)
-        vectors, product = self.vectors.astype(dtype), np.zeros(self.vectors.shape)
+        product = np.zeros_like(self.vectors)
         for block in blocks:
-            z = standardise(block, dtype).z
-            product += z @ (z.T @ vectors)
+            z = standardised(block, product.dtype)[0]
+            product += (self.vectors.T @ z @ z.T).T
         return product
+
+
+class DiagonalJob(_NarrowJob):
+    """The diagonal of Z Z'."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        super().__init__(shape, np.empty((0, 0)))
+
+    def __call__(self, blocks: Iterable[Block]) -> NDArray:
+        total = np.zeros(self.shape[0])
+        for block in blocks:
+            z = standardised(block, precision(*self.shape))[0]
+            total += np.einsum("ij,ij->i", z, z)
+        return total
 
 
 class DotsJob(_NarrowJob):

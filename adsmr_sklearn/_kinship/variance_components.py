@@ -29,7 +29,7 @@ def _point(kernels: list[NDArray], y: NDArray, fixed: NDArray, variances: NDArra
     root = linalg.cholesky(matrix, overwrite_a=True, check_finite=False)
     log_det = 2 * np.log(root.diagonal()).sum()
     inverse = linalg.lapack.dpotri(root, overwrite_c=1)[0]  # the upper triangle; zeros below
-    reml = Reml(partial(linalg.blas.dsymv, 1.0, inverse), log_det, fixed)
+    reml = Reml(partial(linalg.blas.dsymv, 1.0, inverse), log_det, fixed, len(y))
 
     py = reml.project(y)[1]
     products = np.array([*(kernel @ py for kernel in kernels), py])
@@ -45,7 +45,7 @@ def _point(kernels: list[NDArray], y: NDArray, fixed: NDArray, variances: NDArra
     return Point(variances, -(reml.log_det + y @ py) / 2, (products @ py - traces) / 2, information)
 
 
-def _newton_step(point: Point, floor: NDArray) -> NDArray:
+def newton_step(point: Point, floor: NDArray) -> NDArray:
     """Return the step to the maximum of the quadratic model, among feasible variances."""
     ridge = 1e-10 * point.information.trace() * np.eye(len(floor))
     root = linalg.cholesky(point.information + ridge)
@@ -62,7 +62,7 @@ def fit_variances(
     point = evaluate(np.full(size, 1 / size))
     floor = np.append(np.zeros(len(point.variances) - 1), _RESIDUAL_FLOOR)
     for _ in range(max_iter):
-        step = _newton_step(point, floor)
+        step = newton_step(point, floor)
         slope = step @ point.gradient
         if slope < _TOLERANCE:
             return point, True

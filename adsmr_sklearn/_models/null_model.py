@@ -30,7 +30,6 @@ class NullModel(ABC):
     noise: Noise | None = None  # if the tails are to be corrected
     n_rows: NDArray | None = None  # (n,) that each sample is the mean of, if they differ
 
-    draws_at_once: ClassVar[int] = 8  # the fewest for which `shuffled` is efficient
     slowness: ClassVar[int] = 1  # about how much longer a fit takes than the plain test's
 
     @staticmethod
@@ -69,6 +68,10 @@ class NullModel(ABC):
     def remeasured(self, measures: Any, block: Any, rescaled: bool = False) -> Any:
         """Correct the kernels' measures of a block, if ss is no weighted sum of squares."""
         return measures
+
+    def draws_at_once(self) -> int:
+        """Return the fewest for which `shuffled` is efficient."""
+        return 8
 
     def remeasuring_cost(self) -> int:
         """Return the multiply-adds that this takes for one column."""

@@ -3,6 +3,7 @@
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils import Tags
 
@@ -10,6 +11,7 @@ from .._engine.cache import as_memory
 from .._engine.calibration import rank_features
 from .._engine.runner import Runner
 from .._engine.scan import Scan
+from .._kinship.kinship import METHODS
 from .._models.missingness import warn_of_missingness
 from .._models.target import TAILS, TESTS
 from .._screening.decide import cut, warn_of_inflation
@@ -53,7 +55,7 @@ class BaseScreener(ColumnSelector):
     max_features: int | float | str | None = "auto"
     adjust_for: Any = None
     n_pcs: int = 0
-    mixed: bool = False
+    mixed: bool | str = False
     tails: str = "auto"
     rank_transform: bool = False
     memory: Any = None
@@ -104,7 +106,8 @@ class BaseScreener(ColumnSelector):
         if not isinstance(self.verbose, bool):
             check_integer("verbose", self.verbose, 0)
         check_switch("rank_transform", self.rank_transform)
-        check_switch("mixed", self.mixed)
+        if not isinstance(self.mixed, bool | np.bool_):
+            check_choice("mixed (unless it is True or False)", self.mixed, METHODS)
         if self.n_jobs is not None and not (is_integer(self.n_jobs) and self.n_jobs != 0):
             raise ValueError(f"n_jobs must be None or a non-zero integer; got {self.n_jobs!r}.")
         return Policy(
@@ -170,9 +173,9 @@ class BaseScreener(ColumnSelector):
         if result.min_strength is not None:
             fitted["min_strength_"] = result.min_strength
         if self.mixed:
-            fitted["heritability_"] = scan.heritability
+            fitted |= {"heritability_": scan.heritability, "mixed_method_": inputs.kinship.method}
         # One update, so that a fit which fails leaves the estimator as it was.
-        optional = ("feature_names_in_", "heritability_")
+        optional = ("feature_names_in_", "heritability_", "mixed_method_")
         self.__dict__ = {k: v for k, v in vars(self).items() if k not in optional} | fitted
 
     def __sklearn_tags__(self) -> Tags:

@@ -26,9 +26,11 @@ alpha_m : float, optional
         Columns of X that are covariates: adjusted for, never screened, always kept.
     n_pcs : int, default=0
         Also adjust for this many principal components of the standardised features.
-    mixed : bool, default=False
+    mixed : bool, "exact" or "iterative", default=False
         Test in a linear mixed model, whose relationship matrix comes from X. It is for
-        related samples, at most 15,000. Two classes are tested as 0 and 1.
+        related samples. Two classes are tested as 0 and 1. True means "exact" for up to 5,000
+        samples, and "iterative" for more. "exact" stores that matrix, and takes at most 15,000
+        samples. "iterative" takes any number, and approximates the standard errors.
     tails : {"auto", "saddlepoint", "normal"}, default="auto"
         Correct the p-values of features whose score is far from normal, such as rare variants
         with few cases. "auto" does so for "logistic" and "cox", and "saddlepoint" for "linear" too.
@@ -61,6 +63,8 @@ scores_ : ndarray of shape (n_features,)
         Those of `effects_`; NaN where there is none.
     heritability_ : float
         With `mixed`, the REML estimate of the background's share of the variance (h²).
+    mixed_method_ : str
+        With `mixed`, the one that ran: "exact" or "iterative".
     test_ : str or callable
         The test that ran.
     subject_test_ : str or None

@@ -16,8 +16,7 @@ from .._data.subjects import subject_codes, subject_means
 from .._data.variables import Variables, columns_of, warn_of_misalignment
 from .._data.variants import Variants
 from .._engine.runner import Runner
-from .._kinship.kinship import Kinship
-from .._kinship.mixed import check_sample_count
+from .._kinship.kinship import EXACT, Kinship, check_sample_count, choose_method
 from .._models.design import Design, make_design
 from .._models.repeats import MEANS, RANDOM, for_subjects
 from .._models.target import Target, make_target
@@ -59,14 +58,19 @@ def read_inputs(
     rows: NDArray | None,
     runner: Runner,
 ) -> Inputs:
-    if selector.mixed and subjects is None:
-        check_sample_count(count_rows(X) if rows is None else len(rows))
+    if subjects is None:  # an error should come before any work
+        choose_method(selector.mixed, count_rows(X) if rows is None else len(rows))
     columns, variants = Columns.of(X).with_rows(rows), variants_of(X)
     names = variants.ids if variants else _feature_names(X)
     n_samples, n_features = columns.shape
     adjusted = covariate_mask(selector.adjust_for, names, n_features)
     target = make_target(
-        y, n_samples, selector.score_func, selector.rank_transform, selector.mixed, selector.tails
+        y,
+        n_samples,
+        selector.score_func,
+        selector.rank_transform,
+        bool(selector.mixed),
+        selector.tails,
     )
     own = columns_of(columns.matrix, np.flatnonzero(adjusted))
     own = [(j, series if rows is None else series.iloc[rows]) for j, series in own]
@@ -79,10 +83,11 @@ def read_inputs(
             columns.by_subject(codes) if treatment == MEANS else columns,
             design.n_samples,
         )
-    if selector.mixed or treatment == RANDOM:
-        check_sample_count(n_samples, "a random intercept" if treatment == RANDOM else None)
+    if treatment == RANDOM:
+        check_sample_count(n_samples, "a random intercept", "Take each subject's mean.")
+    method = EXACT if treatment == RANDOM else choose_method(selector.mixed, n_samples)
     screened = columns.subset(~adjusted)
-    kinship = Kinship(screened.background(), runner)
+    kinship = Kinship(screened.background(), runner, method)
     if selector.mixed and kinship.columns.shape[1] < n_samples:
         warn(
             f"The relationship matrix comes from only {kinship.columns.shape[1]:,} features, "

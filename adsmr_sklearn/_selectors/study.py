@@ -9,9 +9,11 @@ from .._data.columns import Columns
 from .._engine.cache import Arrays
 from .._engine.scan import Plan, Scan, run_scan
 from .._kernels.custom import make_custom_plan
-from .._kernels.product import make_product_plan
-from .._kinship.kinship import Kinship
+from .._kernels.product import ProductPlan, make_product_plan
+from .._kinship.kinship import EXACT, Kinship
 from .._kinship.mixed import fit_mixed_model
+from .._kinship.mixed_scan import corrected_scan, warn_of_approximation
+from .._kinship.partial import PartialSpectrum
 from .._kinship.products import precision
 from .._kinship.spectrum import Spectrum, subject_spectrum
 from .._models.design import Design
@@ -37,15 +39,23 @@ class Study:
             stand_in = stand_in if self.n_pcs else design
             stand_in.check_degrees_of_freedom(self.n_pcs + 2)
             self._plan(stand_in, None, columns)
-        spectrum = kinship.spectrum if self.target.mixed else None
+        if self.target.mixed and kinship.method == EXACT:
+            _ = kinship.spectrum  # first, since it holds the components too
+        if self.n_pcs:
+            design = design.with_term(name, kinship.components(self.n_pcs)[1])
+        spectrum: Spectrum | None = None
         if design.subjects is not None:
             with kinship.algebra():
                 spectrum = subject_spectrum(design.subjects)
-        if self.n_pcs:
-            design = design.with_term(name, kinship.components(self.n_pcs)[1])
+        elif self.target.mixed:
+            plain = fit_null_model(self.target, design)
+            spectrum = kinship.spectrum_for(plain.targets.T, plain.basis)
         with kinship.algebra() if spectrum else nullcontext():
             plan = self._plan(design, spectrum, columns)
-        return run_scan(columns, plan, design, kinship.runner, MissingnessTest.of(self.target))
+        scan = run_scan(columns, plan, design, kinship.runner, MissingnessTest.of(self.target))
+        if isinstance(spectrum, PartialSpectrum) and isinstance(plan, ProductPlan):
+            return corrected_scan(scan, plan, kinship, spectrum, columns.places_in_background())
+        return scan
 
     def _plan(self, design: Design, spectrum: Spectrum | None, columns: Columns) -> Plan:
         """With the `spectrum` of a relationship matrix, the model is a mixed one."""
@@ -70,6 +80,7 @@ def scan_study(columns: Columns, study: Study, kinship: Kinship) -> Scan:
             f"X has no testable feature: each of its {columns.shape[1]} feature(s) is "
             "constant, all missing, or explained by the covariates."
         )
+    warn_of_approximation(scan.error, columns.shape[0])
     return scan
 
 
@@ -79,5 +90,5 @@ def _settings(columns: Columns, study: Study, kinship: Kinship) -> tuple:
         # A function can change under its name, so it is known by what it returns.
         quiet = Kinship(kinship.columns, replace(kinship.runner, verbose=0))
         target = replace(target, test=replace(study, n_permutations=1).scan(columns, quiet))
-    numbers = int(study.n_pcs), int(study.n_permutations), study.seed
+    numbers = int(study.n_pcs), int(study.n_permutations), study.seed, kinship.method
     return vars(target), design.matrix(), design.groups, design.n_rows, design.subjects, numbers

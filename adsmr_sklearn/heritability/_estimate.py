@@ -1,5 +1,6 @@
 """`estimate_heritability`."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,12 +13,13 @@ from .._data.containers import count_rows
 from .._data.subsets import as_positions
 from .._data.variables import warn_of_misalignment
 from .._engine.runner import Runner
-from .._kinship.kinship import Kinship
-from .._kinship.mixed import MAX_SAMPLES
+from .._engine.threads import single_threaded_blas
+from .._kinship.kinship import EXACT, ITERATIVE, MAX_SAMPLES, METHODS, Kinship, check_sample_count
+from .._kinship.monte_carlo import fit_variances_by_probes
 from .._kinship.variance_components import Point, fit_variances
 from .._models.design import make_design
 from .._models.target import fit_null_model, make_target, read_y
-from .._utils.checks import check_integer
+from .._utils.checks import check_choice, check_integer
 from .._utils.warnings import warn
 
 
@@ -35,6 +37,8 @@ class HeritabilityResult:
         The same for the other features; NaN if no `support` was given.
     converged : bool
         Whether the fit reached the maximum of the restricted likelihood.
+    method : str
+        The one that ran: "exact" or "iterative".
     """
 
     total: float
@@ -44,6 +48,7 @@ class HeritabilityResult:
     rest: float
     rest_se: float
     converged: bool
+    method: str = EXACT
 
 
 def estimate_heritability(
@@ -54,6 +59,7 @@ def estimate_heritability(
     *,
     n_pcs: int = 0,
     max_iter: int = 100,
+    method: str = "auto",
 ) -> HeritabilityResult:
     """Estimate SNP heritability by REML, from genetic relationship matrices.
 
@@ -65,8 +71,8 @@ def estimate_heritability(
     Parameters
     ----------
     X : matrix of shape (n_samples, n_features)
-        Any kind that the selectors take, with at most 15,000 samples. Each column is
-        standardised, and a missing value counts as its mean.
+        Any kind that the selectors take. Each column is standardised,
+        and a missing value counts as its mean.
     y : array-like of shape (n_samples,)
         The trait. For two classes, the result is on the observed scale.
     support : mask or positions, optional
@@ -77,6 +83,10 @@ def estimate_heritability(
         Also take this many principal components of X as fixed effects.
     max_iter : int, default=100
         Stop after this many steps, with a `ConvergenceWarning`.
+    method : {"auto", "exact", "iterative"}, default="auto"
+        "exact" stores the matrices, and takes at most 15,000 samples. "iterative" reads X again
+        and again instead, and differs by about a fifth of a standard error. "auto" is exact
+        where that can be.
 
     Returns
     -------
@@ -95,11 +105,11 @@ def estimate_heritability(
     check_integer("n_pcs", n_pcs, 0)
     check_integer("max_iter", max_iter, 1)
     n_samples = count_rows(X)
-    if n_samples > MAX_SAMPLES:
-        raise ValueError(
-            f"X has {n_samples:,} samples, and the limit is {MAX_SAMPLES:,}: exact REML "
-            "stores n x n matrices. Use a random subset of the samples."
-        )
+    check_choice("method", method, ("auto", *METHODS))
+    if method == EXACT:
+        check_sample_count(n_samples, "method='exact'", "Use method='iterative'.")
+    elif method == "auto":
+        method = EXACT if n_samples <= MAX_SAMPLES else ITERATIVE
     columns = Columns.of(X)
     design = make_design(n_samples, covariates)
     if n_pcs:
@@ -114,17 +124,16 @@ def estimate_heritability(
         masks[0][as_positions("support", support, columns.shape[1])] = False
         masks.insert(0, ~masks[0])
 
-    kernels: dict[int, NDArray] = {}
+    kernels: dict[int, Any] = {}
     for i, mask in enumerate(masks):
         if mask.any():
-            lower, n_varying = Kinship(columns.subset(mask), Runner()).relationships()
-            lower += np.tril(lower, -1).T
-            kernels |= {i: lower} if n_varying else {}
+            kernel, n_varying = _kernel(Kinship(columns.subset(mask), Runner(), method))
+            kernels |= {i: kernel} if n_varying else {}
     if not kernels:
         raise ValueError("Every column of X is constant, so X can explain no variance.")
-    point, converged = fit_variances(
-        list(kernels.values()), model.targets[:, 0], model.basis, max_iter
-    )
+    fit = fit_variances if method == EXACT else fit_variances_by_probes
+    with nullcontext() if method == EXACT else single_threaded_blas():
+        point, converged = fit(list(kernels.values()), model.targets[:, 0], model.basis, max_iter)
     if not converged:
         warn(
             f"REML did not converge within max_iter={max_iter} steps, so the estimates are "
@@ -144,7 +153,17 @@ def estimate_heritability(
         rest=rest[0],
         rest_se=rest[1],
         converged=converged,
+        method=method,
     )
+
+
+def _kernel(kinship: Kinship) -> tuple[Any, int]:
+    """Return the relationship matrix or what stands for it, and its number of columns."""
+    if kinship.method == ITERATIVE:
+        return kinship, kinship.diagonal[1]
+    lower, n_varying = kinship.relationships()
+    lower += np.tril(lower, -1).T
+    return lower, n_varying
 
 
 def _proportion(point: Point, members: NDArray) -> tuple[float, float]:

@@ -136,7 +136,8 @@ def screen_samples(
     )
     if flags.mixed:
         coding = "; controls and cases are tested as 0 and 1" * (trait.test == "logistic")
-        notes["Mixed model"] = f"heritability {selector.heritability_:.3f}{coding}"
+        method = selector.mixed_method_
+        notes["Mixed model"] = f"heritability {selector.heritability_:.3f} ({method}){coding}"
     effects = np.where(result.rank > 0, selector.effects_, np.nan)
     features = features.assign(BETA=effects, SE=selector.standard_errors_)
     if "A1" in features:
@@ -146,9 +147,10 @@ def screen_samples(
         hold_out = HoldOut(selector, inputs, y, covariates, trait.test != "linear")
         joint = hold_out.lasso() if flags.lasso else hold_out.bayes(flags.sweeps)
     calibrated = flags.calibration == "permutation"
-    extra = {"heritability": selector.heritability_} if flags.mixed else {}
     analysis = Analysis(result, features, *exclusions, selector.test_, notes, joint, calibrated)
-    analysis.extra = extra
+    if flags.mixed:
+        analysis.extra = {"heritability": selector.heritability_}
+        analysis.extra["mixed_method"] = selector.mixed_method_
     if flags.loci:
         add_credible_sets(analysis, Problem(selector, inputs, y, Covariates.of(inputs, covariates)))
     if trait.test in ("logistic", "anova"):

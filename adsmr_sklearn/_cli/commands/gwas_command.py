@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..._files.genotypes.lazy import OUTPUT_NAMES, PlinkMatrix, sexes
 from ..._files.samples.sheet import own_sheet
-from ..._kinship.mixed import check_sample_count
+from ..._kinship.kinship import choose_method
 from ..._utils.warnings import warn
 from ..exclusions import Exclusions
 from ..inputs.filters import check_quality, choose_samples, choose_variants
@@ -54,8 +54,8 @@ def run(flags: Namespace) -> Analysis | dict[str, str]:
         covariates, subjects = joined_variables(
             flags, (pheno, covar), trait, columns, X.samples, samples
         )
-        if flags.mixed and subjects is None:
-            check_sample_count(int(samples.kept.sum()))
+        if subjects is None:
+            choose_method(flags.mixed, int(samples.kept.sum()))
         if flags.check:
             _warn_of_sex(X[samples.kept, variants.kept], covariates[samples.kept])
             return checked(variants, samples, trait, covariates) | notes

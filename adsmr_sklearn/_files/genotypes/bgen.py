@@ -7,7 +7,7 @@ must raise an error in whichever thread or worker meets it.
 import os
 import struct
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -62,6 +62,7 @@ class BgenFile:
     size: int
     starts: NDArray  # of each variant's genotype block
     lengths: NDArray
+    first: int = 0  # the variant that those begin with
     itemsize = 4
 
     @property
@@ -79,18 +80,24 @@ class BgenFile:
             zlib.error,
             zstd().ZstdError if self.packing == 2 else ValueError,
         )
+        places, step = columns - self.first, max(1, 2**17 // self.n_samples)
+        spans = np.column_stack([self.starts[places], self.lengths[places]]).tolist()
+
+        def decoded(first: int, count: int) -> NDArray:
+            try:
+                blocks = [self._unpacked(file, *span) for span in spans[first : first + count]]
+                return decode(blocks, self.n_samples, self.options)
+            except faults as error:
+                if count > 1:  # again one by one, to name the variant
+                    return np.vstack([decoded(first + i, 1) for i in range(count)])
+                raise ValueError(
+                    f"{self.path}: variant {columns[first] + 1:,} cannot be read: {error}."
+                ) from None
+
         with open(self.path, "rb", buffering=2**18) as file:
-            for i, j in enumerate(columns):
-                file.seek(self.starts[j])
-                try:
-                    dosages = decode(
-                        self._unpacked(file.read(self.lengths[j])), self.n_samples, self.options
-                    )
-                except faults as error:
-                    raise ValueError(
-                        f"{self.path}: variant {j + 1:,} cannot be read: {error}."
-                    ) from None
-                out[i] = dosages if rows is None else dosages[rows]
+            for i in range(0, len(columns), step):
+                dosages = decoded(i, min(step, len(columns) - i))
+                out[i : i + step] = dosages if rows is None else dosages[:, rows]
         low, high = np.fmin.reduce(out, axis=1), np.fmax.reduce(out, axis=1)
         if (wrong := (low < -0.01) | (high > 2.01)).any():
             raise ValueError(
@@ -99,7 +106,15 @@ class BgenFile:
             )
         return out.T
 
-    def _unpacked(self, block: bytes) -> bytes:
+    def only(self, columns: NDArray) -> "BgenFile":
+        """Keep no more of the index than these columns need."""
+        first = int(columns.min(initial=self.first + self.n_variants))
+        part = slice(first - self.first, int(columns.max(initial=-1)) + 1 - self.first)
+        return replace(self, starts=self.starts[part], lengths=self.lengths[part], first=first)
+
+    def _unpacked(self, file: IO[bytes], start: int, length: int) -> bytes:
+        file.seek(start)
+        block = file.read(length)
         if not self.packing:
             return block
         size = 6 * self.n_samples

@@ -1,7 +1,7 @@
-"""The genotype blocks of a BGEN file, as dosages of one variant's alleles other than REF."""
+"""The genotype blocks of a BGEN file, as dosages of the alleles other than REF, a row each."""
 
 from functools import cache
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,16 +9,22 @@ from numpy.typing import NDArray
 _MISSING = 128  # the bit of a sample's ploidy byte
 
 
-def dosages_of_layout_1(block: bytes, n_samples: int, ref_first: bool) -> NDArray:
+def dosages_of_layout_1(blocks: list[bytes], n_samples: int, ref_first: bool) -> NDArray:
     """Three probabilities for each sample, which are all 0 if it is missing."""
-    chances = np.frombuffer(block, "<u2").reshape(n_samples, 3).astype(np.float32)
-    totals = chances.sum(axis=1)
-    copies = chances[:, 1] + 2 * chances[:, 2 if ref_first else 0]
-    return copies / np.where(totals > 0, totals, np.nan)
+    numbers = np.frombuffer(b"".join(blocks), "<u2").reshape(len(blocks), n_samples, 3)
+    first, mixed, second = numbers.transpose(2, 0, 1).astype(np.float32, order="C")
+    totals = first + mixed + second
+    return (mixed + 2 * (second if ref_first else first)) / np.where(totals > 0, totals, np.nan)
 
 
-def dosages_of_layout_2(block: bytes, n_samples: int, ref_first: bool) -> NDArray:
+def dosages_of_layout_2(blocks: list[bytes], n_samples: int, ref_first: bool) -> NDArray:
     """The samples and alleles, a ploidy for each sample, the phasing, the bits, and the numbers."""
+    runs = groupby(blocks, lambda x: (len(x), x[:8], x[8 + n_samples : 10 + n_samples]))
+    return np.vstack([_of_like_blocks(list(run), n_samples, ref_first) for _, run in runs])
+
+
+def _of_like_blocks(blocks: list[bytes], n_samples: int, ref_first: bool) -> NDArray:
+    block = blocks[0]
     n_alleles, least, most = int.from_bytes(block[4:6], "little"), block[6], block[7]
     phased, bits = block[8 + n_samples : 10 + n_samples]
     if int.from_bytes(block[:4], "little") != n_samples or phased > 1 or not 1 <= bits <= 32:
@@ -27,23 +33,27 @@ def dosages_of_layout_2(block: bytes, n_samples: int, ref_first: bool) -> NDArra
         raise ValueError(
             f"it has ploidy {most} and {n_alleles} alleles, and at most 2 and 255 are read"
         )
-    ploidies = np.frombuffer(block, np.uint8, n_samples, 8)
-    data, full = memoryview(block)[10 + n_samples :], float(2**bits - 1)
+    lines = np.frombuffer(b"".join(blocks), np.uint8).reshape(len(blocks), -1)
+    ploidies, data, full = lines[:, 8 : 8 + n_samples], lines[:, 10 + n_samples :], 2.0**bits - 1
+    # Sums of whole numbers of up to 16 bits are exact in float32.
+    dosages = np.empty(ploidies.shape, np.float32 if bits <= 16 else np.float64)
     if least == most > 0:
         constant, weights = _weights(n_alleles, most, bool(phased), ref_first)
-        numbers = _numbers(data, bits, n_samples * len(weights)).reshape(n_samples, -1)
-        dosages = numbers @ weights / full + constant
+        numbers, dosages[:] = _numbers(data, bits, n_samples * len(weights)), constant * full
+        for i, weight in enumerate(weights):
+            dosages += numbers[:, i :: len(weights)].astype(dosages.dtype) * float(weight)
     else:
         kinds = [_weights(n_alleles, ploidy, bool(phased), ref_first) for ploidy in (1, 2)]
-        sizes = np.array([0, *(len(weights) for _, weights in kinds)])[ploidies & 63]
-        numbers, starts = _numbers(data, bits, int(sizes.sum())), sizes.cumsum() - sizes
-        dosages = np.full(n_samples, np.nan)
-        for ploidy, (constant, weights) in enumerate(kinds, 1):
-            rows = ploidies & 63 == ploidy
-            dosages[rows] = (
-                numbers[starts[rows, None] + np.arange(len(weights))] @ weights / full + constant
-            )
-    dosages[ploidies >= _MISSING] = np.nan
+        dosages[:] = np.nan
+        for out, own, line in zip(dosages, ploidies & 63, data, strict=True):
+            sizes = np.array([0, *(len(weights) for _, weights in kinds)])[own]
+            numbers, starts = _numbers(line, bits, int(sizes.sum())), sizes.cumsum() - sizes
+            for ploidy, (constant, weights) in enumerate(kinds, 1):
+                places = starts[own == ploidy, None] + np.arange(len(weights))
+                out[own == ploidy] = numbers[places] @ weights + constant * full
+    dosages /= full
+    if ploidies.max() >= _MISSING:
+        dosages[ploidies >= _MISSING] = np.nan
     return dosages
 
 
@@ -61,10 +71,11 @@ def _weights(n_alleles: int, ploidy: int, phased: bool, ref_first: bool) -> tupl
     return float(copies[-1] * n_sets), np.tile(copies[:-1] - copies[-1], n_sets)
 
 
-def _numbers(data: memoryview, bits: int, count: int) -> NDArray:
-    if len(data) != -(-count * bits // 8):
+def _numbers(data: NDArray, bits: int, count: int) -> NDArray:
+    """Read `count` numbers from the bytes on the last axis."""
+    if data.shape[-1] != -(-count * bits // 8):
         raise ValueError("its block has the wrong length")
     if bits in (8, 16, 32):
-        return np.frombuffer(data, f"<u{bits // 8}").astype(np.float64)
-    digits = np.unpackbits(np.frombuffer(data, np.uint8), count=count * bits, bitorder="little")
-    return digits.reshape(count, bits) @ 2.0 ** np.arange(bits)
+        return data.view(f"<u{bits // 8}")
+    digits = np.unpackbits(data, axis=-1, count=count * bits, bitorder="little")
+    return digits.reshape(*data.shape[:-1], count, bits) @ 2.0 ** np.arange(bits)

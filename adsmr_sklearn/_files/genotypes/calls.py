@@ -1,6 +1,7 @@
 """Files of calls: the binary halves of PLINK file sets, and several files as one."""
 
 import os
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -81,7 +82,7 @@ class BedFile:
 
     def read(self, rows: NDArray | None, columns: NDArray) -> NDArray:
         first, span = int(columns.min()), int(np.ptp(columns)) + 1
-        if len(columns) < 256 or span > 4 * len(columns):
+        if len(columns) * self.n_samples < 2**18 or span > 4 * len(columns):
             return self._reader.read((rows, columns), dtype="int8")
         # A scan's block. bed-reader holds the GIL while it decodes, which halts other threads.
         size = -(-self.n_samples // 4)
@@ -146,6 +147,17 @@ class JoinedFiles:
             values[:, owners == i] = part if self.itemsize == 1 else decode_calls(part, np.float32)
         return values
 
+    def only(self, columns: NDArray) -> "JoinedFiles":
+        part, owners = copy(self), np.searchsorted(self.starts, columns, side="right") - 1
+        part.files = [
+            _only(file, columns[owners == i] - self.starts[i]) for i, file in enumerate(self.files)
+        ]
+        return part
+
+
+def _only(file: Any, columns: NDArray) -> GenotypeFile:
+    return file.only(columns) if hasattr(file, "only") else file
+
 
 def _read(file: GenotypeFile, rows: NDArray | None, columns: NDArray) -> NDArray:
     if not file.path.exists():
@@ -169,7 +181,9 @@ class FileCalls(StoredCalls):
         return getattr(getattr(self._file, "files", [self._file])[0], "ploidy", 2)
 
     def _take(self, columns: slice | NDArray) -> "FileCalls":
-        return FileCalls(self._file, self._rows, self._columns[columns])
+        """A task's view must not carry the index of a whole file."""
+        chosen = self._columns[columns]
+        return FileCalls(_only(self._file, chosen), self._rows, chosen)
 
     def _load(self) -> NDArray:
         if 0 in self.shape:

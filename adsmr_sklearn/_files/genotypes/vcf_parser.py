@@ -6,9 +6,17 @@ the result in JSON, after `MARK`. If that is only a higher ploidy, the caller st
 """
 
 import json
+import os
+import re
+import runpy
 import sys
-from contextlib import suppress
+import tempfile
+import zlib
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,8 +42,9 @@ def steps_of(ploidy: int) -> int:
 def pack_calls(copies: NDArray) -> NDArray:
     """Encode rows of 0, 1, 2 or, if missing, 3 as the lines of a bed file."""
     codes = np.zeros((len(copies), -(-copies.shape[1] // 4) * 4), np.uint8)
-    codes[:, : copies.shape[1]] = _BED_CODES.take(copies)
-    return codes[:, ::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6
+    codes[:, : copies.shape[1]] = _BED_CODES.take(copies, mode="wrap")
+    # The product moves the two low bits of each of four bytes into the top byte.
+    return (codes.view("<u4") * np.uint32(0x01041040) >> 24).astype(np.uint8)
 
 
 def _alleles(record: Any, out: NDArray) -> None:
@@ -72,7 +81,37 @@ class _Unpacker:
         self.unscaled: set[str] = set()  # chromosomes with dosages and no calls
         self.n_half_calls = self.n_lone_dots = 0
 
-    def batch(self, records: Any) -> NDArray:
+    def unpack(self, records: Any) -> Iterator[NDArray]:
+        while (lines := self._batch(records)).size:
+            yield lines
+
+    def unpack_text(self, path: str) -> Iterator[NDArray]:
+        """Leave to htslib only the runs of lines that `vcf_text` cannot read."""
+        from cyvcf2 import VCF
+
+        reader = runpy.run_path(str(Path(__file__).with_name("vcf_text.py")))
+        with open(path, "rb") as file, ThreadPoolExecutor(1) as thread:
+            size, header = max(2**21, 256 * self.n_samples), b""
+            batches = reader["batches"](reader["pieces"](file), size)
+            coming = thread.submit(next, batches, b"")
+            while text := coming.result():
+                coming = thread.submit(next, batches, b"")
+                if not self.variants and (found := re.match(rb"(#.*\n)+", text)):
+                    header, text = header + found[0], text[found.end() :]
+                if text and (calls := reader["plain_calls"](text, self.n_samples)):
+                    self.variants += calls.variants
+                    self.fields |= calls.fields
+                    self.n_half_calls += calls.n_half_calls
+                    self.place = "the variant after " + ":".join(calls.variants[-1].split("\t")[:2])
+                    yield pack_calls(calls.copies)
+                elif text:
+                    with tempfile.TemporaryFile() as part:
+                        part.writelines([header, text])
+                        part.seek(0)
+                        with closing(VCF(os.dup(part.fileno()))) as records:
+                            yield from self.unpack(records)
+
+    def _batch(self, records: Any) -> NDArray:
         size = max(1, 2**19 // self.n_samples)
         alleles = np.full((size, self.ploidy, self.n_samples), -1, np.int16)
         dosages = np.full((size if self.field else 0, self.n_samples), np.nan, np.float32)
@@ -124,6 +163,13 @@ class _Unpacker:
         return np.nan_to_num(np.rint(values * steps_of(self.ploidy)), nan=NO_DOSAGE).astype("<u2")
 
 
+def _is_text(path: str) -> bool:
+    with open(path, "rb") as file:
+        start = file.read(2**12)
+    is_packed = start.startswith(b"\x1f\x8b")
+    return (zlib.decompressobj(31).decompress(start) if is_packed else start).startswith(b"##")
+
+
 def _unpack(path: str, field: str | None, max_variants: int, ploidy: int) -> dict[str, Any]:
     from cyvcf2 import VCF
 
@@ -133,7 +179,8 @@ def _unpack(path: str, field: str | None, max_variants: int, ploidy: int) -> dic
         if not records.samples:
             return {"samples": [], "fields": [], "variants": ""}
         unpacker = _Unpacker(len(records.samples), field, ploidy)
-        while (lines := unpacker.batch(records)).size:
+        is_calls_in_text = ploidy == 2 and not field and _is_text(path)
+        for lines in unpacker.unpack_text(path) if is_calls_in_text else unpacker.unpack(records):
             sys.stdout.buffer.write(lines.tobytes())
             if len(unpacker.variants) > max_variants:
                 return {

@@ -25,7 +25,7 @@ Parameters
     selector : selector of this package, optional
         The screen, whose list the sampler visits in every sweep. It drops no feature. Default:
         ``AdSMRSelector(mixed=True)``. Its `adjust_for` columns and principal components enter the
-        model as covariates. It runs without `mixed` for over two classes or 15,000 samples.
+        model as covariates. It runs without `mixed` for over two classes.
     n_sweeps : "auto" or int, default="auto"
         The length of each chain, at least 40, of which the first quarter is burn-in. "auto" is
         800, and goes on to at most 3,200 while the chains disagree.

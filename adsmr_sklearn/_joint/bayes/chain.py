@@ -165,7 +165,7 @@ class Chain:
         # Variances after the covariates. That of g is its mean's, and what is left about it.
         sparse, background = space.adjusted(np.array([self.y - residuals, space.values * dual]))
         error = (1 - h2) * scale
-        unsure = error * np.mean(h2 * space.values / space.variances[level])
+        unsure = error * h2 * space.spectrum.density.trace(h2) / len(space.values)
         parts = (part @ part / space.df for part in (sparse, background, sparse + background))
         of_sparse, of_background, of_both = parts
         self.trace.append(

@@ -16,7 +16,6 @@ from ..._kinship.kinship import EXACT_MAX_SAMPLES
 from ..._models.repeats import RANDOM, WITHIN
 from ..._utils.flag_names import either
 from ..._utils.warnings import warn
-from ..background import background_of
 from ..predictor import LinearPredictor
 from ..problem import Problem
 from ..rotated import Rotated
@@ -46,7 +45,7 @@ def fit_bayes(
     groups: NDArray | None = None,
     with_draws: bool = False,
 ) -> BayesFit:
-    y, spectrum = problem.y, background_of(problem)
+    y = problem.y
     if problem.treatment in (RANDOM, WITHIN):
         warn(
             "The outcome varies within subjects. The screen and the folds allow for that, but the "
@@ -66,15 +65,12 @@ def fit_bayes(
         closing(Store(problem.screened, problem.kinship.runner)) as store,
         tqdm(total=total, desc="Sweeps", disable=not settings.verbose, file=sys.stderr) as bar,
     ):
-        with single_threaded_blas():
-            space = Rotated(problem.fixed, problem.precisions, spectrum)
+        space = _space(problem, outcomes, problem.precisions)
         posteriors = sample_posteriors(store, space, outcomes, listed, settings, bar)
         # Each fold has n x n matrices of its own, so large ones take turns.
         n_jobs = (settings.n_jobs or blas_threads()) if len(y) <= EXACT_MAX_SAMPLES else 1
         held_out = joblib.Parallel(n_jobs, backend="threading")(
-            joblib.delayed(_held_out)(
-                problem, store, bool(spectrum), test, Settings(n_short, 1, seed, 1), bar
-            )
+            joblib.delayed(_held_out)(problem, store, test, Settings(n_short, 1, seed, 1), bar)
             for seed, test in enumerate(folds, settings.seed + 1)
         )
     _warn_of_disagreement(posteriors)
@@ -97,16 +93,20 @@ def fit_bayes(
         predictor = _predictor(problem, store, space, effects, fixed, dual)
         if not with_draws:
             return BayesFit(predictor, posteriors)
-        return BayesFit(
-            predictor, posteriors, _draws(problem, store, space, posteriors[0], settings)
-        )
+        return BayesFit(predictor, posteriors, _draws(problem, store, posteriors[0], settings))
+
+
+def _space(problem: Problem, outcomes: NDArray, precisions: NDArray) -> Rotated:
+    spectrum = problem.kinship.spectrum_for(outcomes, problem.fixed, precisions)
+    with single_threaded_blas():
+        return Rotated(problem.fixed, precisions, spectrum)
 
 
 def _predictor(
     problem: Problem, store: Store, space: Rotated, effects: NDArray, fixed: NDArray, dual: NDArray
 ) -> LinearPredictor:
     """Return the whole model as `coef`. To save memory, `effects` is overwritten."""
-    dual = dual / max(space.spectrum.n_features, 1) if space.spectrum else dual
+    dual = dual / max(space.spectrum.n_features, 1)
     columns = np.flatnonzero(~problem.adjusted)
     effects *= store.factors
     found = problem.predictor(columns, effects, store.means, fixed, dual)
@@ -117,7 +117,6 @@ def _predictor(
 def _held_out(
     problem: Problem,
     store: Store,
-    has_background: bool,
     test: NDArray,
     settings: Settings,
     bar: Any,
@@ -125,9 +124,7 @@ def _held_out(
     """Predict the rows `test` from the others. The screen saw them, so its list is not used."""
     precisions, outcomes = problem.precisions.copy(), outcomes_of(problem.y, True)
     precisions[test] = 0
-    with problem.kinship.algebra():
-        spectrum = problem.kinship.spectrum.weighted(precisions) if has_background else None
-        space = Rotated(problem.fixed, precisions, spectrum)
+    space = _space(problem, outcomes, precisions)
     if space.df < 1:
         raise ValueError(
             "Too few samples are left in a fold to calibrate the probabilities. Use more samples, "
@@ -136,43 +133,39 @@ def _held_out(
     found = sample_posteriors(store, space, outcomes, np.empty(0, np.intp), settings, bar)
     with single_threaded_blas():
         scores = np.array([p.sparse_part[test] + problem.fixed[test] @ p.fixed for p in found])
-        if has_background:
-            values, vectors, _ = problem.kinship.spectrum
-            scores += np.array([p.dual for p in found]) @ vectors * values @ vectors[test].T
-    return scores
+        return scores + problem.kinship.applied(np.array([p.dual for p in found]))[:, test]
 
 
-def _draws(
-    problem: Problem, store: Store, space: Rotated, mean: Posterior, settings: Settings
-) -> LinearPredictor:
+def _draws(problem: Problem, store: Store, mean: Posterior, settings: Settings) -> LinearPredictor:
     """Draw whole predictors, as deviations from their `mean`.
 
     Given a state, add to the mean of the background's weights a draw from their prior, less what
     data simulated from that draw would give. That is a draw from their posterior.
     """
+    space = mean.space
     rng = np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=(3,)))
     states = [mean.states[i] for i in np.linspace(0, len(mean.states) - 1, N_DRAWS).astype(int)]
     h2, scales = space.h2[[s.level for s in states]], np.array([s.scale for s in states])
     errors = rng.normal(size=(N_DRAWS, len(problem.y))) / np.sqrt(problem.precisions)
     simulated = space.rotate(errors * np.sqrt((1 - h2) * scales)[:, None])
-    if space.spectrum:
-        prior = rng.standard_normal((N_DRAWS, problem.kinship.columns.shape[1]), np.float32)
-        prior *= np.sqrt(h2 * scales / max(space.spectrum.n_features, 1))[:, None]
-        background, factors = problem.kinship.times(prior)
-        simulated += space.rotate(background.T.astype(float))
+    prior = rng.standard_normal((N_DRAWS, problem.kinship.columns.shape[1]), np.float32)
+    prior *= np.sqrt(h2 * scales / max(space.spectrum.n_features, 1))[:, None]
+    background, factors = problem.kinship.times(prior)
+    simulated += space.rotate(background.T.astype(float))
+    residuals = np.array([state.residuals for state in states]) - simulated
+    space, residuals = space.refined(residuals, float(np.median(h2)), 0.05)
     effects, fixed, dual = np.tile(-mean.effects, (N_DRAWS, 1)), [], []
-    for row, state, noise in zip(effects, states, simulated, strict=True):
+    for row, state, rest in zip(effects, states, residuals, strict=True):
         row[state.features] += state.effects * mean.unit
-        dual.append(space.split(state.residuals - noise, state.level))
-        fixed.append(space.fixed_effects(state.residuals - noise, dual[-1]))
+        dual.append(space.split(rest, state.level))
+        fixed.append(space.fixed_effects(rest, dual[-1]))
     shifts = np.array(fixed) * mean.unit - mean.fixed
     shifts[:, 0] += mean.origin
     duals = space.transpose(np.array(dual)) * mean.unit - mean.dual
     found = _predictor(problem, store, space, effects, shifts, duals)
-    if space.spectrum:
-        for coef, row, i in zip(found.coef, prior, range(N_DRAWS), strict=True):
-            coef[~problem.adjusted] += (weights := row * factors * mean.unit)
-            found.intercept[i] -= weights @ store.means
+    for coef, row, i in zip(found.coef, prior, range(N_DRAWS), strict=True):
+        coef[~problem.adjusted] += (weights := row * factors * mean.unit)
+        found.intercept[i] -= weights @ store.means
     return found
 
 

@@ -1,6 +1,6 @@
 """Run chains for some outcomes, judge whether they agree, and average them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import joblib
@@ -15,6 +15,7 @@ from .store import Store
 MIN_SWEEPS, N_SWEEPS, MAX_SWEEPS = 40, 800, 3200
 MAX_R_HAT = 1.1
 N_TOP = 300  # of each ranking are watched from the start
+_N_PILOTS, _PILOT_SWEEPS = 2, 100
 _ROUND = 50  # sweeps between two looks at the chains
 
 
@@ -45,6 +46,7 @@ class Posterior:
     unit: float  # the chains saw y less its `origin`, divided by this
     origin: float
     states: list[State]
+    space: Rotated  # that the states are in
 
 
 def sample_posteriors(
@@ -59,16 +61,20 @@ def sample_posteriors(
         units = peaks * np.sqrt(np.maximum((rest**2).sum(axis=1) / space.df, 1e-24))
         outcomes /= units[:, None]
         seeds = iter(np.random.SeedSequence(settings.seed, spawn_key=(2,)).spawn(10_000))
-        groups = [
-            [
-                Chain(store, space, y, watched, np.random.default_rng(next(seeds)))
-                for _ in range(settings.n_chains)
+        starts = list(zip(outcomes, first_watched(store, space, outcomes, listed), strict=True))
+
+        def chains(space: Rotated, count: int) -> list[list[Chain]]:
+            generators = map(np.random.default_rng, seeds)
+            return [
+                [Chain(store, space, *x, next(generators)) for _ in range(count)] for x in starts
             ]
-            for y, watched in zip(
-                outcomes, first_watched(store, space, outcomes, listed), strict=True
-            )
-        ]
-        _run(groups, settings, bar)
+
+        # A partial spectrum must be exact for the residuals, which short chains find.
+        for _ in range(0 if space.spectrum.is_full else _N_PILOTS):
+            bar.total += _PILOT_SWEEPS * len(starts)
+            _run(pilots := chains(space, 1), replace(settings, n_sweeps=_PILOT_SWEEPS), bar)
+            space = space.refined(np.array([c.residuals / len(c.trace) for (c,) in pilots]))[0]
+        _run(groups := chains(space, settings.n_chains), settings, bar)
         return [_average(*each) for each in zip(groups, units, origins, strict=True)]
 
 
@@ -129,7 +135,12 @@ def _average(chains: list[Chain], unit: float, origin: float) -> Posterior:
     residuals = y - space.rotate(sparse_part)
     # The chains' background goes with their draws, so it is corrected for the difference.
     drawn, dual = np.sum([[c.residuals, c.dual] for c in chains], axis=0) / len(trace)
-    dual += space.split(residuals - drawn, int(np.median(trace[:, 4])))
+    level = int(np.median(trace[:, 4]))
+    if space.spectrum.is_full:
+        dual += space.split(residuals - drawn, level)
+    else:  # with this many samples, h2 hardly varies
+        space, (residuals,) = space.refined(residuals[None], space.h2[level])
+        dual = space.split(residuals, level)
     fixed = space.fixed_effects(residuals, dual) * unit
     fixed[0] += origin
     heritability, sparse_share, n_effects, error, _ = map(float, trace.mean(axis=0))
@@ -148,6 +159,7 @@ def _average(chains: list[Chain], unit: float, origin: float) -> Posterior:
         unit=unit,
         origin=origin,
         states=[state for chain in chains for state in chain.states],
+        space=chains[0].space,
     )
 
 

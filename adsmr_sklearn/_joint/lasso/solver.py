@@ -1,7 +1,7 @@
 """`Solver`: a problem's kept columns, loaded and whitened for a Lasso path."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from ..._data.block import Block
 from ..._data.standardise import restandardise, standardise
 from ..._engine.threads import single_threaded_blas
-from ..._kinship.reml import Reml
+from ..._kinship.spectrum import Spectrum
 from ..._utils.flag_names import either
 from ..._utils.warnings import warn
 from ..predictor import LinearPredictor
@@ -22,12 +22,14 @@ from .paths import Path, Solution
 STEP = 0.85  # from one penalty to the next
 _FLOAT32_FROM = 2**22  # values; the working set is float64 all the same
 _COMPACT_FROM = 2**24
+_WIDTH = 512  # of the columns that are whitened at once
 _H2 = np.arange(100) / 100  # fine enough to predict
 
 
 class Fit(NamedTuple):
     solution: Solution
-    dual: NDArray | None  # (n,) the background is K U times this, for K's eigenvectors U
+    # (n,) The background is K times this; or with a full spectrum, K U for its eigenvectors U.
+    dual: NDArray | None
 
 
 class Solver:
@@ -36,14 +38,20 @@ class Solver:
         self.problem, selector, rank = problem, problem.selector, problem.selector.result_.rank
         self.kept = np.flatnonzero(selector.support_ & (rank > 0) & (rank <= limit))
         self.h2 = getattr(selector, "heritability_", None)
+        self.partial: Spectrum | None = None
         x, y, fixed, weights = self._load(), problem.y, problem.fixed, problem.precisions
         if self.h2 is not None:
-            spectrum, weights = problem.spectrum, np.ones(len(y))  # the whitener holds them
+            spectrum, weights = problem.spectrum, np.ones(len(y))  # the rotation holds them
             if np.ptp(problem.precisions):  # the screen's h2 is that of equal weights
                 self.h2 = spectrum.heritability(y, fixed / np.sqrt(len(y)))
-            self.spread, whitener = np.sqrt(spectrum.variances(self.h2)), spectrum.whitener(self.h2)
-            x, y, fixed = (x.T @ whitener.T.astype(x.dtype)).T, whitener @ y, whitener @ fixed
-            self.reml = Reml.on_grid(spectrum.values, fixed * self.spread[:, None], _H2)
+            self.spread = np.sqrt(spectrum.variances(self.h2))
+            for start in range(0, x.shape[1], _WIDTH):
+                part = x[:, start : start + _WIDTH].T
+                part[:] = spectrum.rotate(part) / self.spread
+            rotated = spectrum.rotate(fixed.T).T
+            y, fixed = spectrum.rotate(y) / self.spread, rotated / self.spread[:, None]
+            self.reml = spectrum.reml(rotated, _H2)
+            self.partial, self.fixed = None if spectrum.is_full else spectrum, problem.fixed
         self.path = path(x, y, fixed, weights)
 
     def _blocks(self, columns: Any) -> Iterator[tuple[slice, Block]]:
@@ -83,21 +91,33 @@ class Solver:
             z[:, where] = restandardise(block, self.means[where], self.factors[where])
         return z
 
-    def fits(self, penalty: float, blends: Sequence[float], tolerance: float = 1e-4) -> list[Fit]:
-        """Move along the path, and blend its solution with the refit."""
-        solution = refit = self.path.solve(penalty, tolerance)
-        if min(blends) < 1 and 0 < len(solution.columns) < np.subtract(*self.path.fixed.shape):
-            refit = self.path.refit(solution)
-        return [self._with_background(solution.blended(refit, blend)) for blend in blends]
-
-    def _with_background(self, solution: Solution) -> Fit:
-        """Estimate h2 again on the residuals r, and add their prediction h2 K V^-1 r."""
+    def fits(
+        self, penalties: Iterable[float], blends: Sequence[float], tolerance: float = 1e-4
+    ) -> list[Fit]:
+        """Move along the path, and blend each solution with its refit."""
+        solutions = []
+        for penalty in penalties:
+            solution = refit = self.path.solve(penalty, tolerance)
+            if min(blends) < 1 and 0 < len(solution.columns) < np.subtract(*self.path.fixed.shape):
+                refit = self.path.refit(solution)
+            solutions += [solution.blended(refit, blend) for blend in blends]
         if self.h2 is None:
-            return Fit(solution, None)
-        residuals = (self.path.y - solution.apply(self.path.x, self.path.fixed)) * self.spread
-        shifts, solved = self.reml.project(residuals)
-        best = self.reml.deviance(solved @ residuals).argmin()
-        return Fit(solution._replace(fixed=solution.fixed + shifts[best]), _H2[best] * solved[best])
+            return [Fit(solution, None) for solution in solutions]
+        return list(self._with_background(solutions))
+
+    def _with_background(self, solutions: list[Solution]) -> Iterator[Fit]:
+        """Estimate h2 again on the residuals r, and add their prediction h2 K V^-1 r."""
+        path, reml, spectrum = self.path, self.reml, self.partial
+        rows = np.array([path.y - each.apply(path.x, path.fixed) for each in solutions])
+        rows *= self.spread
+        if spectrum:
+            spectrum, rows = spectrum.refined(rows, tolerance=0.02)
+            reml = spectrum.reml(spectrum.rotate(self.fixed.T).T, _H2)
+        for solution, residuals in zip(solutions, rows, strict=True):
+            shifts, solved = reml.project(residuals)
+            best = reml.deviance(solved @ residuals).argmin()
+            dual = _H2[best] * (spectrum.transpose(solved[best]) if spectrum else solved[best])
+            yield Fit(solution._replace(fixed=solution.fixed + shifts[best]), dual)
 
     def drop_features(self) -> None:
         """Drop the kept columns and the background, which leaves the covariates."""
@@ -110,11 +130,13 @@ class Solver:
             start = self.path.largest_penalty
             while (start := start * STEP) > penalty:
                 self.path.solve(start)
-            (((columns, slopes, fixed), rotated),) = self.fits(penalty, [blend], 1e-9)
+            (((columns, slopes, fixed), rotated),) = self.fits([penalty], [blend], 1e-9)
             dual = np.zeros(len(self.path.y))
             if rotated is not None:
                 spectrum = self.problem.spectrum
-                dual = spectrum.vectors @ rotated / spectrum.n_features
+                dual = (
+                    rotated if self.partial else spectrum.transpose(rotated)
+                ) / spectrum.n_features
             sparse = self.kept[columns], (slopes * self.factors[columns])[None], self.means[columns]
             predictor = self.problem.predictor(*sparse, fixed[None], dual[None])
         if penalty in self.path.unconverged:

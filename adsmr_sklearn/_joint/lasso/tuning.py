@@ -12,6 +12,7 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from ..._engine.threads import blas_threads, single_threaded_blas
+from ..._kinship.kinship import Kinship
 from ..._utils.flag_names import setting
 from ..._utils.warnings import ScreeningWarning, warn
 from ..problem import Covariates, Problem
@@ -35,22 +36,27 @@ class Fold:
         self.solver, self.y, self.x = solver, test.y, solver.scaled(rows)
         self.weights = np.ones(len(rows)) if test.weights is None else test.weights
         components = np.empty((len(rows), 0))
-        if solver.h2 is not None:
+        if solver.h2 is not None and not solver.partial:
             across = kinship.across(rows)
             components = across @ problem.loadings
-            self.across = across @ problem.spectrum.vectors / problem.spectrum.n_features
+            rotated = problem.spectrum.rotate(across) / problem.spectrum.n_features
+            self.background = lambda duals: rotated @ duals
         elif problem.loadings.size:
             components = kinship.across(rows, problem.loadings)
+        if solver.partial:
+            plain, m = Kinship(kinship.columns, kinship.runner), solver.partial.n_features
+            self.background = lambda duals: plain.across(rows, duals) / m
         self.fixed = problem.in_basis(np.column_stack([covariates, components]))
         del solver.problem
 
-    def loss(self, penalty: float, blends: Sequence[float]) -> list[float]:
+    def losses(self, penalties: NDArray, blends: Sequence[float]) -> NDArray:
         with single_threaded_blas():
-            guesses = (
-                solution.apply(self.x, self.fixed) + (0 if dual is None else self.across @ dual)
-                for solution, dual in self.solver.fits(penalty, blends)
-            )
-            return [self.solver.path.loss(self.y, guess, self.weights) for guess in guesses]
+            fits = self.solver.fits(penalties, blends)
+            guesses = np.array([fit.solution.apply(self.x, self.fixed) for fit in fits])
+            if self.solver.h2 is not None:
+                guesses += self.background(np.transpose([fit.dual for fit in fits])).T
+            losses = [self.solver.path.loss(self.y, guess, self.weights) for guess in guesses]
+        return np.reshape(losses, (len(penalties), len(blends)))
 
 
 class Tuned(NamedTuple):
@@ -103,16 +109,15 @@ def search(
     folds: list[Fold], largest: float, blends: Sequence[float], n_jobs: int | None
 ) -> dict[str, Any]:
     """Return the held-out loss of each penalty and blend, as `cv_results_` holds them."""
-
-    def losses(fold: Fold, penalties: NDArray) -> list:
-        return [fold.loss(penalty, blends) for penalty in penalties]
-
+    # With a partial spectrum each round takes passes over X, so the rounds are long.
+    least = _PATIENCE if any(fold.solver.partial for fold in folds) else 1
     largest = max(largest, *(fold.solver.path.largest_penalty for fold in folds))
     penalties = largest * STEP ** np.arange(_MAX_STEPS if largest else 1)
     table, stop = np.empty((len(folds), 0, len(blends))), _PATIENCE + 1
     with joblib.Parallel(n_jobs or blas_threads(), backend="threading") as parallel:
-        while (further := penalties[table.shape[1] : stop]).size:
-            more = parallel(joblib.delayed(losses)(fold, further) for fold in folds)
+        while (done := table.shape[1]) < min(stop, len(penalties)):
+            further = penalties[done : max(stop, done + least)]
+            more = parallel(joblib.delayed(fold.losses)(further, blends) for fold in folds)
             table = np.concatenate([table, more], axis=1)
             stop = int(table.mean(axis=0).argmin(axis=0).max()) + _PATIENCE + 1
     flat = table.reshape(len(folds), -1)

@@ -10,9 +10,8 @@ from ..._data.columns import Columns
 from ..._data.standardise import standardised_rows
 from ..._engine.threads import single_threaded_blas
 from ..._kinship.kinship import Kinship
-from ..._kinship.spectrum import subject_spectrum
+from ..._kinship.spectrum import FullSpectrum, subject_spectrum
 from ..._utils.warnings import warn
-from ..background import background_of
 from ..problem import Problem
 from ..rotated import Rotated
 from .single_effects import MAX_EFFECTS, Effect, Fit, SingleEffects
@@ -21,6 +20,7 @@ N_TOP = 1000  # of each ranking are candidates
 MAX_CANDIDATES, _MAX_VALUES = 8000, 2**27
 _NEIGHBOUR = 0.5  # the correlation with a lead from which a feature must be a candidate
 _MAX_PASSES = 4
+_MAX_SOLVES, _MAX_REFITS = 64, 5  # of features at once, with a partial spectrum
 
 
 class CredibleSet(NamedTuple):
@@ -71,18 +71,20 @@ class _Candidates:
 
 
 def fine_map(problem: Problem, y: NDArray, coverage: float, min_correlation: float) -> FineMap:
-    spectrum, columns = background_of(problem), problem.screened
+    columns, kinship = problem.screened, problem.kinship
     # A predictor leaves the strata to the screen. Here they would confound.
     fixed = np.hstack([problem.fixed, problem.design.basis()])
+    spectrum = kinship.spectrum_for(y[None], fixed, problem.precisions)
     with single_threaded_blas():
-        if spectrum and problem.design.subjects is not None:  # a subject's errors are correlated
+        if problem.design.subjects is not None:  # a subject's errors are correlated
+            assert isinstance(spectrum, FullSpectrum)
             subjects = subject_spectrum(problem.design.subjects)
             correlation = subjects.heritability(y, problem.design.basis())
             spectrum = spectrum.correlated(subjects.power(correlation, -0.5))
         space, peak = Rotated(fixed, problem.precisions, spectrum), np.ptp(y)
         y = space.adjusted(space.rotate((y - y.mean()) / peak))  # so that squares cannot overflow
         spread = np.sqrt(y @ y / space.df)
-        candidates, fit, factors = _search(problem, space, y / spread)
+        candidates, fit, factors = _settled_search(problem, space, y / spread)
         absent = np.ones(len(candidates.features))
         sets: dict[frozenset, CredibleSet] = {}
         for effect in fit.effects:
@@ -111,6 +113,26 @@ def fine_map(problem: Problem, y: NDArray, coverage: float, min_correlation: flo
     inclusion = np.zeros(len(problem.adjusted))
     inclusion[columns.positions[candidates.features]] = 1 - absent
     return FineMap(sorted(sets.values(), key=lambda each: -each.variance_share), inclusion)
+
+
+def _settled_search(
+    problem: Problem, space: Rotated, y: NDArray
+) -> tuple[_Candidates, Fit, NDArray]:
+    """Make a partial spectrum exact for the residuals and the likely causes, and search again."""
+    solved = np.empty(0, np.intp)
+    for _ in range(_MAX_REFITS):
+        candidates, fit, factors = _search(problem, space, y)
+        chances = np.max([np.zeros(len(candidates.z)), *(e.chances for e in _sharp(fit))], axis=0)
+        chances[np.isin(candidates.first, solved)] = 0
+        if space.spectrum.is_full or chances.max() < (0.2 if solved.size else 0.01):
+            break
+        rows = np.argsort(-chances, kind="stable")[: min(_MAX_SOLVES, np.sum(chances >= 0.01))]
+        residuals = y - sum(effect.fitted for effect in fit.effects)
+        space, (y, *_) = space.refined(np.array([y, residuals]))
+        z = space.rotate(load(problem.screened, candidates.first[rows]))
+        space, (y, *_) = space.refined(np.vstack([y, z]), space.h2[fit.level], 0.03)
+        solved = np.append(solved, candidates.first[rows])
+    return candidates, fit, factors
 
 
 def _search(problem: Problem, space: Rotated, y: NDArray) -> tuple[_Candidates, Fit, NDArray]:

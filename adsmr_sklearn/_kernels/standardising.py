@@ -1,0 +1,66 @@
+"""Compiled loops that standardise int8 columns, for passes that read X again and again."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._utils.jit import compiled
+
+_RUN = 1024  # values whose sums are exact in float32
+
+
+@compiled()
+def _scales(sums: NDArray, n: int) -> tuple[NDArray, NDArray]:
+    """Turn counts, sums and sums of squares (3, c) into means and factors."""
+    counts, spreads = np.maximum(sums[0], 1), sums[0] * sums[2] - sums[1] ** 2
+    factors = np.where(spreads > 0.5, np.sqrt(n * counts / np.maximum(spreads, 0.5)), 0)
+    return (sums[1] / counts).astype(np.float32), factors.astype(np.float32)
+
+
+@compiled(fastmath=True)
+def by_column(lines: NDArray, missing: np.float32, out: NDArray) -> NDArray:
+    """Standardise `lines` (c, n) into `out`, with 0 for the value `missing`. Return the factors."""
+    zero, one, sums = np.float32(0), np.float32(1), np.zeros((3, len(lines)))
+    for j in range(len(lines)):
+        for start in range(0, lines.shape[1], _RUN):
+            run, count, total, squares = lines[j, start : start + _RUN], zero, zero, zero
+            for i in range(len(run)):
+                value = np.float32(run[i])
+                present = one if value != missing else zero
+                count += present
+                total += value * present
+                squares += value * value * present
+            sums[0, j] += count
+            sums[1, j] += total
+            sums[2, j] += squares
+    means, factors = _scales(sums, lines.shape[1])
+    for j in range(len(lines)):
+        line, z, mean, factor = lines[j], out[j], means[j], factors[j]
+        for i in range(len(z)):
+            value = np.float32(line[i])
+            z[i] = (value - mean) * (factor if value != missing else zero)
+    return factors
+
+
+@compiled(fastmath=True)
+def by_row(rows: NDArray, missing: np.float32, out: NDArray) -> NDArray:
+    """Do the same for the transposes, (n, c)."""
+    zero, one, sums = np.float32(0), np.float32(1), np.zeros((3, rows.shape[1]))
+    for start in range(0, len(rows), _RUN):
+        run = np.zeros(sums.shape, np.float32)
+        counts, totals, squares = run[0], run[1], run[2]
+        for i in range(start, min(start + _RUN, len(rows))):
+            row = rows[i]
+            for j in range(len(row)):
+                value = np.float32(row[j])
+                present = one if value != missing else zero
+                counts[j] += present
+                totals[j] += value * present
+                squares[j] += value * value * present
+        sums += run
+    means, factors = _scales(sums, len(rows))
+    for i in range(len(rows)):
+        row, z = rows[i], out[i]
+        for j in range(len(z)):
+            value = np.float32(row[j])
+            z[j] = (value - means[j]) * (factors[j] if value != missing else zero)
+    return factors

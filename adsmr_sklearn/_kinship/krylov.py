@@ -1,0 +1,120 @@
+"""What products with a symmetric matrix tell of it. Vectors are rows here."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from .._utils.flag_names import setting
+from .reml import Density
+
+Product = Callable[[NDArray, str], NDArray]  # from vectors (k, n) and a label for the progress bar
+MAX_STEPS = 200
+_POWER_PASSES = 3
+_QUADRATURE_TOLERANCE = 2e-4
+
+
+class NotConvergedError(ValueError):
+    def __init__(self, message: str | None = None) -> None:
+        super().__init__(
+            message
+            or f"The iterative mixed model did not converge in {MAX_STEPS} passes over X. That "
+            "happens when the features leave next to no noise in y, as with samples that are in "
+            f"the data twice. Keep one of each, or use {setting('mixed', 'exact')}."
+        )
+
+
+def orthonormal(rows: NDArray, others: NDArray | None = None) -> NDArray:
+    """Return an orthonormal basis of what `rows` add to the orthonormal `others`."""
+    rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+    for _ in range(2):  # the second round removes the rounding of the first
+        if others is not None:
+            rows -= rows @ others.T @ others
+        squares, axes = np.linalg.eigh(rows @ rows.T)
+        real = squares > 1e-13 * squares.max(initial=1)
+        rows = (axes[:, real] / np.sqrt(squares[real])).T @ rows
+    return rows
+
+
+class Subspace(NamedTuple):
+    """An orthonormal `basis` (k, n), its `images` under K, and K within it, (k, k)."""
+
+    basis: NDArray
+    images: NDArray
+    matrix: NDArray
+
+    @classmethod
+    def leading(cls, product: Product, n_samples: int, rank: int) -> "Subspace":
+        """Approach the top eigenvectors by subspace iteration, from a start that is fixed."""
+        images = np.random.default_rng(0).standard_normal((min(rank, n_samples), n_samples))
+        for i in range(_POWER_PASSES):
+            basis = orthonormal(images) if i else images
+            images = product(basis, f"Kinship {i + 1}/{_POWER_PASSES}")
+        return cls(basis, images, basis @ images.T).diagonal()
+
+    def eigenpairs(self) -> tuple[NDArray, NDArray]:
+        values, rotation = np.linalg.eigh((self.matrix + self.matrix.T) / 2)
+        return np.maximum(values, 0), rotation
+
+    def cut(self, size: int, kept: NDArray) -> "Subspace":
+        """Keep the first `size` vectors, and of the others what the rows `kept` (r, k) need."""
+        turn = linalg.block_diag(np.eye(size), orthonormal(kept[:, size:]))
+        return Subspace(turn @ self.basis, turn @ self.images, turn @ self.matrix @ turn.T)
+
+    def diagonal(self) -> "Subspace":
+        """Turn the basis into Ritz vectors: the best that it holds of K's eigenvectors."""
+        values, rotation = self.eigenpairs()
+        return Subspace(rotation.T @ self.basis, rotation.T @ self.images, np.diag(values))
+
+    def extended(self, rows: NDArray, product: Product, label: str) -> "Subspace":
+        if not len(new := orthonormal(rows, self.basis)):
+            return self
+        images = product(new, label)
+        across = self.basis @ images.T
+        matrix = np.block([[self.matrix, across], [across.T, new @ images.T]])
+        return Subspace(np.vstack([self.basis, new]), np.vstack([self.images, images]), matrix)
+
+
+def estimate_density(product: Product, top: Subspace, trace: float, h2: float) -> Density:
+    """Estimate all eigenvalues of K, well enough for a heritability of up to `h2`.
+
+    Those that have converged in `top` count as they are. The others come from stochastic Lanczos
+    quadrature: for a random w, the tridiagonal matrix of K on w, Kw, ... has eigenvalues that are
+    nodes, with the squares of their vectors' first entries as weights.
+    """
+    values, n = top.matrix.diagonal(), top.basis.shape[1]
+    errors = np.einsum("ij,ij->i", top.images, top.images) - values**2
+    converged = errors <= 0.003 * values + 1e-12
+    known, n_others = top.basis[converged], n - np.count_nonzero(converged)
+    if not n_others:
+        return Density.of(values)
+    # The probes add 1 / their number to the variance of h2, which itself falls with n.
+    size = int(np.clip(2**17 // n, 8, 64)), n
+    current = np.random.default_rng(1).choice([-1.0, 1.0], size)
+    current -= current @ known.T @ known
+    current /= np.linalg.norm(current, axis=1, keepdims=True)
+    earlier, lengths, last = np.zeros(size), np.zeros(len(current)), np.inf
+    tridiagonal = np.zeros((len(current), MAX_STEPS + 1, MAX_STEPS + 1))
+    for step in range(MAX_STEPS):
+        image = product(current, f"Eigenvalues {step + 1}") - lengths[:, None] * earlier
+        tridiagonal[:, step, step] = along = np.einsum("ij,ij->i", image, current)
+        image -= along[:, None] * current
+        image -= image @ known.T @ known
+        tridiagonal[:, step + 1, step] = lengths = np.linalg.norm(image, axis=1)
+        earlier, current = current, image / np.where(lengths > 1e-7, lengths, np.inf)[:, None]
+        nodes, vectors = np.linalg.eigh(tridiagonal[:, : step + 1, : step + 1])
+        nodes, shares = nodes.ravel().clip(0), vectors[:, 0].ravel() ** 2 / len(current)
+        mean_precision = shares @ (1 / (h2 * nodes + 1 - h2))
+        if abs(mean_precision - last) < _QUADRATURE_TOLERANCE * mean_precision:
+            break
+        last = mean_precision
+    else:
+        raise NotConvergedError
+    # The mean eigenvalue is known, and tilting the weights to it removes most of their noise.
+    centred = nodes - shares @ nodes
+    gap = (trace - values[converged].sum()) / n_others - shares @ nodes
+    shares *= 1 + gap * centred / max(shares @ centred**2, 1e-6)
+    counts = np.append(np.ones(len(known)), n_others * shares)
+    return Density(np.append(values[converged], nodes), counts)
