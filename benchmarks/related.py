@@ -25,6 +25,18 @@ def families(rng: np.random.Generator, n_families: int, size: int, n_variants: i
     return children.reshape(-1, n_variants).astype(np.int8)
 
 
+def linkage_blocks(rng: np.random.Generator, n_samples: int, n_variants: int) -> NDArray:
+    """Simulate unrelated people, with blocks of from 1 to 150 variants in strong linkage."""
+    sizes = np.minimum(rng.geometric(1 / rng.choice([1.2, 4, 25], n_variants)), 150)
+    starts, X = set(sizes.cumsum()), np.empty((n_samples, n_variants), np.int8, "F")
+    alleles = rng.random((2, n_samples)) < 0.3
+    for j in range(n_variants):
+        fresh = rng.random(alleles.shape) < (1 if j in starts else 0.02)
+        alleles = np.where(fresh, rng.random(alleles.shape) < 0.3, alleles)
+        X[:, j] = alleles.sum(axis=0)
+    return X
+
+
 def _unit(values: NDArray) -> NDArray:
     return (values - values.mean()) / values.std()
 

@@ -58,3 +58,10 @@ def cohort(tmp_path):
     X, y, _ = make_gwas(121, 300, n_causal=3, heritability=0.6, random_state=0)
     X = np.where(np.random.default_rng(1).random(X.shape) < 0.02, np.nan, X)
     return write_bed(tmp_path / "study.v1", X), X, y.round(4)
+
+
+@pytest.fixture
+def low_rank(monkeypatch):
+    """Give the iterative model as small a share of the eigenvectors as it has in a large study."""
+    for module in ("kinship", "monte_carlo"):
+        monkeypatch.setattr(f"adsmr_sklearn._kinship.{module}.RANK", 20)

@@ -19,8 +19,8 @@ class Rotated:
     def __init__(self, fixed: NDArray, precisions: NDArray, spectrum: Spectrum) -> None:
         self.given, self.precisions, self.spectrum = fixed, precisions, spectrum
         self.rotate, self.transpose = spectrum.rotate, spectrum.transpose
-        # The prior is uniform in h2.
-        self.values, self.h2, self.log_prior = spectrum.values, H2, np.log(H2 * (1 - H2))
+        self.values, self.h2 = spectrum.values, H2[: np.searchsorted(H2, spectrum.highest) + 1]
+        self.log_prior = np.log(self.h2 * (1 - self.h2))  # uniform in h2
         self.fixed = self.rotate(fixed.T).T
         # A level that only held-out rows have leaves these short of full rank.
         axes, lengths, _ = np.linalg.svd(self.fixed, full_matrices=False)

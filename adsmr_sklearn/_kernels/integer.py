@@ -68,7 +68,7 @@ class Packed:
         return self.loops.interleave(codes)
 
     def times(self, panel: NDArray) -> NDArray:
-        """Return the products with an int8 panel (n, LANES), as int32 (c, LANES)."""
+        """Return the products with a panel (n, LANES), as int32 (c, LANES)."""
         out = np.zeros((self.width, LANES), np.int32)
         for power, codes in enumerate(self.planes):
             self.loops.multiply(codes, self.base, self.base**power, panel, self.work, out)
@@ -107,6 +107,21 @@ def _as_calls(loops: Any, block: Block) -> tuple[NDArray, int, int, NDArray | No
 def _squares(loops: Any, values: NDArray, weights: NDArray) -> NDArray:
     by_column = not values.flags.c_contiguous
     return loops.weighted_squares(values.T if by_column else values, weights, by_column)
+
+
+def can_multiply(responses: RoundedResponses) -> bool:
+    """Tell whether the loops are there, and int16 can hold what they add up between spills."""
+    if (loops := compiled_loops()) is None or responses.levels.dtype == np.int8:
+        return loops is not None
+    n_samples = responses.levels.shape[2]
+    try:
+        for top in (1, 2):
+            packed = Packed(loops, np.zeros((n_samples, 1), np.uint8), top)
+            for panel in responses.levels.reshape(-1, n_samples, LANES):
+                packed.times(panel)
+    except OverflowError:
+        return False
+    return True
 
 
 class IntegerRoute:
@@ -167,12 +182,13 @@ class IntegerRoute:
         self, calls: NDArray, missing: NDArray | None, total: NDArray, sums: NDArray, holes: NDArray
     ) -> Shapes:
         """Count the ones and the twos from the sums, and the sums of squares."""
+        loops = compiled_loops()
         if np.ptp(self.weights) == 0:
             squares = total / self.weights[0]
         else:
-            squares = _squares(compiled_loops(), calls, np.ones(len(calls)))
+            squares = _squares(loops, calls, np.ones(len(calls)))
         twos = np.rint((squares - sums) / 2)
-        return Calls(calls, missing, np.rint(sums) - 2 * twos, twos, np.rint(holes))
+        return Calls(calls, missing, np.rint(sums) - 2 * twos, twos, np.rint(holes), loops)
 
     def _probe(self, packed: Packed) -> NDArray:
         sums = np.hstack([packed.times(panel) for panel in self.limbs], dtype=np.float64)

@@ -105,6 +105,8 @@ def multiply(
         if farthest * (base - 1) > _INT16_MAX:
             _spill(work, weight, out)
             reach, fresh = fresh, reach
+            if reach.max() * (base - 1) > _INT16_MAX:
+                raise OverflowError
         c = codes[first // TABLES]
         for j in range(len(out)):
             _add_rows(
@@ -156,6 +158,22 @@ def weighted_squares(lines: NDArray, weights: NDArray, lines_are_columns: bool) 
             for j in range(len(line)):
                 total[j] += weight * np.float64(line[j]) ** 2
     return total
+
+
+@compiled()
+def sums_by_call(calls: NDArray, columns: NDArray, groups: NDArray, numbers: NDArray) -> NDArray:
+    """For some `columns` of `calls` from 0 to 3, count each call in each group of samples, and add
+    up their `numbers`: (c, g, 4, 2)."""
+    out = np.zeros((len(columns), groups.max() + 1, 4, 2))
+    for first in range(0, len(columns), 32):  # tiles stay in cache, in either memory order
+        some, part = columns[first : first + 32].astype(np.uint64), out[first:]
+        for i in range(len(calls)):
+            group, number = np.uint64(groups[i]), numbers[i]
+            for j in range(len(some)):
+                call = np.uint64(calls[i, some[j]])
+                part[j, group, call, 0] += 1
+                part[j, group, call, 1] += number
+    return out
 
 
 @compiled(fastmath={"contract"})

@@ -13,7 +13,7 @@ from .._data.columns import Columns
 from .._models.null_model import NullModel
 from .atoms import shapes_of
 from .grid import Grid
-from .integer import MAX_SPAN, IntegerRoute, Outcome, compiled_loops
+from .integer import MAX_SPAN, IntegerRoute, Outcome, can_multiply, compiled_loops
 from .measure import Measures, measure_carefully, measure_dense, measure_in_place, measure_sparse
 from .observed import Observed
 from .responses import FloatResponses, RoundedResponses, float_responses, rounded_responses
@@ -104,7 +104,7 @@ class ProductKernel:
         rounded = rounded_responses(*draws) if plan.large else None
         if rounded is None:
             self.responses = float_responses(*draws)
-        elif plan.small_integers and compiled_loops():
+        elif plan.small_integers and can_multiply(rounded):
             self.responses, self.integers = rounded, IntegerRoute(self.model, self.grid, rounded)
         else:
             self.responses = rounded.as_floats()

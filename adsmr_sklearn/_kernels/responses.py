@@ -49,7 +49,7 @@ class FloatResponses:
 class RoundedResponses:
     """Responses as (level - centre) * scale, in panels of `LANES` draws."""
 
-    levels: NDArray  # (panels, k, n, LANES) int8
+    levels: NDArray  # (panels, k, n, LANES) int8 or int16
     centres: NDArray  # (panels, k, LANES)
     scales: NDArray  # (panels, k, LANES)
     n_draws: int
@@ -83,18 +83,31 @@ def float_responses(model: NullModel, n_permutations: int, seed: int) -> FloatRe
 
 
 def rounded_responses(model: NullModel, n_permutations: int, seed: int) -> RoundedResponses | None:
-    """Round each draw to 255 levels, or return None if that is too coarse for any."""
+    """Round each draw to 255 levels. If that is too coarse for any, as with a few outliers, take
+    int16. Return None if the levels are then too large for integer sums."""
+    draws = model, n_permutations, seed
+    return _rounded(*draws, np.int8) or _rounded(*draws, np.int16)
+
+
+def _rounded(
+    model: NullModel, n_permutations: int, seed: int, dtype: type
+) -> RoundedResponses | None:
     n_samples, n_targets = model.targets.shape
     n_panels = n_permutations // LANES + 1
-    levels = np.zeros((n_panels, n_targets, n_samples, LANES), np.int8)
+    levels: NDArray = np.zeros((n_panels, n_targets, n_samples, LANES), dtype)
     centres, scales = np.zeros((2, n_panels, n_targets, LANES))
     # A column may live on the samples of least weight, where the responses are smallest.
     least_weight = model.least_information()
     for first, draws in _batches(model, n_permutations, seed):
-        low, high = draws.min(axis=2, keepdims=True), draws.max(axis=2, keepdims=True)
-        steps = np.where(high > low, (high - low) / 2 / _HALF_RANGE, 1)
-        rounded = np.rint((draws - (low + high) / 2) / steps)
-        integers, centre = rounded.astype(np.int8), rounded.mean(axis=2)
+        if dtype is np.int8:
+            low, high = draws.min(axis=2, keepdims=True), draws.max(axis=2, keepdims=True)
+            steps = np.where(high > low, (high - low) / 2 / _HALF_RANGE, 1)
+            rounded = np.rint((draws - (low + high) / 2) / steps)
+        else:
+            rounded = np.rint(draws / (1.9 * MAX_ROUNDING_ERROR * np.sqrt(least_weight)))
+            if np.abs(rounded).max() >= 2**14 or np.abs(rounded).mean(axis=2).max() > 127:
+                return None
+        integers, centre = rounded.astype(levels.dtype), rounded.mean(axis=2)
         rounded -= centre[..., None]
         squares, exact = np.einsum("bki,bki->bk", rounded, rounded), (draws * draws).sum(axis=2)
         scale = np.sqrt(exact / np.where(squares > 0, squares, 1))  # keeps each draw's length

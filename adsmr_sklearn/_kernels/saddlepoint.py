@@ -8,6 +8,7 @@ between knots, and serves the observed and the permuted scores alike.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ from .._models.null_model import NullModel
 from .atoms import Atoms, Shapes
 from .measure import Measures
 
+_TILE = 2**14  # atoms
 _KNOTS = 16  # on each side
 _BEYOND = np.array([1.5, 2.5, 5, 15, 100])  # further ones, as multiples of the last score
 _FAR, _MATERIAL = 6.0, np.log(2)  # a tail is corrected if it is off twofold at this |z|
@@ -69,7 +71,14 @@ def tail_map(noise: Noise, shapes: Shapes, measures: Measures) -> TailMap | None
     if not columns.size:
         return None
     spread = np.sqrt(measures.ss[columns]) * (measures.unit * shapes.factors)[columns]
-    scores, z = _knots(noise, *_adjusted(noise, shapes.atoms(columns, noise), spread))
+    # A few columns at a time, so that the steps' arrays stay in cache.
+    atoms, normal = _adjusted(noise, shapes.atoms(columns, noise), spread)
+    firsts = np.unique(atoms.owners[::_TILE])
+    parts = (
+        _knots(noise, atoms.of_columns(start, stop), normal[start:stop])
+        for start, stop in pairwise([*firsts, len(columns)])
+    )
+    scores, z = map(np.concatenate, zip(*parts, strict=True))
     # Near the end of the score's range, the formula turns around.
     scores = np.maximum.accumulate(scores.clip(0), axis=2)
     scores = (scores + 1e-9) * (1 + 1e-6 * np.arange(_KNOTS))  # distinct, in float32 too

@@ -12,7 +12,7 @@ from .reml import Density
 
 Product = Callable[[NDArray, str], NDArray]  # from vectors (k, n) and a label for the progress bar
 MAX_STEPS = 200
-_POWER_PASSES = 3
+_NEGLIGIBLE = 0.005**2  # a sum of squared shares of the trace; its root is the error in z'Pz
 _QUADRATURE_TOLERANCE = 2e-4
 
 
@@ -47,12 +47,23 @@ class Subspace(NamedTuple):
 
     @classmethod
     def leading(cls, product: Product, n_samples: int, rank: int) -> "Subspace":
-        """Approach the top eigenvectors by subspace iteration, from a start that is fixed."""
-        images = np.random.default_rng(0).standard_normal((min(rank, n_samples), n_samples))
-        for i in range(_POWER_PASSES):
-            basis = orthonormal(images) if i else images
-            images = product(basis, f"Kinship {i + 1}/{_POWER_PASSES}")
-        return cls(basis, images, basis @ images.T).diagonal()
+        """Approach the top eigenvectors by subspace iteration, from a start that is fixed.
+
+        The last pass drops those that neither stand out nor hold much of a column's variance.
+        """
+
+        def ritz(rows: NDArray, number: int) -> Subspace:
+            images = product(basis := orthonormal(rows), f"Kinship {number}/3")
+            return cls(basis, images, basis @ images.T)
+
+        start = np.random.default_rng(0).standard_normal((min(rank, n_samples), n_samples))
+        start = product(start, "Kinship 1/3")
+        _, start, matrix = ritz(start, 2)
+        values, rotation = np.linalg.eigh(matrix)
+        useful = (np.cumsum((values / n_samples) ** 2) > _NEGLIGIBLE) | (values > 3 * values[:1])
+        useful[-1:] = True
+        start = rotation[:, useful].T @ start
+        return ritz(start, 3).diagonal()
 
     def eigenpairs(self) -> tuple[NDArray, NDArray]:
         values, rotation = np.linalg.eigh((self.matrix + self.matrix.T) / 2)
@@ -91,7 +102,7 @@ def estimate_density(product: Product, top: Subspace, trace: float, h2: float) -
     if not n_others:
         return Density.of(values)
     # The probes add 1 / their number to the variance of h2, which itself falls with n.
-    size = int(np.clip(2**17 // n, 8, 64)), n
+    size = int(np.clip(2**17 // n, 4, 64)), n
     current = np.random.default_rng(1).choice([-1.0, 1.0], size)
     current -= current @ known.T @ known
     current /= np.linalg.norm(current, axis=1, keepdims=True)

@@ -25,7 +25,7 @@ from .products import standardised
 from .roots import PartialRoot
 
 WINDOW = 384  # columns; each is judged with at least a quarter of this on either side
-_N_CHECKED = 24
+_N_CHECKED = 16
 _JITTER = 1 + 1e-5  # keeps I - t T positive in float32, as h2 nears 1
 
 

@@ -26,8 +26,9 @@ def corrected_scan(
     The null draws come from the approximate V, so the scan scaled them rightly.
     """
     model, old = plan.model, scan.observed
-    if not (isinstance(model, MixedModel) and isinstance(model.root, PartialRoot)):
-        return scan  # the heritability is 0
+    if not (isinstance(model, MixedModel) and old.testable.any()):
+        return scan  # the heritability is 0, or an error follows
+    assert isinstance(model.root, PartialRoot)
     plain, linked = linked_squares(kinship, model.root, model.heritability, spectrum.n_features)
     error = typical_error(kinship, spectrum, model.heritability, linked)
     # Float32 cannot measure a column that the covariates nearly explain, unless as the scan does.

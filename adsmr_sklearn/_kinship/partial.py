@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 from .._engine.threads import single_threaded_blas
 from . import krylov
 from .krylov import NotConvergedError, Product, Subspace, orthonormal
-from .reml import Density, Reml, best_heritability
+from .reml import MAX_HERITABILITY, Density, Reml, best_heritability
 from .spectrum import Scaling, Spectrum
 
-TOLERANCE = 3e-3  # the error of a solve, in standard deviations of a score
+TOLERANCE = 0.01  # the error of a solve, in standard deviations of a score
 _CEILINGS = (0.7, 0.95, 0.999)  # of h2; a density for a higher one takes more passes
 
 
@@ -69,8 +69,19 @@ class PartialSpectrum(Spectrum):
             start = top.extended(np.vstack([fixed, outcomes]), operator.product, "Solving")
             # One more step for the fixed effects, whose own V^-1 enters the likelihood.
             images = start.images[len(top.basis) :]
+            images = images[np.linalg.norm(images, axis=1) > 1e-3]  # not the intercept's noise
             start = start.extended(images, operator.product, "Solving")
-            return _solved(operator, start, fixed, outcomes, None, TOLERANCE, _CEILINGS[0])
+            new = _solved(operator, start, fixed, outcomes, None, TOLERANCE, _CEILINGS[0])
+            new.highest = max(map(new._upper_limit, outcomes))
+            return new
+
+    def _upper_limit(self, y: NDArray) -> float:
+        """Return the h2 that lies three standard errors above the estimate."""
+        basis, grid = self.subspace.basis, np.linspace(0, MAX_HERITABILITY, 201)
+        reml = Reml.on_grid(self.leading, basis @ self.fixed.T, grid, self.density)
+        deviances = reml.deviance(reml.project(basis @ y)[1] @ (basis @ y))
+        beyond = (deviances > deviances.min() + 9) & (grid > grid[deviances.argmin()])
+        return float(grid[beyond].min(initial=1))
 
     @property
     def density(self) -> Density:
@@ -84,6 +95,7 @@ class PartialSpectrum(Spectrum):
             start = self.subspace.extended(rows, self.operator.product, "Solving")
             settings = h2, tolerance or TOLERANCE, self.ceiling
             new = _solved(self.operator, start, self.fixed, rows, *settings)
+            new.highest = self.highest
             return new, new._rotated(rows)
 
     def rotate(self, rows: NDArray) -> NDArray:

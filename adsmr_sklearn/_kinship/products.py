@@ -20,8 +20,11 @@ def precision(n_samples: int, n_columns: int) -> Any:
     return np.float32 if n_samples**2 * n_columns >= LARGE else np.float64
 
 
-def standardised(block: Block, dtype: Any) -> tuple[NDArray, NDArray]:
-    """Return the z and the factors of `standardise`. For calls it is several times as quick."""
+def standardised(block: Block, dtype: Any, room: NDArray | None = None) -> tuple[NDArray, NDArray]:
+    """Return the z and the factors of `standardise`. For calls it is several times as quick.
+
+    z may then be put in the flat array `room`, which spares the page faults of a new one.
+    """
     values = block.values
     calls = isinstance(values, np.ndarray) and values.dtype == np.int8 and dtype == np.float32
     if not (calls and compiled_loops()):
@@ -29,10 +32,11 @@ def standardised(block: Block, dtype: Any) -> tuple[NDArray, NDArray]:
     from .._kernels.standardising import by_column, by_row
 
     missing = np.float32(MISSING_CALL if block.coded else 128)
+    flat = np.empty(values.size, np.float32) if room is None else room[: values.size]
     if abs(values.strides[1]) < abs(values.strides[0]):
-        z = np.empty(values.shape, np.float32)
+        z = flat.reshape(values.shape)
         return z, by_row(np.ascontiguousarray(values), missing, z)
-    z = np.empty(values.shape, np.float32, "F")
+    z = flat.reshape(values.shape, order="F")
     return z, by_column(np.ascontiguousarray(values.T), missing, z.T)
 
 
@@ -68,17 +72,21 @@ class GramProductJob(_NarrowJob):
 
     def __init__(self, shape: tuple[int, int], vectors: NDArray) -> None:
         super().__init__(shape, vectors.astype(precision(*shape)))
-        # Each block adds to the whole result, so many vectors need wide blocks.
-        least = min(4 * vectors.shape[1], 512, 2**26 // shape[0])
-        self.block_width = max(self.block_width, least)
-        self.task_bytes = 2 * self.vectors.nbytes + 5 * shape[0] * self.block_width
+        # For a few vectors a block should stay in cache. For many, each block and each task adds
+        # to a large result, so they should be wide.
+        n, k = vectors.shape
+        self.block_width = max(8, min(2048, 2**20 // n), min(4 * k, 512, 2**26 // n))
+        self.column_cost = min(self.column_cost, 2e7)
+        self.task_bytes = 2 * self.vectors.nbytes + 5 * n * self.block_width
 
     def __call__(self, blocks: Iterable[Block]) -> NDArray:
-        product = np.zeros_like(self.vectors)
+        rows = self.vectors.T
+        total, part = np.zeros(rows.shape, rows.dtype), np.empty(rows.shape, rows.dtype)
+        room = np.empty(self.shape[0] * self.block_width, np.float32)
         for block in blocks:
-            z = standardised(block, product.dtype)[0]
-            product += (self.vectors.T @ z @ z.T).T
-        return product
+            z = standardised(block, rows.dtype, room)[0]
+            total += np.matmul(rows @ z, z.T, out=part)
+        return total.T
 
 
 class DiagonalJob(_NarrowJob):

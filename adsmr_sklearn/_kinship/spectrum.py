@@ -39,6 +39,8 @@ class Spectrum(ABC):
     values: NDArray  # (n,) that diagonal
     n_features: int  # that K was made from
     is_full = True
+    # Of h2. Above it, a model of many features could exploit where a partial spectrum is inexact.
+    highest = 1.0
 
     @property
     @abstractmethod

@@ -66,7 +66,9 @@ class BinaryNoise(Noise):
         cases = numbers * np.exp(t)
         total = cases + (1 - numbers)
         cases /= total
-        return cases - numbers, cases * (1 - cases), t * cases - np.log(total)
+        t *= cases
+        t -= np.log(total, out=total)
+        return cases - numbers, cases * (1 - cases), t
 
 
 class EmpiricalNoise(Noise):

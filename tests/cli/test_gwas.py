@@ -7,6 +7,7 @@ from distributed import LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 
 from adsmr_sklearn import read_plink
+from adsmr_sklearn._cli.flags import make_parser
 from adsmr_sklearn._joint.holdout import HoldOut
 
 from ..helpers import fit, run, write_bed
@@ -208,6 +209,21 @@ def test_mixed(gwas_with, cohort):
     assert_allclose(gwas_with(trait, "--mixed", "--extract", "some").tsv["P"], out.tsv["P"][5:7])
     message = gwas_with(np.arange(121) % 4, "--mixed", "--trait", "classes", fails=True)
     assert "--mixed has the linear test only" in message
+
+
+def test_the_mixed_method(gwas_with, cohort):
+    _, X, y = cohort
+    assert gwas_with(y, "--mixed").json["mixed_method"] == "exact"
+    out = gwas_with(y, "--mixed", "iterative")
+    assert_matches(out, fit(X, y, mixed="iterative"))
+    assert out.json["mixed_method"] == "iterative"
+    assert "(iterative)" in out.stdout
+    Path("some").write_text("rs5 rs6")
+    some = gwas_with(y, "--mixed=iterative", "--extract", "some")
+    assert_allclose(some.tsv["P"], out.tsv["P"][5:7])
+    assert "exact or iterative" in gwas_with(y, "--mixed=quick", fails=True)
+    flags = make_parser().parse_args(["table", "--mixed", "study.csv", "--target", "y"])
+    assert flags.mixed is True
 
 
 def test_cache(gwas_with, cohort, monkeypatch):

@@ -16,6 +16,7 @@ from adsmr_sklearn._files.genotypes.calls import BedFile
 from adsmr_sklearn._kinship import kinship as background
 from adsmr_sklearn._screening.tally import MAX_LEADERS
 from adsmr_sklearn.datasets import make_gwas
+from benchmarks.related import families, polygenic
 
 from ..helpers import assert_identical, assert_same, fit, write_bed
 
@@ -74,6 +75,16 @@ def test_relationships_and_components_on_a_cluster(client, wide, tmp_path, monke
         for each, local in zip(settings, expected, strict=True):
             assert_identical(fit(G, y, **each), local)
     assert sum(widths) <= len(settings) * MAX_LEADERS
+
+
+@pytest.mark.usefixtures("low_rank")
+def test_the_iterative_model_on_a_cluster(client, rng, tmp_path):
+    X = families(rng, 40, 5, 2500)
+    G, y = read_plink(write_bed(tmp_path / "x", X)), polygenic(rng, X, 0.5)
+    local = fit(G, y, mixed="iterative")
+    assert local.heritability_ > 0
+    with joblib.parallel_config(backend="dask"):
+        assert_identical(fit(G, y, mixed="iterative"), local)
 
 
 def test_arrays_and_searches_on_a_cluster(client, wide, gwas, monkeypatch):

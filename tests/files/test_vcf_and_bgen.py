@@ -8,11 +8,14 @@ import bgen
 import joblib
 import numpy as np
 import pytest
-from hypothesis import given
+from cyvcf2 import VCF
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from adsmr_sklearn import ScreenedLassoCV, ScreeningWarning, read_bgen, read_plink, read_vcf
+from adsmr_sklearn._data.columns import Columns
+from adsmr_sklearn._files.genotypes import vcf_parser, vcf_text
 
 from ..helpers import assert_identical, assert_same, fit, run
 
@@ -274,3 +277,58 @@ def test_an_oxford_file_needs_only_a_first_column_of_ids(header):
     more = " 1" * header.count(" ", 0, header.index("\n"))
     Path("s").write_text(header + "".join(f"\n{name}{more}" for name in "pqr"))
     assert read_bgen("x.bgen", "s").samples["iid"].tolist() == [*"pqr"]
+
+
+CALLS = st.sampled_from(["0/0", "0|1", "1/1", "./.", ".|1", "0/2", "3|0", "0", ".", "0/1/1", "x/0"])
+
+
+@given(
+    st.lists(
+        st.tuples(st.sampled_from(["C", "C,T", "."]), st.lists(CALLS, min_size=3, max_size=3)),
+        min_size=1,
+        max_size=2,
+    ),
+    st.sampled_from(["", ":7", ":."]),
+)
+@settings(max_examples=400, suppress_health_check=list(HealthCheck))
+def test_numpy_reads_a_line_as_htslib_does_or_not_at_all(rows, extra):
+    form = "GT:DP" if extra else "GT"
+    text = "".join(
+        f"1 {i + 1} . A {alt} . . . {form} {' '.join(call + extra for call in calls)}\n"
+        for i, (alt, calls) in enumerate(rows)
+    )
+    ours = vcf_text.plain_calls(text.replace(" ", "\t").encode(), 3)
+    allowed = [{"C": ".01", "C,T": ".012", ".": ".0"}[alt] for alt, _ in rows]
+    assert bool(ours) == all(
+        len(call) == 3 and set(call[::2]) <= set(own)
+        for own, (_, calls) in zip(allowed, rows, strict=True)
+        for call in calls
+    )
+    if ours:
+        theirs = vcf_parser._Unpacker(3, None, 2)
+        (lines,) = theirs.unpack(VCF(vcf(text)))
+        assert_array_equal(vcf_parser.pack_calls(ours.copies), lines)
+        assert ours[1:] == (theirs.variants, theirs.fields, theirs.n_half_calls)
+
+
+def test_a_long_vcf_with_haploid_calls_in_its_middle(rng):
+    X = rng.integers(3, size=(2000, 900))
+    cells = np.array(["0/0", "0|1", "1/1"])[X.T].astype(object)
+    cells[400], X[:, 400] = "1", 2
+    header = HEADER.replace("a b c", " ".join(f"s{i}" for i in range(2000)))
+    rows = "".join(f"1 {j + 1} v{j} A C . . . GT {' '.join(x)}\n" for j, x in enumerate(cells))
+    Path("in.gz").write_bytes(gzip.compress(Path(vcf(rows, header)).read_bytes(), 1))
+    for name in ("in.vcf", "in.gz"):
+        assert_array_equal(np.asarray(G := read_vcf(name)), X)
+        assert G.variants["position"].tolist() == list(range(1, 901))
+
+
+def test_a_task_carries_only_its_part_of_a_bgen_index(cohort):
+    export(cohort, "bgen-1.2")
+    Path("y.bgen").write_bytes(Path("x.bgen").read_bytes())
+    X = np.tile(cohort[1], 2)
+    for start in (7, cohort[1].shape[1] - 2, X.shape[1] - 5):
+        part = Columns.of(read_bgen(["x.bgen", "y.bgen"])).part(start, start + 5)
+        part = pickle.loads(pickle.dumps(part))
+        assert sum(len(file.starts) for file in part.matrix._file.files) == 5
+        assert_array_equal(part.subset(slice(1, 4)).read().dense(), X[:, start + 1 : start + 4])

@@ -30,12 +30,12 @@ from adsmr_sklearn import (
     ScreeningWarning,
     read_plink,
 )
-from adsmr_sklearn._joint import background, rotated
+from adsmr_sklearn._joint import rotated
 from adsmr_sklearn._joint.bayes import chain, inference, posterior, store
 from adsmr_sklearn.datasets import make_gwas
 from benchmarks.related import families, polygenic
 
-from ..helpers import Z, assert_rate
+from ..helpers import Z
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 NO_REPEATS = "A weight is a precision, and not a count: repeated rows would each be evidence."
@@ -253,15 +253,15 @@ def test_x_is_never_held_as_floats():
     assert peak < 4 * X.size
 
 
-@pytest.mark.parametrize("make", [regressor, classifier])
-def test_tall_data_has_no_background(rng, monkeypatch, make):
-    monkeypatch.setattr(background, "MAX_SAMPLES", 999)
-    X = rng.normal(size=(3000, 700))
-    y = X[:, 0] + rng.normal(size=3000) > 0
-    with pytest.warns(ScreeningWarning, match="no polygenic background"):
-        model = make(60).fit(X[:1000], y[:1000], sample_weight=rng.uniform(1, 2, 1000))
-    assert (model.selector_.mixed, model.sparse_share_) == (False, 1)
-    assert_rate((model.predict(X[1000:]) > 0.5) == y[1000:], 0.75)
+@pytest.mark.slow
+def test_tall_data_has_a_background(rng):
+    X = rng.binomial(2, 0.3, (16_500, 200)).astype(np.int8)
+    y = polygenic(rng, X, 0.02) + 0.2 * X[:, 0]
+    model = regressor(60).fit(X[:15_500], y[:15_500])
+    assert model.selector_.mixed_method_ == "iterative"
+    assert model.sparse_share_ < 1
+    assert model.inclusion_probability_[0] > 0.9
+    assert stats.pearsonr(model.predict(X[15_500:]), y[15_500:]).pvalue < 0.01
 
 
 def test_a_trait_with_no_error(rng):

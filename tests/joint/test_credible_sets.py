@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
 from adsmr_sklearn import CredibleSetSelector, ScreeningWarning, plotting, read_plink
-from adsmr_sklearn._joint import background
+from adsmr_sklearn._joint import rotated
 from adsmr_sklearn._joint.loci import fine_mapping, single_effects
 from benchmarks.related import families, polygenic
 
@@ -37,7 +37,7 @@ def test_estimator_checks(estimator, check):
 
 
 def test_one_cause_against_its_exact_posterior(rng, monkeypatch):
-    monkeypatch.setattr(background, "MAX_SAMPLES", 0)
+    monkeypatch.setattr(rotated, "H2", np.array([1e-9]))  # no background
     X = rng.normal(size=(2000, 1)) + 0.07 * rng.normal(size=(2000, 8))
     X, y = np.c_[X, rng.normal(size=(2000, 30))], 0.25 * X[:, 0] + rng.normal(size=2000)
     found = find(X, y)

@@ -69,8 +69,8 @@ def test_shares_stay_in_range(gwas, rng):
 def test_failures_are_reported(gwas):
     with pytest.warns(ConvergenceWarning, match="did not converge"):
         assert not estimate_heritability(*gwas, max_iter=1).converged
-    with pytest.raises(ValueError, match="limit is 15,000"):
-        estimate_heritability(sparse.coo_array((10**6, 10**12)), None)
+    with pytest.raises(ValueError, match="exact.* is 15,000"):
+        estimate_heritability(sparse.coo_array((10**6, 10**12)), None, method="exact")
     with pytest.raises(ValueError, match="mask of 2 features"):
         estimate_heritability(*gwas, [True, False])
 

@@ -1,5 +1,7 @@
 """Large scans round the responses, and multiply small integers in compiled loops."""
 
+from dataclasses import replace
+
 import joblib
 import numpy as np
 import pandas as pd
@@ -12,10 +14,16 @@ from scipy import sparse
 from adsmr_sklearn import ScreeningWarning
 from adsmr_sklearn._kernels import integer, product
 from adsmr_sklearn._kernels.grid import Grid
-from adsmr_sklearn._kernels.responses import LANES, float_responses, rounded_responses
+from adsmr_sklearn._kernels.responses import (
+    LANES,
+    RoundedResponses,
+    float_responses,
+    rounded_responses,
+)
 from adsmr_sklearn._models.design import make_design
 from adsmr_sklearn._models.target import fit_null_model, make_target
 from adsmr_sklearn.datasets import make_gwas
+from benchmarks.tails import half_rare
 
 from ..helpers import assert_identical, assert_rate, assert_same, fit
 
@@ -121,9 +129,34 @@ def test_rounding_is_bounded_or_refused(rng):
         return fit_null_model(make_target(y, len(y), "auto", False), make_design(len(y)))
 
     mild, wild = model(rng.normal(size=3000)), model(np.append(rng.normal(size=2999), 60))
-    error = rounded_responses(mild, 70, 0).as_floats().values - float_responses(mild, 70, 0).values
-    assert 0 < error.std(axis=0).max() < 0.02
-    assert rounded_responses(wild, 70, 0) is None
+    for each, dtype in ((mild, np.int8), (wild, np.int16)):
+        rounded = rounded_responses(each, 70, 0)
+        error = rounded.as_floats().values - float_responses(each, 70, 0).values
+        assert rounded.levels.dtype == dtype
+        assert 0 < error.std(axis=0).max() < 0.02
+    assert rounded_responses(replace(mild, weights=np.geomspace(1e-4, 1, 3000)), 70, 0) is None
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_few_cases_with_covariates(taken, monkeypatch, rng, order):
+    X = np.array(with_holes(half_rare(rng, 1500, 600), rng), order=order)
+    y, covariates = rng.permutation(1500) < 30, rng.normal(size=(1500, 12))
+    ours = fit(X, y, covariates, n_permutations=200)
+    assert set(taken) == {True}
+    floats = fit(X * 0.37, y, covariates, n_permutations=200)
+    assert_same(floats, ours, 1e-5)
+    assert ours.c_m_ == pytest.approx(floats.c_m_, rel=1e-3)
+    monkeypatch.setattr(product, "LARGE", np.inf)
+    assert_allclose(ours.pvalues_, fit(X, y, covariates).pvalues_, rtol=1e-7)
+
+
+def test_levels_that_would_overflow_take_the_float_path():
+    levels = np.zeros((1, 1, 400, LANES), np.int16)
+    levels[0, 0, 0, 5] = 9000
+    responses = RoundedResponses(levels, None, None, LANES)
+    assert integer.can_multiply(responses)
+    levels[0, 0, 1, 5] = 9000
+    assert not integer.can_multiply(responses)
 
 
 def test_mixed_blocks_and_workers(taken, rng):

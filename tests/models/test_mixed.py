@@ -10,7 +10,7 @@ from scipy import optimize, sparse, stats
 from adsmr_sklearn import InflationWarning, ScreeningWarning, read_plink
 from adsmr_sklearn._kernels import blas, product
 from adsmr_sklearn._kinship import products as relationships
-from adsmr_sklearn._kinship.reml import Reml
+from adsmr_sklearn._kinship.reml import Density, Reml
 from adsmr_sklearn.heritability import estimate_heritability
 from benchmarks import gemma, real_data
 from benchmarks.related import families, polygenic
@@ -136,7 +136,7 @@ def test_refusals_and_warnings(related):
         ({"y": np.arange(150) % 3}, "cannot run 'anova'"),
         ({"y": y > 0, "score_func": "logistic"}, "cannot run 'logistic'"),
         ({"score_func": stats.pearsonr}, "cannot run 'pearsonr'"),
-        ({"X": sparse.coo_array((15_001, 10**12))}, "15,000.*REGENIE.*adsmr sumstats"),
+        ({"X": sparse.coo_array((15_001, 10**12)), "mixed": "exact"}, "15,000.*mixed=True"),
         ({"X": np.ones((150, 200))}, "no testable feature"),
         ({"mixed": "yes"}, "True or False"),
     ]:
@@ -189,7 +189,7 @@ def test_the_mice_against_gemma(mouse, tmp_path):
 def test_the_likelihood_on_a_large_grid_can_be_asked_again(rng):
     values, h2 = rng.exponential(size=2000), np.arange(50) / 50
     fixed, y = rng.normal(size=(2000, 2)), rng.normal(size=2000)
-    reml, w = Reml.on_grid(values, fixed, h2), 1 / (0.5 * values + 0.5)
+    reml, w = Reml.on_grid(values, fixed, h2, Density.of(values)), 1 / (0.5 * values + 0.5)
     expected = np.linalg.solve((fixed.T * w) @ fixed, (fixed.T * w) @ y)
     for _ in range(2):
         effects, solved = reml.project(y)

@@ -42,8 +42,12 @@ def unpack_calls(packed: NDArray, lines: NDArray, n_samples: int, rows: NDArray 
     calls = np.empty((len(lines), n_samples if rows is None else len(rows)), np.int8)
     step = max(1, 2**16 // packed.shape[1])
     for i in range(0, len(lines), step):
-        decoded = _FOUR_CALLS.take(packed[lines[i : i + step]], mode="wrap").view(np.int8)
-        calls[i : i + step] = decoded[:, :n_samples] if rows is None else decoded.take(rows, axis=1)
+        some, out = packed[lines[i : i + step]], calls[i : i + step]
+        if rows is None and n_samples % 4 == 0:
+            _FOUR_CALLS.take(some, out=out.view(np.uint32), mode="wrap")
+        else:
+            decoded = _FOUR_CALLS.take(some, mode="wrap").view(np.int8)
+            out[:] = decoded[:, :n_samples] if rows is None else decoded.take(rows, axis=1)
     return calls.T
 
 

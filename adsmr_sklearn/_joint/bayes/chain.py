@@ -53,7 +53,7 @@ class Chain:
         self.on_covariates = np.empty((0, space.basis.shape[1]))
         self._watch(watched)
         self.turns = store.runs(-(-m // int(np.clip(m // 15_000, 10, 30))))
-        self.n_sweeps = 0
+        self.n_sweeps, self.correction = 0, np.ones(len(space.h2))  # of r'Pr, for each h2
         # Sums over the sweeps after burn-in.
         self.visits, self.conditional = np.zeros(m), np.zeros((2, m))
         self.residuals, self.dual = np.zeros((2, len(self.y)))
@@ -81,6 +81,9 @@ class Chain:
         active = np.flatnonzero(effects := self.effects[self.watched])
         return self.others + effects[active] @ self.z[active]
 
+    def current_residuals(self) -> NDArray:
+        return self.y - self._sparse_part()
+
     def run(self, n_sweeps: int, burn_in: bool) -> None:
         joining = np.zeros(len(self.effects))
         for _ in range(n_sweeps):
@@ -92,11 +95,10 @@ class Chain:
             self._watch(np.sort(np.argsort(-joining, kind="stable")[:count]))
 
     def _sweep(self, joining: NDArray, burn_in: bool) -> None:
-        space, rng, sparse = self.space, self.rng, self._sparse_part()
+        space, rng, residuals = self.space, self.rng, self.current_residuals()
         # h2 with b and s2 integrated out; then s2 and b.
-        residuals = self.y - sparse
         shifts, solved = space.reml.project(residuals)
-        squares = np.maximum(solved @ residuals, _LEAST_SCALE * space.df)
+        squares = np.maximum(solved @ residuals * self.correction, _LEAST_SCALE * space.df)
         level = self._choose(space.log_prior - space.reml.deviance(squares) / 2)
         h2, scale = space.h2[level], squares[level] / rng.chisquare(space.df)
         root = np.linalg.cholesky(scale * space.reml.covariance[level])

@@ -104,6 +104,8 @@ def _run(groups: list[list[Chain]], settings: Settings, bar: Any) -> None:
             count = min(_ROUND, n_sweeps - done)
             parallel(joblib.delayed(advance)(chain, count, burn_in) for chain in chains)
             bar.update(count * len(chains))
+            if chains and not chains[0].space.spectrum.is_full:
+                _correct(chains)
 
     total = settings.n_sweeps or N_SWEEPS
     with joblib.Parallel(settings.n_jobs or blas_threads(), backend="threading") as parallel:
@@ -114,6 +116,16 @@ def _run(groups: list[list[Chain]], settings: Settings, bar: Any) -> None:
             bar.total += total * len(groups) * settings.n_chains
             rounds(groups, total, False)
             total *= 2
+
+
+def _correct(chains: list[Chain]) -> None:
+    """Measure how far a partial spectrum is off in r'Pr. Unchecked, a chain would drift to where
+    that flatters it."""
+    space, rows = chains[0].space, np.array([chain.current_residuals() for chain in chains])
+    exact, rotated = space.refined(rows, None, 0.03)
+    for chain, before, after in zip(chains, rows, rotated, strict=True):
+        squares = exact.reml.project(after)[1] @ after
+        chain.correction = squares / np.maximum(space.reml.project(before)[1] @ before, 1e-300)
 
 
 def r_hat(chains: list[Chain]) -> float:
