@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 from .reporting import print_machine, print_table
-from .speed_data import BIOBANK, FOLDER, MANY, READY, SLICE, B, M
+from .speed_data import BIOBANK, FOLDER, LARGE, MANY, READY, SLICE, B, M
 
 ROOT = Path(__file__).resolve().parent.parent
 ADSMR = "python -m adsmr_sklearn"
@@ -33,6 +33,12 @@ COMMANDS = {
     "command_pcs": f"{GWAS} --bfile paper --pheno pheno.txt --pcs 10",
     "command_mixed": f"{GWAS} --bfile paper --mixed",
     "command_many": f"{GWAS} --bfile many --mixed",
+    "command_exact": f"{GWAS} --bfile many --mixed exact",
+    "command_large": f"{GWAS} --bfile large --mixed",
+    "command_tenth": f"{GWAS} --bfile large_tenth --mixed",
+    "bolt": "bolt --bfile many --phenoUseFam --lmmInfOnly --numThreads 2 --statsFile bolt.txt",
+    "score": f"{ADSMR} score weights.txt --bfile paper",
+    "plink_score": "plink2 --bfile paper --score weights.txt header cols=+scoresums",
     "command_wide": f"{GWAS} --bfile wide",
     "vcf": f"{GWAS} --vcf paper.vcf.gz --pheno pheno.txt",
     "bgen": f"{GWAS} --bgen paper.bgen --sample paper.sample",
@@ -65,6 +71,7 @@ FITS = [
     ("survival, half censored", "cox", "bare"),
     ("`n_pcs=10`", "pcs", "bare"),
     ("`mixed=True`", "mixed", "bare"),
+    (f"the same at {MANY[0]:,} × {MANY[1]:,}, against its own bare product", "many", "bare_many"),
     ("without `[fast]`", "int8:core", "bare"),
     ("without `[fast]`: 3.5% missing, 12 covariates", "missing:core", "bare"),
     ("sparse 2,000 × 1,000,000, against its own bare product", "sparse", "bare_wide"),
@@ -82,35 +89,45 @@ PROCESSES = [
     ("`adsmr gwas`", "command", "bare"),
     ("with `--pcs 10`, as in the README", "command_pcs", "bare"),
     ("with `--mixed`", "command_mixed", "bare"),
-    (f"with `--mixed`, at {MANY[0]:,} × {MANY[1]:,}", "command_many", "bare"),
+    (f"with `--mixed` at {MANY[0]:,} × {MANY[1]:,}", "command_many", "bare"),
+    ("the same with `--mixed exact`, against that", "command_exact", "command_many"),
+    (f"with `--mixed` at {LARGE[0] // 10:,} × {LARGE[1]:,}", "command_tenth", "bare"),
+    (f"the same with {LARGE[0]:,} samples, against that", "command_large", "command_tenth"),
     ("10 × the variants", "command_wide", "bare"),
-    ("with `--vcf`, gzipped", "vcf", "bare"),
+    ("with `--vcf`, gzipped, against PLINK 2's conversion and our bed run", "vcf", "via_vcf"),
     ("PLINK 2 from VCF to bed", "convert_vcf", "bare"),
-    ("with `--bgen`, 8 bits", "bgen", "bare"),
+    ("with `--bgen`, 8 bits, against the same", "bgen", "via_bgen"),
     ("PLINK 2 from BGEN to bed", "convert_bgen", "bare"),
     ("`adsmr table`, a CSV of 200 × 200,000, against a tenth of it", "csv", "csv_tenth"),
+    ("`adsmr score` with dense weights, against `plink2 --score`", "score", "plink_score"),
     ("`adsmr --help`, against `import sklearn`", "help", "import"),
     ("the README's Python examples", "readme", "bare"),
 ]
 PEERS = [
     ("PLINK 1.9 `--assoc mperm=1000`, against `adsmr gwas`", "plink_assoc", "command"),
     ("GEMMA `-gk 2` and `-lmm 1`, against `adsmr gwas --mixed`", "gemma", "command_mixed"),
+    ("BOLT-LMM `--lmmInfOnly`, against `adsmr gwas --mixed`", "bolt", "command_many"),
     ("PLINK 1.9 `--linear mperm`, against `fit`; 12 covariates", "plink_linear", "covariates"),
     ("nilearn `permuted_ols`, against `fit`", "nilearn", "int8"),
     ("a loop over `f_regression`, against `fit`", "loop", "int8"),
 ]
 EACH_ROUND = [
-    *("int8", "balanced", "balanced_normal", "cox", "few_cases", "continuous", "continuous_f"),
-    *("pcs", "mixed", "command", "plink_assoc", "help", "import"),
+    *("int8", "few_cases_covariates", "continuous", "mixed", "bare_many", "many"),
+    *("command", "score", "plink_score", "help", "import"),
 ]
 ONCE = ["unrounded", "biobank", "gemma_gk", "gemma_lmm"]
-STALE = 40  # seconds, after which the bare product is timed again
+SUMS = {
+    "gemma": ["gemma_gk", "gemma_lmm"],
+    "via_vcf": ["convert_vcf", "command"],
+    "via_bgen": ["convert_bgen", "command"],
+}
+STALE = 80  # seconds, after which the bare product is timed again
 
 
 def schedule(n_rounds: int) -> list[str]:
     """Spread the cases that run once between the rounds."""
     named = [case for _, *cases in FITS + PROCESSES + PEERS for case in cases]
-    others = (*EACH_ROUND, "bare", "first", "gemma")
+    others = (*EACH_ROUND, "bare", "first", *SUMS)
     rest = [case for case in dict.fromkeys(named + ONCE) if case not in others]
     shares = np.array_split(rest, n_rounds)
     return [str(case) for share in shares for case in (*EACH_ROUND, *share)]
@@ -150,7 +167,8 @@ def report(runs: pd.DataFrame) -> None:
     bare = runs["seconds"].where(runs.index == "bare")
     runs["units"] = runs["seconds"] / ((bare.ffill() + bare.bfill()) / 2).to_numpy()
     medians = runs[["seconds", "units"]].groupby("case").median()
-    medians.loc["gemma"] = medians.loc["gemma_gk"] + medians.loc["gemma_lmm"]
+    for name, parts in SUMS.items():
+        medians.loc[name] = medians.loc[parts].sum()
     seconds, units = medians["seconds"].copy(), medians["units"].copy()
     seconds["first"] = runs["first"].max()
     units["first"] = units["cached"] * seconds["first"] / seconds["cached"]
@@ -175,6 +193,8 @@ def report(runs: pd.DataFrame) -> None:
         f"{1000 * rate:.1f} ms a variant on two cores, in {memory['biobank']:,.0f} MB; "
         f"an estimated {2 * rate * 1e7 / 3600:.0f} core-hours for 10 million variants"
     )
+    hours = 2 * seconds["command_large"] / np.prod(LARGE) * 5e5 * 6e5 / 3600
+    print(f"--mixed at 500,000 × 600,000: an estimated {hours:.0f} core-hours")
 
 
 def main() -> None:

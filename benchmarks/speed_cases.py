@@ -26,7 +26,7 @@ from adsmr_sklearn._engine import runner as engine
 from adsmr_sklearn._joint.loci import credible_sets
 from adsmr_sklearn._kernels import product
 
-from .speed_data import FOLDER, SLICE, B, M, N, covariates, holes
+from .speed_data import FOLDER, MANY, SLICE, B, M, N, covariates, holes
 from .tails import half_rare, survival
 
 
@@ -55,7 +55,7 @@ def _bare(n_samples: int, n_columns: int) -> dict:
             block = X[:, start : start + 8192]
             np.matmul(Y, block, out=out[:, : block.shape[1]])
 
-    return {"seconds": _timed(work)}
+    return {"seconds": np.median([_timed(work) for _ in range(3 if X.size < 3e8 else 1)])}
 
 
 def _fit(
@@ -77,6 +77,11 @@ def _fit(
 def _file(name: str, **options: Any) -> dict:
     G = read_plink(FOLDER / name)
     return _fit(G, G.samples["PHENO1"].to_numpy(dtype=float), **options)
+
+
+def _many() -> dict:
+    """Count the loading of the compiled loops too. The memory is that of the whole process."""
+    return _file("many", mixed=True, warm=False) | {"memory": _megabytes("VmHWM")}
 
 
 def _bayes(classify: bool = False) -> dict:
@@ -166,6 +171,8 @@ def _loop() -> dict:
 CASES: dict[str, Callable[[], dict]] = {
     "bare": lambda: _bare(N, M),
     "bare_wide": lambda: _bare(2000, 10**6),
+    "bare_many": lambda: _bare(*MANY),
+    "many": _many,
     "int8": lambda: _fit(_genotypes()),
     "cold": lambda: _fit(_genotypes(), adjusted=True, warm=False),
     "covariates": lambda: _fit(_genotypes(), adjusted=True),

@@ -6,6 +6,7 @@ import numpy as np
 from bed_reader import to_bed
 from numpy.typing import NDArray
 
+from adsmr_sklearn import read_plink
 from adsmr_sklearn.datasets import make_gwas
 
 from .real_data import CACHE
@@ -81,6 +82,14 @@ def _write_table(name: str, n_columns: int) -> None:
             file.write(",".join([f"s{i}", *cells]) + "\n")
 
 
+def _write_weights() -> None:
+    variants, rng = read_plink(FOLDER / "paper").variants, np.random.default_rng(0)
+    weights = variants.set_axis(["CHROM", "POS", "ID", "A1", "A2"], axis=1)
+    weights["WEIGHT"], weights["A1_FREQ"] = rng.normal(size=len(weights)), rng.random(len(weights))
+    columns = ["ID", "A1", "WEIGHT", "CHROM", "POS", "A2", "A1_FREQ"]
+    weights[columns].to_csv(FOLDER / "weights.txt", sep="\t", index=False, float_format="%.10g")
+
+
 def prepare() -> None:
     FOLDER.mkdir(parents=True, exist_ok=True)
     X, y, _ = make_gwas(N, M, n_causal=100, random_state=0)
@@ -103,6 +112,7 @@ def prepare() -> None:
     _write_table("tenth.csv", 20_000)
     _write("many", *make_gwas(*MANY, n_causal=1000, random_state=0)[:2])
     _write_large()
+    _write_weights()
     np.savetxt(FOLDER / "pheno.txt", np.column_stack([ids, y]), "%s")
     for kind in (["vcf", "bgz"], ["bgen-1.2", "bits=8"]):
         command = ["plink2", "--bfile", "paper", "--export", *kind, "--out", "paper"]

@@ -88,7 +88,9 @@ def test_the_downstream_benchmark_in_quick_form(gwas):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_links(page):
-    for target, _, anchor in re.findall(r"\]\(([^)#]*)(#([^)]*))?\)", page.read_text("utf-8")):
+    for target, _, anchor in re.findall(
+        r"\]\((?!https:)([^)#]*)(#([^)]*))?\)", page.read_text("utf-8")
+    ):
         path = page.parent / target if target else page
         assert path.exists()
         if anchor:
@@ -96,10 +98,26 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_every_public_name_is_documented():
-    page = (ROOT / "docs/api.md").read_text("utf-8")
+def test_every_public_name_is_in_the_reference():
+    listed = set()
+    for section in (ROOT / "docs/reference.rst").read_text("utf-8").split("currentmodule:: ")[1:]:
+        listed |= {f"{section.split()[0]}.{x}" for x in re.findall(r"^   (\w+)$", section, re.M)}
     modules = filter(inspect.ismodule, (getattr(adsmr_sklearn, x) for x in adsmr_sklearn.__all__))
-    for module in [adsmr_sklearn, *modules]:
-        for name in module.__all__:
-            assert f"`{name}" in page
-            assert getattr(module, name).__doc__
+    public = {
+        f"{module.__name__}.{name}": value
+        for module in [adsmr_sklearn, *modules]
+        for name in module.__all__
+        if callable(value := getattr(module, name))
+    }
+    assert listed == set(public)
+    assert all(value.__doc__ for value in public.values())
+
+
+def test_every_page_is_in_the_site_and_in_the_readme():
+    contents = "".join(
+        (ROOT / "docs" / x).read_text() for x in ("index.md", "manual.rst", "background.rst")
+    )
+    for page in PAGES[1:]:
+        if page.stem != "index":
+            assert page.stem in contents.split()
+            assert f"(docs/{page.name})" in PAGES[0].read_text("utf-8")

@@ -4,7 +4,7 @@ import warnings
 from typing import Any
 
 from .._data.subjects import is_per_subject, subject_codes
-from .._kinship.kinship import choose_method
+from .._kinship.methods import choose_method
 from .._kinship.mixed import NoNoiseError
 from .._selectors.inputs import Inputs
 from .._utils.warnings import ScreeningWarning, warn
@@ -16,9 +16,9 @@ def screened_problem(selector: Any, data: Training) -> Problem:
     """Fit `selector`, as a mixed one only where that can be."""
     codes = subject_codes(data.subjects, len(data.y))
     by_row = codes is not None and not is_per_subject(data.y, codes)
-    n_samples = len(data.y) if codes is None else codes.max() + 1
+    n_samples = len(data.y) if codes is None or by_row else codes.max() + 1
     # The background follows the user's choice, also where the screen cannot.
-    method = None if by_row else choose_method(selector.mixed, n_samples)
+    method = choose_method(selector.mixed, n_samples)
     if by_row or (data.classes is not None and len(data.classes) > 2):
         selector.set_params(mixed=False)
     if selector.score_func == "auto" and (data.classes is None or len(data.classes) > 2):
@@ -30,7 +30,8 @@ def screened_problem(selector: Any, data: Training) -> Problem:
             raise
         warn(f"{error} The model was fitted all the same.")
         inputs = _screen(selector.set_params(mixed=False), data)
-    inputs.kinship.method = method or inputs.kinship.method
+    if inputs.design.subjects is None:  # a random intercept needs the exact one
+        inputs.kinship.method = method
     return Problem(selector, inputs, data.y, Covariates.of(inputs, data.covariates), data.weights)
 
 

@@ -41,7 +41,10 @@ def compiled_loops() -> Any:
         problem = "a wrong product"
     except Exception as error:
         problem = repr(error)
-    warn(f"The compiled loops failed their check with {problem}, so the slower float path runs.")
+    warn(
+        f"The compiled loops failed their check with {problem}, so slower code runs. Results are "
+        "the same."
+    )
     return None
 
 

@@ -17,8 +17,7 @@ def _scales(sums: NDArray, n: int) -> tuple[NDArray, NDArray]:
 
 
 @compiled(fastmath=True)
-def by_column(lines: NDArray, missing: np.float32, out: NDArray) -> NDArray:
-    """Standardise `lines` (c, n) into `out`, with 0 for the value `missing`. Return the factors."""
+def _scales_of_lines(lines: NDArray, missing: np.float32) -> tuple[NDArray, NDArray]:
     zero, one, sums = np.float32(0), np.float32(1), np.zeros((3, len(lines)))
     for j in range(len(lines)):
         for start in range(0, lines.shape[1], _RUN):
@@ -32,13 +31,47 @@ def by_column(lines: NDArray, missing: np.float32, out: NDArray) -> NDArray:
             sums[0, j] += count
             sums[1, j] += total
             sums[2, j] += squares
-    means, factors = _scales(sums, lines.shape[1])
+    return _scales(sums, lines.shape[1])
+
+
+@compiled(fastmath=True, inline="always")
+def _convert(line: NDArray, missing: np.float32, mean: float, factor: float, z: NDArray) -> None:
+    for i in range(len(line)):
+        value = np.float32(line[i])
+        z[i] = (value - mean) * (factor if value != missing else np.float32(0))
+
+
+@compiled(fastmath=True)
+def by_column(lines: NDArray, missing: np.float32, out: NDArray) -> NDArray:
+    """Standardise `lines` (c, n) into `out`, with 0 for the value `missing`. Return the factors."""
+    means, factors = _scales_of_lines(lines, missing)
     for j in range(len(lines)):
-        line, z, mean, factor = lines[j], out[j], means[j], factors[j]
-        for i in range(len(z)):
-            value = np.float32(line[i])
-            z[i] = (value - mean) * (factor if value != missing else zero)
+        _convert(lines[j], missing, means[j], factors[j], out[j])
     return factors
+
+
+@compiled(fastmath=True)
+def add_gram_product(lines: NDArray, missing: np.float32, rows: NDArray, total: NDArray) -> None:
+    """With Z' the standardised `lines` (c, n), add `rows` Z Z' to `total`; both are (k, n).
+
+    Z is made twice, a run of samples at a time, so that it never leaves the cache.
+    """
+    means, factors = _scales_of_lines(lines, missing)
+    dots, z = np.zeros((len(lines), len(rows))), np.empty(_RUN, np.float32)
+    for adding in (False, True):
+        for start in range(0, lines.shape[1], _RUN):
+            for j in range(len(lines)):
+                _convert(lines[j, start : start + _RUN], missing, means[j], factors[j], z)
+                for k in range(len(rows)):
+                    if adding:
+                        run, dot = total[k, start : start + _RUN], np.float32(dots[j, k])
+                        for i in range(len(run)):
+                            run[i] += dot * z[i]
+                    else:
+                        run, dot = rows[k, start : start + _RUN], np.float32(0)
+                        for i in range(len(run)):
+                            dot += run[i] * z[i]
+                        dots[j, k] += dot
 
 
 @compiled(fastmath=True)

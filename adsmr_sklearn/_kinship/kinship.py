@@ -14,34 +14,16 @@ from .._data.columns import Columns
 from .._engine.cache import Arrays
 from .._engine.runner import Runner
 from .._engine.threads import single_threaded_blas
-from .._utils.flag_names import setting
 from .krylov import Subspace, estimate_density
+from .methods import EXACT, ITERATIVE
 from .partial import Operator, PartialSpectrum
 from .products import AcrossJob, DiagonalJob, DotsJob, EffectsJob, GramJob, GramProductJob
 from .reml import Density
 from .spectrum import FullSpectrum, Scaling, Spectrum
 
-EXACT, ITERATIVE = METHODS = "exact", "iterative"
-ITERATIVE_FROM = 5001  # samples, unless the user chooses
-MAX_SAMPLES = 15_000  # of the exact model; four n x n matrices then take 7 GB
-RANK = 300  # eigenvectors of the iterative one
+RANK = 300  # eigenvectors of the iterative model, at most
 EXACT_MAX_SAMPLES = 4000
 _KRYLOV_PASSES = 8
-
-
-def choose_method(mixed: bool | str, n_samples: int) -> str:
-    if mixed == EXACT:
-        fix = f"Use {setting('mixed', True)}, which takes any number."
-        check_sample_count(n_samples, setting("mixed", EXACT), fix)
-    return str(mixed) if mixed in METHODS else EXACT if n_samples < ITERATIVE_FROM else ITERATIVE
-
-
-def check_sample_count(n_samples: int, model: str, fix: str) -> None:
-    if n_samples > MAX_SAMPLES:
-        raise ValueError(
-            f"X has {n_samples:,} samples, and the limit of {model} is {MAX_SAMPLES:,}, because it "
-            f"stores n x n matrices. {fix}"
-        )
 
 
 class Kinship:

@@ -9,8 +9,9 @@ from .._engine.scan import Scan
 from .._kernels.product import ProductPlan
 from .._utils.flag_names import setting
 from .._utils.warnings import warn
-from .kinship import MAX_SAMPLES, Kinship
+from .kinship import Kinship
 from .linkage import linked_squares, typical_error
+from .methods import MAX_SAMPLES
 from .mixed import MixedModel
 from .partial import PartialSpectrum
 from .roots import PartialRoot

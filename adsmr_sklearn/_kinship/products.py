@@ -14,10 +14,25 @@ from .._kernels.blas import add_gram
 from .._kernels.integer import compiled_loops
 
 LARGE = 4e9  # n * n * m from which products are float32, and so good to about 1e-7
+_FEW = 8  # vectors, up to which a compiled loop beats BLAS
 
 
 def precision(n_samples: int, n_columns: int) -> Any:
     return np.float32 if n_samples**2 * n_columns >= LARGE else np.float64
+
+
+def _loops_for(block: Block, dtype: Any) -> Any:
+    """Return the module `standardising` if it can take this block, or else None."""
+    calls = isinstance(block.values, np.ndarray) and block.values.dtype == np.int8
+    if not (calls and dtype == np.float32 and compiled_loops()):
+        return None
+    from .._kernels import standardising
+
+    return standardising
+
+
+def _missing(block: Block) -> np.float32:
+    return np.float32(MISSING_CALL if block.coded else 128)  # no int8 is 128
 
 
 def standardised(block: Block, dtype: Any, room: NDArray | None = None) -> tuple[NDArray, NDArray]:
@@ -25,19 +40,15 @@ def standardised(block: Block, dtype: Any, room: NDArray | None = None) -> tuple
 
     z may then be put in the flat array `room`, which spares the page faults of a new one.
     """
-    values = block.values
-    calls = isinstance(values, np.ndarray) and values.dtype == np.int8 and dtype == np.float32
-    if not (calls and compiled_loops()):
+    if (loops := _loops_for(block, dtype)) is None:
         return standardise(block, dtype)[::2]
-    from .._kernels.standardising import by_column, by_row
-
-    missing = np.float32(MISSING_CALL if block.coded else 128)
+    values, missing = block.values, _missing(block)
     flat = np.empty(values.size, np.float32) if room is None else room[: values.size]
     if abs(values.strides[1]) < abs(values.strides[0]):
         z = flat.reshape(values.shape)
-        return z, by_row(np.ascontiguousarray(values), missing, z)
+        return z, loops.by_row(np.ascontiguousarray(values), missing, z)
     z = flat.reshape(values.shape, order="F")
-    return z, by_column(np.ascontiguousarray(values.T), missing, z.T)
+    return z, loops.by_column(np.ascontiguousarray(values.T), missing, z.T)
 
 
 class GramJob(Job):
@@ -80,12 +91,16 @@ class GramProductJob(_NarrowJob):
         self.task_bytes = 2 * self.vectors.nbytes + 5 * n * self.block_width
 
     def __call__(self, blocks: Iterable[Block]) -> NDArray:
-        rows = self.vectors.T
+        rows = np.ascontiguousarray(self.vectors.T)
         total, part = np.zeros(rows.shape, rows.dtype), np.empty(rows.shape, rows.dtype)
         room = np.empty(self.shape[0] * self.block_width, np.float32)
         for block in blocks:
-            z = standardised(block, rows.dtype, room)[0]
-            total += np.matmul(rows @ z, z.T, out=part)
+            loops, lines = _loops_for(block, rows.dtype), block.values.T
+            if loops and len(rows) <= _FEW and lines.flags.c_contiguous:
+                loops.add_gram_product(lines, _missing(block), rows, total)
+            else:
+                z = standardised(block, rows.dtype, room)[0]
+                total += np.matmul(rows @ z, z.T, out=part)
         return total.T
 
 
@@ -96,9 +111,12 @@ class DiagonalJob(_NarrowJob):
         super().__init__(shape, np.empty((0, 0)))
 
     def __call__(self, blocks: Iterable[Block]) -> NDArray:
-        total = np.zeros(self.shape[0])
+        total, room = (
+            np.zeros(self.shape[0]),
+            np.empty(self.shape[0] * self.block_width, np.float32),
+        )
         for block in blocks:
-            z = standardised(block, precision(*self.shape))[0]
+            z = standardised(block, precision(*self.shape), room)[0]
             total += np.einsum("ij,ij->i", z, z)
         return total
 

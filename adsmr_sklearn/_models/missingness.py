@@ -111,7 +111,7 @@ def warn_of_missingness(pvalues: NDArray, names: NDArray) -> None:
     if (found := informative(pvalues)).size:
         low = either("fill in a low value first", "give --impute low, which adsmr table has")
         warn(
-            f"Whether a value is missing goes with the outcome in {len(found):,} feature(s): "
+            f"Whether a value is missing depends on the outcome in {len(found):,} feature(s): "
             f"{listed(names[found])}. A missing value counts as its feature's mean, which hides "
-            f"that. If missing means below detection, {low}. Else suspect a batch."
+            f"that. If missing means below detection, {low}. Else look for a batch effect."
         )

@@ -50,7 +50,7 @@ def cut(evidence: Evidence, estimate: Estimate, policy: Policy) -> ScreeningResu
         cutoff = _end_of_tie(evidence.neg_log10_pvalues[order], cutoff)
     count = policy.count(cutoff, floor, m)
     if policy.method not in ("bh", "recall"):
-        _warn_of_the_bulk(estimate, cutoff)
+        _warn_of_a_long_list(estimate, cutoff)
 
     n_features = len(evidence.neg_log10_pvalues)
     pvalues, rank = np.ones(n_features), np.zeros(n_features, dtype=np.intp)
@@ -89,14 +89,14 @@ def cut(evidence: Evidence, estimate: Estimate, policy: Policy) -> ScreeningResu
     )
 
 
-def _warn_of_the_bulk(estimate: Estimate, cutoff: int) -> None:
+def _warn_of_a_long_list(estimate: Estimate, cutoff: int) -> None:
     if estimate.n_signals >= max(_FEW, 2 * estimate.n_in_tail):
         warn(
-            f"Most of the {estimate.n_signals:,} estimated signals, and so of the cut-off of "
-            f"{cutoff:,}, rest on p-values above {SMALL:g}. The tail alone gives "
-            f"{estimate.n_in_tail:,}. Chance does that, as do statistics that are 1% too wide, and "
-            f"many weak signals. Try a smaller {setting('alpha_m')}, more adjustment, or "
-            f"{either('RecallSelector', '--method recall')}."
+            f"The list of {cutoff:,} features may be far too long. Of the {estimate.n_signals:,} "
+            f"estimated signals, only {estimate.n_in_tail:,} show in p-values under {SMALL:g}; the "
+            "rest come from a slight excess of larger ones. That can be many weak signals, but "
+            f"also chance or mild confounding. Try a smaller {setting('alpha_m')}, more "
+            f"covariates, or {either('RecallSelector', '--method recall')}."
         )
 
 
@@ -129,8 +129,9 @@ def warn_of_inflation(result: ScreeningResult, advice: str) -> None:
     if result.inflation > limit and observed < centre - reach * (centre - low):
         warn(
             f"The genomic-control inflation factor is {result.inflation:.2f}, where 1 is "
-            "expected. That suggests confounding by ancestry, relatedness, batch or repeated "
-            f"measures, which inflates the selection. {advice} Dense true signal raises the "
-            "factor too, and then nothing is wrong.",
+            "expected: even the median p-value is too small. That suggests confounding by "
+            "ancestry, relatedness, batch or repeated measures, which makes the list too long. "
+            f"{advice} If very many features truly matter, the factor is high and nothing is "
+            "wrong.",
             InflationWarning,
         )

@@ -58,7 +58,8 @@ def bounding_value(null_v: NDArray, alpha_m: float) -> float:
     if alpha_m * (n_draws + 1) < 5:
         warn(
             f"{setting('n_permutations', n_draws)} is too small to resolve alpha_m={alpha_m:.3g}: "
-            f"fewer than 5 null draws lie past c_m. Use at least {math.ceil(5 / alpha_m)}."
+            f"fewer than 5 permutations set the allowance for chance, so the list can change "
+            f"much with the seed. Use at least {math.ceil(5 / alpha_m)}."
         )
     n_above = math.floor(alpha_m * (n_draws + 1) + 1e-9)
     return float(np.sort(null_v)[-min(max(n_above, 1), n_draws)])

@@ -91,7 +91,8 @@ class Policy:
             if limited < count:
                 warn(
                     f"AdSMR's limit of half the features cut the selection from {count} "
-                    f"to {limited}. Signal is dense or confounded; {setting('max_features', None)} "
+                    f"to {limited}. Either very many features matter, or the study is confounded;"
+                    f" {setting('max_features', None)} "
                     "lifts the limit."
                 )
             count = limited

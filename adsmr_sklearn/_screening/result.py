@@ -140,7 +140,7 @@ class ScreeningResult:
         Parameters
         ----------
         min_strength : "auto" or float, default="auto"
-            The mean |z| from which a feature counts as a signal, as in `RecallSelector`.
+            The mean ``|z|`` from which a feature counts as a signal, as in `RecallSelector`.
         confidence : float, default=0.9
             That of the lower bound.
 

@@ -65,7 +65,7 @@ def screen(
         With probability `confidence`, "recall" keeps this share of the signals. Both are 0.9
         by default. The rule needs null draws, so it takes neither `c_m` nor `n_signals`.
     min_strength : "auto" or float, default="auto"
-        The mean |z| from which a feature counts as a signal, as in `RecallSelector`.
+        The mean ``|z|`` from which a feature counts as a signal, as in `RecallSelector`.
     critical_values : {"linear", "beta_median"}, default="linear"
         AdSMR's critical sequence.
     min_features : int, default=0

@@ -95,4 +95,7 @@ def _judge(found: Matches, ours: Variants, frequencies: NDArray, weights: NDArra
             )
     if skipped.any() or found.flipped.any():
         rest = f" The {skipped.sum():,} that cannot be used count as {how}." * bool(skipped.any())
-        warn(f"The variants of the fit were found in X so: {found.describe()}.{rest}")
+        warn(
+            "Not all variants of the fit are in X as they were. They matched as follows: "
+            f"{found.describe()}.{rest}"
+        )

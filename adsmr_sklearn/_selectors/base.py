@@ -11,7 +11,7 @@ from .._engine.cache import as_memory
 from .._engine.calibration import rank_features
 from .._engine.runner import Runner
 from .._engine.scan import Scan
-from .._kinship.kinship import METHODS
+from .._kinship.methods import METHODS
 from .._models.missingness import warn_of_missingness
 from .._models.target import TAILS, TESTS
 from .._screening.decide import cut, warn_of_inflation

@@ -14,7 +14,7 @@ alpha_m : float, optional
         The chance of estimating some signal in pure noise. Larger values tend to keep
         more features. Default: 1 / sqrt(log m), for m testable features.
     n_permutations : int, default=1000
-        The number of null draws (B), at most 100,000.
+        How often y is permuted to learn what chance gives; at most 100,000.
     calibration : {"permutation", "analytic"}, default="permutation"
         Run the rule on p-values from the pooled permutations, or on the test's own.
     min_features : int, default=1
@@ -70,15 +70,15 @@ scores_ : ndarray of shape (n_features,)
     subject_test_ : str or None
         With `subjects`: "subject means", "random intercept" or "within subjects".
     alpha_m_ : float
-        The level that was used.
+        The `alpha_m` that was used.
     c_m_ : float
-        The bounding value.
+        The bounding value: how large an excess of small p-values is put down to chance.
     pi_ : float
         The estimated proportion of signals (π̂).
     n_signals_ : int
         The estimated number of signals (ŝ), a lower bound.
     cutoff_ : int
-        The rule's own count (k*), before floors and limits.
+        The number that the rule would keep, before `min_features` and `max_features`.
     support_ : ndarray of bool, shape (n_features,)
         The final mask.
     global_pvalue_ : float

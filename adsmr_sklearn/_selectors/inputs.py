@@ -16,7 +16,8 @@ from .._data.subjects import subject_codes, subject_means
 from .._data.variables import Variables, columns_of, warn_of_misalignment
 from .._data.variants import Variants
 from .._engine.runner import Runner
-from .._kinship.kinship import EXACT, Kinship, check_sample_count, choose_method
+from .._kinship.kinship import Kinship
+from .._kinship.methods import EXACT, check_sample_count, choose_method
 from .._models.design import Design, make_design
 from .._models.repeats import MEANS, RANDOM, for_subjects
 from .._models.target import Target, make_target
@@ -91,7 +92,7 @@ def read_inputs(
     if selector.mixed and kinship.columns.shape[1] < n_samples:
         warn(
             f"The relationship matrix comes from only {kinship.columns.shape[1]:,} features, "
-            f"for {n_samples:,} samples. It then absorbs much of each feature's own effect. "
+            f"for {n_samples:,} samples. It then explains away much of each feature's effect. "
             f"Give all features, or {either('set mixed=False', 'leave out --mixed')}."
         )
     return Inputs(

@@ -10,9 +10,12 @@ from .docstrings import with_shared_docs
 @with_shared_docs
 @dataclass(repr=False, eq=False, kw_only=True)
 class AdSMRSelector(BaseScreener):
-    """Keep the top features, up to where few signals are left (adaptive SMR).
+    """Keep the top features, up to where few signals are left.
 
-    Estimates the number of signals from a permutation null, then walks down the ranked
+    AdSMR is the adaptive rule for the signal missing rate (SMR): the chance of losing more than
+    a small share of the true signals. It has nothing to do with Mendelian randomisation.
+
+    It estimates the number of signals from a permutation null, then walks down the ranked
     p-values from there until they look like noise. The estimate is a lower bound, so
     weak signals can still be missed.
 
@@ -34,7 +37,7 @@ class AdSMRSelector(BaseScreener):
 @with_shared_docs
 @dataclass(repr=False, eq=False, kw_only=True)
 class CvSMRSelector(BaseScreener):
-    """Keep the top features under the conservative SMR rule.
+    """Keep the top features under the conservative rule for the signal missing rate (cvSMR).
 
     Bounds the chance of missing a share of the signals by `alpha`, as m grows. Unless
     all estimated signals are Bonferroni-significant, it usually keeps nearly everything.
@@ -117,8 +120,8 @@ class RecallSelector(BaseScreener):
     confidence : float, default=0.9
         The chance of keeping that share, at most 0.995.
     min_strength : "auto" or float, default="auto"
-        The mean |z| from which a feature counts as a signal, at least 1. "auto" is 0.3 above
-        the |z| that ten of m null features exceed. For any test, |z| is that of the same p-value.
+        The mean ``|z|`` from which a feature counts as a signal, at least 1. "auto" is 0.3 above
+        the ``|z|`` that ten of m null features exceed. For any test, |z| is that of the same p-value.
     {parameters}
     min_strength_ : float
         The strength that was used.

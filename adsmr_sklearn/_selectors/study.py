@@ -10,7 +10,8 @@ from .._engine.cache import Arrays
 from .._engine.scan import Plan, Scan, run_scan
 from .._kernels.custom import make_custom_plan
 from .._kernels.product import ProductPlan, make_product_plan
-from .._kinship.kinship import EXACT, Kinship
+from .._kinship.kinship import Kinship
+from .._kinship.methods import EXACT
 from .._kinship.mixed import fit_mixed_model
 from .._kinship.mixed_scan import corrected_scan, warn_of_approximation
 from .._kinship.partial import PartialSpectrum

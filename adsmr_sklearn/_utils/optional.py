@@ -18,14 +18,20 @@ _EXTRAS = {
     "anndata": "anndata",
     "h5py": "anndata",
 }
-_NOT_ON_WINDOWS = {"pgenlib", "cyvcf2"}
+_COMPILED = {"pgenlib", "cyvcf2"}  # the extra leaves these out where they have no wheel
 
 
 def _lacking(libraries: Collection[str]) -> ImportError:
-    if sys.platform == "win32" and (absent := _NOT_ON_WINDOWS.intersection(libraries)):
+    absent = ", ".join(sorted(_COMPILED.intersection(libraries)))
+    convert = "Convert the genotypes with plink2 --make-bed or --export bgen-1.2"
+    if absent and sys.platform == "win32":
         return ImportError(
-            f"This needs {', '.join(absent)}, which has no build for Windows. Convert the "
-            "genotypes with plink2 --make-bed or --export bgen-1.2, or work in WSL."
+            f"This needs {absent}, which has no build for Windows. {convert}, or work in WSL."
+        )
+    if absent and sys.version_info >= (3, 15):
+        return ImportError(
+            f"This needs {absent}, which the extras leave out from Python 3.15 on. {convert}, use "
+            f"Python 3.14, or try: pip install {absent.replace(',', '')}"
         )
     extras = ",".join(sorted({_EXTRAS[library] for library in libraries}))
     names = ", ".join(libraries).replace("backports", "backports.zstd")

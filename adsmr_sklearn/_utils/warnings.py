@@ -12,7 +12,7 @@ class ScreeningWarning(UserWarning):
 
 
 class InflationWarning(ScreeningWarning):
-    """The bulk of the p-values is too small: confounding, or dense signal."""
+    """Even the median p-value is too small: the study is confounded, or many features matter."""
 
 
 def warn(message: str, category: type[Warning] = ScreeningWarning) -> None:

@@ -19,7 +19,7 @@ class RecallDisplay(Display):
     result : ScreeningResult
         What to show. It must hold null draws.
     min_strength : "auto" or float, optional
-        The mean |z| from which a feature counts as a signal.
+        The mean ``|z|`` from which a feature counts as a signal.
     confidence : float, optional
         That of the lower bound. Both default to the recall rule's, or else to "auto" and 0.9.
 

@@ -108,7 +108,7 @@ def test_depth_that_goes_with_the_trait(table_with, rng):
     p = out.tsv["P"][5:].dropna()
     assert abs(np.sum(p < 1e-3) - len(p) / 1000) < Z * np.sqrt(len(p) / 1000)
     assert out.tsv["SELECTED"][:5].all()
-    assert "depth goes with the trait" in out.stderr
+    assert "depth differs with the trait" in out.stderr
     assert f"{11_995 - len(p):,} with under" in out.stdout
     assert (
         np.sum(table_with(X[:, :2000], {"y": y}, "--log-cpm", "--min-count", 0).tsv["P"] < 1e-3)

@@ -12,7 +12,7 @@ from adsmr_sklearn._data.block import Block
 from adsmr_sklearn._data.columns import Columns
 from adsmr_sklearn._data.standardise import standardise
 from adsmr_sklearn._engine.runner import Runner
-from adsmr_sklearn._kinship import kinship, krylov, linkage, products
+from adsmr_sklearn._kinship import kinship, krylov, linkage, methods, products
 from adsmr_sklearn._kinship.partial import TOLERANCE
 from adsmr_sklearn.heritability import estimate_heritability
 from benchmarks.related import families, linkage_blocks, polygenic
@@ -73,7 +73,6 @@ def test_against_the_exact_model(rng, kind, share):
     ours, exact = (fit(X, y, covariates, mixed=each) for each in ("iterative", "exact"))
     assert (ours.mixed_method_, exact.mixed_method_) == ("iterative", "exact")
     assert_agree(ours, exact)
-    # One common eigenvalue alone is off by 15% to 40% where linkage is uneven.
     assert np.log(ours.standard_errors_ / exact.standard_errors_).std() < 0.04
     assert_allclose(ours.scores_, z_of(ours) ** 2)
     assert_allclose(ours.pvalues_, stats.f.sf(ours.scores_, 1, 595))
@@ -100,7 +99,7 @@ def test_scattered_linkage_gets_a_warning(rng, monkeypatch, tmp_path):
 @pytest.mark.parametrize(
     "make", [lambda r: families(r, 40, 4, 300), lambda r: linkage_blocks(r, 160, 300)]
 )
-def test_error_rate_and_power(rng, tmp_path, make):
+def test_error_rate_and_power(rng, make):
     X = make(rng)
     options = {"alpha_m": 0.2, "n_permutations": 49, "mixed": "iterative", "min_features": 0}
     found = [fit(X, polygenic(rng, X, 0.5), random_state=i, **options).pi_ > 0 for i in range(100)]
@@ -112,9 +111,9 @@ def test_error_rate_and_power(rng, tmp_path, make):
 
 def test_the_choice_by_size(related, monkeypatch):
     X, y = related
-    assert [kinship.choose_method(True, n) for n in (5000, 5001)] == ["exact", "iterative"]
+    assert [methods.choose_method(True, n) for n in (5000, 5001)] == ["exact", "iterative"]
     assert_identical(fit(X, y, mixed=True), fit(X, y, mixed="exact"))
-    monkeypatch.setattr(kinship, "ITERATIVE_FROM", 400)
+    monkeypatch.setattr(methods, "ITERATIVE_FROM", 400)
     chosen = pickle.loads(pickle.dumps(fit(X, y, mixed=True)))
     assert chosen.mixed_method_ == "iterative"
     assert_identical(chosen, fit(X, y, mixed="iterative", n_jobs=1))
@@ -140,7 +139,7 @@ def test_degenerate_data(related, rng):
     assert_array_equal(ours.result_.rank > 0, exact.result_.rank > 0)
     assert ours.result_.rank[-1] == 1
     assert_agree(
-        *(fit(X[:20, :50] + 0.1 * X[20:40, :50], y[:20], mixed=x) for x in kinship.METHODS)
+        *(fit(X[:20, :50] + 0.1 * X[20:40, :50], y[:20], mixed=x) for x in methods.METHODS)
     )
     with pytest.raises(ValueError, match="no testable feature"):
         fit(np.ones((150, 200)), y[:150], mixed="iterative")
@@ -168,6 +167,9 @@ def test_compiled_standardising(rng, order, coded):
     (z, factors), expected = products.standardised(block, np.float32), standardise(block)
     assert_allclose(z, expected.z, atol=1e-6)
     assert_allclose(factors, expected.factors, rtol=1e-6)
+    vectors = rng.normal(size=(2100, 3))
+    product = products.GramProductJob((2100, 10**6), vectors)([block, block])
+    assert_allclose(product, 2 * expected.z @ (expected.z.T @ vectors), atol=1e-3)
 
 
 @pytest.mark.parametrize("support", [None, np.arange(200)])

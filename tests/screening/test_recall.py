@@ -116,7 +116,7 @@ def test_no_signal():
 
 def test_a_drift_misleads_adsmr_with_a_warning_and_not_the_recall_rule():
     p = signals(340_000, 300, 5.5, scale=1.01)
-    with pytest.warns(ScreeningWarning, match=r"rest on p-values above 0.01. The tail alone gives"):
+    with pytest.warns(ScreeningWarning, match="far too long.*show in p-values under 0.01"):
         assert run(p, "adsmr").support.sum() > 10_000
     assert 270 < run(p).support.sum() < 2500
 

@@ -15,6 +15,7 @@ from ..._engine.runner import Runner
 from ..._files.samples.traits import Trait, describe_covariates
 from ..._joint.holdout import HoldOut, check_joint_model
 from ..._joint.problem import Covariates, Problem
+from ..._kinship.methods import ITERATIVE
 from ..._models.cox import looks_like_survival
 from ..._models.repeats import MEANS, RANDOM, WITHIN
 from ..._screening.policy import RULES, Policy
@@ -138,6 +139,8 @@ def screen_samples(
         coding = "; controls and cases are tested as 0 and 1" * (trait.test == "logistic")
         method = selector.mixed_method_
         notes["Mixed model"] = f"heritability {selector.heritability_:.3f} ({method}){coding}"
+    elif (flags.predict or flags.loci) and inputs.kinship.method == ITERATIVE:
+        notes["Polygenic model"] = "iterative, for this many samples; --mixed exact chooses"
     effects = np.where(result.rank > 0, selector.effects_, np.nan)
     features = features.assign(BETA=effects, SE=selector.standard_errors_)
     if "A1" in features:

@@ -30,7 +30,7 @@ def prepared(
     if flags.log_cpm and (depth := _uneven_depth(X, y, trait.test)):
         least = MIN_COUNT if least is None else least
         warn(
-            f"The samples' depth goes with the trait, over a range of {depth:.1f}-fold. Genes "
+            f"Sequencing depth differs with the trait, by {depth:.1f}-fold. Genes "
             "with few reads then seem to differ"
             + (f", so those with under {least:g} are not tested" if least else "")
             + ". --min-count chooses that limit."

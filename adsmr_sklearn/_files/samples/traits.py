@@ -87,7 +87,7 @@ def _check_labels(
     elif not declared and (units := find_units(labels, where)):
         raise ValueError(f"{units} If they are labels, give {flag}.")
     elif not declared and (lone := find_lone_label(labels, where)):
-        warn(f"{lone} If it is no slip, {flag} confirms the categories.")
+        warn(f"{lone} If it is no typing error, {flag} confirms the categories.")
 
 
 def read_trait(

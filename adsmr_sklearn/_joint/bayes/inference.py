@@ -176,6 +176,6 @@ def _warn_of_disagreement(posteriors: list[Posterior]) -> None:
         warn(
             f"The sampler's chains disagree after {worst.n_sweeps:,} sweeps: R-hat is "
             f"{worst.r_hat:.2f}, and should be under {MAX_R_HAT}. Predictions then vary with the "
-            f"seed, and the division of the variance is unsure. Try {either(*fix)}.",
+            f"seed, and the estimated heritability is unsure. Try {either(*fix)}.",
             ConvergenceWarning,
         )

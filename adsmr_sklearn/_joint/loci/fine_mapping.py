@@ -164,7 +164,8 @@ def _search(problem: Problem, space: Rotated, y: NDArray) -> tuple[_Candidates, 
         room = max(0, limit - len(candidates.features))
         if len(wanted) > room and closeness[wanted[room]] > 0.9:
             warn(
-                f"More features are close to a lead than the {limit:,} that can be loaded, so some "
+                f"More features correlate with a signal than the {limit:,} that can be loaded, so"
+                " some "
                 "credible sets are too small. Merge or drop features that are nearly copies."
             )
         if not wanted[:room].size:
