@@ -43,7 +43,7 @@ def record(name):
     return json.loads((STORED / f"{name}-1.json").read_text())
 
 
-@pytest.mark.parametrize("path", ["surface-1.json", "0.2/surface.json"])
+@pytest.mark.parametrize("path", ["surface-1.json", "0.2/surface.json", "0.3/surface.json"])
 def test_released_names_parameters_and_flags(path):
     today, released = surface(), json.loads((STORED / path).read_text())
     for name, then in released.items():

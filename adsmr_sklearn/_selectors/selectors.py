@@ -121,7 +121,7 @@ class RecallSelector(BaseScreener):
         The chance of keeping that share, at most 0.995.
     min_strength : "auto" or float, default="auto"
         The mean ``|z|`` from which a feature counts as a signal, at least 1. "auto" is 0.3 above
-        the ``|z|`` that ten of m null features exceed. For any test, |z| is that of the same p-value.
+        the value that ten features exceed by chance. For any test, z is that of the same p-value.
     {parameters}
     min_strength_ : float
         The strength that was used.

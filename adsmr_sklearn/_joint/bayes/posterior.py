@@ -53,6 +53,7 @@ def sample_posteriors(
     store: Store, space: Rotated, outcomes: NDArray, listed: NDArray, settings: Settings, bar: Any
 ) -> list[Posterior]:
     """`outcomes` is (k, n). The features `listed` are watched, beside each outcome's own best."""
+    settings = replace(settings, n_jobs=settings.n_jobs or blas_threads())  # before BLAS is held
     with single_threaded_blas():
         origins = np.average(outcomes, axis=1, weights=space.precisions)
         outcomes = outcomes - origins[:, None]
@@ -108,7 +109,7 @@ def _run(groups: list[list[Chain]], settings: Settings, bar: Any) -> None:
                 _correct(chains)
 
     total = settings.n_sweeps or N_SWEEPS
-    with joblib.Parallel(settings.n_jobs or blas_threads(), backend="threading") as parallel:
+    with joblib.Parallel(settings.n_jobs, backend="threading") as parallel:
         rounds(groups, total // 4, True)
         rounds(groups, total - total // 4, False)
         while settings.n_sweeps is None and total < MAX_SWEEPS:
