@@ -45,7 +45,14 @@ def files(cohort, tmp_path, monkeypatch, rng):
     pd.DataFrame(patients).to_excel("patients.xlsx", index=False)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem == "tutorial"))
+        for page in PAGES
+        if blocks(page, "python")
+    ],
+)
 def test_python_examples(page, files, request, monkeypatch):
     if page.name == "tutorial.md":  # on a tenth of the variants, for the sake of time
         request.getfixturevalue("hlc")

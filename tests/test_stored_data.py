@@ -5,6 +5,7 @@ CI also runs these tests on the oldest scikit-learn, with no extra.
 
 import json
 import pickle
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -92,7 +93,7 @@ def test_result():
 def test_heritability():
     stored, fresh = load("heritability"), estimate_heritability(*data(), [3, 17])
     assert "selected=" in repr(stored)
-    assert vars(stored) == pytest.approx(vars(fresh), abs=1e-5)
+    assert asdict(stored) == pytest.approx(asdict(fresh), abs=1e-5)
 
 
 def test_displays():

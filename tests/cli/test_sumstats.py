@@ -128,6 +128,7 @@ def test_faults(adsmr, text, message):
 
 
 @pytest.mark.parametrize("column", ["P", "LOG10P", "Z"])
+@pytest.mark.slow
 def test_rounding_invents_no_signal(adsmr, rng, column):
     z = rng.normal(size=200_000) + 8 * (np.arange(200_000) < 10)
     p = 2 * stats.norm.sf(np.abs(z))

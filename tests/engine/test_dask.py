@@ -65,6 +65,7 @@ def test_a_killed_worker_changes_nothing(client, wide, tmp_path, monkeypatch):
     assert len(set(before) & set(client.nthreads())) == 1
 
 
+@pytest.mark.slow
 def test_relationships_and_components_on_a_cluster(client, wide, tmp_path, monkeypatch):
     G, y = read_plink(write_bed(tmp_path / "x", wide[0][:, :20_000])), wide[1]
     monkeypatch.setattr(background, "EXACT_MAX_SAMPLES", 0)  # so that components take passes
@@ -78,6 +79,7 @@ def test_relationships_and_components_on_a_cluster(client, wide, tmp_path, monke
 
 
 @pytest.mark.usefixtures("low_rank")
+@pytest.mark.slow
 def test_the_iterative_model_on_a_cluster(client, rng, tmp_path):
     X = families(rng, 40, 5, 2500)
     G, y = read_plink(write_bed(tmp_path / "x", X)), polygenic(rng, X, 0.5)
@@ -87,6 +89,7 @@ def test_the_iterative_model_on_a_cluster(client, rng, tmp_path):
         assert_identical(fit(G, y, mixed="iterative"), local)
 
 
+@pytest.mark.slow
 def test_arrays_and_searches_on_a_cluster(client, wide, gwas, monkeypatch):
     X, y = wide
     expected = fit(X, y)

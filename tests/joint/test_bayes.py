@@ -91,6 +91,7 @@ def enumerated(X, y, covariate, precisions):
 
 
 @pytest.mark.parametrize("n_watched", [5, 2])
+@pytest.mark.slow
 def test_inclusion_probabilities_equal_the_exact_ones(rng, monkeypatch, n_watched):
     X, age = rng.binomial(2, 0.4, (40, 5)), rng.normal(size=40)
     X[:30, 3] = X[:30, 0]
@@ -144,6 +145,7 @@ def test_noise_gives_about_the_mean(rng):
 
 
 @pytest.mark.parametrize("shape", [(100, 600), (25, 6)])
+@pytest.mark.slow
 def test_intervals_cover(rng, shape):
     (n, m), rates = shape, []
     for seed in range(12):

@@ -53,6 +53,7 @@ def test_one_cause_against_its_exact_posterior(rng, monkeypatch):
     assert_allclose([row.effect, row.variance_share], [plain.slope, plain.rvalue**2], rtol=0.03)
 
 
+@pytest.mark.slow
 def test_sets_hold_causes_among_relatives(rng):
     X, held, n_found = linked(rng, families(rng, 30, 10, 120)), [], 0
     for _ in range(30):

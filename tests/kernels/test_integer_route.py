@@ -114,6 +114,7 @@ def test_c_m_is_within_two_percent_of_the_unrounded_null(taken, monkeypatch, rng
     assert ours.c_m_ == pytest.approx(fit(X, y, covariates, n_permutations=1000).c_m_, rel=0.02)
 
 
+@pytest.mark.slow
 def test_error_rate_with_a_skewed_trait_rare_variants_and_holes(taken, rng):
     found = []
     for seed in range(400):

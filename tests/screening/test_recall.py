@@ -30,6 +30,7 @@ def assert_at_most(events, rate):
 @pytest.mark.parametrize(
     "cell", [("two_factor", 0.1, "3.5"), ("blocks_50", 0.1, "3.5, together")], ids=str
 )
+@pytest.mark.slow
 def test_the_promise_where_noise_is_shared(cell):
     runs = recall.simulate(*cell, 60)
     for failures, level in zip(runs.T, recall.LEVELS, strict=False):
@@ -38,6 +39,7 @@ def test_the_promise_where_noise_is_shared(cell):
 
 
 @pytest.mark.parametrize(("design", "share"), [("two_factor", 0.02), ("blocks_200", 0.02)])
+@pytest.mark.slow
 def test_the_promise_at_its_own_floor(design, share):
     """The cells that fail most, at the level that fails most."""
     data = make_statistics(
@@ -52,6 +54,7 @@ def test_the_promise_at_its_own_floor(design, share):
     assert_at_most(failed, 0.2)
 
 
+@pytest.mark.slow
 def test_the_promise_for_several_classes():
     failed, kept, n_strong = next(recall_planted.classes(range(1), 1000)).T
     assert_at_most(failed, 0.1)
