@@ -60,10 +60,8 @@ class PartialSpectrum(Spectrum):
     ) -> "PartialSpectrum":
         """Start from the leading vectors, for `outcomes` (k, n) and `fixed` effects (n, q)."""
         with single_threaded_blas():
-            fixed, outcomes = (
-                orthonormal(operator.scaling.apply(fixed.T)),
-                operator.scaling.apply(outcomes),
-            )
+            fixed = orthonormal(operator.scaling.apply(fixed.T))
+            outcomes = operator.scaling.apply(outcomes)
             outcomes = outcomes / np.abs(outcomes).max(axis=1, keepdims=True).clip(1e-300)
             outcomes -= outcomes @ fixed.T @ fixed
             start = top.extended(np.vstack([fixed, outcomes]), operator.product, "Solving")

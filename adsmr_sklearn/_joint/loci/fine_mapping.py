@@ -1,5 +1,6 @@
 """From a `Problem` to its credible sets: which features to load, and what to make of the fit."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -125,14 +126,14 @@ def _settled_search(
         chances = np.max([np.zeros(len(candidates.z)), *(e.chances for e in _sharp(fit))], axis=0)
         chances[np.isin(candidates.first, solved)] = 0
         if space.spectrum.is_full or chances.max() < (0.2 if solved.size else 0.01):
-            break
+            return candidates, fit, factors
         rows = np.argsort(-chances, kind="stable")[: min(_MAX_SOLVES, np.sum(chances >= 0.01))]
         residuals = y - sum(effect.fitted for effect in fit.effects)
         space, (y, *_) = space.refined(np.array([y, residuals]))
         z = space.rotate(load(problem.screened, candidates.first[rows]))
         space, (y, *_) = space.refined(np.vstack([y, z]), space.h2[fit.level], 0.03)
         solved = np.append(solved, candidates.first[rows])
-    return candidates, fit, factors
+    return candidates, replace(fit, converged=False), factors
 
 
 def _search(problem: Problem, space: Rotated, y: NDArray) -> tuple[_Candidates, Fit, NDArray]:
