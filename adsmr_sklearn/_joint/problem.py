@@ -11,6 +11,7 @@ from .._data.encoding import Encoding
 from .._data.standardise import standardise
 from .._data.subjects import first_rows
 from .._data.variables import as_variables
+from .._engine.threads import single_threaded_blas
 from .._kinship.spectrum import Spectrum
 from .._models.design import RANK_TOLERANCE
 from .._models.repeats import MEANS
@@ -61,11 +62,12 @@ class Problem:
             variances, components = self.kinship.components(selector.n_pcs)
         self.loadings = components / variances  # Z' times these gives the columns' weights
         values = np.column_stack([inputs.pooled(covariates.values), components])
-        z, self._origin, factors = standardise(Block(values, np.arange(values.shape[1])))
-        _, lengths, axes = np.linalg.svd(z / np.sqrt(len(z)), full_matrices=False)
-        real = lengths > RANK_TOLERANCE
-        self._to_basis = factors[:, None] * axes[real].T / lengths[real]
-        self.fixed = self.in_basis(values)
+        with single_threaded_blas():
+            z, self._origin, factors = standardise(Block(values, np.arange(values.shape[1])))
+            _, lengths, axes = np.linalg.svd(z / np.sqrt(len(z)), full_matrices=False)
+            real = lengths > RANK_TOLERANCE
+            self._to_basis = factors[:, None] * axes[real].T / lengths[real]
+            self.fixed = self.in_basis(values)
 
     @cached_property
     def spectrum(self) -> Spectrum:

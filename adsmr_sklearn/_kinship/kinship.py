@@ -83,7 +83,7 @@ class Kinship:
         """Make the parts of a partial spectrum that serve any outcome."""
         # No closure holds `self`, or a cycle would keep the large arrays from being freed.
         plain, (diagonal, m) = Kinship(self.columns, self.runner), self.diagonal
-        trace, n = float(diagonal @ precisions), int(np.count_nonzero(precisions))
+        trace, n = float(np.sum(diagonal * precisions)), int(np.count_nonzero(precisions))
         scaling = Scaling(precisions)
 
         def product(rows: NDArray, label: str) -> NDArray:

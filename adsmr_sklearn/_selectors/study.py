@@ -1,6 +1,5 @@
 """From the user's y and covariates to a `Scan` of X."""
 
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from .._data.columns import Columns
 from .._engine.cache import Arrays
 from .._engine.scan import Plan, Scan, run_scan
+from .._engine.threads import single_threaded_blas
 from .._kernels.custom import make_custom_plan
 from .._kernels.product import ProductPlan, make_product_plan
 from .._kinship.kinship import Kinship
@@ -49,9 +49,10 @@ class Study:
             with kinship.algebra():
                 spectrum = subject_spectrum(design.subjects)
         elif self.target.mixed:
-            plain = fit_null_model(self.target, design)
+            with single_threaded_blas():
+                plain = fit_null_model(self.target, design)
             spectrum = kinship.spectrum_for(plain.targets.T, plain.basis)
-        with kinship.algebra() if spectrum else nullcontext():
+        with kinship.algebra() if spectrum else single_threaded_blas():
             plan = self._plan(design, spectrum, columns)
         scan = run_scan(columns, plan, design, kinship.runner, MissingnessTest.of(self.target))
         if isinstance(spectrum, PartialSpectrum) and isinstance(plan, ProductPlan):

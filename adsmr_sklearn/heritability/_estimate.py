@@ -117,7 +117,9 @@ def estimate_heritability(
         design.check_degrees_of_freedom(n_pcs + 4)
         components = Kinship(columns, Runner()).components(n_pcs)[1]
         design = design.with_term("principal components", components)
-    model = fit_null_model(make_target(read_y(y, n_samples), n_samples, "linear", False), design)
+    target = make_target(read_y(y, n_samples), n_samples, "linear", False)
+    with single_threaded_blas():
+        model = fit_null_model(target, design)
     design.check_degrees_of_freedom(model.basis.shape[1] + 3)
     warn_of_misalignment(X=X, y=y, covariates=covariates)
     masks = [np.ones(columns.shape[1], bool)]

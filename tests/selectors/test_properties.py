@@ -10,9 +10,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.feature_selection import f_regression
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from adsmr_sklearn import AdSMRSelector
 from adsmr_sklearn._engine import runner as engine
 from adsmr_sklearn._engine.threads import blas_threads, single_threaded_blas
 from adsmr_sklearn._screening.evidence import order_by
+from adsmr_sklearn.datasets import make_gwas
 
 from ..helpers import assert_identical, fit
 
@@ -97,6 +99,18 @@ def test_workers_change_no_result_of_a_score_function(rng):
     X, y = rng.normal(size=(20_000, 300)), rng.normal(size=20_000)
     options = {"score_func": f_regression, "n_permutations": 5}
     assert_identical(fit(X, y, n_jobs=2, **options), fit(X, y, n_jobs=1, **options))
+
+
+@pytest.mark.parametrize("options", [{}, {"n_pcs": 2}, {"mixed": True}])
+def test_the_threads_of_blas_change_no_result(options, rng):
+    # OpenBLAS splits a sum between its threads from 10,000 terms on. Dask leaves it only one.
+    X, y, _ = make_gwas(30_000, 60, random_state=0)
+    covariates, fits = rng.normal(size=(len(y), 12)), []
+    for n_threads in 1, 2:
+        selector = AdSMRSelector(n_permutations=19, random_state=0, **options)
+        with threadpool_limits(n_threads):
+            fits.append(selector.fit(X, y, covariates=covariates))
+    assert_identical(*fits)
 
 
 def test_default_n_jobs_takes_the_cores_of_blas(wide, monkeypatch):
