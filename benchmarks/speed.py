@@ -138,19 +138,28 @@ def measure(name: str) -> dict:
         return json.loads(
             subprocess.check_output([sys.executable, "-m", "benchmarks.speed_cases", name])
         )
-    words = [sys.executable if x == "python" else x for x in shlex.split(COMMANDS[name])]
+    return timed(COMMANDS[name], M / SLICE * B / 100 if name == "plink_linear" else 1)
+
+
+def timed(command: str, scale: float = 1) -> dict:
+    words = [sys.executable if x == "python" else x for x in shlex.split(command)]
     start = time.perf_counter()
     process = subprocess.Popen(
         words, cwd=FOLDER, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
     _, status, usage = os.wait4(process.pid, 0)
     if status:
-        raise SystemExit(f"Failed in {FOLDER}: {COMMANDS[name]}")
-    scale = M / SLICE * B / 100 if name == "plink_linear" else 1
+        raise SystemExit(f"Failed in {FOLDER}: {command}")
     seconds = (time.perf_counter() - start) * scale
     # A child starts from our own peak, so a figure near it says nothing.
     known = usage.ru_maxrss > 1.1 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {"seconds": seconds, "memory": usage.ru_maxrss * 1024e-6 if known else np.nan}
+
+
+def prepare() -> None:
+    if not READY.exists():  # in a child, or our own peak memory would pass to the cases
+        subprocess.run([sys.executable, "-m", "benchmarks.speed_data"], check=True)
+    compileall.compile_dir(ROOT / "adsmr_sklearn", quiet=1)  # as an installation does
 
 
 def with_bare(names: list[str]) -> Iterator[str]:
@@ -202,9 +211,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--only", nargs="+", help="print the raw figures of these cases")
     flags = parser.parse_args()
-    if not READY.exists():  # in a child, or our own peak memory would pass to the cases
-        subprocess.run([sys.executable, "-m", "benchmarks.speed_data"], check=True)
-    compileall.compile_dir(ROOT / "adsmr_sklearn", quiet=1)  # as an installation does
+    prepare()
     print_machine()
     runs = []
     for name in flags.only or with_bare(schedule(flags.rounds)):

@@ -43,10 +43,10 @@ def _write(name: str, X: NDArray, y: NDArray, copies: int = 1) -> None:
     body = path.read_bytes()[3:]
     with open(path, "ab") as file:
         file.writelines([body] * (copies - 1))
-    _write_bim(name, n_variants)
+    write_bim(name, n_variants)
 
 
-def _write_bim(name: str, n_variants: int) -> None:
+def write_bim(name: str, n_variants: int) -> None:
     with open(FOLDER / f"{name}.bim", "w") as file:
         file.writelines(
             f"{1 + 22 * j // n_variants}\trs{j}\t0\t{50 * j + 1}\tA\tG\n" for j in range(n_variants)
@@ -66,7 +66,7 @@ def _write_large() -> None:
                 file.write((FOLDER / "part.bed").read_bytes()[3 if seed else 0 :])
     y = genetic / genetic.std() + np.random.default_rng(5).normal(size=n_samples)
     for name, size in sizes.items():
-        _write_bim(name, n_variants)
+        write_bim(name, n_variants)
         lines = (f"0 s{i} 0 0 1 {value:.6f}\n" for i, value in enumerate(y[:size]))
         (FOLDER / f"{name}.fam").write_text("".join(lines))
 
