@@ -63,6 +63,7 @@ def test_python_examples(page, files, request, monkeypatch):
     assert any(hasattr(value, "support_") for value in run_page(page).values())
 
 
+@pytest.mark.slow
 def test_shell_examples(files):
     run("plink2", "--bfile", "study", "--glm", "allow-no-covars", "--out", "x")
     run("plink2", "--bfile", "study", "--export", "vcf", "bgz", "id-paste=iid", "--out", "chr1")

@@ -84,6 +84,7 @@ def test_matrices(adsmr, study, kind):
         assert "--pheno SHEET" in adsmr("table", "m", "--target", "Y", fails=True)
 
 
+@pytest.mark.slow
 def test_a_real_matrix_against_the_clean_table(adsmr):
     need("apt-get")
     X, sheet = real_data.leukaemia()

@@ -179,6 +179,7 @@ def test_the_held_out_score_of_noise_is_not_inflated(gwas_with, rng):
     assert out.json["lasso"]["score"] < 0.2  # screening all samples first gives about 0.5
 
 
+@pytest.mark.slow
 def test_scheduler(gwas_with, cohort):
     expected = gwas_with(cohort[2])
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}

@@ -39,6 +39,7 @@ def test_the_report_opens_cleanly_in_a_browser(gwas_with, cohort):
     assert [request for request in requests if not request.startswith("data:")] == [url]
 
 
+@pytest.mark.slow
 def test_demo(adsmr):
     out = adsmr("demo")
     assert all(word in out.stdout for word in ("alpha_m", "Causal SNPs found", "Held-out R²"))

@@ -34,6 +34,7 @@ def wide():
 
 
 @pytest.mark.parametrize("large", [0, np.inf])
+@pytest.mark.slow
 def test_workers_read_their_own_blocks(client, wide, tmp_path, monkeypatch, large):
     monkeypatch.setattr("adsmr_sklearn._kernels.product.LARGE", large)
     G, y = read_plink(write_bed(tmp_path / "x", wide[0])), wide[1]

@@ -99,6 +99,7 @@ def test_a_damaged_entry_is_computed_again(gwas, tmp_path, scans, damage):
     assert len(scans) == 2
 
 
+@pytest.mark.slow
 def test_parallel_folds_share_a_folder(gwas, tmp_path):
     def scores(memory, n_jobs):
         selector = AdSMRSelector(n_permutations=99, random_state=0, memory=memory)

@@ -290,6 +290,7 @@ def test_chains_that_disagree_run_on_and_then_warn(gwas, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("make", [regressor, classifier])
+@pytest.mark.slow
 def test_searches(gwas, make):
     pipeline = make_pipeline(StandardScaler(), make(40))
     grid = {f"{pipeline.steps[1][0]}__selector__alpha_m": [0.1, 0.5]}

@@ -181,6 +181,7 @@ def test_a_faulty_kernel_falls_back(taken, gwas, monkeypatch):
     assert taken == [True]
 
 
+@pytest.mark.slow
 def test_processes(taken):
     X, y, _ = make_gwas(1100, 1500, random_state=0)  # large enough for joblib to map the arrays
     with joblib.parallel_config(backend="loky"):
