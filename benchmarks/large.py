@@ -7,7 +7,7 @@ from distributed import LocalCluster
 
 from .reporting import print_machine, print_table
 from .speed import ADSMR, prepare, timed
-from .speed_data import FOLDER, LARGE, write_bim
+from .speed_data import FOLDER, LARGE, repeat_variants
 
 COPIES = 16
 
@@ -18,14 +18,9 @@ def mixed(name: str, out: str, workers: str = "--threads 2") -> dict:
 
 def write_long() -> None:
     """Write the variants of `large_tenth` many times over, as `long`."""
-    source = FOLDER / "large_tenth.bed"
-    shutil.copy(source, FOLDER / "long.bed")
-    shutil.copy(source.with_suffix(".fam"), FOLDER / "long.fam")
-    with open(source, "rb") as part, open(FOLDER / "long.bed", "ab") as whole:
-        for _ in range(COPIES - 1):
-            part.seek(3)  # past the format's magic bytes
-            shutil.copyfileobj(part, whole)
-    write_bim("long", COPIES * LARGE[1])
+    for suffix in "bed", "fam":
+        shutil.copy(FOLDER / f"large_tenth.{suffix}", FOLDER / f"long.{suffix}")
+    repeat_variants("long", LARGE[1], COPIES)
 
 
 def main() -> None:

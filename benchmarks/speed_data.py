@@ -34,19 +34,24 @@ def holes(X: NDArray) -> NDArray:
 
 def _write(name: str, X: NDArray, y: NDArray, copies: int = 1) -> None:
     """Write PLINK files that hold the variants of X `copies` times over."""
-    path, n_variants = FOLDER / f"{name}.bed", X.shape[1] * copies
     to_bed(
-        path,
+        FOLDER / f"{name}.bed",
         np.ascontiguousarray(X),
         properties={"pheno": y.astype(str), "sex": np.ones(len(y), int)},
     )
+    repeat_variants(name, X.shape[1], copies)
+
+
+def repeat_variants(name: str, n_variants: int, copies: int) -> None:
+    """Make a bed file hold its variants `copies` times over, and write its bim file."""
+    path = FOLDER / f"{name}.bed"
     body = path.read_bytes()[3:]
     with open(path, "ab") as file:
         file.writelines([body] * (copies - 1))
-    write_bim(name, n_variants)
+    _write_bim(name, n_variants * copies)
 
 
-def write_bim(name: str, n_variants: int) -> None:
+def _write_bim(name: str, n_variants: int) -> None:
     with open(FOLDER / f"{name}.bim", "w") as file:
         file.writelines(
             f"{1 + 22 * j // n_variants}\trs{j}\t0\t{50 * j + 1}\tA\tG\n" for j in range(n_variants)
@@ -66,7 +71,7 @@ def _write_large() -> None:
                 file.write((FOLDER / "part.bed").read_bytes()[3 if seed else 0 :])
     y = genetic / genetic.std() + np.random.default_rng(5).normal(size=n_samples)
     for name, size in sizes.items():
-        write_bim(name, n_variants)
+        _write_bim(name, n_variants)
         lines = (f"0 s{i} 0 0 1 {value:.6f}\n" for i, value in enumerate(y[:size]))
         (FOLDER / f"{name}.fam").write_text("".join(lines))
 

@@ -83,6 +83,7 @@ class Kinship:
         """Make the parts of a partial spectrum that serve any outcome."""
         # No closure holds `self`, or a cycle would keep the large arrays from being freed.
         plain, (diagonal, m) = Kinship(self.columns, self.runner), self.diagonal
+        # Not by `@`, whose rounding would depend on the threads of BLAS.
         trace, n = float(np.sum(diagonal * precisions)), int(np.count_nonzero(precisions))
         scaling = Scaling(precisions)
 
