@@ -2,7 +2,7 @@ PYTHON ?= python3
 # Idle BLAS threads would otherwise spin on the cores of the other test workers.
 PYTEST = OPENBLAS_THREAD_TIMEOUT=4 .venv/bin/pytest -q -rs -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow lint docs
+.PHONY: demo test test-slow coverage lint docs
 
 demo: .venv-demo/ready
 	.venv-demo/bin/adsmr demo --seed 0
@@ -11,7 +11,10 @@ test: .venv/ready
 	$(PYTEST) -m "not slow"
 
 test-slow: .venv/ready
-	$(PYTEST) -m slow
+	$(PYTEST) -m slow --timeout 600
+
+coverage: .venv/ready
+	$(PYTEST) -m "not slow" --timeout 600 --cov --cov-report term:skip-covered --cov-fail-under 85
 
 lint: .venv/ready
 	.venv/bin/ruff check .

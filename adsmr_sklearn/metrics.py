@@ -22,21 +22,20 @@ __all__ = [
     "signal_missing_rate",
 ]
 
-_ONE = """Parameters
+_documented = fill_docs(
+    one="""Parameters
     ----------
     truth, selected : mask or positions
         The signals, and the selection.
-
-    Returns
-    -------
-    float"""
-_SEVERAL = """Parameters
+    {returns}""",
+    several="""Parameters
     ----------
     truth : mask or positions, or a sequence of them
         The signals of all replications, or of each.
     selections : sequence of masks or positions
-        The selection of each replication."""
-_documented = fill_docs({"one": _ONE, "several": _SEVERAL})
+        The selection of each replication.""",
+    returns="\nReturns\n-------\nfloat",
+)
 
 
 @_documented
@@ -82,10 +81,7 @@ def signal_missing_rate(truth: Any, selections: Any, epsilon: float = 0.1) -> fl
     {several}
     epsilon : float, default=0.1
         The share that may be missed.
-
-    Returns
-    -------
-    float
+    {returns}
     """
     check_fraction("epsilon", epsilon)
     return float(np.mean(_missed(truth, selections) > epsilon))
@@ -96,10 +92,7 @@ def missed_discovery_rate(truth: Any, selections: Any) -> float:
     """Return MDR: the mean share of the signals that a replication misses.
 
     {several}
-
-    Returns
-    -------
-    float
+    {returns}
     """
     return float(_missed(truth, selections).mean())
 
@@ -113,10 +106,7 @@ def false_nondiscovery_rate(truth: Any, selections: Any, n_features: int | None 
     {several}
     n_features : int, optional
         The number of features. Needed when there is no mask to take it from.
-
-    Returns
-    -------
-    float
+    {returns}
     """
     if n_features is not None:
         check_integer("n_features", n_features, 1)

@@ -16,7 +16,7 @@ from adsmr_sklearn import ScreeningResult, ScreeningWarning, metrics, screen
 from adsmr_sklearn._screening.null import null_from_pvalues
 from adsmr_sklearn._screening.policy import Policy
 from adsmr_sklearn._screening.screen import screen_logarithms
-from adsmr_sklearn._screening.tally import MAX_LEADERS, sharing_of_draws
+from adsmr_sklearn._screening.tally import MAX_TOP, sharing_of_draws
 from adsmr_sklearn.datasets import make_statistics
 
 from .real_data import CACHE
@@ -56,7 +56,7 @@ def recall_rule(null_pvalues: NDArray) -> Callable[[NDArray], ScreeningResult]:
     null = null_from_pvalues(null_pvalues)
 
     def run(p: NDArray) -> ScreeningResult:
-        sharing = sharing_of_draws(null_pvalues[:, np.argsort(p)[:MAX_LEADERS]])
+        sharing = sharing_of_draws(null_pvalues[:, np.argsort(p)[:MAX_TOP]])
         policy = Policy("recall", 0.9)
         return screen_logarithms(-np.log10(p), None, policy, replace(null, sharing=sharing))
 

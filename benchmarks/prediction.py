@@ -40,7 +40,7 @@ def _bayes(X: NDArray, y: NDArray, new: NDArray) -> NDArray:
 
 
 def _watching_all(X: NDArray, y: NDArray, new: NDArray) -> NDArray:
-    with mock.patch.object(posterior, "first_watched", return_value=[np.arange(X.shape[1])]):
+    with mock.patch.object(posterior, "first_working_sets", return_value=[np.arange(X.shape[1])]):
         return _bayes(X, y, new)
 
 

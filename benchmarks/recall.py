@@ -14,7 +14,7 @@ from scipy import special
 from adsmr_sklearn import screen
 from adsmr_sklearn._screening.null import null_from_pvalues
 from adsmr_sklearn._screening.recall import Recalls, resolve_strength, shortest
-from adsmr_sklearn._screening.tally import MAX_LEADERS, sharing_of_draws
+from adsmr_sklearn._screening.tally import MAX_TOP, sharing_of_draws
 from adsmr_sklearn.datasets import make_statistics
 
 from .paper import DESIGNS
@@ -61,7 +61,7 @@ def simulate(design: str, share: float, setting: str, n_runs: int, batch: int = 
         order = np.argsort(-np.abs(z))
         ranked, sharing = (
             two_sided(z[order]),
-            sharing_of_draws(data.null_pvalues[:, order[:MAX_LEADERS]]),
+            sharing_of_draws(data.null_pvalues[:, order[:MAX_TOP]]),
         )
         tally = replace(null, sharing=sharing).tally(ranked, False)
         outcomes.append(judge(truth[order], Recalls(tally, ranked, floor).lower_bound))

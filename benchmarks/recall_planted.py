@@ -53,8 +53,8 @@ def _scan(columns: Columns, y: NDArray, kinship: Kinship, mixed: bool, seed: int
     return rank_features(study.scan(columns, kinship), "permutation", True)
 
 
-def _cut(heights: NDArray, null: Null) -> ScreeningResult:
-    return screen_logarithms(heights, None, POLICY, null)
+def _cut(neg_log10: NDArray, null: Null) -> ScreeningResult:
+    return screen_logarithms(neg_log10, None, POLICY, null)
 
 
 def mice(seeds: range) -> Iterator[NDArray]:
@@ -87,9 +87,9 @@ def humans(seeds: range) -> Iterator[NDArray]:
         traits = 0.7**0.5 * planted + 0.3**0.5 * rng.normal(size=(REPEATS, n))
         for r in (traits / traits.std(axis=1, keepdims=True) / n).astype(np.float32) @ Z:
             t = np.abs(r, dtype=float) * np.sqrt((n - 2) / (1 - r**2))
-            heights = -np.log10(2 * special.stdtr(n - 2, -t))
-            sharing = shared_noise(columns, heights, make_design(n).basis())
-            results.append(_cut(heights, replace(null, sharing=sharing)))
+            neg_log10 = -np.log10(2 * special.stdtr(n - 2, -t))
+            sharing = shared_noise(columns, neg_log10, make_design(n).basis())
+            results.append(_cut(neg_log10, replace(null, sharing=sharing)))
         yield outcomes(results, causes)
 
 

@@ -42,6 +42,7 @@ def assert_rate(events, expected):
 
 def need(program):
     """Skip without an outside program, except in CI, which must install it."""
+    assert not os.environ.get("IN_QUICK_TEST"), f"A test that needs {program} must be marked slow."
     if not shutil.which(program):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not installed")
     return shutil.which(program)

@@ -50,7 +50,7 @@ def files(cohort, tmp_path, monkeypatch, rng):
     [
         pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem == "tutorial"))
         for page in PAGES
-        if blocks(page, "python")
+        if blocks(page, "python") and page.stem != "contributing"  # test_extending.py runs that
     ],
 )
 def test_python_examples(page, files, request, monkeypatch):

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .._files.sumstats.programs import ROLES
-from .._screening.policy import CALIBRATIONS, RULES
+from .._screening.policy import CALIBRATIONS
+from .._screening.rules import RULES
 from .._utils.checks import MAX_PERMUTATIONS
 from .._version import __version__
 
@@ -82,7 +83,9 @@ def _add_shared(parser: argparse.ArgumentParser, out: str, min_features: int) ->
     add("--method", type=str.lower, choices=list(RULES), default="adsmr", help="default: adsmr")
     chance = "chance of estimating signal in noise; default: 1/sqrt(log m)"
     add("--alpha-m", type=_LEVEL, help=chance)
-    add("--alpha", type=_LEVEL, help="level of cvsmr (0.1), mdr (1/log m) or bh (0.05)")
+    takers = (rule for rule in RULES.values() if rule.level_name == "alpha")
+    levels = ", ".join(f"{rule.name} ({rule.default_level or '1/log m'})" for rule in takers)
+    add("--alpha", type=_LEVEL, help=f"level of {levels}")
     add("--beta", type=_LEVEL, help="share of signals that fnc may miss; default: 0.1")
     add("--recall", type=_LEVEL, help="share of signals that recall keeps; default: 0.9")
     add("--confidence", type=_LEVEL, help="chance that it does; default: 0.9")
@@ -124,6 +127,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("model").add_argument
     kinds = ("auto", "quantitative", "case-control", "classes")
     add("--trait", choices=kinds, default="auto", help="in case-control, 0 beside 1 and 2 is NA")
+    add("--score-func", metavar="TEST", help="the marginal test; default: that of the trait's kind")
     add("--case", metavar="LABEL", help="the label of a case, or of an event")
     add("--time", metavar="COLUMN", help="the time of follow-up, for the Cox test")
     add("--event", metavar="COLUMN", help="whether it ended in the event")

@@ -21,12 +21,22 @@ def _bare(name: str) -> str:
     return str(int(name)) if name.isdecimal() else _SYNONYMS.get(name, name)
 
 
+def _numbers(n_autosomes: int) -> dict[str, str]:
+    numbers = {name: str(number) for number, name in enumerate(_LETTERS, n_autosomes + 1)}
+    return numbers | dict.fromkeys(["PAR1", "PAR2"], numbers["XY"])
+
+
+def sort_key(name: str) -> tuple[float, str]:
+    """Put the numbers first, then PLINK's letters, and then all other names."""
+    bare = _bare(name)
+    return float(bare if bare.isdecimal() else _numbers(ALL_NUMBERS).get(bare, "inf")), bare
+
+
 def guess_autosomes(chromosomes: Iterable[str]) -> int:
     """A species with a chromosome past 26 is no human, and all its numbers are autosomes."""
     names = map(_bare, pd.unique(np.asarray(chromosomes, dtype=object)))
-    return (
-        ALL_NUMBERS if any(name.isdecimal() and int(name) > HUMAN + 4 for name in names) else HUMAN
-    )
+    last = max((int(name) for name in names if name.isdecimal()), default=0)
+    return ALL_NUMBERS if last > HUMAN + 4 else HUMAN
 
 
 def standard_names(chromosomes: Iterable[str], n_autosomes: int | None = None) -> NDArray:
@@ -44,8 +54,7 @@ def is_autosome(names: NDArray) -> NDArray:
 def named(names: NDArray, wanted: Iterable[str], n_autosomes: int | None) -> NDArray:
     """Mark the standard `names` that are `wanted`, by name or by a range such as 1-22."""
     n_autosomes = n_autosomes or guess_autosomes(names)
-    numbers = {name: str(number) for number, name in enumerate(_LETTERS, n_autosomes + 1)}
-    numbers["PAR1"] = numbers["PAR2"] = numbers["XY"]
+    numbers = _numbers(n_autosomes)
     listed: list[str] = []
     for word in wanted:
         numbered = "-".join(numbers.get(end, end) for end in map(_bare, word.split("-")))

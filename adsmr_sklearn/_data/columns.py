@@ -32,9 +32,7 @@ class Columns:
     positions: NDArray
     labels: NDArray
     rows: NDArray | None = None  # if not all; they are picked from each block as it is read
-    subjects: NDArray | None = (
-        None  # for all rows of the matrix; each is read as its subject's mean
-    )
+    subjects: NDArray | None = None  # of all rows; each is read as its subject's mean
 
     @classmethod
     def of(cls, X: Any) -> "Columns":
@@ -47,9 +45,8 @@ class Columns:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return int(self.matrix.shape[0] if self.rows is None else len(self.rows)), len(
-            self.positions
-        )
+        n_samples = self.matrix.shape[0] if self.rows is None else len(self.rows)
+        return int(n_samples), len(self.positions)
 
     @property
     def bytes_per_value(self) -> int:
@@ -60,21 +57,17 @@ class Columns:
             return self.matrix._itemsize
         return 1 if isinstance(self.matrix, np.ndarray) and self.matrix.dtype != object else 4
 
-    def background(self) -> "Columns":
+    def for_kinship(self) -> "Columns":
         """Return the columns that components and relationships are to come from."""
-        other = self.matrix._background() if isinstance(self.matrix, StoredCalls) else None
-        return (
-            self
-            if other is None
-            else replace(Columns.of(other), rows=self.rows, subjects=self.subjects)
-        )
+        if not isinstance(X := self.matrix, StoredCalls) or (other := X._for_kinship()) is None:
+            return self
+        return replace(Columns.of(other), rows=self.rows, subjects=self.subjects)
 
-    def places_in_background(self) -> NDArray:
-        """Return where these columns are among those of `background`, which has them all."""
-        if (background := self.background()) is self:
+    def places_in_kinship(self) -> NDArray:
+        """Return where these columns are among those of `for_kinship`, which has them all."""
+        if (every := self.for_kinship()) is self:
             return np.arange(self.shape[1])
-        own = self.matrix._columns[self.positions]
-        return pd.Index(background.matrix._columns).get_indexer(own)
+        return pd.Index(every.matrix._columns).get_indexer(self.matrix._columns[self.positions])
 
     def with_rows(self, rows: NDArray | None) -> "Columns":
         """Choose among all rows of the matrix."""

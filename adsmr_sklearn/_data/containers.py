@@ -38,7 +38,7 @@ class StoredCalls(ABC):
     def _identity(self) -> tuple[list[Path], tuple]:
         """Return the files; and how they are read, with the rows and columns in view."""
 
-    def _background(self) -> "StoredCalls | None":
+    def _for_kinship(self) -> "StoredCalls | None":
         """Return the variants that describe ancestry and kinship, if they are not these."""
         return None
 

@@ -81,7 +81,7 @@ def match_variants(
     kinds, ambiguous = _agreement(ours.alleles[rows], theirs.alleles[columns])
     grades = np.where(kinds < UNDECIDED, kinds // 2, kinds)  # a swap is as good as none
     other_id = (ours.ids[rows] != theirs.ids[columns]) | (theirs.ids[columns] == ".")
-    shifts *= ours.alleles[rows, 0] != "."  # without alleles, a turn means nothing
+    shifts *= ours.alleles[rows, 0] != "."  # without alleles, the order means nothing
     costs = ((grades * 2 + other_id) * _MAX_CANDIDATES + shifts) * 2 + (kinds % 2)
     order = np.lexsort((costs, rows))
     first = np.diff(rows[order], prepend=-1) > 0
@@ -139,18 +139,18 @@ def _place_codes(ours: Variants, theirs: Variants) -> list[NDArray]:
 
 
 def _join(ours: NDArray, theirs: NDArray) -> NDArray:
-    """Return both places of all pairs of equal codes but -1, and how far they are out of turn.
+    """Return both places of all pairs of equal codes but -1, and how far their occurrences differ.
 
-    Turns count only where both sides have a code equally often.
+    A code's first, second, ... occurrence counts only where both sides have a code equally often.
     """
     order, own = np.argsort(theirs, kind="stable"), np.argsort(ours, kind="stable")
     first, last = (np.searchsorted(theirs[order], ours[own], side) for side in ("left", "right"))
     start, stop = (np.searchsorted(ours[own], ours[own], side) for side in ("left", "right"))
     counts = np.minimum(last - first, _MAX_CANDIDATES) * (ours[own] >= 0)
     ranks = np.repeat(np.arange(len(ours)), counts)
-    turns = np.arange(len(ranks)) - (counts.cumsum() - counts)[ranks]
-    shifts = np.abs(turns - (ranks - start[ranks])) * (stop - start == counts)[ranks]
-    return np.array([own[ranks], order[first[ranks] + turns], shifts])
+    occurrences = np.arange(len(ranks)) - (counts.cumsum() - counts)[ranks]
+    shifts = np.abs(occurrences - (ranks - start[ranks])) * (stop - start == counts)[ranks]
+    return np.array([own[ranks], order[first[ranks] + occurrences], shifts])
 
 
 def _agreement(ours: NDArray, theirs: NDArray) -> tuple[NDArray, NDArray]:

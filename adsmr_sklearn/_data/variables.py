@@ -11,6 +11,9 @@ from .._utils.warnings import warn
 from .containers import column_values, frame_library, from_arrow
 
 Variables = list[tuple[Any, pd.Series]]
+# The kinds of outcome. The first three are the words of --trait.
+QUANTITY, BINARY, CLASSES = "quantitative", "case-control", "classes"
+SURVIVAL, TRAITS = "survival times", "several traits"
 
 
 def as_series(values: Any) -> pd.Series:

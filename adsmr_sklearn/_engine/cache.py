@@ -12,7 +12,6 @@ import numpy as np
 from .._utils.warnings import warn
 
 Arrays = dict[str, Any]
-_NARROW = "narrow "  # marks int32 counts, which are stored in the smallest type that holds them
 
 
 def as_memory(memory: Any) -> Any:
@@ -33,7 +32,7 @@ def stored_pass(key: str, content: Callable[[], bytes] | None) -> bytes:
 def cached(memory: joblib.Memory, key: str, compute: Callable[[], Arrays]) -> Arrays:
     # Absent, damaged, or being cleared by another process: all mean "compute it".
     with suppress(Exception):
-        return _unpack(memory.cache(stored_pass, ignore=["content"])(key, None))
+        return dict(np.load(io.BytesIO(memory.cache(stored_pass, ignore=["content"])(key, None))))
     arrays = compute()
     try:
         memory.cache(stored_pass, ignore=["content"]).call(key, lambda: _pack(arrays))
@@ -45,16 +44,5 @@ def cached(memory: joblib.Memory, key: str, compute: Callable[[], Arrays]) -> Ar
 def _pack(arrays: Arrays) -> bytes:
     # A zip archive has checksums, so a changed bit cannot pass for a result.
     archive = io.BytesIO()
-    counts = {name: a for name, a in arrays.items() if np.result_type(a) == np.int32}
-    narrow = {
-        f"{_NARROW}{name}": a.astype(np.min_scalar_type(a.max())) for name, a in counts.items()
-    }
-    np.savez(archive, **narrow, **{name: a for name, a in arrays.items() if name not in counts})
+    np.savez(archive, **arrays)
     return archive.getvalue()
-
-
-def _unpack(content: bytes) -> Arrays:
-    return {
-        name.removeprefix(_NARROW): a.astype(np.int32) if name.startswith(_NARROW) else a
-        for name, a in np.load(io.BytesIO(content)).items()
-    }

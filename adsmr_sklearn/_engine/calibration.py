@@ -20,7 +20,10 @@ class Calibrated:
 
 
 def rank_features(scan: Scan, calibration: str, by_score: bool) -> tuple[Evidence, Null]:
-    """Rank the testable features by their scores, or else by p-values and then scores."""
+    """Rank the testable features by their scores, or else by p-values and then scores.
+
+    A user's scores need not be comparable across columns; ours are.
+    """
     observed = scan.observed
     tested = np.flatnonzero(observed.testable)
     if by_score:

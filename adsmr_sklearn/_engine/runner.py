@@ -11,11 +11,11 @@ from tqdm import tqdm
 
 from .._data.columns import Columns
 from .._data.fingerprint import fingerprint
+from .._utils.threads import blas_threads, single_threaded_blas
 from .._version import __version__
 from .cache import Arrays, cached
 from .cluster import cluster_outcomes, find_client, on_worker
 from .tasks import Job, build_work, make_task, run_task, split
-from .threads import blas_threads, single_threaded_blas
 
 _THREAD_BYTES = 2**32  # for the tasks that run at once
 

@@ -14,11 +14,11 @@ from .._kernels.observed import Observed
 from .._kernels.product import ProductKernel, ProductPlan
 from .._models.design import Design
 from .._models.missingness import MissingnessTest
+from .._utils.threads import single_threaded_blas
 from .cache import Arrays
 from .runner import Runner
 from .sharing import shared_noise
 from .tasks import Job, Work
-from .threads import single_threaded_blas
 
 Plan = ProductPlan | CustomPlan  # a small, picklable recipe for a kernel, which tests blocks
 

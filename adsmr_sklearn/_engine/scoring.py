@@ -38,10 +38,8 @@ class _SumJob(Job):
             replace(tile, labels=self.names[tile.labels]).check_finite(infinite)
         elif not (tile.coded and raw.min() == MISSING_CALL):
             return x
-        missing, means = (
-            raw == MISSING_CALL if tile.coded else np.isnan(raw),
-            self.means[tile.labels],
-        )
+        missing = raw == MISSING_CALL if tile.coded else np.isnan(raw)
+        means = self.means[tile.labels]
         if np.isnan(means).any():
             own = x.sum(axis=0, where=~missing) / np.maximum(len(x) - missing.sum(axis=0), 1)
             means = np.where(np.isnan(means), own, means)

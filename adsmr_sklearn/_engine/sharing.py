@@ -6,22 +6,22 @@ from numpy.typing import NDArray
 from .._data.columns import Columns
 from .._data.standardise import standardise
 from .._screening.evidence import order_by
-from .._screening.tally import MAX_LEADERS, mean_sharing
+from .._screening.tally import MAX_TOP, mean_sharing
 
 _MAX_VALUES = 2**23
 
 
-def shared_noise(columns: Columns, heights: NDArray, basis: NDArray) -> NDArray:
+def shared_noise(columns: Columns, neg_log10: NDArray, basis: NDArray) -> NDArray:
     """Return `Tally.sharing`, for the columns of the largest -log10 p.
 
     Under permutation, two scores are correlated as their columns are, once the orthonormal
     `basis` of the covariates is projected out. So a few columns tell it, with no further scan.
     """
-    size = min(MAX_LEADERS, len(heights), max(16, _MAX_VALUES // len(basis)))
-    rivals = np.flatnonzero(heights > np.partition(heights, -size)[-size] * (1 - 1e-6))
+    size = min(MAX_TOP, len(neg_log10), max(16, _MAX_VALUES // len(basis)))
+    rivals = np.flatnonzero(neg_log10 > np.partition(neg_log10, -size)[-size] * (1 - 1e-6))
     if not rivals.size:
         return np.empty(0)
-    top = rivals[order_by(heights[rivals])[:size]]
+    top = rivals[order_by(neg_log10[rivals])[:size]]
     positions, places = np.unique(top, return_inverse=True)
     z = standardise(columns.subset(positions).read()).z
     z -= basis @ (basis.T @ z)

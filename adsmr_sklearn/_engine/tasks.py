@@ -11,7 +11,7 @@ from scipy import sparse
 from .._data.block import Block
 from .._data.columns import Columns
 from .._data.containers import StoredCalls, is_dask
-from .threads import single_threaded_blas
+from .._utils.threads import single_threaded_blas
 
 _TASK_COST = 1e11  # about a second, beside which returning a result is cheap
 _TASK_CELLS = 2**26  # of X, where a task has to carry or compute its columns

@@ -4,10 +4,12 @@ import warnings
 from typing import Any
 
 from .._data.subjects import is_per_subject, subject_codes
+from .._data.variables import CLASSES, QUANTITY
 from .._kinship.methods import choose_method
 from .._kinship.mixed import NoNoiseError
+from .._models.target import offered_tests
 from .._selectors.inputs import Inputs
-from .._utils.warnings import ScreeningWarning, warn
+from .._utils.warnings import MissingnessWarning, ScreeningWarning, warn
 from .problem import Covariates, Problem
 from .training import Training
 
@@ -22,7 +24,9 @@ def screened_problem(selector: Any, data: Training) -> Problem:
     if by_row or (data.classes is not None and len(data.classes) > 2):
         selector.set_params(mixed=False)
     if selector.score_func == "auto" and (data.classes is None or len(data.classes) > 2):
-        selector.set_params(score_func="linear" if data.classes is None else "anova")
+        selector.set_params(
+            score_func=offered_tests(QUANTITY if data.classes is None else CLASSES)[0]
+        )
     try:
         inputs = _screen(selector, data)
     except NoNoiseError as error:
@@ -36,7 +40,11 @@ def screened_problem(selector: Any, data: Training) -> Problem:
 
 
 def _screen(selector: Any, data: Training) -> Inputs:
-    with warnings.catch_warnings():
-        # The others are about the screen's list, which decides nothing here.
-        warnings.filterwarnings("ignore", "(?!Whether a value is missing)", ScreeningWarning)
-        return data.screen(selector)
+    """Pass on only the warnings about the data: the screen's list decides nothing here."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore", ScreeningWarning)
+        warnings.simplefilter("always", MissingnessWarning)
+        inputs = data.screen(selector)
+    for each in caught:
+        warn(str(each.message), each.category)
+    return inputs

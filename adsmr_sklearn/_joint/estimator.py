@@ -1,7 +1,7 @@
 """What all estimators with a screen share: the selector, the fitted state and prediction."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,17 +12,49 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._selectors.base import BaseScreener
+from .._selectors.docstrings import FEATURES_IN, FIT
+from .._utils.annotations import Self
 from .._utils.checks import draw_seed
+from .._utils.docs import fill_docs
 from .training import Training, read_training
 
-if TYPE_CHECKING:
-    from typing_extensions import Self
-
 FORMAT_VERSION = 2  # of a fitted estimator's pickled state
-CLASS_WEIGHT_DOC = """\
-class_weight : dict or "balanced", optional
+DOCS = {
+    "predict": """Parameters
+    ----------
+    X : matrix of shape (n_samples, n_features)
+        Genotype files are matched by variant and allele.
+    covariates : array-like or DataFrame with n_samples rows, optional
+        As in `fit`. If left out, they count as their training means, with a warning.""",
+    "run": """n_jobs : int, optional
+        Workers, also for a selector that names none.
+    random_state : int, RandomState or Generator, optional
+        Seeds the fit, and a selector that has no seed of its own.
+    verbose : int, default=0
+        If positive, show progress bars on stderr.""",
+    "class_weight": """class_weight : dict or "balanced", optional
         A factor on the sample weights of each class. "balanced" gives all classes the same total,
-        so the probabilities are those of a population in which they are equally common."""
+        so the probabilities are those of a population in which they are equally common.""",
+    "linear": """intercept_ : float
+        The linear predictor where all features and covariates are 0.
+    covariate_coef_ : ndarray
+        One for each numeric covariate, and for each level of a category after the first seen.
+    selector_ : selector
+        The screen of all samples.
+    {features_in}""",
+    "regression": """{example}, random_state=0)
+    >>> NAME(random_state=0).fit(X[:400], y[:400]).score(X[400:], y[400:]) > 0.4
+    True""",
+    "classification": """{example}, trait="case_control", random_state=0)
+    >>> NAME(random_state=0).fit(X[:400], y[:400]).score(X[400:], y[400:]) > 0.65
+    True""",
+    "example": """Examples
+    --------
+    >>> from adsmr_sklearn import NAME
+    >>> from adsmr_sklearn.datasets import make_gwas
+    >>> X, y, causal = make_gwas(600, 1000, n_causal=3""",
+    "features_in": FEATURES_IN,
+} | FIT
 
 
 class ScreenedEstimator(BaseEstimator):
@@ -34,7 +66,7 @@ class ScreenedEstimator(BaseEstimator):
     def _default_selector(self) -> Any:
         raise NotImplementedError
 
-    def set_params(self, **params: Any) -> "Self":
+    def set_params(self, **params: Any) -> Self:
         """Set parameters. Those such as ``selector__alpha_m`` work on the default selector too."""
         nested = any(name.startswith("selector__") for name in params)
         if nested and params.get("selector", self.selector) is None:
@@ -55,6 +87,37 @@ class ScreenedEstimator(BaseEstimator):
             n_jobs=self.n_jobs if selector.n_jobs is None else selector.n_jobs,
             verbose=selector.verbose or self.verbose,
         )
+
+    @fill_docs(**DOCS)
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        covariates: Any = None,
+        strata: Any = None,
+        groups: Any = None,
+        sample_weight: Any = None,
+        subjects: Any = None,
+    ) -> Self:
+        """Screen the features, and fit the model.
+
+        Parameters
+        ----------
+        {X}
+            The target.
+        {variables}
+            The model does not see them: to predict from them, make them a covariate too.
+        groups : array-like of shape (n_samples,), optional
+            Labels whose rows stay in one fold, if the model has folds. Default: the `subjects`.
+        sample_weight : array-like of shape (n_samples,), optional
+            The precision of each row's error; only their ratios matter. A 0 drops the row, from
+            the screen too. The screen gives all other rows the same weight.
+        {subjects}
+        """
+        selector, labels = self._make_selector(), {"strata": strata, "subjects": subjects}
+        data = self._read(X, y, sample_weight, covariates=covariates, groups=groups, **labels)
+        self._fit(selector, data)
+        return self
 
     def _read(self, X: Any, y: Any, sample_weight: Any, **variables: Any) -> Training:
         class_weight = getattr(self, "class_weight", None)
@@ -90,7 +153,14 @@ class Regressor(RegressorMixin):
 
 
 class Classifier(ClassifierMixin):
-    """From `decision_function`: the log odds of the second class, or a column for each class."""
+    @fill_docs(**DOCS)
+    def decision_function(self, X: Any, covariates: Any = None) -> NDArray:
+        """Return the log odds of ``classes_[1]``, or a column of logits for each of more classes.
+
+        {predict}
+        """
+        logits = self._linear_predictor(X, covariates)
+        return logits[:, 0] if logits.shape[1] == 1 else logits
 
     def predict_proba(self, X: Any, covariates: Any = None) -> NDArray:
         """Return each class's probability, as (n_samples, n_classes). See `decision_function`."""

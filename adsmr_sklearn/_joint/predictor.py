@@ -28,7 +28,7 @@ class LinearPredictor:
     covariate_means: NDArray  # (q,)
     encodings: tuple[Encoding, Encoding]  # of the covariates, and of those that are columns of X
     adjusted_coef: NDArray  # (k, q') of the latter
-    # The background's weights and means instead, if it lies on variants that X does not show.
+    # The background's weights and means instead, if they are on variants that X does not show.
     outside_x: tuple[NDArray, NDArray] | None
 
     def predict(self, X: Any, covariates: Any, selector: Any, caller: Any) -> NDArray:
@@ -42,7 +42,7 @@ class LinearPredictor:
         n_samples, found = X.shape[0], (places[:split], swapped[:split])
         total = self.intercept + matched_sum(X, *found, weights, self.means[used], runner)
         if self.outside_x:
-            total += weighted_sum(Columns.of(X).background(), *self.outside_x, runner)
+            total += weighted_sum(Columns.of(X).for_kinship(), *self.outside_x, runner)
 
         pairs = zip(adjusted, columns_of(X, places[split:]), swapped[split:], strict=True)
         variables = [(int(j), ploidy_of(X) - x if turn else x) for j, (_, x), turn in pairs]

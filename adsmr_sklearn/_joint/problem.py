@@ -11,11 +11,11 @@ from .._data.encoding import Encoding
 from .._data.standardise import standardise
 from .._data.subjects import first_rows
 from .._data.variables import as_variables
-from .._engine.threads import single_threaded_blas
 from .._kinship.spectrum import Spectrum
 from .._models.design import RANK_TOLERANCE
 from .._models.repeats import MEANS
 from .._selectors.inputs import Inputs
+from .._utils.threads import single_threaded_blas
 from .predictor import LinearPredictor
 
 

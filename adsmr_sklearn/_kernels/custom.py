@@ -13,6 +13,7 @@ from scipy import sparse, special
 from .._data.block import Block, describe
 from .._models.design import Design, check_permutable
 from .._models.target import Target
+from .._utils.threads import single_threaded_blas
 from .grid import Grid
 from .measure import imputed_sparse
 from .observed import Observed
@@ -40,7 +41,8 @@ def make_custom_plan(
             f"adjust for {design.names()}. Use a built-in test, or give "
             "the function a `covariates` argument."
         )
-    covariates = design.basis()[:, 1:] if takes_covariates and design.terms else None
+    with single_threaded_blas():
+        covariates = design.basis()[:, 1:] if takes_covariates and design.terms else None
     return CustomPlan(target, covariates, design.groups, n_permutations, seed)
 
 

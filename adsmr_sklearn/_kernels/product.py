@@ -154,10 +154,8 @@ class ProductKernel:
         n_targets = self.model.targets.shape[1]
         if n_targets > 1:
             draws = (products * factors).reshape(-1, n_targets, products.shape[1])
-            products, factors = (
-                np.sqrt(np.einsum("bkc,bkc->bc", draws, draws)),
-                np.ones_like(factors),
-            )
+            products = np.sqrt(np.einsum("bkc,bkc->bc", draws, draws))
+            factors = np.ones_like(factors)
         loops, noise = self.large and compiled_loops(), self.model.noise
         tails = tail_map(noise, shapes_of(block), measures) if noise else None
         if tails:

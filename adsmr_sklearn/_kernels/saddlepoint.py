@@ -121,10 +121,8 @@ def _knots(noise: Noise, atoms: Atoms, normal: NDArray) -> tuple[NDArray, NDArra
     # Each atom must be followed through the bend of its own cumulant function.
     careful = 0.7 / noise.reach / np.maximum(np.maximum.reduceat(np.abs(values), starts), 1e-9)
     signs, d = np.array([[1], [-1]]), np.maximum(spans, 1e-9)
-    t, at_zero = (
-        np.tile(np.minimum(careful, 0.4), (2, 1)),
-        add(plain, noise.tilted(0 * values, numbers)[1]),
-    )
+    t = np.tile(np.minimum(careful, 0.4), (2, 1))
+    at_zero = add(plain, noise.tilted(0 * values, numbers)[1])
     a, (scores, z) = np.zeros(t.shape), np.empty((2, _KNOTS, *t.shape))
     for k in range(_KNOTS):
         tilts = a.take(owners, axis=1) + (signs * t).take(owners, axis=1) * values

@@ -13,7 +13,7 @@ from scipy import linalg
 from .._data.columns import Columns
 from .._engine.cache import Arrays
 from .._engine.runner import Runner
-from .._engine.threads import single_threaded_blas
+from .._utils.threads import single_threaded_blas
 from .krylov import Subspace, estimate_density
 from .methods import EXACT, ITERATIVE
 from .partial import Operator, PartialSpectrum
@@ -188,9 +188,8 @@ class Kinship:
         basis = products = np.empty((n_samples, 0))
         for i in range(_KRYLOV_PASSES):
             with single_threaded_blas():
-                fresh = linalg.qr(np.hstack([basis, product]), mode="economic")[0][
-                    :, basis.shape[1] :
-                ]
+                both = linalg.qr(np.hstack([basis, product]), mode="economic")[0]
+            fresh = both[:, basis.shape[1] :]
             product = self.product(fresh, f"Components {i + 1}/{_KRYLOV_PASSES}")
             basis, products = np.hstack([basis, fresh]), np.hstack([products, product])
         with single_threaded_blas():

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from .._data.block import Block
 from .._data.standardise import standardise
 from .._engine.tasks import Job
-from .._engine.threads import single_threaded_blas
+from .._utils.threads import single_threaded_blas
 from .kinship import Kinship
 from .partial import PartialSpectrum
 from .products import standardised

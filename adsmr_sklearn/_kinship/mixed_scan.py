@@ -41,13 +41,13 @@ def corrected_scan(
     statistic = old.scores * before * df / (df - 1) / ratios
     unexplained = np.maximum(1 - statistic / df, 1e-12)
     scores = model.scores(statistic, unexplained)
-    pvalues, heights = model.tail(scores)
+    pvalues, neg_log10 = model.tail(scores)
     bins = plan.grid.bins((np.sqrt(statistic) / plan.grid.step).astype(np.float32))
     observed = replace(
         old,
         scores=scores,
         pvalues=pvalues,
-        neg_log10_pvalues=heights,
+        neg_log10_pvalues=neg_log10,
         effects=old.effects / ratios,
         standard_errors=old.standard_errors * np.sqrt(unexplained / before / ratios),
         bins=bins.astype(old.bins.dtype),

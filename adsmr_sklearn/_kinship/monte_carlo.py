@@ -69,10 +69,8 @@ def fit_variances_by_probes(
     vectors, _, matrix = krylov.Subspace.leading(
         lambda rows, _: np.tensordot(sizes / sizes.sum(), images(adjusted(rows)), 1), len(y), RANK
     )
-    values, solve = (
-        matrix.diagonal().clip(1),
-        partial(conjugate_gradients, covariance, precondition),
-    )
+    values = matrix.diagonal().clip(1)
+    solve = partial(conjugate_gradients, covariance, precondition)
     probes = adjusted(np.random.default_rng(1).choice([-1.0, 1.0], (_N_PROBES, len(y))))
     probed, size, solved = images(probes), len(sizes), None
     variances, floor = np.full(size, 1 / size), np.append(np.zeros(size - 1), _RESIDUAL_FLOOR)

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine.threads import single_threaded_blas
+from .._utils.threads import single_threaded_blas
 from . import krylov
 from .krylov import NotConvergedError, Product, Subspace, orthonormal
 from .reml import MAX_HERITABILITY, Density, Reml, best_heritability
@@ -150,28 +150,38 @@ def _solved(
     """
     size = len(subspace.basis)
     for step in range(krylov.MAX_STEPS):
-        values, rotation = subspace.eigenpairs()
-        density, columns = operator.density(ceiling), rotation.T @ (subspace.basis @ fixed.T)
-        rows = outcomes @ subspace.basis.T @ rotation
-        rows -= rows @ columns @ columns.T
-        rows = rows[rows.any(axis=1)] if rows.any() else np.ones_like(rows[:1])
-        rows /= np.linalg.norm(rows, axis=1, keepdims=True)
-        found = np.array(
-            [best_heritability(values, y, columns, density) if h2 is None else h2 for y in rows]
-        )
-        reml = Reml.on_grid(values, columns, found, density)
-        solved = reml.project(rows)[1]
-        # Within the subspace V P y = y - C b. What V carries out of it is the residual.
-        outside = solved @ rotation.T @ subspace.images
+        found, y, py = _solve_within(subspace, operator.density(ceiling), fixed, outcomes, h2)
+        # V P y - (y - C b) is 0 within the subspace. Outside it, that is h2 times this, (r, n).
+        outside = py @ subspace.images
         outside -= outside @ subspace.basis.T @ subspace.basis
+        # V is at least (1 - h2) I, which bounds the error in y'Py.
         errors = found**2 * np.sum(outside**2, axis=1) / np.maximum(1 - found, 1e-3)
-        if (inexact := errors > tolerance**2 * np.sum(solved * rows, axis=1)).any():
+        if (inexact := errors > tolerance**2 * np.sum(py * y, axis=1)).any():
             subspace = subspace.extended(outside[inexact], operator.product, f"Solving {step + 1}")
         elif found.max() > ceiling and ceiling < _CEILINGS[-1]:
             ceiling = _CEILINGS[_CEILINGS.index(ceiling) + 1]
         else:
             if h2 is not None and len(subspace.basis) > size:  # other steps serve other h2 alone
-                subspace = subspace.cut(size, solved @ rotation.T)
+                subspace = subspace.cut(size, py)
             middle = float(np.median(found))
             return PartialSpectrum(operator, subspace.diagonal(), fixed, middle, ceiling)
     raise NotConvergedError
+
+
+def _solve_within(
+    subspace: Subspace, density: Density, fixed: NDArray, outcomes: NDArray, h2: float | None
+) -> tuple[NDArray, NDArray, NDArray]:
+    """Fit the mixed model to r `outcomes` (r, n), as if K were its part in the subspace.
+
+    Return each one's h2 (r,), by REML unless it is given; and y and P y on the subspace's basis,
+    (r, k) each, where y is the outcome less the `fixed` effects, at length 1.
+    """
+    values, rotation = subspace.eigenpairs()
+    columns = rotation.T @ (subspace.basis @ fixed.T)
+    rows = outcomes @ subspace.basis.T @ rotation
+    rows -= rows @ columns @ columns.T
+    rows = rows[rows.any(axis=1)] if rows.any() else np.ones_like(rows[:1])
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    found = [best_heritability(values, y, columns, density) if h2 is None else h2 for y in rows]
+    solved = Reml.on_grid(values, columns, np.array(found), density).project(rows)[1]
+    return np.array(found), rows @ rotation.T, solved @ rotation.T

@@ -111,10 +111,8 @@ class DiagonalJob(_NarrowJob):
         super().__init__(shape, np.empty((0, 0)))
 
     def __call__(self, blocks: Iterable[Block]) -> NDArray:
-        total, room = (
-            np.zeros(self.shape[0]),
-            np.empty(self.shape[0] * self.block_width, np.float32),
-        )
+        total = np.zeros(self.shape[0])
+        room = np.empty(self.shape[0] * self.block_width, np.float32)
         for block in blocks:
             z = standardised(block, precision(*self.shape), room)[0]
             total += np.einsum("ij,ij->i", z, z)

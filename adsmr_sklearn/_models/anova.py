@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._data.variables import class_codes, is_continuous
+from .._data.variables import CLASSES, class_codes, is_continuous
 from .design import Design, indicators, orthonormal
 from .least_squares import LeastSquaresModel, adjusted
 
 
 class AnovaModel(LeastSquaresModel):
+    name, outcomes = "anova", (CLASSES,)
+
     @staticmethod
     def encode(y: pd.Series) -> NDArray:
         if is_continuous(y):

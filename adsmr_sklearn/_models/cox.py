@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
-from .._data.variables import as_variables, check_complete, is_numeric
+from .._data.variables import SURVIVAL, as_variables, check_complete, is_numeric
 from .design import Design, orthonormal
 from .noise import EmpiricalNoise
 from .weighted import WeightedModel, log_odds
@@ -69,6 +69,8 @@ def looks_like_survival(values: NDArray) -> bool:
 
 
 class CoxModel(WeightedModel):
+    name, outcomes = "cox", (SURVIVAL,)
+
     @staticmethod
     def encode(y: pd.Series) -> NDArray:
         raise ValueError(f"score_func='cox' needs a structured y of events and times. {HOW_TO}")

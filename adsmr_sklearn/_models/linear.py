@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._data.variables import class_codes, is_numeric
+from .._data.variables import QUANTITY, class_codes, is_numeric
 from .design import Design, unit_columns
 from .least_squares import LeastSquaresModel, adjusted
 
 
 class LinearModel(LeastSquaresModel):
+    name, outcomes, tails, has_mixed_form = "linear", (QUANTITY,), ("normal", "saddlepoint"), True
+
     @staticmethod
     def encode(y: pd.Series) -> NDArray:
         plain = pd.Series(np.asarray(y)) if isinstance(y.dtype, pd.CategoricalDtype) else y

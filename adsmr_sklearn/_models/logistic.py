@@ -7,13 +7,15 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
-from .._data.variables import class_codes
+from .._data.variables import BINARY, class_codes
 from .design import Design
 from .noise import BinaryNoise
 from .weighted import WeightedModel, log_odds
 
 
 class LogisticModel(WeightedModel):
+    name, outcomes, has_mixed_form = "logistic", (BINARY,), True
+
     @staticmethod
     def encode(y: pd.Series) -> NDArray:
         if y.nunique() != 2:

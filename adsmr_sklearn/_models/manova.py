@@ -4,12 +4,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._data.variables import TRAITS
 from .design import Design, orthonormal, unit_columns
 from .least_squares import LeastSquaresModel, adjusted
 
 
 class ManovaModel(LeastSquaresModel):
     """Its F is that of MANOVA, whose four statistics agree for a single feature."""
+
+    name, outcomes = "linear", (TRAITS,)
 
     @staticmethod
     def encode(y: pd.Series) -> NDArray:

@@ -10,7 +10,8 @@ from scipy import sparse, special
 from .._data.block import Block
 from .._data.containers import MISSING_CALL
 from .._utils.flag_names import either
-from .._utils.warnings import warn
+from .._utils.tails import count_discoveries
+from .._utils.warnings import MissingnessWarning, warn
 from .target import Target
 
 _FDR = 0.01
@@ -62,10 +63,8 @@ class MissingnessTest:
         """Return the sums of 1 and of the scores over each column's missing values, (1 + k, c)."""
         values = block.values
         n, width = values.shape
-        sums, probes = (
-            np.zeros((1 + len(self.scores), width)),
-            np.vstack([np.ones(n, "f4"), self.scores]),
-        )
+        sums = np.zeros((1 + len(self.scores), width))
+        probes = np.vstack([np.ones(n, "f4"), self.scores])
         if sparse.issparse(values):
             holes = sparse.csc_array(
                 (np.isnan(values.data), values.indices, values.indptr), values.shape
@@ -97,10 +96,7 @@ def informative(pvalues: NDArray) -> NDArray:
     """Return the features that the Benjamini-Hochberg rule rejects, the clearest first."""
     tested = np.flatnonzero(~np.isnan(pvalues))
     order = tested[np.argsort(pvalues[tested], kind="stable")]
-    passed = np.flatnonzero(
-        pvalues[order] <= _FDR * np.arange(1, len(order) + 1) / max(len(order), 1)
-    )
-    return order[: passed.max(initial=-1) + 1]
+    return order[: count_discoveries(pvalues[order], _FDR)]
 
 
 def listed(names: NDArray) -> str:
@@ -113,5 +109,6 @@ def warn_of_missingness(pvalues: NDArray, names: NDArray) -> None:
         warn(
             f"Whether a value is missing depends on the outcome in {len(found):,} feature(s): "
             f"{listed(names[found])}. A missing value counts as its feature's mean, which hides "
-            f"that. If missing means below detection, {low}. Else look for a batch effect."
+            f"that. If missing means below detection, {low}. Else look for a batch effect.",
+            MissingnessWarning,
         )

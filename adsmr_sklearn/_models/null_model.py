@@ -30,6 +30,10 @@ class NullModel(ABC):
     noise: Noise | None = None  # if the tails are to be corrected
     n_rows: NDArray | None = None  # (n,) that each sample is the mean of, if they differ
 
+    name: ClassVar[str]  # as `score_func` takes it
+    outcomes: ClassVar[tuple[str, ...]]  # the kinds; `encode` reads any other y as the first
+    tails: ClassVar[tuple[str, ...]] = ("normal",)  # those on offer; "auto" is the first
+    has_mixed_form: ClassVar[bool] = False  # whether the linear mixed model can stand in for it
     slowness: ClassVar[int] = 1  # about how much longer a fit takes than the plain test's
 
     @staticmethod

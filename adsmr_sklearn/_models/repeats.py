@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from .._data.subjects import first_rows, is_per_subject, subject_means
+from .._data.variables import BINARY, SURVIVAL
 from .._utils.flag_names import either, setting
 from .design import Design, indicators, unit_columns
 from .target import MIN_SAMPLES, Target
@@ -19,7 +20,7 @@ def for_subjects(target: Target, design: Design, codes: NDArray) -> tuple[str, T
     """Return how the subjects are treated, with the target and the design that do it."""
     if is_per_subject(target.values, codes):
         return MEANS, *_of_means(target, design, codes)
-    if target.values.dtype.names or target.test == "cox":
+    if target.kind == SURVIVAL:
         raise ValueError(
             "Survival times must be the same in all rows of a subject: repeated events cannot be "
             "grouped. Keep each subject's first event."
@@ -29,10 +30,9 @@ def for_subjects(target: Target, design: Design, codes: NDArray) -> tuple[str, T
             f"{setting('mixed', True)} cannot go with an outcome that varies within subjects. "
             f"Leave it out, or take each subject's mean{either('', ', as --repeats mean does')}."
         )
-    if target.test == "logistic":  # as in the mixed model
-        target = Target("linear", target.values.astype(float), True)
-    one_quantity = target.test == "linear" and target.values.ndim == 1
-    if one_quantity and not _is_paired(target.values, codes):
+    if target.model.has_mixed_form and target.kind == BINARY:
+        target = target.as_linear()
+    if target.model.has_mixed_form and not _is_paired(target.values, codes):
         if target.tails != "normal":
             raise ValueError(
                 f"{setting('tails', 'saddlepoint')} cannot go with an outcome that varies within "

@@ -11,6 +11,11 @@ from sklearn.exceptions import DataConversionWarning
 from sklearn.feature_selection import chi2, f_classif
 
 from .._data.variables import (
+    BINARY,
+    CLASSES,
+    QUANTITY,
+    SURVIVAL,
+    TRAITS,
     as_variables,
     check_complete,
     is_continuous,
@@ -18,6 +23,7 @@ from .._data.variables import (
     looks_like_codes,
 )
 from .._utils.flag_names import either, setting
+from .._utils.threads import single_threaded_blas
 from .._utils.warnings import warn
 from .anova import AnovaModel
 from .cox import HOW_TO, CoxModel, is_structured, looks_like_survival, read_survival
@@ -28,29 +34,42 @@ from .manova import ManovaModel
 from .noise import EmpiricalNoise
 from .null_model import NullModel
 
-MODELS: dict[str, type[NullModel]] = {
-    "linear": LinearModel,
-    "logistic": LogisticModel,
-    "anova": AnovaModel,
-    "cox": CoxModel,
-}
-TESTS = ("auto", *MODELS)
+# "auto" is the first that takes the kind of y.
+MODELS: list[type[NullModel]] = [LinearModel, LogisticModel, AnovaModel, CoxModel, ManovaModel]
 TAILS = ("auto", "saddlepoint", "normal")
 MIN_SAMPLES = 3
 
 
+def offered_tests(kind: str | None = None) -> list[str]:
+    """Return the names of those that take a `kind` of outcome; or else all, with "auto"."""
+    names = [model.name for model in MODELS if kind is None or kind in model.outcomes]
+    return names if kind else list(dict.fromkeys(["auto", *names]))
+
+
 @dataclass(frozen=True)
 class Target:
-    test: Any  # a name in MODELS, or a callable
+    test: Any  # the name of a model, or a callable
     values: NDArray  # as that model encodes y, or y itself for a callable
-    is_continuous: bool
+    kind: str  # of outcome, as y was read
     mixed: bool = False
     tails: str = "normal"  # or "saddlepoint"
 
     @property
-    def ranks_by_score(self) -> bool:
-        """A user's scores need not be comparable across columns; ours are."""
-        return not callable(self.test)
+    def model(self) -> Any:
+        """The test's class. For a callable, the base class has the tags."""
+        found = (x for x in MODELS if x.name == self.test and self.kind in x.outcomes)
+        return NullModel if callable(self.test) else next(found)
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.kind in (QUANTITY, TRAITS)
+
+    def describe(self) -> str:
+        return TRAITS if self.kind == TRAITS else repr(getattr(self.test, "__name__", self.test))
+
+    def as_linear(self) -> "Target":
+        """Two classes count as 0 and 1."""
+        return Target(LinearModel.name, self.values.astype(float), QUANTITY, self.mixed)
 
 
 def _read_columns(y: Any, n_samples: int) -> list[tuple[Any, pd.Series]]:
@@ -106,21 +125,19 @@ def make_target(
     else:
         target = _one_trait(variables[0][1], score_func, rank_transform)
     target = _for_mixed_model(target, score_func) if mixed else target
-    if tails == "normal" or (tails == "auto" and target.test not in ("logistic", "cox")):
-        return target
-    one_quantity = target.test == "linear" and target.values.ndim == 1 and not mixed
-    if not (one_quantity or target.test in ("logistic", "cox")):
-        what = setting("mixed", True) if mixed else _describe(target)
+    offered = ("normal",) if mixed else target.model.tails
+    if tails not in ("auto", *offered):
+        able = ", ".join(repr(model.name) for model in MODELS if tails in model.tails)
+        what = setting("mixed", True) if mixed else target.describe()
         raise ValueError(
-            f"{setting('tails', 'saddlepoint')} corrects the linear, logistic and Cox tests of one "
-            f"trait, and cannot go with {what}. Set {setting('tails', 'auto')}."
+            f"{setting('tails', tails)} corrects the tests {able} of one trait, and cannot go with "
+            f"{what}. Set {setting('tails', 'auto')}."
         )
-    return replace(target, tails="saddlepoint")
+    return replace(target, tails=offered[0] if tails == "auto" else tails)
 
 
-def _describe(target: Target) -> str:
-    several = target.test == "linear" and target.values.ndim == 2
-    return "several traits" if several else repr(getattr(target.test, "__name__", target.test))
+def _test_for(kind: str, score_func: Any) -> Any:
+    return offered_tests(kind)[0] if score_func == "auto" else score_func
 
 
 def _survival(y: NDArray, n_samples: int, score_func: Any, rank_transform: bool) -> Target:
@@ -128,15 +145,13 @@ def _survival(y: NDArray, n_samples: int, score_func: Any, rank_transform: bool)
     if rank_transform:
         name = setting("rank_transform")
         warn(f"{name} has no effect on survival times, whose test uses only their order.")
-    if callable(score_func):
-        return Target(score_func, y, False)
-    if score_func not in ("auto", "cox"):
-        raise ValueError(f"y holds survival times, which {score_func!r} cannot test. Use 'cox'.")
-    return Target("cox", values, False)
+    if not (callable(test := _test_for(SURVIVAL, score_func)) or test in offered_tests(SURVIVAL)):
+        raise ValueError(f"y holds survival times, which {test!r} cannot test. Use 'cox'.")
+    return Target(test, y if callable(test) else values, SURVIVAL)
 
 
 def _several_traits(variables: list, score_func: Any, rank_transform: bool) -> Target:
-    if score_func == "cox":
+    if (test := _test_for(TRAITS, score_func)) in offered_tests(SURVIVAL):
         CoxModel.encode(variables[0][1])
     for label, series in variables:
         if not is_numeric(series):
@@ -144,7 +159,7 @@ def _several_traits(variables: list, score_func: Any, rank_transform: bool) -> T
                 f"Several traits must all be numbers, but {label!r} holds labels such as "
                 f"{series.iloc[0]!r}. Encode it as indicators, or screen it alone."
             )
-    if not (callable(score_func) or score_func in ("auto", "linear")):
+    if not (callable(test) or test in offered_tests(TRAITS)):
         raise ValueError(
             f"score_func={score_func!r} needs a single target, but y has {len(variables)} "
             "columns. Use 'linear' for their joint test."
@@ -153,20 +168,16 @@ def _several_traits(variables: list, score_func: Any, rank_transform: bool) -> T
     if score_func == "auto" and looks_like_survival(values):
         warn(
             "y looks like events and times, but its two columns were tested as two traits. "
-            f"Survival needs a structured array. {HOW_TO} If they are traits, set "
-            "score_func='linear'."
+            f"Survival needs a structured array. {HOW_TO} For traits, set score_func='linear'."
         )
     if rank_transform:
         values = np.column_stack([inverse_normal(column) for column in values.T.astype(float)])
-    if callable(score_func):
-        return Target(score_func, values, True)
-    return Target("linear", values.astype(float), True)
+    return Target(test, values if callable(test) else values.astype(float), TRAITS)
 
 
 def _one_trait(series: pd.Series, score_func: Any, rank_transform: bool) -> Target:
-    natural = _natural_test(series)
-    test = natural if isinstance(score_func, str) and score_func == "auto" else score_func
-    if test == "linear" and score_func == "auto" and looks_like_codes(series.to_numpy(float)):
+    test = _test_for(kind := _natural_kind(series), score_func)
+    if kind == QUANTITY and score_func == "auto" and looks_like_codes(series.to_numpy(float)):
         warn(
             f"y holds {series.nunique()} integer codes, which were read as a quantity. If they "
             "are classes, set score_func='anova'; if not, set score_func='linear'."
@@ -178,56 +189,53 @@ def _one_trait(series: pd.Series, score_func: Any, rank_transform: bool) -> Targ
             "continuous. Use 'linear' or f_regression."
         )
     if not callable(test):
-        values = MODELS[test].encode(series)
-        is_quantity = values.dtype.kind == "f"
+        model = next(model for model in MODELS if model.name == test)
+        values, kind = model.encode(series), kind if kind in model.outcomes else model.outcomes[0]
     else:
         values = series.to_numpy()
-        is_quantity = is_numeric(series) if rank_transform else natural == "linear"
-    if rank_transform and is_quantity:
+        kind = QUANTITY if rank_transform and is_numeric(series) else kind
+    if rank_transform and kind == QUANTITY:
         values = inverse_normal(values.astype(float))
     elif rank_transform:
         warn(
             f"{setting('rank_transform')} has no effect, because y is read as class labels. If y "
             "is a quantity, " + either("set score_func='linear'.", "give --trait quantitative.")
         )
-    return Target(test, values, is_quantity)
+    return Target(test, values, kind)
 
 
 def _for_mixed_model(target: Target, score_func: Any) -> Target:
-    test, values = target.test, target.values
-    if values.ndim > 1 or (test != "linear" and (test, score_func) != ("logistic", "auto")):
+    if not target.model.has_mixed_form or (target.kind == BINARY and score_func != "auto"):
         classes = either("two classes with score_func='auto'", "two classes")
         raise ValueError(
             f"{setting('mixed', True)} has the linear test only, so it cannot run "
-            f"{_describe(target)}. Give one quantity, or {classes}, which are tested as 0 and 1."
+            f"{target.describe()}. Give one quantity, or {classes}, which are tested as 0 and 1."
         )
-    levels, counts = np.unique(values, return_counts=True)
+    levels, counts = np.unique(values := target.values, return_counts=True)
     if len(levels) == 2 and counts.min() < 0.1 * len(values):
         warn(
             f"The mixed model tests two classes as 0 and 1, and the smaller has only "
             f"{counts.min() / len(values):.1%} of the samples. Rare features then get too small "
             "p-values. Drop those, or run SAIGE or REGENIE and screen their output."
         )
-    return Target("linear", values.astype(float), True, mixed=True)
+    return replace(target.as_linear(), mixed=True)
 
 
 def fit_null_model(target: Target, design: Design) -> NullModel:
     check_permutable(design.groups, target.values)
-    several = target.test == "linear" and target.values.ndim == 2
-    model = (ManovaModel if several else MODELS[target.test]).fit(target.values, design)
-    if target.tails == "normal":
-        return replace(model, noise=None)
-    noise = model.noise or EmpiricalNoise(model.targets[:, 0], np.ones(design.n_samples))
+    with single_threaded_blas():  # so that no digit depends on the machine's cores
+        model = target.model.fit(target.values, design)
+        if target.tails == "normal":
+            return replace(model, noise=None)
+        noise = model.noise or EmpiricalNoise(model.targets[:, 0], np.ones(design.n_samples))
     return replace(model, noise=noise, groups=noise.within(model.groups))
 
 
-def _natural_test(series: pd.Series) -> str:
-    n_levels = series.nunique()
-    if n_levels == 2:
-        return "logistic"
-    if not is_numeric(series) or (series.dtype.kind in "iu" and n_levels <= 10):
-        return "anova"
-    return "linear"
+def _natural_kind(series: pd.Series) -> str:
+    if (n_levels := series.nunique()) == 2:
+        return BINARY
+    labels = not is_numeric(series) or (series.dtype.kind in "iu" and n_levels <= 10)
+    return CLASSES if labels else QUANTITY
 
 
 def inverse_normal(values: NDArray) -> NDArray:

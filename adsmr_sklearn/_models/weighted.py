@@ -2,18 +2,15 @@
 
 import warnings
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from .._utils.annotations import Self
 from .._utils.tails import normal_tail
 from .design import Design
 from .null_model import NullModel, permuted_residuals
-
-if TYPE_CHECKING:
-    from typing_extensions import Self
 
 _CERTAIN = 1e-10  # a variance at which a sample carries no information
 
@@ -21,9 +18,10 @@ _CERTAIN = 1e-10  # a variance at which a sample carries no information
 @dataclass(frozen=True)
 class WeightedModel(NullModel):
     weights: NDArray = field(kw_only=True)  # (n,) the residuals' variances
+    tails = "saddlepoint", "normal"
 
     @classmethod
-    def of(cls, residuals: NDArray, variances: NDArray, design: Design) -> "Self":
+    def of(cls, residuals: NDArray, variances: NDArray, design: Design) -> Self:
         basis, groups, weights = design.basis(), design.groups, np.maximum(variances, 1e-14)
         # A site with controls only, say. Its samples weigh nothing, and stay among themselves.
         certain = weights < _CERTAIN

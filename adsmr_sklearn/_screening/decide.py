@@ -6,14 +6,13 @@ from scipy import special
 
 from .._utils.flag_names import either, setting
 from .._utils.warnings import InflationWarning, warn
-from . import mdr, rules
 from .estimate import SMALL, Estimate
 from .evidence import Evidence
 from .excess import ecdf, largest_excess
 from .null import median_rank
 from .policy import Policy
-from .recall import Recalls, resolve_strength, shortest
 from .result import ScreeningResult
+from .rules import Ranking
 
 _INFLATED = 1.2
 _FEW = 10  # estimated signals, below which it matters little what they rest on
@@ -25,31 +24,28 @@ def genomic_inflation(pvalues: NDArray) -> float:
     return float(chi2.mean() / special.chdtri(1, 0.5))
 
 
+def count_significant(ranked: NDArray, alpha_m: float) -> int:
+    """Return t1, the number of p-values below the Bonferroni threshold."""
+    return int(np.searchsorted(ranked, alpha_m / len(ranked), side="left"))
+
+
 def cut(evidence: Evidence, estimate: Estimate, policy: Policy) -> ScreeningResult:
     """Apply the rule with its floors and limits, and describe the outcome."""
     ranked, order, null = evidence.pvalues, evidence.order, estimate.null
     m, n_signals, alpha_m = len(ranked), estimate.n_signals, estimate.alpha_m
-    t1 = rules.count_significant(ranked, alpha_m)
+    rule, t1 = policy.rule, count_significant(ranked, alpha_m)
 
-    level = policy.level or mdr.default_alpha(m)  # only MDR may leave its level open
+    level = rule.level(policy.level, m)
     tally = null.tally(evidence.comparable, evidence.printed is not None) if null else None
-    strength = None
-    if policy.method == "recall":
-        strength = resolve_strength(policy.min_strength, m)
-        cutoff = shortest(Recalls(tally, ranked, strength).lower_bound(policy.confidence), level)
-    elif policy.method == "adsmr":
-        cutoff = rules.adsmr_cutoff(ranked, n_signals, t1, policy.critical_values)
-    elif policy.method == "mdr":
-        cutoff, by_lfdr = mdr.mdr_cutoff(ranked, n_signals, t1, level)
-        order = order[by_lfdr]
-    else:
-        cutoff = rules.CUTOFFS[policy.method](ranked, n_signals, t1, level)
+    ranking = Ranking(ranked, n_signals, t1, tally)
+    cutoff, own_order, strength = rule.cut(ranking, level, **policy.options())
+    order = order[own_order]
     floor, printed = t1, evidence.printed
     if printed is not None:
         floor = _possibly_significant(printed, t1, alpha_m, policy)
         cutoff = _end_of_tie(evidence.neg_log10_pvalues[order], cutoff)
     count = policy.count(cutoff, floor, m)
-    if policy.method not in ("bh", "recall"):
+    if rule.uses_estimate:
         _warn_of_a_long_list(estimate, cutoff)
 
     n_features = len(evidence.neg_log10_pvalues)
@@ -72,7 +68,7 @@ def cut(evidence: Evidence, estimate: Estimate, policy: Policy) -> ScreeningResu
         n_significant=t1,
         n_tests=m,
         alpha_m=float(alpha_m),
-        level=None if policy.method == "adsmr" else float(level),
+        level=level and float(level),
         critical_values=policy.critical_values,
         inflation=genomic_inflation(10.0 ** -evidence.neg_log10_pvalues[order]),
         observed_v=observed_v,
@@ -101,8 +97,8 @@ def _warn_of_a_long_list(estimate: Estimate, cutoff: int) -> None:
 
 
 def _possibly_significant(printed: NDArray, t1: int, alpha_m: float, policy: Policy) -> int:
-    count = rules.count_significant(printed, alpha_m)
-    if count > t1 and printed[t1] == 0 and policy.method != "bh":
+    count = count_significant(printed, alpha_m)
+    if count > t1 and printed[t1] == 0 and policy.rule.keeps_significant:
         warn(
             f"{np.count_nonzero(printed == 0):,} p-value(s) are rounded to 0, which does not "
             "tell a strong signal from chance, so all of them are kept. Print more digits."
@@ -110,10 +106,10 @@ def _possibly_significant(printed: NDArray, t1: int, alpha_m: float, policy: Pol
     return count
 
 
-def _end_of_tie(heights: NDArray, cutoff: int) -> int:
+def _end_of_tie(neg_log10: NDArray, cutoff: int) -> int:
     """Move a cut past all that were printed alike: their order means nothing."""
-    others = np.flatnonzero(heights[cutoff:] != heights[cutoff - 1])
-    return cutoff and cutoff + int(others[0] if others.size else len(heights) - cutoff)
+    others = np.flatnonzero(neg_log10[cutoff:] != neg_log10[cutoff - 1])
+    return cutoff and cutoff + int(others[0] if others.size else len(neg_log10) - cutoff)
 
 
 def warn_of_inflation(result: ScreeningResult, advice: str) -> None:
@@ -131,7 +127,6 @@ def warn_of_inflation(result: ScreeningResult, advice: str) -> None:
             f"The genomic-control inflation factor is {result.inflation:.2f}, where 1 is "
             "expected: even the median p-value is too small. That suggests confounding by "
             "ancestry, relatedness, batch or repeated measures, which makes the list too long. "
-            f"{advice} If very many features truly matter, the factor is high and nothing is "
-            "wrong.",
+            f"{advice} If very many features truly matter, it is high and nothing is wrong.",
             InflationWarning,
         )

@@ -35,9 +35,8 @@ def _shapes(edges: NDArray, means: NDArray | float, spread: float = 1.0) -> NDAr
 class _Model:
     def __init__(self, tally: Tally, floor: float) -> None:
         self.edges, self.observed, self.draws = tally.edges, tally.observed, tally.null
-        self.strengths = (
-            floor - _SLACK + STEP * np.arange(max(5, (self.edges[-1] + 2 - floor) / STEP))
-        )
+        n_strengths = max(5, (self.edges[-1] + 2 - floor) / STEP)
+        self.strengths = floor - _SLACK + STEP * np.arange(n_strengths)
         self.mean, n_tests = self.draws.mean(axis=0), self.observed.sum()
         self._spread(1.0)
         narrow, plain, wide = (_shapes(self.edges, 0.0, 1 + s * _DRIFT) for s in (-1, 0, 1))
@@ -63,7 +62,7 @@ class _Model:
         w = np.array([optimize.nnls(design, row, maxiter=3000)[0] for row in rows.T])
         return w, linalg.cho_solve((root, True), (excesses - w @ self.design.T).T).T
 
-    def pilot(self, signals: NDArray) -> tuple[NDArray, NDArray]:
+    def fit_mean_null(self, signals: NDArray) -> tuple[NDArray, NDArray]:
         """Fit the mean null, with the counting noise of `signals`. Return w and the null."""
         centre = self.draws.mean(axis=0)
         (w,), (rest,) = self.solve((self.observed - centre)[None], np.diag(signals + 0.5))
@@ -114,9 +113,9 @@ def scenarios(tally: Tally, floor: float) -> tuple[NDArray, NDArray]:
     # Seeded by the data, so that one result has one curve.
     rng = np.random.default_rng(np.rint(observed).astype(np.int64).tolist())
     excess = np.maximum(observed - tally.null.mean(axis=0), 0)
-    w, null = model.pilot(excess * (tally.edges >= min(floor - 1, tally.edges[-1])))
+    w, null = model.fit_mean_null(excess * (tally.edges >= min(floor - 1, tally.edges[-1])))
     model.adapt(null)
-    w, _ = model.pilot(model.shapes @ w)
+    w, _ = model.fit_mean_null(model.shapes @ w)
     sharing = _own_sharing(tally, int(w.sum()))
 
     excesses = observed - model.draws[np.resize(rng.permutation(len(model.draws)), N_SCENARIOS)]

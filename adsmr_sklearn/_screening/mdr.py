@@ -1,6 +1,5 @@
 """The missed discovery rate rule, which ranks by local FDR."""
 
-import math
 import warnings
 
 import numpy as np
@@ -15,10 +14,6 @@ Z_MAX = 6.0
 DEGREE = 10
 N_BINS = 120
 _MIN_POINTS = 50
-
-
-def default_alpha(n_tests: int) -> float:
-    return 1 / math.log(max(n_tests, 3))
 
 
 def local_fdr(pvalues: NDArray, n_signals: int) -> NDArray | None:

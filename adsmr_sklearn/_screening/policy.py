@@ -5,31 +5,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from .._utils.checks import check_choice, check_integer, check_level, is_integer, is_real
 from .._utils.flag_names import setting
 from .._utils.warnings import warn
+from .rules import RULES, Rule
 
 N_SCENARIOS = 199  # of the recall rule
 MAX_CONFIDENCE = N_SCENARIOS / (N_SCENARIOS + 1)
 CALIBRATIONS = ("permutation", "analytic")
-
-
-class Rule(NamedTuple):
-    title: str
-    level_name: str | None = None
-    default_level: float | None = None  # MDR's depends on m
-
-
-RULES = {
-    "adsmr": Rule("AdSMR"),
-    "cvsmr": Rule("cvSMR", "alpha", 0.1),
-    "fnc": Rule("FNC", "beta", 0.1),
-    "mdr": Rule("MDR", "alpha"),
-    "bh": Rule("BH", "alpha", 0.05),
-    "recall": Rule("Recall rule", "recall", 0.9),
-}
 
 
 def check_promise(confidence: Any, min_strength: Any) -> None:
@@ -62,9 +47,8 @@ class Policy:
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, RULES)
-        _, name, default = RULES[self.method]
-        if name is not None and (self.level is not None or default is not None):
-            check_level(name, self.level)
+        if self.rule.level_name and (self.level is not None or self.rule.default_level):
+            check_level(self.rule.level_name, self.level)
         if self.alpha_m is not None:
             check_level("alpha_m", self.alpha_m)
         check_choice("critical_values", self.critical_values, ("linear", "beta_median"))
@@ -82,18 +66,24 @@ class Policy:
                 f"fraction in (0, 1]; got {limit!r}."
             )
 
+    @property
+    def rule(self) -> Rule:
+        return RULES[self.method]
+
+    def options(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.rule.options}
+
     def count(self, cutoff: int, n_significant: int, n_tests: int) -> int:
         """Return how many features to keep, given the rule's own `cutoff`."""
-        floor = 0 if self.method == "bh" else n_significant
+        floor = n_significant if self.rule.keeps_significant else 0
         count = max(cutoff, floor)
-        if self.method == "adsmr" and self.max_features == "auto":
+        if self.rule.keeps_half_at_most and self.max_features == "auto":
             limited = max(min(cutoff, n_tests // 2), floor)
             if limited < count:
                 warn(
-                    f"AdSMR's limit of half the features cut the selection from {count} "
-                    f"to {limited}. Either very many features matter, or the study is confounded;"
-                    f" {setting('max_features', None)} "
-                    "lifts the limit."
+                    f"{self.rule.title}'s limit of half the features cut the selection from "
+                    f"{count} to {limited}. Either very many features matter, or the study is "
+                    f"confounded; {setting('max_features', None)} lifts the limit."
                 )
             count = limited
         if count < min(self.min_features, n_tests):

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from .policy import check_promise
 from .recall import Recalls, resolve_strength
+from .rules import RULES, Rule
 from .tally import Tally
-from .words import METHOD_NAMES, count_kept, describe_global_pvalue, describe_promise
+from .words import count_kept, describe_global_pvalue, describe_promise
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -107,6 +108,10 @@ class ScreeningResult:
         vars(self).update(state)
         self.__post_init__()
 
+    @property
+    def _rule(self) -> Rule:
+        return RULES[self.method]
+
     def summary(self) -> str:
         """Describe the result in a few lines of text.
 
@@ -126,10 +131,8 @@ class ScreeningResult:
             rows.append(("any signal at all?", describe_global_pvalue(self).replace("≤", "<=")))
         if self.rounded:
             rows.append(("p-values", "rounded, so each counts as the most that it can be"))
-        title = (
-            f"{METHOD_NAMES[self.method]} kept {count_kept(self):,} of {self.n_tests:,} features"
-        )
-        promise = textwrap.wrap(describe_promise(self), 80) if self.method == "recall" else []
+        title = f"{self._rule.title} kept {count_kept(self):,} of {self.n_tests:,} features"
+        promise = textwrap.wrap(describe_promise(self), 80)
         return "\n".join([title, *(f"  {name:<20}{text}" for name, text in rows), *promise])
 
     def recall_curve(
@@ -168,13 +171,6 @@ class ScreeningResult:
             The columns are ``pvalue``, ``neg_log10_pvalue``, ``rank`` and ``selected``,
             as in the attributes of like name. The index holds names or positions.
         """
-        frame = pd.DataFrame(
-            {
-                "pvalue": self.pvalues,
-                "neg_log10_pvalue": self.neg_log10_pvalues,
-                "rank": self.rank,
-                "selected": self.support,
-            },
-            index=self.feature_names,
-        )
-        return frame.rename_axis("feature")
+        columns = {"pvalue": self.pvalues, "neg_log10_pvalue": self.neg_log10_pvalues}
+        columns |= {"rank": self.rank, "selected": self.support}
+        return pd.DataFrame(columns, self.feature_names).rename_axis("feature")

@@ -1,69 +1,158 @@
-"""Cut-off rules. Each takes ascending p-values and returns a count, k*."""
+"""The cut-off rules. All that is true of a rule is stated on its class.
+
+`adsmr --help` loads this file, so SciPy and statsmodels are imported where they are used.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
+
+Line = tuple[NDArray, NDArray] | None  # ranks, and the critical p-value of each
 
 
-def count_significant(ranked: NDArray, alpha_m: float) -> int:
-    """Return t1, the number of p-values below the Bonferroni threshold."""
-    return int(np.searchsorted(ranked, alpha_m / len(ranked), side="left"))
+class Ranking(NamedTuple):
+    pvalues: NDArray  # (m,) ascending
+    n_signals: int  # the estimate, s
+    n_significant: int  # t1
+    tally: Any  # of the null, if there is one
 
 
-def adsmr_critical(j: NDArray, n_noise: int, kind: str) -> NDArray:
-    if kind == "beta_median":
-        return special.betaincinv(j, n_noise - j + 1, 0.5)
-    return j / n_noise
+class Cut(NamedTuple):
+    cutoff: int  # k*
+    order: Any = slice(None)  # of the ranking, if the rule has one of its own
+    min_strength: float | None = None  # of the signals that a promise is about
 
 
-def cvsmr_critical(j: NDArray, n_tests: int, alpha: float) -> NDArray:
-    return j / n_tests * alpha
+class Rule(ABC):
+    name: str  # as `screen` and --method take it
+    title: str
+    level_name: str | None = None  # "alpha", "beta" or "recall"
+    default_level: float | None = None
+    options: tuple[str, ...] = ()  # the other fields of `Policy` that it reads
+    uses_estimate = True
+    keeps_significant = True  # whether t1 is a floor on the count
+    keeps_half_at_most = False  # what max_features="auto" means
+    promises_recall = False
+
+    def level(self, given: float | None, n_tests: int) -> float | None:
+        return given
+
+    @abstractmethod
+    def cut(self, ranking: Ranking, level: Any, **options: Any) -> Cut: ...
+
+    def critical_line(self, result: Any) -> Line:
+        """Return what the plot of ranked p-values draws for a `ScreeningResult`."""
+        return None
 
 
-def fnc_critical(rank: NDArray, n_tests: int, n_signals: int, beta: float) -> NDArray:
-    """Return the p-value below which the estimated share missed is under `beta`."""
-    return (rank - (1 - beta) * n_signals) / (n_tests - n_signals)
+def _steps(count: int) -> NDArray:
+    return np.unique(np.geomspace(1, count, 400).round()) if count else np.empty(0)
 
 
-def adsmr_cutoff(ranked: NDArray, n_signals: int, n_significant: int, kind: str) -> int:
-    if n_signals <= n_significant:
-        return n_signals
-    tail = ranked[n_signals:]
-    n_noise = len(tail)
-    # A beta median is slow to compute and never above j / n_noise, so only the
-    # positions that pass the linear test are worth trying.
-    steps = np.arange(1, n_noise + 1)
-    candidates = steps[tail <= adsmr_critical(steps, n_noise, "linear")]
-    for start in range(0, len(candidates), 256):
-        j = candidates[start : start + 256]
-        met = j[tail[j - 1] <= adsmr_critical(j, n_noise, kind)]
-        if met.size:
-            return n_signals + int(met[0])
-    return len(ranked)
+def _first(met: NDArray) -> int:
+    """Return the first rank at which a condition is met, or else the last."""
+    return int(met.argmax()) + 1 if met.any() else len(met)
 
 
-def cvsmr_cutoff(ranked: NDArray, n_signals: int, n_significant: int, alpha: float) -> int:
-    if n_signals <= n_significant:
-        return n_signals
-    tail = ranked[n_signals:]
-    met = tail <= cvsmr_critical(np.arange(1, len(tail) + 1), len(ranked), alpha)
-    return n_signals + int(met.argmax()) + 1 if met.any() else len(ranked)
+class AdSMR(Rule):
+    """Stop at the first j with p_(s + j) <= j / (m - s), or the beta median that this is near."""
+
+    name, title, options, keeps_half_at_most = "adsmr", "AdSMR", ("critical_values",), True
+
+    @staticmethod
+    def _critical(j: NDArray, n_noise: int, kind: str) -> NDArray:
+        from scipy import special
+
+        return special.betaincinv(j, n_noise - j + 1, 0.5) if kind == "beta_median" else j / n_noise
+
+    def cut(self, ranking: Ranking, level: Any, **options: Any) -> Cut:
+        s, tail = ranking.n_signals, ranking.pvalues[ranking.n_signals :]
+        if s <= ranking.n_significant:
+            return Cut(s)
+        # A beta median is slow, and never above the linear value, so that is tried first.
+        steps = np.arange(1, len(tail) + 1)
+        candidates = steps[tail <= steps / len(tail)]
+        for start in range(0, len(candidates), 256):
+            j = candidates[start : start + 256]
+            met = j[tail[j - 1] <= self._critical(j, len(tail), options["critical_values"])]
+            if met.size:
+                return Cut(s + int(met[0]))
+        return Cut(len(ranking.pvalues))
+
+    def critical_line(self, result: Any) -> Line:
+        j = _steps(n_noise := result.n_tests - result.n_signals)
+        return result.n_signals + j, self._critical(j, n_noise, result.critical_values)
 
 
-def fnc_cutoff(ranked: NDArray, n_signals: int, n_significant: int, beta: float) -> int:
-    if n_signals == 0:
-        return 0
-    m = len(ranked)
-    missed = 1 - np.arange(1, m + 1) / n_signals + (m - n_signals) * ranked / n_signals
-    met = missed < beta
-    return int(met.argmax()) + 1 if met.any() else m
+class CvSMR(Rule):
+    """Stop at the first j with p_(s + j) <= alpha j / m."""
+
+    name, title, level_name, default_level = "cvsmr", "cvSMR", "alpha", 0.1
+
+    def cut(self, ranking: Ranking, level: Any, **options: Any) -> Cut:
+        p, s = ranking.pvalues, ranking.n_signals
+        if s <= ranking.n_significant:
+            return Cut(s)
+        return Cut(s + _first(p[s:] <= np.arange(1, len(p) - s + 1) / len(p) * level))
+
+    def critical_line(self, result: Any) -> Line:
+        j = _steps(result.n_tests - result.n_signals)
+        return result.n_signals + j, j / result.n_tests * result.level
 
 
-def bh_cutoff(ranked: NDArray, n_signals: int, n_significant: int, alpha: float) -> int:
-    from statsmodels.stats.multitest import fdrcorrection
+class FNC(Rule):
+    """Stop at the first j at which the share missed, 1 - (j - (m - s) p_(j)) / s, is under beta."""
 
-    return int(fdrcorrection(ranked, alpha, is_sorted=True)[0].sum())
+    name, title, level_name, default_level = "fnc", "FNC", "beta", 0.1
+
+    def cut(self, ranking: Ranking, level: Any, **options: Any) -> Cut:
+        p, s, m = ranking.pvalues, ranking.n_signals, len(ranking.pvalues)
+        return Cut(s and _first(1 - np.arange(1, m + 1) / s + (m - s) * p / s < level))
+
+    def critical_line(self, result: Any) -> Line:
+        m, s, found = result.n_tests, result.n_signals, (1 - result.level) * result.n_signals
+        ranks = int(found + 1e-9) + _steps(m - int(found + 1e-9))
+        return (ranks, (ranks - found) / (m - s)) if s < m else None
 
 
-# The rules that need nothing but these four arguments.
-CUTOFFS = {"cvsmr": cvsmr_cutoff, "fnc": fnc_cutoff, "bh": bh_cutoff}
+class MDR(Rule):
+    name, title, level_name = "mdr", "MDR", "alpha"
+
+    def level(self, given: float | None, n_tests: int) -> float:
+        return given or 1 / math.log(max(n_tests, 3))
+
+    def cut(self, ranking: Ranking, level: Any, **options: Any) -> Cut:
+        from .mdr import mdr_cutoff
+
+        return Cut(*mdr_cutoff(ranking.pvalues, ranking.n_signals, ranking.n_significant, level))
+
+
+class BH(Rule):
+    name, title, level_name, default_level = "bh", "BH", "alpha", 0.05
+    uses_estimate = keeps_significant = False
+
+    def cut(self, ranking: Ranking, level: Any, **options: Any) -> Cut:
+        from .._utils.tails import count_discoveries
+
+        return Cut(count_discoveries(ranking.pvalues, level))
+
+    def critical_line(self, result: Any) -> Line:
+        return (j := _steps(result.n_tests)), j / result.n_tests * result.level
+
+
+class Recall(Rule):
+    name, title, level_name, default_level = "recall", "Recall rule", "recall", 0.9
+    options, uses_estimate, promises_recall = ("confidence", "min_strength"), False, True
+
+    def cut(self, ranking: Ranking, level: Any, **options: Any) -> Cut:
+        from .recall import Recalls, resolve_strength, shortest
+
+        z = resolve_strength(options["min_strength"], len(ranking.pvalues))
+        bounds = Recalls(ranking.tally, ranking.pvalues, z).lower_bound(options["confidence"])
+        return Cut(shortest(bounds, level), min_strength=z)
+
+
+RULES = {rule.name: rule for rule in (AdSMR(), CvSMR(), FNC(), MDR(), BH(), Recall())}

@@ -13,9 +13,10 @@ from .decide import cut
 from .estimate import estimate_signals
 from .evidence import given_evidence, upper_edges
 from .null import Null, independent_null, null_from_pvalues
-from .policy import RULES, Policy
+from .policy import Policy
 from .result import ScreeningResult
-from .tally import MAX_DRAWS, MAX_LEADERS, sharing_of_draws
+from .rules import RULES
+from .tally import MAX_DRAWS, MAX_TOP, sharing_of_draws
 
 
 def screen(
@@ -95,7 +96,7 @@ def screen(
         method,
         {"alpha": alpha, "beta": beta, "recall": recall},
         confidence,
-        min_strength,
+        min_strength=min_strength,
         alpha_m=alpha_m,
         critical_values=critical_values,
         min_features=min_features,
@@ -123,7 +124,7 @@ def screen(
                 f"got shape {draws.shape}."
             )
         null = null_from_pvalues(draws if exact else _unrounded(draws))
-        null = replace(null, sharing=sharing_of_draws(draws[:MAX_DRAWS, order[:MAX_LEADERS]]))
+        null = replace(null, sharing=sharing_of_draws(draws[:MAX_DRAWS, order[:MAX_TOP]]))
     else:
         null = independent_null(len(p), n_permutations, draw_seed(random_state))
 
@@ -158,15 +159,11 @@ def screen_logarithms(
 
 
 def make_policy(
-    method: str,
-    levels: dict[str, float | None],
-    confidence: float | None,
-    min_strength: Any,
-    **settings: Any,
+    method: str, levels: dict[str, float | None], confidence: float | None, **settings: Any
 ) -> Policy:
     """Build a `Policy`, refusing settings that `method` would silently ignore."""
     check_choice("method", method, RULES)
-    _, name, level = RULES[method]
+    name, level = RULES[method].level_name, RULES[method].default_level
     for given, value in levels.items():
         if value is None:
             continue
@@ -177,12 +174,15 @@ def make_policy(
         level = value
     if confidence is not None:
         settings["confidence"] = confidence
-    policy = Policy(method, level, min_strength=min_strength, **settings)
-    if method != "recall" and (confidence is not None or min_strength != "auto"):
-        names = f"{setting('confidence')} and {setting('min_strength')}"
-        raise ValueError(f"{names} apply to 'recall' only, not to {method!r}.")
-    if method != "adsmr" and policy.critical_values != "linear":
-        raise ValueError(f"critical_values applies to 'adsmr' only, not to {method!r}.")
+    policy = Policy(method, level, **settings)
+    for option, default in (
+        ("confidence", None),
+        ("min_strength", "auto"),
+        ("critical_values", "linear"),
+    ):
+        if settings.get(option, default) != default and option not in policy.rule.options:
+            owners = " and ".join(repr(x) for x, rule in RULES.items() if option in rule.options)
+            raise ValueError(f"{setting(option)} applies to {owners} only, not to {method!r}.")
     return policy
 
 

@@ -9,7 +9,7 @@ from scipy import special
 STEP = 0.25  # of |z|
 EDGES = 2 * special.ndtr(-STEP * np.arange(33))  # descending p-values, from |z| = 0 to 8
 MAX_DRAWS = 1000
-MAX_LEADERS = 128
+MAX_TOP = 128  # features, whose shared noise is measured
 
 
 @dataclass(frozen=True, eq=False)

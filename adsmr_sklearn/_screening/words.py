@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .policy import RULES
 from .recall import shortest
 
-METHOD_NAMES = {name: rule.title for name, rule in RULES.items()}
 EVIDENT = 0.05  # the global p-value up to which there is some signal
 
 
@@ -39,6 +37,8 @@ def _caveat(result: Any) -> str:
 
 
 def describe_promise(result: Any) -> str:
+    if not result._rule.promises_recall:
+        return ""
     promise = (
         f"{100 * result.confidence:g}% confidence, at least {100 * result.level:g}% of "
         + _signals(result.min_strength, result.n_samples)

@@ -56,10 +56,8 @@ def align(
 
 
 def _find(selector: Any, X: Any, theirs: Variants, needed: NDArray) -> Matches:
-    ours, alike = (
-        selector._variants.take(needed),
-        np.array_equal(selector._variants.ids, theirs.ids),
-    )
+    ours = selector._variants.take(needed)
+    alike = np.array_equal(selector._variants.ids, theirs.ids)
     found = match_variants(ours, theirs, ["id"], needed if alike else None)
     if (found.n_fitting == 1).all():
         return found

@@ -1,7 +1,7 @@
 """`fit` and the parameters, shared by all selectors."""
 
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +13,13 @@ from .._engine.runner import Runner
 from .._engine.scan import Scan
 from .._kinship.methods import METHODS
 from .._models.missingness import warn_of_missingness
-from .._models.target import TAILS, TESTS
+from .._models.target import TAILS, offered_tests
 from .._screening.decide import cut, warn_of_inflation
 from .._screening.estimate import estimate_signals
 from .._screening.policy import CALIBRATIONS, Policy
 from .._screening.result import ScreeningResult
+from .._screening.rules import Rule
+from .._utils.annotations import Self
 from .._utils.checks import (
     MAX_PERMUTATIONS,
     check_choice,
@@ -26,14 +28,13 @@ from .._utils.checks import (
     draw_seed,
     is_integer,
 )
+from .._utils.docs import fill_docs
 from .._utils.flag_names import either, setting
 from .._utils.warnings import warn
+from .docstrings import FIT
 from .inputs import Inputs, read_inputs
 from .study import Study, scan_study
 from .transform import ColumnSelector
-
-if TYPE_CHECKING:
-    from typing_extensions import Self
 
 FORMAT_VERSION = 1  # of a fitted selector's pickled state
 
@@ -63,42 +64,28 @@ class BaseScreener(ColumnSelector):
     random_state: Any = None
     verbose: int = 0
 
+    _rule: ClassVar[Rule]
+
+    @fill_docs(**FIT)
     def fit(
         self, X: Any, y: Any, covariates: Any = None, strata: Any = None, subjects: Any = None
-    ) -> "Self":
+    ) -> Self:
         """Test each feature, estimate the number of signals, and choose the cut-off.
 
         Parameters
         ----------
-        X : matrix of shape (n_samples, n_features)
-            A NumPy array or memory map, a SciPy sparse matrix, a pandas or polars
-            DataFrame, a Dask array, or the result of `read_plink`. A missing value
-            counts as its column's mean.
-        y : array-like of shape (n_samples,)
+        {X}
             A quantity, or class labels; or numbers (n_samples, n_traits), for a joint test; or
             a structured array of a boolean event and a time, as in scikit-survival.
-        covariates : array-like or DataFrame with n_samples rows, optional
-            Variables that every test adjusts for. Text and categories become indicators.
-        strata : array-like of shape (n_samples,), optional
-            Group labels. Permutations stay within a group, and the tests adjust for it.
-        subjects : array-like of shape (n_samples,), optional
-            Labels, where several rows come from one person or animal. If y is the same in a
-            subject's rows, their means are tested. Else each subject gets an intercept.
-
-        Returns
-        -------
-        self
+        {variables}
+        {subjects}
         """
         run_screen(self, X, y, covariates, strata, subjects)
         return self
 
-    def _rule(self) -> dict[str, Any]:
-        """Return the rule's own fields of its `Policy`."""
-        raise NotImplementedError
-
     def _check_parameters(self) -> Policy:
         if not callable(self.score_func):
-            check_choice("score_func (unless it is a function)", self.score_func, TESTS)
+            check_choice("score_func (unless it is a function)", self.score_func, offered_tests())
         check_choice("calibration", self.calibration, CALIBRATIONS)
         check_choice("tails", self.tails, TAILS)
         check_integer("n_permutations", self.n_permutations, 1, MAX_PERMUTATIONS)
@@ -110,11 +97,14 @@ class BaseScreener(ColumnSelector):
             check_choice("mixed (unless it is True or False)", self.mixed, METHODS)
         if self.n_jobs is not None and not (is_integer(self.n_jobs) and self.n_jobs != 0):
             raise ValueError(f"n_jobs must be None or a non-zero integer; got {self.n_jobs!r}.")
+        rule = self._rule
         return Policy(
+            rule.name,
+            getattr(self, rule.level_name) if rule.level_name else None,
             alpha_m=self.alpha_m,
             min_features=self.min_features,
             max_features=self.max_features,
-            **self._rule(),
+            **{name: getattr(self, name) for name in rule.options},
         )
 
     def _scan(self, inputs: Inputs) -> Scan:
@@ -205,7 +195,7 @@ def run_screen(
     inputs = read_inputs(selector, X, y, covariates, strata, subjects, rows, selector._runner())
     # Test each feature against y, and against its permutations.
     scan = selector._scan(inputs)
-    evidence, null = rank_features(scan, selector.calibration, inputs.target.ranks_by_score)
+    evidence, null = rank_features(scan, selector.calibration, not callable(inputs.target.test))
     # Bound the number of signals from below, and walk down the ranks from there.
     estimate = estimate_signals(evidence, null, policy.alpha_m)
     result = cut(evidence, estimate, policy)
@@ -214,11 +204,3 @@ def run_screen(
     warn_of_missingness(scan.missing[1], names[~inputs.adjusted])
     selector._store(inputs, scan, result)
     return inputs
-
-
-def count_missing_values(selector: Any) -> int:
-    return selector._n_missing
-
-
-def feature_means(selector: Any) -> NDArray:
-    return selector._means

@@ -2,15 +2,34 @@
 
 from .._utils.docs import fill_docs
 
-_PARTS = {
-    "score_func": """\
-score_func : {"auto", "linear", "logistic", "anova", "cox"} or callable, default="auto"
+FEATURES_IN = """n_features_in_ : int
+        The number of columns seen in `fit`.
+    feature_names_in_ : ndarray of str
+        Their names, if X had any."""
+FIT = {
+    "X": """X : matrix of shape (n_samples, n_features)
+        A NumPy array or memory map, a SciPy sparse matrix, a pandas or polars DataFrame, a Dask
+        array, or the result of `read_plink`. A missing value counts as its column's mean.
+    y : array-like of shape (n_samples,)""",
+    "variables": """covariates : array-like or DataFrame with n_samples rows, optional
+        Variables to adjust for, with no shrinkage. Text and categories become indicators.
+    strata : array-like of shape (n_samples,), optional
+        Group labels. Permutations stay within a group, and the tests adjust for it.""",
+    "subjects": """subjects : array-like of shape (n_samples,), optional
+        Labels, where several rows come from one person or animal. If y is the same in a
+        subject's rows, their means are used. Else each subject gets an intercept in the tests.
+
+    Returns
+    -------
+    self""",
+}
+with_shared_docs = fill_docs(
+    score_func="""score_func : str or callable, default="auto"
         The marginal test. "auto" takes "logistic" for two distinct values; "anova" for
         text, categories, and integers with 3 to 10 distinct values; "cox" for a
         structured y; else "linear", which tests several traits jointly.
         A callable ``f(X, y)`` returns ``(scores, pvalues)``, and is much slower.""",
-    "parameters": """\
-alpha_m : float, optional
+    parameters="""alpha_m : float, optional
         The chance of estimating some signal in pure noise. Larger values tend to keep
         more features. Default: 1 / sqrt(log m), for m testable features.
     n_permutations : int, default=1000
@@ -48,8 +67,7 @@ alpha_m : float, optional
 
     Attributes
     ----------""",
-    "attributes": """\
-scores_ : ndarray of shape (n_features,)
+    attributes="""scores_ : ndarray of shape (n_features,)
         F statistics, or chi-squared for "logistic" and "cox"; 0 for an untested column.
         Where `tails` corrects a p-value, this is the statistic that has that p-value.
     pvalues_ : ndarray of shape (n_features,)
@@ -85,10 +103,22 @@ scores_ : ndarray of shape (n_features,)
         The permutation p-value of "no signal at all".
     result_ : ScreeningResult
         The whole result, which the plots take.
-    n_features_in_ : int
-        The number of columns seen in `fit`.
-    feature_names_in_ : ndarray of str
-        Their names, if X had any.
+    {features_in}
+
+    See Also
+    --------
+    screen : The same rules, on p-values that you have.
+    ScreenedLassoCV : A Lasso after the screen, with each fold screened afresh.
+
+    Notes
+    -----
+    Each of the m features gets a p-value, and F(t) is the share of them up to t. The estimate s
+    of the number of signals is the supremum of ``m (F(t) - t - c_m sqrt(t (1 - t))) / (1 - t)``
+    [1]_, where permutations of y set c_m [2]_. The j-th smallest p-value is p(j).""",
+    references="""References
+    ----------
+    .. [1] Meinshausen and Rice (2006), Annals of Statistics 34(1), 373-393.
+    .. [2] Jeng, Zhang and Tzeng (2019), Journal of the American Statistical Association 114(528).
 
     Examples
     --------
@@ -98,7 +128,5 @@ scores_ : ndarray of shape (n_features,)
     >>> selector = NAME(random_state=0).fit(X, y)
     >>> bool(selector.support_[causal].all())
     True""",
-}
-
-
-with_shared_docs = fill_docs(_PARTS)
+    features_in=FEATURES_IN,
+)

@@ -65,14 +65,8 @@ def read_inputs(
     names = variants.ids if variants else _feature_names(X)
     n_samples, n_features = columns.shape
     adjusted = covariate_mask(selector.adjust_for, names, n_features)
-    target = make_target(
-        y,
-        n_samples,
-        selector.score_func,
-        selector.rank_transform,
-        bool(selector.mixed),
-        selector.tails,
-    )
+    test = selector.score_func, selector.rank_transform, bool(selector.mixed), selector.tails
+    target = make_target(y, n_samples, *test)
     own = columns_of(columns.matrix, np.flatnonzero(adjusted))
     own = [(j, series if rows is None else series.iloc[rows]) for j, series in own]
     design = make_design(n_samples, covariates, strata, [(columns.labels[j], x) for j, x in own])
@@ -80,15 +74,13 @@ def read_inputs(
     codes, treatment = subject_codes(subjects, n_samples), None
     if codes is not None:
         treatment, target, design = for_subjects(target, design, codes)
-        columns, n_samples = (
-            columns.by_subject(codes) if treatment == MEANS else columns,
-            design.n_samples,
-        )
+        columns = columns.by_subject(codes) if treatment == MEANS else columns
+        n_samples = design.n_samples
     if treatment == RANDOM:
         check_sample_count(n_samples, "a random intercept", "Take each subject's mean.")
     method = EXACT if treatment == RANDOM else choose_method(selector.mixed, n_samples)
     screened = columns.subset(~adjusted)
-    kinship = Kinship(screened.background(), runner, method)
+    kinship = Kinship(screened.for_kinship(), runner, method)
     if selector.mixed and kinship.columns.shape[1] < n_samples:
         warn(
             f"The relationship matrix comes from only {kinship.columns.shape[1]:,} features, "

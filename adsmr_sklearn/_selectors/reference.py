@@ -18,7 +18,7 @@ from .study import Study, scan_study
 
 
 def reference_null(
-    X: Any, heights: NDArray, n_permutations: int, seed: int, runner: Runner
+    X: Any, neg_log10: NDArray, n_permutations: int, seed: int, runner: Runner
 ) -> tuple[NDArray, Null]:
     """Return which columns of X vary, and the null of their tests, whose -log10 p are given."""
     columns = Columns.of(X)
@@ -31,5 +31,5 @@ def reference_null(
     # Pooling makes the null exactly uniform, so the panel lends only its linkage.
     pooled = calibrate(scan, "permutation")
     varies = scan.observed.testable
-    sharing = shared_noise(columns, heights * varies, study.design.basis())
+    sharing = shared_noise(columns, neg_log10 * varies, study.design.basis())
     return varies, null_from_counts(pooled.at_most, pooled.thresholds, sharing)

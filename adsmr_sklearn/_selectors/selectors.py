@@ -1,8 +1,8 @@
 """The selectors. Each adds its rule to `BaseScreener`."""
 
 from dataclasses import dataclass
-from typing import Any
 
+from .._screening.rules import RULES
 from .base import BaseScreener
 from .docstrings import with_shared_docs
 
@@ -22,16 +22,17 @@ class AdSMRSelector(BaseScreener):
     Parameters
     ----------
     {score_func}
-    critical_values : {{"linear", "beta_median"}}, default="linear"
+    critical_values : {"linear", "beta_median"}, default="linear"
         The critical value of step j: j / (m - ŝ), or the beta median it approximates.
     {parameters}
     {attributes}
+    AdSMR keeps s + j features, for the first j with ``p(s + j) <= j / (m - s)``.
+
+    {references}
     """
 
     critical_values: str = "linear"
-
-    def _rule(self) -> dict[str, Any]:
-        return {"method": "adsmr", "critical_values": self.critical_values}
+    _rule = RULES["adsmr"]
 
 
 @with_shared_docs
@@ -49,12 +50,13 @@ class CvSMRSelector(BaseScreener):
         The signal missing rate to allow.
     {parameters}
     {attributes}
+    cvSMR keeps s + j features, for the first j with ``p(s + j) <= alpha j / m``.
+
+    {references}
     """
 
     alpha: float = 0.1
-
-    def _rule(self) -> dict[str, Any]:
-        return {"method": "cvsmr", "level": self.alpha}
+    _rule = RULES["cvsmr"]
 
 
 @with_shared_docs
@@ -72,12 +74,13 @@ class FNCSelector(BaseScreener):
         The share of signals that may be missed.
     {parameters}
     {attributes}
+    FNC keeps the first j for which ``1 - (j - (m - s) p(j)) / s < beta``.
+
+    {references}
     """
 
     beta: float = 0.1
-
-    def _rule(self) -> dict[str, Any]:
-        return {"method": "fnc", "level": self.beta}
+    _rule = RULES["fnc"]
 
 
 @with_shared_docs
@@ -95,12 +98,13 @@ class MDRSelector(BaseScreener):
         The expected share of signals that may be missed. Default: 1 / log m.
     {parameters}
     {attributes}
+    MDR keeps the fewest features that leave ``sum(1 - Lfdr) <= alpha s`` among the others.
+
+    {references}
     """
 
     alpha: float | None = None
-
-    def _rule(self) -> dict[str, Any]:
-        return {"method": "mdr", "level": self.alpha}
+    _rule = RULES["mdr"]
 
 
 @with_shared_docs
@@ -126,23 +130,23 @@ class RecallSelector(BaseScreener):
     min_strength_ : float
         The strength that was used.
     {attributes}
+    This rule does not use s. It fits the histogram of ``|z|`` as the null's plus the signals'.
+
+    {references}
     """
 
     recall: float = 0.9
     confidence: float = 0.9
     min_strength: float | str = "auto"
-
-    def _rule(self) -> dict[str, Any]:
-        promise = {"confidence": self.confidence, "min_strength": self.min_strength}
-        return {"method": "recall", "level": self.recall, **promise}
+    _rule = RULES["recall"]
 
 
-class BHSelector(CvSMRSelector):
+@dataclass(repr=False, eq=False, kw_only=True)
+class BHSelector(BaseScreener):
     """Only the command offers this one."""
 
-    def _rule(self) -> dict[str, Any]:
-        return {"method": "bh", "level": self.alpha}
+    alpha: float = 0.05
+    _rule = RULES["bh"]
 
 
-_KINDS: list = [AdSMRSelector, CvSMRSelector, FNCSelector, MDRSelector, BHSelector, RecallSelector]
-SELECTORS = {kind()._rule()["method"]: kind for kind in _KINDS}
+SELECTORS = {kind._rule.name: kind for kind in BaseScreener.__subclasses__()}

@@ -7,7 +7,6 @@ import numpy as np
 from .._data.columns import Columns
 from .._engine.cache import Arrays
 from .._engine.scan import Plan, Scan, run_scan
-from .._engine.threads import single_threaded_blas
 from .._kernels.custom import make_custom_plan
 from .._kernels.product import ProductPlan, make_product_plan
 from .._kinship.kinship import Kinship
@@ -39,7 +38,7 @@ class Study:
             stand_in = design.with_term(name, np.empty((design.n_samples, 0)))
             stand_in = stand_in if self.n_pcs else design
             stand_in.check_degrees_of_freedom(self.n_pcs + 2)
-            self._plan(stand_in, None, columns)
+            self._plan(stand_in, None, columns, kinship)
         if self.target.mixed and kinship.method == EXACT:
             _ = kinship.spectrum  # first, since it holds the components too
         if self.n_pcs:
@@ -49,24 +48,25 @@ class Study:
             with kinship.algebra():
                 spectrum = subject_spectrum(design.subjects)
         elif self.target.mixed:
-            with single_threaded_blas():
-                plain = fit_null_model(self.target, design)
+            plain = fit_null_model(self.target, design)
             spectrum = kinship.spectrum_for(plain.targets.T, plain.basis)
-        with kinship.algebra() if spectrum else single_threaded_blas():
-            plan = self._plan(design, spectrum, columns)
+        plan = self._plan(design, spectrum, columns, kinship)
         scan = run_scan(columns, plan, design, kinship.runner, MissingnessTest.of(self.target))
         if isinstance(spectrum, PartialSpectrum) and isinstance(plan, ProductPlan):
-            return corrected_scan(scan, plan, kinship, spectrum, columns.places_in_background())
+            return corrected_scan(scan, plan, kinship, spectrum, columns.places_in_kinship())
         return scan
 
-    def _plan(self, design: Design, spectrum: Spectrum | None, columns: Columns) -> Plan:
+    def _plan(
+        self, design: Design, spectrum: Spectrum | None, columns: Columns, kinship: Kinship
+    ) -> Plan:
         """With the `spectrum` of a relationship matrix, the model is a mixed one."""
         target, draws = self.target, (self.n_permutations, self.seed)
         if callable(target.test):
             return make_custom_plan(target, design, *draws)
         model = fit_null_model(target, design)
         if spectrum is not None:
-            model = fit_mixed_model(target.values, design, spectrum, precision(*columns.shape))
+            with kinship.algebra():
+                model = fit_mixed_model(target.values, design, spectrum, precision(*columns.shape))
         return make_product_plan(replace(model, n_rows=design.n_rows), columns, *draws)
 
 

@@ -1,6 +1,6 @@
 """The transformer half of a selector: cut out the kept columns, and touch no others."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,11 +21,9 @@ from .._data.containers import (
     take_columns,
 )
 from .._data.variants import Variants
+from .._utils.annotations import Self
 from .._utils.warnings import warn
 from .alignment import align
-
-if TYPE_CHECKING:
-    from typing_extensions import Self
 
 
 class ColumnSelector(SelectorMixin, BaseEstimator):
@@ -107,7 +105,7 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         restored[:, support] = X
         return restored
 
-    def set_output(self, *, transform: str | None = None) -> "Self":
+    def set_output(self, *, transform: str | None = None) -> Self:
         """Choose the container that `transform` returns.
 
         Parameters
@@ -124,6 +122,6 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         self._output = transform or self._output
         return self
 
-    def __sklearn_clone__(self) -> "Self":
+    def __sklearn_clone__(self) -> Self:
         clone = super().__sklearn_clone__()
         return clone.set_output(transform=self._output) if self._output else clone

@@ -1,20 +1,21 @@
 """Parts of a docstring that several public names share."""
 
 from collections.abc import Callable
+from inspect import cleandoc
 from typing import Any, TypeVar
 
 T = TypeVar("T", bound=Callable[..., Any])
 
 
-def fill_docs(parts: dict[str, str]) -> Callable[[T], T]:
-    """In a part, NAME stands for the name of what is documented."""
+def fill_docs(**parts: str) -> Callable[[T], T]:
+    """Put each part where its {name} stands. A part may name later ones; NAME is the owner's."""
 
     def fill(owner: T) -> T:
         if owner.__doc__:  # python -OO strips docstrings
-            # Python 3.13 removes a docstring's indentation, and earlier versions keep it.
-            indent = "\n" if "\n{" in owner.__doc__ else "\n    "
-            indented = {name: text.replace("\n    ", indent) for name, text in parts.items()}
-            owner.__doc__ = owner.__doc__.format(**indented).replace("NAME", owner.__name__)
+            text = cleandoc(owner.__doc__)
+            for name, part in parts.items():
+                text = text.replace(f"{{{name}}}", part.replace("\n    ", "\n"))
+            owner.__doc__ = text.replace("NAME", owner.__name__)
         return owner
 
     return fill

@@ -41,3 +41,9 @@ def normal_tail(z: NDArray) -> tuple[NDArray, NDArray]:
     """Return the two-sided p and -log10 p of z-scores."""
     lower = -np.abs(z)
     return 2 * special.ndtr(lower), np.abs(np.log(2) + special.log_ndtr(lower)) / np.log(10)
+
+
+def count_discoveries(ranked: NDArray, fdr: float) -> int:
+    """Return Benjamini and Hochberg's last rank j with p_(j) <= fdr j / m, of ascending p."""
+    passed = ranked <= np.arange(1, len(ranked) + 1) / max(len(ranked), 1) * fdr
+    return int(np.flatnonzero(passed).max(initial=-1)) + 1

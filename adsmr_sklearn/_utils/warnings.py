@@ -15,6 +15,10 @@ class InflationWarning(ScreeningWarning):
     """Even the median p-value is too small: the study is confounded, or many features matter."""
 
 
+class MissingnessWarning(ScreeningWarning):
+    """Whether a value is missing depends on the outcome."""
+
+
 def warn(message: str, category: type[Warning] = ScreeningWarning) -> None:
     """Warn at the first caller outside this package."""
     frame, level = inspect.currentframe(), 1

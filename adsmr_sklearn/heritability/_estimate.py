@@ -13,7 +13,6 @@ from .._data.containers import count_rows
 from .._data.subsets import as_positions
 from .._data.variables import warn_of_misalignment
 from .._engine.runner import Runner
-from .._engine.threads import single_threaded_blas
 from .._kinship.kinship import Kinship
 from .._kinship.methods import EXACT, ITERATIVE, MAX_SAMPLES, METHODS, check_sample_count
 from .._kinship.monte_carlo import fit_variances_by_probes
@@ -21,6 +20,7 @@ from .._kinship.variance_components import Point, fit_variances
 from .._models.design import make_design
 from .._models.target import fit_null_model, make_target, read_y
 from .._utils.checks import check_choice, check_integer
+from .._utils.threads import single_threaded_blas
 from .._utils.warnings import warn
 
 
@@ -118,8 +118,7 @@ def estimate_heritability(
         components = Kinship(columns, Runner()).components(n_pcs)[1]
         design = design.with_term("principal components", components)
     target = make_target(read_y(y, n_samples), n_samples, "linear", False)
-    with single_threaded_blas():
-        model = fit_null_model(target, design)
+    model = fit_null_model(target, design)
     design.check_degrees_of_freedom(model.basis.shape[1] + 3)
     warn_of_misalignment(X=X, y=y, covariates=covariates)
     masks = [np.ones(columns.shape[1], bool)]
@@ -148,16 +147,10 @@ def estimate_heritability(
     selected, rest = (
         (np.nan, np.nan) if support is None else _proportion(point, members == i) for i in (0, 1)
     )
-    return HeritabilityResult(
-        total=total[0],
-        total_se=total[1],
-        selected=selected[0],
-        selected_se=selected[1],
-        rest=rest[0],
-        rest_se=rest[1],
-        converged=converged,
-        method=method,
-    )
+    shares: dict[str, Any] = {"converged": converged, "method": method}
+    for name, (share, error) in (("total", total), ("selected", selected), ("rest", rest)):
+        shares |= {name: share, f"{name}_se": error}
+    return HeritabilityResult(**shares)
 
 
 def _kernel(kinship: Kinship) -> tuple[Any, int]:

@@ -5,36 +5,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._screening import rules
 from .._screening.result import ScreeningResult
-from .._screening.words import METHOD_NAMES, describe_global_pvalue
+from .._screening.words import describe_global_pvalue
 from ._display import DROPPED, GUIDE, KEPT, P_LABEL, Display, p_axis, scatter, with_display_docs
 
 
-def _heights(pvalues: NDArray) -> NDArray:
+def _neg_log10(pvalues: NDArray) -> NDArray:
     return np.abs(np.log10(np.clip(pvalues, np.finfo(float).smallest_subnormal, 1)))
 
 
 def _ranked(result: ScreeningResult) -> tuple[NDArray, NDArray]:
-    """Return the positions of the tested features by rank, and their heights."""
+    """Return the positions of the tested features by rank, and their -log10 p."""
     tested = np.flatnonzero(result.rank)
     order = np.empty_like(tested)
     order[result.rank[tested] - 1] = tested
     pvalues = result.pvalues[order]
-    return order, np.where(pvalues > 0, _heights(pvalues), result.neg_log10_pvalues[order])
-
-
-def _critical_line(result: ScreeningResult) -> tuple[NDArray, NDArray] | None:
-    m, s, level = result.n_tests, result.n_signals, result.level or 0.0
-    start = {"bh": 0, "fnc": int((1 - level) * s + 1e-9)}.get(result.method, s)
-    if result.method in ("mdr", "recall") or (s == m and result.method != "bh"):
-        return None
-    j = np.unique(np.geomspace(1, m - start, 400).round())
-    if result.method == "adsmr":
-        return s + j, rules.adsmr_critical(j, m - s, result.critical_values)
-    if result.method == "fnc":
-        return start + j, rules.fnc_critical(start + j, m, s, level)
-    return start + j, rules.cvsmr_critical(j, m, level)  # BH's line is the same, from rank 0
+    return order, np.where(pvalues > 0, _neg_log10(pvalues), result.neg_log10_pvalues[order])
 
 
 @with_display_docs
@@ -48,13 +34,13 @@ class RankedPValuesDisplay(Display):
 
     def _draw(self, ax: Any) -> None:
         result = self.result
-        order, heights = _ranked(result)
+        order, values = _ranked(result)
         ranks, kept = np.arange(1, len(order) + 1), result.support[order]
         for mask, colour, name in ((kept, KEPT, "kept"), (~kept, DROPPED, "dropped")):
             label = f"{name} ({mask.sum():,})"
-            scatter(ax, ranks[mask], heights[mask], log_x=True, color=colour, label=label)
-        if (line := _critical_line(result)) is not None:
-            ax.plot(line[0], _heights(line[1]), color=GUIDE, lw=1.2, label="critical line")
+            scatter(ax, ranks[mask], values[mask], log_x=True, color=colour, label=label)
+        if (line := result._rule.critical_line(result)) and line[0].size:
+            ax.plot(line[0], _neg_log10(line[1]), color=GUIDE, lw=1.2, label="critical line")
         for name, rank, style in (
             ("Bonferroni $t_1$", result.n_significant, ":"),
             (r"signals $\hat s$", result.n_signals, "--"),
@@ -62,8 +48,8 @@ class RankedPValuesDisplay(Display):
         ):
             # Rank 0 has no place on a log axis, so it is in the legend only.
             ax.axvline(rank or np.nan, color="0.2", lw=0.8, ls=style, label=f"{name} = {rank:,}")
-        ax.set(xscale="log", xlabel="rank", title=f"{METHOD_NAMES[result.method]} cut-off")
-        p_axis(ax, heights.max())
+        ax.set(xscale="log", xlabel="rank", title=f"{result._rule.title} cut-off")
+        p_axis(ax, values.max())
         ax.legend(loc="upper right", fontsize="small", framealpha=0.9, edgecolor="none")
 
 
@@ -78,15 +64,15 @@ class QQDisplay(Display):
 
     def _draw(self, ax: Any) -> None:
         result, m = self.result, self.result.n_tests
-        heights = np.sort(_ranked(result)[1])[::-1]
-        expected, top = _heights(np.arange(1, m + 1) / (m + 1)), heights[0]
+        values = np.sort(_ranked(result)[1])[::-1]
+        expected, top = _neg_log10(np.arange(1, m + 1) / (m + 1)), values[0]
         if result.null_envelope is not None:
             ranks, low, _, high = result.null_envelope.T
-            band = _heights(ranks / (m + 1)), _heights(high), _heights(low)
+            band = _neg_log10(ranks / (m + 1)), _neg_log10(high), _neg_log10(low)
             ax.fill_between(*band, color=GUIDE, alpha=0.2, lw=0, label="95% null envelope")
             top = max(top, band[2].max())
         ax.plot([0, expected[0]], [0, expected[0]], color=GUIDE, lw=1, label="uniform")
-        scatter(ax, expected, heights, color="0.2", label="observed")
+        scatter(ax, expected, values, color="0.2", label="observed")
         p_axis(ax, top)
         ax.set(xlabel=f"expected {P_LABEL}", ylabel=f"observed {P_LABEL}")
         ax.set_title(rf"QQ plot ($\lambda$ = {result.inflation:.2f})")
@@ -97,13 +83,8 @@ class QQDisplay(Display):
 class NullDistributionDisplay(Display):
     """The null distribution of V, with the bounding value c_m and the observed V.
 
-    Signal is estimated exactly when the observed V lies right of c_m. Create the display
-    with `from_result` or `from_estimator`.
-
-    Parameters
-    ----------
-    result : ScreeningResult
-        What to show. It must hold null draws.
+    Signal is estimated exactly when the observed V lies right of c_m.
+    {parameters} It must hold null draws.
     {attributes}
     """
 

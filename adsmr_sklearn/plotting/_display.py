@@ -1,37 +1,44 @@
 """What all displays share."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from .._screening.result import ScreeningResult
+from .._utils.annotations import Self
 from .._utils.docs import fill_docs
 from .._utils.optional import require
-
-if TYPE_CHECKING:
-    from typing_extensions import Self
 
 KEPT, DROPPED, GUIDE = "#d55e00", "#7f8c9a", "#0072b2"  # distinct to colour-blind readers
 P_LABEL = r"$-\log_{10} p$"
 _LINEAR_UP_TO = 20
-_PARAMETERS = """Create the display with `from_result` or `from_estimator`, which take its options.
+with_display_docs = fill_docs(
+    parameters="""Create it with `from_result` or `from_estimator`, which take its options.
 
     Parameters
     ----------
     result : ScreeningResult
-        What to show."""
-_ATTRIBUTES = """
+        What to show.""",
+    options="""{ax}
+    **options
+        Passed to the constructor.
+
+    Returns
+    -------
+    display""",
+    ax="ax : matplotlib.axes.Axes, optional\n        Where to draw. Default: a new figure.",
+    attributes="""
     Attributes
     ----------
     ax_ : matplotlib.axes.Axes
-    figure_ : matplotlib.figure.Figure"""
-with_display_docs = fill_docs({"parameters": _PARAMETERS, "attributes": _ATTRIBUTES})
+    figure_ : matplotlib.figure.Figure""",
+)
 
 
 class Plot:
-    def plot(self, ax: Any = None) -> "Self":
+    def plot(self, ax: Any = None) -> Self:
         """Draw the display.
 
         Parameters
@@ -64,40 +71,28 @@ class Display(Plot):
         self.result = result
 
     @classmethod
-    def from_result(cls, result: ScreeningResult, *, ax: Any = None, **options: Any) -> "Self":
+    @with_display_docs
+    def from_result(cls, result: ScreeningResult, *, ax: Any = None, **options: Any) -> Self:
         """Plot a result.
 
         Parameters
         ----------
         result : ScreeningResult
             What `screen` returned, or a selector's `result_`.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. Default: a new figure.
-        **options
-            Passed to the constructor.
-
-        Returns
-        -------
-        display
+        {options}
         """
         return cls(result, **options).plot(ax=ax)
 
     @classmethod
-    def from_estimator(cls, estimator: Any, *, ax: Any = None, **options: Any) -> "Self":
+    @with_display_docs
+    def from_estimator(cls, estimator: Any, *, ax: Any = None, **options: Any) -> Self:
         """Plot the result of a fitted selector.
 
         Parameters
         ----------
         estimator : selector
             A fitted selector of this package.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. Default: a new figure.
-        **options
-            Passed to the constructor.
-
-        Returns
-        -------
-        display
+        {options}
         """
         check_is_fitted(estimator)
         if not hasattr(estimator, "result_"):

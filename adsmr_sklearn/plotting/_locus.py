@@ -1,17 +1,16 @@
 """The region around a credible set."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from .._utils.annotations import Self
 from .._utils.checks import check_integer
-from ._display import KEPT, Plot, p_axis
-
-if TYPE_CHECKING:
-    from typing_extensions import Self
+from ._display import KEPT, Plot, p_axis, with_display_docs
 
 
+@with_display_docs
 class LocusDisplay(Plot):
     """-log10 p along a region, coloured by r² with the lead, with the credible set marked.
 
@@ -24,18 +23,14 @@ class LocusDisplay(Plot):
         it is ``in_set`` and the ``lead``. ``attrs["chromosome"]`` makes the positions base pairs.
     name : str, optional
         That of the lead, for the title.
-
-    Attributes
-    ----------
-    ax_ : matplotlib.axes.Axes
-    figure_ : matplotlib.figure.Figure
+    {attributes}
     """
 
     def __init__(self, region: pd.DataFrame, *, name: str | None = None) -> None:
         self.region, self.name = region, name
 
     @classmethod
-    def from_estimator(cls, estimator: Any, locus: int = 0, *, ax: Any = None) -> "Self":
+    def from_estimator(cls, estimator: Any, locus: int = 0, *, ax: Any = None) -> Self:
         """Plot a locus of a fitted `CredibleSetSelector`.
 
         Parameters
@@ -63,8 +58,8 @@ class LocusDisplay(Plot):
 
     def _draw(self, ax: Any) -> None:
         region, chromosome = self.region.sort_values("r2"), self.region.attrs.get("chromosome")
-        x, heights = region["position"] / (1e6 if chromosome else 1), region["neg_log10_pvalue"]
-        points = ax.scatter(x, heights, 18, region["r2"], cmap="viridis_r", vmin=0, vmax=1, lw=0)
+        x, neg_log10 = region["position"] / (1e6 if chromosome else 1), region["neg_log10_pvalue"]
+        points = ax.scatter(x, neg_log10, 18, region["r2"], cmap="viridis_r", vmin=0, vmax=1, lw=0)
         ax.figure.colorbar(points, ax=ax, label="r² with the lead", fraction=0.04, pad=0.02)
         for column, marker, size, label in (
             ("in_set", "o", 80, f"credible set ({region['in_set'].sum():,})"),
@@ -72,8 +67,8 @@ class LocusDisplay(Plot):
         ):
             chosen = region[column]
             style = {"facecolors": "none", "edgecolors": KEPT, "marker": marker, "label": label}
-            ax.scatter(x[chosen], heights[chosen], size, **style)
-        p_axis(ax, 1.05 * heights.max())
+            ax.scatter(x[chosen], neg_log10[chosen], size, **style)
+        p_axis(ax, 1.05 * neg_log10.max())
         # Names come from users' files, and a dollar sign must not start a formula.
         place = f"position on chromosome {chromosome}, in Mb" if chromosome else "feature"
         ax.set_xlabel(place, parse_math=False)

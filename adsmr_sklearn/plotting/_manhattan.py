@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from .._data.chromosomes import sort_key
 from .._screening.result import ScreeningResult
 from .._utils.checks import check_level
 from ._display import DROPPED, GUIDE, KEPT, Display, p_axis, scatter, with_display_docs
@@ -48,8 +49,8 @@ class ManhattanDisplay(Display):
         self.chromosomes, self.positions, self.significance = chromosomes, positions, significance
 
     def _draw(self, ax: Any) -> None:
-        result, heights = self.result, self.result.neg_log10_pvalues
-        x = np.array(range(len(heights)) if self.positions is None else self.positions, float)
+        result, neg_log10 = self.result, self.result.neg_log10_pvalues
+        x = np.array(range(len(neg_log10)) if self.positions is None else self.positions, float)
         shown, odd = (result.rank > 0) & np.isfinite(x), np.zeros(len(x), bool)
         ax.set_xlabel("feature" if self.positions is None else "position")
         if self.chromosomes is not None and shown.any():
@@ -59,31 +60,22 @@ class ManhattanDisplay(Display):
             (~result.support & odd, {"color": "#b8c2cc"}),
             (result.support, {"color": KEPT, "label": "kept"}),
         ):
-            scatter(ax, x[mask & shown], heights[mask & shown], log_x=False, **style)
+            scatter(ax, x[mask & shown], neg_log10[mask & shown], log_x=False, **style)
         line = -np.log10(result.alpha_m / result.n_tests)
         ax.axhline(line, color=GUIDE, lw=0.8, ls="--", label=r"Bonferroni, $\alpha_m / m$")
         if self.significance is not None:
             height, label = -np.log10(self.significance), f"p = {self.significance:g}"
             ax.axhline(height, color="0.2", lw=0.8, ls=":", label=label.replace("e-0", "e-"))
             line = max(line, height)
-        p_axis(ax, max(heights.max(), line))
+        p_axis(ax, max(neg_log10.max(), line))
         ax.margins(x=0.01)
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, fontsize=8, frameon=False)
-
-
-# PLINK's numbers put the lettered chromosomes in their usual order.
-_LETTERED = {"X": "23", "Y": "24", "XY": "25", "MT": "26", "M": "26", "PAR1": "25", "PAR2": "25"}
-
-
-def _natural(name: str) -> tuple[float, str]:
-    bare = name.upper().removeprefix("CHR")
-    return float(bare if bare.isdecimal() else _LETTERED.get(bare, "inf")), bare
 
 
 def _lay_out(ax: Any, chromosomes: NDArray, positions: NDArray) -> tuple[NDArray, NDArray]:
     """Put chromosomes end to end and label them. Return x, and which are the odd ones."""
     codes, levels = pd.factorize(chromosomes, use_na_sentinel=False)
-    names = sorted(set(map(str, levels)), key=_natural)
+    names = sorted(set(map(str, levels)), key=sort_key)
     place = {name: i for i, name in enumerate(names)}
     codes = np.array([place[str(level)] for level in levels])[codes]
     low, high = pd.Series(positions).groupby(codes).agg(["min", "max"]).to_numpy().T

@@ -1,6 +1,6 @@
 """Predictions against the truth."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,12 +8,11 @@ from numpy.typing import ArrayLike
 from sklearn import metrics
 from sklearn.base import is_classifier
 
-from ._display import GUIDE, KEPT, Plot
-
-if TYPE_CHECKING:
-    from typing_extensions import Self
+from .._utils.annotations import Self
+from ._display import GUIDE, KEPT, Plot, with_display_docs
 
 
+@with_display_docs
 class PredictionDisplay(Plot):
     """Predictions against the truth. Use samples that the model was not fitted to.
 
@@ -28,11 +27,7 @@ class PredictionDisplay(Plot):
         The predicted quantity, or each class's probability.
     classes : array-like, optional
         The label of each column of `y_pred`. Default: the sorted labels of `y_true`.
-
-    Attributes
-    ----------
-    ax_ : matplotlib.axes.Axes
-    figure_ : matplotlib.figure.Figure
+    {attributes}
     """
 
     def __init__(self, y_true: ArrayLike, y_pred: ArrayLike, *, classes: Any = None) -> None:
@@ -54,14 +49,14 @@ class PredictionDisplay(Plot):
     @classmethod
     def from_predictions(
         cls, y_true: ArrayLike, y_pred: ArrayLike, *, classes: Any = None, ax: Any = None
-    ) -> "Self":
+    ) -> Self:
         """Plot predictions. The arguments are the constructor's, and the axes to draw on."""
         return cls(y_true, y_pred, classes=classes).plot(ax=ax)
 
     @classmethod
     def from_estimator(
         cls, estimator: Any, X: Any, y: ArrayLike, *, covariates: Any = None, ax: Any = None
-    ) -> "Self":
+    ) -> Self:
         """Plot what a fitted regressor or classifier predicts for X and the `covariates`."""
         given = {} if covariates is None else {"covariates": covariates}
         if not is_classifier(estimator):

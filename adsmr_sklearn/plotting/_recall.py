@@ -5,30 +5,22 @@ from typing import Any
 import numpy as np
 
 from .._screening.result import ScreeningResult
-from .._screening.words import METHOD_NAMES, count_kept
-from ._display import GUIDE, KEPT, Display
+from .._screening.words import count_kept
+from ._display import GUIDE, KEPT, Display, with_display_docs
 
 
+@with_display_docs
 class RecallDisplay(Display):
     """The share of the signals that each cut holds, with the rule's own cut.
 
-    Create the display with `from_result` or `from_estimator`, which pass on the options.
-
-    Parameters
-    ----------
-    result : ScreeningResult
-        What to show. It must hold null draws.
+    {parameters} It must hold null draws.
     min_strength : "auto" or float, optional
         The mean ``|z|`` from which a feature counts as a signal.
     confidence : float, optional
         That of the lower bound. Both default to the recall rule's, or else to "auto" and 0.9.
-
-    Attributes
-    ----------
+    {attributes}
     curve : pandas.DataFrame
         What `ScreeningResult.recall_curve` returned.
-    ax_ : matplotlib.axes.Axes
-    figure_ : matplotlib.figure.Figure
     """
 
     def __init__(
@@ -50,8 +42,10 @@ class RecallDisplay(Display):
         ax.plot(counts, estimate, color="0.2", label="estimate")
         ax.plot(counts, bound, color=GUIDE, label=f"{100 * self.confidence:g}% lower bound")
         ax.fill_between(counts, bound, estimate, color=GUIDE, alpha=0.15, lw=0)
-        ax.axhline(result.level if result.method == "recall" else 0.9, color="0.2", lw=0.8, ls=":")
-        ax.axvline(kept or np.nan, color=KEPT, label=f"{METHOD_NAMES[result.method]}: {kept:,}")
+        ax.axhline(
+            result.level if result._rule.promises_recall else 0.9, color="0.2", lw=0.8, ls=":"
+        )
+        ax.axvline(kept or np.nan, color=KEPT, label=f"{result._rule.title}: {kept:,}")
         ax.set(xscale="log", xlabel="number kept", ylabel="share of the signals", ylim=(0, 1.02))
         ax.set_title(
             f"Recall of signals with a mean |z| from {self.curve.attrs['min_strength']:.3g}"

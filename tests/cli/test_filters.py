@@ -51,6 +51,7 @@ def messy(tmp_path, rng):
         "--remove a --extract v --mind 0.1 --geno 0.07 --hwe 0.01 --mac 10",
     ],
 )
+@pytest.mark.slow
 def test_counts_equal_those_of_plink2(adsmr, messy, flags):
     run("plink2", "--bfile", "g", *flags.split(), "--write-snplist", "--write-samples")
     out = adsmr("gwas", "--bfile", "g", *flags.split())
@@ -90,6 +91,7 @@ def test_an_id_may_hold_a_semicolon(gwas_with, cohort):
     assert gwas_with(pheno, "--remove", "list").json["n_samples"] == 119
 
 
+@pytest.mark.slow
 def test_samples_may_differ_by_sid_alone(adsmr, cohort):
     run("plink2", "--bfile", cohort[0], "--make-pgen", "--out", "g")
     rows = [f"p{i // 2}\t{i % 2 + 1}\t{y}\n" for i, y in enumerate(cohort[2])]

@@ -7,8 +7,8 @@ from distributed import LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 
 from adsmr_sklearn import read_plink
+from adsmr_sklearn._cli.analyses.holdout import HoldOut
 from adsmr_sklearn._cli.flags import make_parser
-from adsmr_sklearn._joint.holdout import HoldOut
 
 from ..helpers import fit, run, write_bed
 
@@ -235,6 +235,7 @@ def test_cache(gwas_with, cohort, monkeypatch):
 
 
 @pytest.mark.parametrize("flags", [[], ["--mixed", "--extract", "some"], ["--pcs", 2]])
+@pytest.mark.slow
 def test_plink2_applies_the_weights_to_another_cohort(gwas_with, cohort, rng, monkeypatch, flags):
     _, X, y = cohort
     Path("some").write_text(" ".join(f"rs{j}" for j in range(200)))

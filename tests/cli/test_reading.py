@@ -246,6 +246,7 @@ def test_hapmap(adsmr, crop):
     assert told["8 variant(s) list under two alleles, so their calls name the rest"] == "guess"
 
 
+@pytest.mark.slow
 def test_sets_of_chromosomes(adsmr, crop):
     def tested(*flags):
         return adsmr("gwas", "--pheno", "p", *flags).tsv["ID"].str[1].astype(int).tolist()
@@ -286,6 +287,7 @@ def test_tetraploids_from_the_test_to_the_score(adsmr, crop, rng):
     assert_allclose(pd.read_csv("new.scores.tsv", sep="\t")["SCORE"], expected, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_an_oxford_file_declares_its_categories(adsmr, crop):
     X, y = crop
     write_vcf(np.array(["0/0", "0/1", "1/1"])[X], [1] * 8)

@@ -10,6 +10,7 @@ pytestmark = pytest.mark.pictures
 MARKUP = '"><script>document.title=1</script><img/src=x.png>{{7*7}}'
 
 
+@pytest.mark.slow
 def test_the_report_opens_cleanly_in_a_browser(gwas_with, cohort):
     prefix, X, y = cohort
     X[:, 0] = y > 0

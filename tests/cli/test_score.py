@@ -16,8 +16,8 @@ from scipy import stats
 from sklearn.metrics import roc_auc_score
 
 from adsmr_sklearn import AdSMRSelector, ScreenedBayesRegressor, read_plink
+from adsmr_sklearn._cli.analyses import accuracy
 from adsmr_sklearn._cli.main import main
-from adsmr_sklearn._joint import accuracy
 
 from ..helpers import assert_rate, disguised, run, write_bed, write_variants
 
@@ -233,6 +233,7 @@ def test_the_training_cohort_gets_the_model_s_predictions(adsmr, score, cohort, 
     assert_allclose(score("out.weights.txt", "--bfile", "g").values, expected, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_plink_gives_haploid_calls_their_whole_weight(gwas_with, score, cohort):
     prefix, X, y = cohort
     X = np.nan_to_num(X[:, :20])
@@ -246,6 +247,7 @@ def test_plink_gives_haploid_calls_their_whole_weight(gwas_with, score, cohort):
 
 
 @pytest.mark.parametrize("chromosome", ["1", "chr1", "23"])
+@pytest.mark.slow
 def test_the_summary_tells_how_plink_gets_the_same_ids(gwas_with, cohort, chromosome):
     prefix, X, y = cohort
     write_bed(prefix, X, [".", ".", "rs", "rs", *(f"v{j}" for j in range(296))], [chromosome] * 300)

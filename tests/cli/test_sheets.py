@@ -62,6 +62,7 @@ def test_plink_s_missing_values(adsmr, gwas_with, cohort):
     assert "60 cases" in adsmr("gwas", "--bfile", prefix, "--case", 2).stdout
 
 
+@pytest.mark.slow
 def test_a_raw_file_equals_its_bed_file(adsmr, cohort):
     prefix, _, y = cohort
     y[:3] = -9

@@ -34,6 +34,7 @@ def test_hlc_in_every_format(adsmr, hlc):
 
 
 @pytest.mark.parametrize("source", ["vcf", "bgen", "bgen ref-first"])
+@pytest.mark.slow
 def test_dosages_against_plink(adsmr, source):
     run(
         "plink2",
@@ -65,6 +66,7 @@ def test_dosages_against_plink(adsmr, source):
     assert "allele" in out.json["notes"]["Counted"]
 
 
+@pytest.mark.slow
 def test_faults(adsmr, cohort):
     run("plink2", "--bfile", cohort[0], "--export", "vcf", "bgen-1.1", "--out", "x")
     assert "x.sample, with --sample" in adsmr("gwas", "--bgen", "x.bgen", fails=True)

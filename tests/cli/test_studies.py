@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from adsmr_sklearn import AdSMRSelector
-from adsmr_sklearn._joint.holdout import HoldOut
+from adsmr_sklearn._cli.analyses.holdout import HoldOut
 from benchmarks.subjects import rows_of
 
 from ..helpers import Z, fit

@@ -66,6 +66,7 @@ def test_documented_formats(adsmr, rng, name):
         ("gemma -bfile g -lm 4 -o r", "output/r.assoc.txt", "p_wald"),
     ],
 )
+@pytest.mark.slow
 def test_real_output(adsmr, cohort, rng, command, output, column):
     _, X, y = cohort
     X[:, 5] = 0
@@ -140,6 +141,7 @@ def test_rounding_invents_no_signal(adsmr, rng, column):
     assert adsmr("sumstats", "s", "--exact").json["estimates"]["n_signals"] > 500
 
 
+@pytest.mark.slow
 def test_a_model_of_two_terms_uses_its_joint_test(adsmr, cohort):
     Path("p").write_text("".join(f"f{i} 00{i} {y}\n" for i, y in enumerate(cohort[2])))
     run("plink2", "--bfile", cohort[0], "--pheno", "p", "--no-psam-pheno", "--glm", "hethom",

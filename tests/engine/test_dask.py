@@ -14,7 +14,7 @@ from adsmr_sklearn._engine import cluster
 from adsmr_sklearn._engine import runner as engine
 from adsmr_sklearn._files.genotypes.calls import BedFile
 from adsmr_sklearn._kinship import kinship as background
-from adsmr_sklearn._screening.tally import MAX_LEADERS
+from adsmr_sklearn._screening.tally import MAX_TOP
 from adsmr_sklearn.datasets import make_gwas
 from benchmarks.related import families, polygenic
 
@@ -43,7 +43,7 @@ def test_workers_read_their_own_blocks(client, wide, tmp_path, monkeypatch, larg
     with joblib.parallel_config(backend="dask"):
         assert_identical(fit(G, y), expected)
     # The client looks at what kind of values they are, and at the top features' shared noise.
-    assert sum(widths) <= 16 + MAX_LEADERS
+    assert sum(widths) <= 16 + MAX_TOP
     sent = client.run(lambda dask_worker: [t["keys"] for t in dask_worker.transfer_incoming_log])
     assert all(len(transfers) <= 1 for transfers in sent.values())  # the responses, once
 
@@ -76,7 +76,7 @@ def test_relationships_and_components_on_a_cluster(client, wide, tmp_path, monke
     with joblib.parallel_config(backend="dask"):
         for each, local in zip(settings, expected, strict=True):
             assert_identical(fit(G, y, **each), local)
-    assert sum(widths) <= len(settings) * MAX_LEADERS
+    assert sum(widths) <= len(settings) * MAX_TOP
 
 
 @pytest.mark.usefixtures("low_rank")

@@ -14,7 +14,7 @@ from adsmr_sklearn import AdSMRSelector, read_plink
 from ..helpers import assert_same, fit, run
 
 
-@pytest.fixture(params=["bed", "pgen"])
+@pytest.fixture(params=["bed", pytest.param("pgen", marks=pytest.mark.slow)])
 def opened(request, cohort):
     prefix, X, y = cohort
     if request.param == "pgen":
@@ -77,6 +77,7 @@ def test_untidy_fam_and_bim(cohort, edit):
     assert_array_equal(np.asarray(read_plink(f"{prefix}.bed")), X)
 
 
+@pytest.mark.slow
 def test_dosages_and_several_alt_alleles(tmp_path):
     header = '##fileformat=VCFv4.2\n##FORMAT=<ID=DS,Number=A,Type=Float,Description="d">\n'
     header += "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b c\n"
@@ -90,6 +91,7 @@ def test_dosages_and_several_alt_alleles(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", ["bed", "bim", "fam", "pgen", "pvar", "psam"])
+@pytest.mark.slow
 def test_files_that_disagree_are_refused(cohort, suffix):
     prefix = cohort[0]
     run("plink2", "--bfile", prefix, "--make-pgen", "--out", prefix)

@@ -52,6 +52,7 @@ def export(cohort, kind, *flags, out="x"):
 
 
 @pytest.mark.parametrize("kind", EXPORTS)
+@pytest.mark.slow
 def test_what_plink_exports(cohort, kind):
     (prefix, X, y), (name, read) = cohort, EXPORTS[kind]
     export(cohort, kind)
@@ -64,6 +65,7 @@ def test_what_plink_exports(cohort, kind):
 
 
 @pytest.mark.parametrize("kind", ["vcf", "bgen-1.2"])
+@pytest.mark.slow
 def test_a_cut_or_damaged_file_is_refused_in_silence(cohort, kind, capfd, scratch):
     for each in [kind, "vcf bgz", "bcf"] if kind == "vcf" else [kind, "bgen-1.3"]:
         export(cohort, each)
@@ -79,6 +81,7 @@ def test_a_cut_or_damaged_file_is_refused_in_silence(cohort, kind, capfd, scratc
 
 
 @pytest.mark.parametrize("dosage", [None, "DS"])
+@pytest.mark.slow
 def test_calls_and_dosages_as_in_plink(dosage):
     rows = (
         "1 1 u A C . . . GT 0|1 1/0 ./.\n1 2 v A C,T . q . GT 0/2 1|2 0/0\n"
@@ -137,6 +140,7 @@ def test_sites_only_and_plain_gzip():
         read_vcf("in.gz")
 
 
+@pytest.mark.slow
 def test_the_scratch_file_goes_and_a_pickle_still_opens(cohort, scratch):
     _, X, y = cohort
     export(cohort, "vcf")
@@ -187,6 +191,7 @@ def test_every_kind_of_bgen_block(bits, n_alleles, phased, ploidies, compression
         assert_allclose(np.asarray(G)[:, 0], 2 - copies[:, ref], atol=1e-6 + 6 / (2**bits - 1))
 
 
+@pytest.mark.slow
 def test_the_samples_of_a_bgen_file(cohort):
     export(cohort, "bgen-1.1")
     with pytest.raises(ValueError, match="x.bgen holds no sample IDs.*x.sample"):
@@ -207,6 +212,7 @@ def test_the_samples_of_a_bgen_file(cohort):
 
 
 @pytest.mark.parametrize("kind", ["bed", "vcf", "bgen-1.2"])
+@pytest.mark.slow
 def test_several_files_make_one_matrix(cohort, kind, tmp_path):
     prefix, X, y = cohort
     read, suffix = {"bed": (read_plink, ""), "vcf": (read_vcf, ".vcf")}.get(
@@ -272,6 +278,7 @@ def test_polyploid_calls_and_dosages():
 
 
 @pytest.mark.parametrize("header", ["ID\n0", "sample\n0", "who missing\n0 0", "ID_1 sex\n0 D"])
+@pytest.mark.slow
 def test_an_oxford_file_needs_only_a_first_column_of_ids(header):
     run("plink2", "--vcf", vcf(ROW), "--export", "bgen-1.2", "--out", "x")
     more = " 1" * header.count(" ", 0, header.index("\n"))
@@ -323,6 +330,7 @@ def test_a_long_vcf_with_haploid_calls_in_its_middle(rng):
         assert G.variants["position"].tolist() == list(range(1, 901))
 
 
+@pytest.mark.slow
 def test_a_task_carries_only_its_part_of_a_bgen_index(cohort):
     export(cohort, "bgen-1.2")
     Path("y.bgen").write_bytes(Path("x.bgen").read_bytes())

@@ -90,15 +90,15 @@ def enumerated(X, y, covariate, precisions):
     return masses @ models / np.sum(masses)
 
 
-@pytest.mark.parametrize("n_watched", [5, 2])
+@pytest.mark.parametrize("n_working", [5, 2])
 @pytest.mark.slow
-def test_inclusion_probabilities_equal_the_exact_ones(rng, monkeypatch, n_watched):
+def test_inclusion_probabilities_equal_the_exact_ones(rng, monkeypatch, n_working):
     X, age = rng.binomial(2, 0.4, (40, 5)), rng.normal(size=40)
     X[:30, 3] = X[:30, 0]
     weights = rng.uniform(0.5, 2, 40)
     y = 2 * X[:, 0] + 0.4 * X[:, 4] + age + rng.normal(size=40) / np.sqrt(weights)
-    monkeypatch.setattr(posterior, "first_watched", lambda *_: [np.arange(n_watched)])
-    monkeypatch.setattr(chain, "most_watched", lambda _: n_watched)
+    monkeypatch.setattr(posterior, "first_working_sets", lambda *_: [np.arange(n_working)])
+    monkeypatch.setattr(chain, "largest_working_set", lambda _: n_working)
     fits = (regressor(1200, random_state=seed, n_chains=1) for seed in range(12))
     found = np.array([f.fit(X, y, age, sample_weight=weights).inclusion_probability_ for f in fits])
     errors, exact = stats.sem(found), enumerated(X, y, age, weights)

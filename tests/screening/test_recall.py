@@ -181,7 +181,7 @@ def test_shared_noise_is_the_top_features_correlation_given_the_covariates(rng):
         ({"min_strength": "high"}, "min_strength must be"),
         ({"c_m": 0.1}, "null draws"),
         ({"alpha": 0.1}, "takes no alpha"),
-        ({"method": "adsmr", "confidence": 0.8}, "apply to 'recall' only"),
+        ({"method": "adsmr", "confidence": 0.8}, "applies to 'recall' only"),
         ({"method": "fnc", "recall": 0.8}, "takes no recall"),
     ],
 )

@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from adsmr_sklearn import AdSMRSelector
 from adsmr_sklearn._engine import runner as engine
-from adsmr_sklearn._engine.threads import blas_threads, single_threaded_blas
 from adsmr_sklearn._screening.evidence import order_by
+from adsmr_sklearn._utils.threads import blas_threads, single_threaded_blas
 from adsmr_sklearn.datasets import make_gwas
 
 from ..helpers import assert_identical, fit

@@ -16,12 +16,11 @@ from sklearn.pipeline import Pipeline
 from ..._joint.background import screened_problem
 from ..._joint.bayes.inference import fit_bayes
 from ..._joint.bayes.posterior import Settings
-from ..._joint.holdout import JointModel
 from ..._joint.lasso.estimators import ScreenedLassoCV
 from ..._joint.training import Training
-from ..._selectors.base import feature_means
 from ..._utils.warnings import ScreeningWarning
 from ...datasets import make_gwas
+from ..analyses.holdout import JointModel
 from ..exclusions import Exclusions
 from ..outputs.analysis import Analysis
 from .fitting import selector_of
@@ -76,7 +75,7 @@ def run(flags: Namespace) -> Analysis:
             "POS": 5000 * (places + 1),
             "BETA": selector.effects_,
             "SE": selector.standard_errors_,
-            "A1_FREQ": feature_means(selector) / 2,
+            "A1_FREQ": selector._means / 2,
         }
     )
     exclusions = Exclusions(_VARIANTS, "variants"), Exclusions(_TRAIN, "samples")

@@ -17,16 +17,12 @@ from ..inputs.filters import check_quality, choose_samples, choose_variants
 from ..inputs.ids import name_variants
 from ..inputs.outcome import check_outcome
 from ..inputs.scheduler import connected
-from ..inputs.sheets import (
-    dialect_of,
-    genotyped_trait,
-    joined_variables,
-    read_sheets,
-)
+from ..inputs.sheets import dialect_of, genotyped_trait, joined_variables, read_sheets
 from ..inputs.sources import open_source, source_files, source_libraries
 from ..outputs.analysis import Analysis
 from ..outputs.summary import checked
-from .fitting import add_weights, screen_samples, warn_of_shared_ids
+from .fitting import screen_samples
+from .listing import add_weights, warn_of_shared_ids
 
 
 def libraries(flags: Namespace) -> list[str]:

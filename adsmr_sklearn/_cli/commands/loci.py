@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from ..._data.variants import Variants
 from ..._files.genotypes.lazy import PlinkMatrix, is_founder, sexes
-from ..._joint.loci.clumps import Thresholds, clump
 from ..._joint.loci.credible_sets import find_loci
 from ..._joint.loci.tables import loci_table, region_table
 from ..._joint.problem import Problem
+from ..analyses.clumps import Thresholds, clump
 from ..outputs.analysis import Analysis, Loci
 
 
@@ -58,14 +58,15 @@ def add_clumps(
     # As in PLINK, the founders give the linkage.
     X = panel[founders if founders.any() else ..., columns[kept]]
     chromosomes = panel._chromosomes()[columns[kept]]
-    positions, heights = X.variants["position"].to_numpy(), analysis.result.neg_log10_pvalues[kept]
-    clumps = clump(X, chromosomes, positions, heights, sexes(X.samples)[0], limits)
+    positions = X.variants["position"].to_numpy()
+    neg_log10 = analysis.result.neg_log10_pvalues[kept]
+    clumps = clump(X, chromosomes, positions, neg_log10, sexes(X.samples)[0], limits)
     leads, ids = np.array([each[0] for each in clumps], np.intp), analysis.features["ID"].to_numpy()
     table = pd.DataFrame(
         {
             "lead": ids[kept[leads]],
             "size": np.array([len(each) for each in clumps], int),
-            "log10p": heights[leads],
+            "log10p": neg_log10[leads],
             "chrom": X.variants["chromosome"].to_numpy()[leads],
             "start": np.array([positions[each].min() for each in clumps], int),
             "end": np.array([positions[each].max() for each in clumps], int),

@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ..._data.block import Block
-from ..._data.reads import log_cpm, looks_like_counts, typical_reads
+from ..._data.variables import BINARY, CLASSES
 from ..._files.samples.traits import Trait
 from ..._models.design import orthonormal, unit_columns
 from ..._models.missingness import MissingnessTest, informative, listed
 from ..._models.target import Target
 from ..._utils.warnings import warn
+from ..analyses.reads import log_cpm, looks_like_counts, typical_reads
 from .fitting import describe_missing
 
 MIN_COUNT = 3  # reads, below which the logarithm still depends on the depth
@@ -27,7 +28,7 @@ def prepared(
     y, untested, notes = trait.values[kept], {}, {}
     _check_counts(flags, X)
     least = flags.min_count
-    if flags.log_cpm and (depth := _uneven_depth(X, y, trait.test)):
+    if flags.log_cpm and (depth := _uneven_depth(X, y, trait.kind)):
         least = MIN_COUNT if least is None else least
         warn(
             f"Sequencing depth differs with the trait, by {depth:.1f}-fold. Genes "
@@ -45,7 +46,7 @@ def prepared(
             warn(f"{n_empty:,} sample(s) have no value at all, and only add noise. Remove them.")
         if flags.impute == "low":
             X, how = _below_detection(X), "its feature's least value, less one standard deviation"
-        elif trait.test in ("logistic", "anova") and (found := _of_one_class(X, y)).any():
+        elif trait.kind in (BINARY, CLASSES) and (found := _of_one_class(X, y)).any():
             untested["measured in one class only"] = found
             warn(
                 f"{found.sum():,} feature(s) are measured in one class only, and so were not "
@@ -75,11 +76,11 @@ def _check_counts(flags: Namespace, X: NDArray) -> None:
         warn(f"{flag} was given, but the values do not look like read counts.")
 
 
-def _uneven_depth(counts: NDArray, y: NDArray, test: str) -> float | None:
+def _uneven_depth(counts: NDArray, y: NDArray, kind: str) -> float | None:
     """Return the ratio of the depths that the trait predicts, if it is real and matters."""
     logs = np.log(np.nansum(counts, axis=1))
     logs -= logs.mean()
-    columns = pd.get_dummies(y).to_numpy(float) if test == "anova" else y.reshape(len(y), -1)
+    columns = pd.get_dummies(y).to_numpy(float) if kind == CLASSES else y.reshape(len(y), -1)
     basis = orthonormal(unit_columns(columns[:, np.ptp(columns, axis=0) > 0]))
     fitted, k = basis @ (basis.T @ logs), basis.shape[1]
     if fitted.std() < _LEAST_SPREAD:
@@ -98,7 +99,7 @@ def _below_detection(X: NDArray) -> NDArray:
 
 def _of_one_class(X: NDArray, y: NDArray) -> NDArray:
     """Mark the features whose values, beyond chance, all lie in one class."""
-    pvalues = MissingnessTest.of(Target("anova", y, False)).run(Block(X, np.empty(0)))[1]
+    pvalues = MissingnessTest.of(Target(None, y, CLASSES)).run(Block(X, np.empty(0)))[1]
     found = np.isin(np.arange(X.shape[1]), informative(pvalues))
     found[found] = pd.DataFrame(~np.isnan(X[:, found])).groupby(y).any().sum() == 1
     return found

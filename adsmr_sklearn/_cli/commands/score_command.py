@@ -20,6 +20,7 @@ from ..._data.matching import (
     settle_strands,
     variances_of,
 )
+from ..._data.variables import BINARY, QUANTITY
 from ..._data.variants import Variants
 from ..._engine.counts import allele_frequencies
 from ..._engine.scoring import matched_sum, sum_by_dosage
@@ -27,8 +28,8 @@ from ..._files.genotypes.lazy import PlinkMatrix
 from ..._files.samples.sheet import Sheet, own_sheet
 from ..._files.samples.traits import Trait
 from ..._files.scores.weights import Weights, read_weights
-from ..._joint.accuracy import auc, by_decile, r_squared
 from ..._utils.warnings import warn
+from ..analyses.accuracy import auc, by_decile, r_squared
 from ..exclusions import Exclusions
 from ..inputs.filters import choose_samples
 from ..inputs.scheduler import connected
@@ -194,13 +195,13 @@ def _how(flags: Namespace, weights: Weights, found: Matches, matched: float) -> 
 def _read_trait(flags: Namespace, people: pd.DataFrame, fam: Sheet, weights: Weights) -> Trait:
     sheet = read_sheets(flags, people, fam)[0]
     trait = genotyped_trait(flags, sheet, people, Exclusions(len(people), "samples"))[0]
-    if trait.values.ndim > 1 or trait.test == "anova" or len(weights.names) > 1:
+    if trait.kind not in (QUANTITY, BINARY) or len(weights.names) > 1:
         raise ValueError(
             "--pheno judges one score against one quantity or two classes. Name such a trait with "
             "--pheno-name, or leave both flags out."
         )
     y = trait.values[~trait.missing]
-    if len(y) < _MIN_JUDGED or (trait.test == "logistic" and min(y.sum(), (1 - y).sum()) < 2):
+    if len(y) < _MIN_JUDGED or (trait.kind == BINARY and min(y.sum(), (1 - y).sum()) < 2):
         raise ValueError(
             f"Judging a score takes {_MIN_JUDGED} samples with a trait, and 2 in each class; "
             f"{trait.name} has {len(y)}. Leave out --pheno."
@@ -214,7 +215,7 @@ def _judge(scores: Scores, values: NDArray, trait: Trait) -> None:
     if not np.ptp(values) > 1e-12 * np.abs(values).max():
         warn("The score is the same in all samples that have a trait, so it cannot be judged.")
         return
-    found = scores.accuracy = (auc if trait.test == "logistic" else r_squared)(values, y)
+    found = scores.accuracy = (auc if trait.kind == BINARY else r_squared)(values, y)
     scores.deciles, scores.trait = by_decile(values, y), trait.name
     scores.notes["Accuracy"] = (
         f"{found.metric} {found.value:.3f} (95% interval {found.low:.3f} to {found.high:.3f})"

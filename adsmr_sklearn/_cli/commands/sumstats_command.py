@@ -23,7 +23,8 @@ from ..inputs.ids import name_variants
 from ..inputs.sheets import dialect_of
 from ..outputs.analysis import Analysis
 from ..outputs.summary import counted
-from .fitting import policy_of, runner_of, warn_of_shared_ids
+from .fitting import policy_of, runner_of
+from .listing import warn_of_shared_ids
 from .loci import add_clumps, thresholds_of
 
 
@@ -103,9 +104,13 @@ def _drop_unmatched(columns: NDArray, exclusions: Exclusions) -> None:
 
 
 def _from_reference(
-    flags: Namespace, panel: PlinkMatrix, columns: NDArray, heights: NDArray, exclusions: Exclusions
+    flags: Namespace,
+    panel: PlinkMatrix,
+    columns: NDArray,
+    neg_log10: NDArray,
+    exclusions: Exclusions,
 ) -> Null:
-    settings = heights[exclusions.kept], flags.permutations, flags.seed, runner_of(flags)
+    settings = neg_log10[exclusions.kept], flags.permutations, flags.seed, runner_of(flags)
     varies, null = reference_null(panel[:, columns[exclusions.kept]], *settings)
     exclusions.drop_among_kept(~varies, "monomorphic in the --ld-ref genotypes")
     return null

@@ -31,12 +31,11 @@ from ..inputs.sheets import dialect_of, joined_trait, joined_variables, read_she
 from ..inputs.subject_column import SUBJECT_NAME, read_subjects
 from ..outputs.analysis import Analysis
 from ..outputs.summary import checked
-from .fitting import add_weights, screen_samples, warn_of_shared_ids
+from .fitting import screen_samples
+from .listing import add_weights, warn_of_shared_ids
 from .preparation import prepared
 
-Features = tuple[
-    NDArray, pd.Series, Exclusions
-]  # the values and names of those that the exclusions kept
+Features = tuple[NDArray, pd.Series, Exclusions]  # the values and names of those that are kept
 Variables = tuple[pd.DataFrame, pd.Series | None]  # the covariates and the subjects
 Study = tuple[Features, Trait, Variables, Exclusions]
 # The last rows of HTSeq, the first of STAR, and a spreadsheet's own.
@@ -168,10 +167,8 @@ def _from_rows(
     exclusions.drop(names.str.fullmatch(_TOTALS).to_numpy(), "that are totals, or unassigned reads")
     if is_maxquant(table.names):
         exclusions.drop(false_hits(table), "that MaxQuant marks as decoys, contaminants or sites")
-    columns, rows = (
-        np.array(matrix.sample_columns)[samples.kept].tolist(),
-        np.flatnonzero(exclusions.kept),
-    )
+    columns = np.array(matrix.sample_columns)[samples.kept].tolist()
+    rows = np.flatnonzero(exclusions.kept)
     values = table.numbers(columns, rows, "Correct it, write NA, or name its row in --drop.")
     refuse_missing_codes(table, values, columns, rows)
     return values.T, names[exclusions.kept], exclusions

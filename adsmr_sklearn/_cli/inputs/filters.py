@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._data.chromosomes import is_autosome, named
-from ..._engine.quality import People, VariantQuality, sample_missingness
 from ..._files.genotypes.lazy import PlinkMatrix, is_founder, sexes
 from ..._files.samples.sheet import read_sheet
 from ..._files.tables.reader import Dialect, read_words
 from ..._utils.warnings import warn
+from ..analyses.quality import People, VariantQuality, sample_missingness
 from ..commands.fitting import runner_of
 from ..exclusions import Exclusions
 

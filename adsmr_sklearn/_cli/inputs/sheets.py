@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._data.encoding import encode, levels_of
+from ..._data.variables import QUANTITY, TRAITS
 from ..._files.samples.sheet import Sheet, read_sheet
 from ..._files.samples.traits import Trait, read_covariates
 from ..._files.tables.reader import Dialect
@@ -57,7 +58,10 @@ def joined_trait(
     exclusions.drop(~np.isin(np.arange(len(samples)), owners), f"not in {table.path.name}")
     known = ~trait.missing
     by_sample = pd.DataFrame(trait.values[known]).groupby(owners[known])
-    if trait.test != "linear" and (differs := by_sample.nunique().max(axis=1) > 1).any():
+    if (
+        trait.kind not in (QUANTITY, TRAITS)
+        and (differs := by_sample.nunique().max(axis=1) > 1).any()
+    ):
         raise ValueError(
             f"{table.path}: the rows of the sample {samples['iid'].iloc[differs.idxmax()]!r} "
             f"disagree on {trait.name}, and only a quantity has a mean. Correct them, or give "
@@ -122,9 +126,8 @@ def joined_variables(
     """Return the covariates and the subjects. The trait came from the first sheet's `columns`."""
     pheno, covar = sheets
     taken, same = [pheno.table.names[j] for j in columns], covar.table.path == pheno.table.path
-    measured = (
-        trait.rows if flags.repeats and same and flags.covar_sheet == flags.pheno_sheet else None
-    )
+    same = same and flags.covar_sheet == flags.pheno_sheet
+    measured = trait.rows if flags.repeats and same else None
     covariates = joined_covariates(flags, covar, taken, samples, exclusions, measured)
     lacking = flags.subject and pheno.table.find(flags.subject) is None
     sheet = covar if lacking and covar.table.find(flags.subject) is not None else pheno

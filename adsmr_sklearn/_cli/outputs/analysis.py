@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._joint.holdout import JointModel
 from ..._screening.result import ScreeningResult
+from ..analyses.holdout import JointModel
 from ..exclusions import Exclusions
 
 

@@ -16,7 +16,7 @@ def picture(display: Any, width: float, right: float = 0.2) -> str:
     figure.subplots_adjust(left=0.8 / width, right=1 - right / width, bottom=0.15, top=0.9)
     display.plot(figure.add_subplot())
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        warnings.simplefilter("ignore", UserWarning)  # of a name in a script that the font lacks
         figure.savefig(png, format="png", dpi=130, metadata={"Software": None})
     return base64.b64encode(png.getvalue()).decode()
 

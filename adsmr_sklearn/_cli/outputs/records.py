@@ -14,8 +14,8 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._joint.holdout import JointModel
 from ..._version import __version__
+from ..analyses.holdout import JointModel
 from .analysis import Analysis
 
 FORMAT_VERSION = 1  # of all three
@@ -46,12 +46,12 @@ def feature_cells(analysis: Analysis, rows: Any, digits: int = 10) -> dict[str, 
             columns[name] = _as_text(series.fillna(0), form, missing)
         else:
             columns[name] = series.to_numpy().tolist()
-    heights, untested = result.neg_log10_pvalues[rows], result.rank[rows] == 0
-    columns["P"] = _as_text(10.0**-heights, number, untested)
-    for row in np.flatnonzero(heights > 300):  # too small for a float, but not for text
-        exponent = math.ceil(heights[row])
-        columns["P"][row] = f"{10 ** (exponent - heights[row]):.{min(digits, 6)}g}e-{exponent}"
-    columns["LOG10P"] = _as_text(heights, number, untested)
+    neg_log10, untested = result.neg_log10_pvalues[rows], result.rank[rows] == 0
+    columns["P"] = _as_text(10.0**-neg_log10, number, untested)
+    for row in np.flatnonzero(neg_log10 > 300):  # too small for a float, but not for text
+        exponent = math.ceil(neg_log10[row])
+        columns["P"][row] = f"{10 ** (exponent - neg_log10[row]):.{min(digits, 6)}g}e-{exponent}"
+    columns["LOG10P"] = _as_text(neg_log10, number, untested)
     columns["RANK"] = _as_text(result.rank[rows], "%d", untested)
     columns["SELECTED"] = np.where(result.support[rows], "1", "0").tolist()
     joint = analysis.joint

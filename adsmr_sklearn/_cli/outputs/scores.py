@@ -7,8 +7,8 @@ from typing import Any, TextIO
 
 import pandas as pd
 
-from ..._joint.accuracy import Accuracy
 from ...plotting._display import DROPPED, KEPT
+from ..analyses.accuracy import Accuracy
 from .pages import picture, render
 from .records import defused, dump_record
 from .writing import Writers, write_outputs

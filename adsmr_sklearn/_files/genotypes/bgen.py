@@ -23,6 +23,7 @@ from ..tables.reader import Dialect
 from ..tables.table import Table, table_of
 from ..tables.text import check_regular
 from .bgen_blocks import dosages_of_layout_1, dosages_of_layout_2
+from .calls import GenotypeFile
 from .lazy import VARIANT_COLUMNS, Opened, Paths, PlinkMatrix, as_paths, joined, lazy_matrix
 
 _MAX_BYTES = 1024  # of an unpacked block, for each sample
@@ -53,7 +54,7 @@ def read_bgen(
 
 
 @dataclass(frozen=True, eq=False)
-class BgenFile:
+class BgenFile(GenotypeFile):
     path: Path
     n_samples: int
     layout: int
@@ -66,7 +67,7 @@ class BgenFile:
     itemsize = 4
 
     @property
-    def n_variants(self) -> int:
+    def n_variants(self) -> int:  # type: ignore[override]
         return len(self.starts)
 
     def read(self, rows: NDArray | None, columns: NDArray) -> NDArray:
@@ -74,12 +75,8 @@ class BgenFile:
             raise ValueError(f"{self.path} has changed since it was read. Read it again.")
         out = np.empty((len(columns), self.n_samples if rows is None else len(rows)), np.float32)
         decode = dosages_of_layout_1 if self.layout == 1 else dosages_of_layout_2
-        faults = (
-            ValueError,
-            IndexError,
-            zlib.error,
-            zstd().ZstdError if self.packing == 2 else ValueError,
-        )
+        of_zstd = zstd().ZstdError if self.packing == 2 else ValueError
+        faults = ValueError, IndexError, zlib.error, of_zstd
         places, step = columns - self.first, max(1, 2**17 // self.n_samples)
         spans = np.column_stack([self.starts[places], self.lengths[places]]).tolist()
 

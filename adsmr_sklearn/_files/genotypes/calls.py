@@ -1,11 +1,12 @@
 """Files of calls: the binary halves of PLINK file sets, and several files as one."""
 
 import os
+from abc import ABC, abstractmethod
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,23 +19,26 @@ _CODES = np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3
 _FOUR_CALLS = np.array([2, MISSING_CALL, 1, 0], np.int8)[_CODES].view(np.uint32).ravel()
 
 
-class GenotypeFile(Protocol):
-    """It pickles small, and any thread may read it."""
+class GenotypeFile(ABC):
+    """All that a format must give. It pickles small, and any thread may read it."""
 
-    @property
-    def path(self) -> Path: ...
+    path: Path
+    n_samples: int
+    n_variants: int
+    itemsize: int  # of what `read` returns
+    options: Any  # whatever else decides the values; the cache tells readings apart by it
+    ploidy = 2  # what the two alleles' counts add up to
 
-    @property
-    def n_samples(self) -> int: ...
-
-    @property
-    def n_variants(self) -> int: ...
-
-    @property
-    def itemsize(self) -> int: ...
-
+    @abstractmethod
     def read(self, rows: NDArray | None, columns: NDArray) -> NDArray:
         """Return int8 calls with `MISSING_CALL`, or float32 dosages with NaN."""
+
+    def only(self, columns: NDArray) -> "GenotypeFile":
+        """Return the file with no more of an index than these columns need."""
+        return self
+
+    def parts(self) -> list["GenotypeFile"]:
+        return [self]
 
 
 def unpack_calls(packed: NDArray, lines: NDArray, n_samples: int, rows: NDArray | None) -> NDArray:
@@ -52,11 +56,11 @@ def unpack_calls(packed: NDArray, lines: NDArray, n_samples: int, rows: NDArray 
 
 
 @dataclass(frozen=True)
-class BedFile:
+class BedFile(GenotypeFile):
     path: Path
     n_samples: int
     n_variants: int
-    itemsize = 1
+    itemsize, options = 1, None
 
     def check(self) -> None:
         with open(self.path, "rb") as file:
@@ -97,12 +101,12 @@ class BedFile:
 
 
 @dataclass(frozen=True)
-class PgenFile:
+class PgenFile(GenotypeFile):
     path: Path
     n_samples: int
     n_variants: int
     allele_offsets: NDArray | None  # needed only if a variant has several ALT alleles
-    itemsize = 4
+    itemsize, options = 4, None
 
     def _open(self) -> Any:
         return require("pgenlib").PgenReader(
@@ -132,7 +136,7 @@ class PgenFile:
         return dosages.T
 
 
-class JoinedFiles:
+class JoinedFiles(GenotypeFile):
     """Files of the same samples, with their variants one after the other."""
 
     def __init__(self, files: list[GenotypeFile]) -> None:
@@ -151,16 +155,15 @@ class JoinedFiles:
             values[:, owners == i] = part if self.itemsize == 1 else decode_calls(part, np.float32)
         return values
 
+    def parts(self) -> list[GenotypeFile]:
+        return self.files
+
     def only(self, columns: NDArray) -> "JoinedFiles":
         part, owners = copy(self), np.searchsorted(self.starts, columns, side="right") - 1
         part.files = [
-            _only(file, columns[owners == i] - self.starts[i]) for i, file in enumerate(self.files)
+            file.only(columns[owners == i] - self.starts[i]) for i, file in enumerate(self.files)
         ]
         return part
-
-
-def _only(file: Any, columns: NDArray) -> GenotypeFile:
-    return file.only(columns) if hasattr(file, "only") else file
 
 
 def _read(file: GenotypeFile, rows: NDArray | None, columns: NDArray) -> NDArray:
@@ -182,12 +185,12 @@ class FileCalls(StoredCalls):
 
     @property
     def _ploidy(self) -> int:
-        return getattr(getattr(self._file, "files", [self._file])[0], "ploidy", 2)
+        return self._file.parts()[0].ploidy
 
     def _take(self, columns: slice | NDArray) -> "FileCalls":
         """A task's view must not carry the index of a whole file."""
         chosen = self._columns[columns]
-        return FileCalls(_only(self._file, chosen), self._rows, chosen)
+        return FileCalls(self._file.only(chosen), self._rows, chosen)
 
     def _load(self) -> NDArray:
         if 0 in self.shape:
@@ -195,6 +198,6 @@ class FileCalls(StoredCalls):
         return _read(self._file, self._rows, self._columns)
 
     def _identity(self) -> tuple[list[Path], tuple]:
-        files = getattr(self._file, "files", [self._file])
-        reading = self._file.n_samples, [getattr(file, "options", None) for file in files]
+        files = self._file.parts()
+        reading = self._file.n_samples, [file.options for file in files]
         return [file.path for file in files], (reading, self._rows, self._columns)

@@ -13,7 +13,7 @@ from ..decisions import decide
 from ..tables.layout import Kind
 from ..tables.reader import Dialect, read_table
 from ..tables.table import Table, caseless, table_of
-from .calls import unpack_calls
+from .calls import GenotypeFile, unpack_calls
 from .lazy import VARIANT_COLUMNS, Opened, Paths, PlinkMatrix, as_paths, joined, lazy_matrix
 from .vcf_parser import pack_calls
 
@@ -50,14 +50,14 @@ def read_hapmap(path: Paths) -> PlinkMatrix:
 
 
 @dataclass(frozen=True, eq=False)
-class HapMapFile:
+class HapMapFile(GenotypeFile):
     path: Path
     n_samples: int
     n_variants: int
     dialect: Dialect
     size: int
     packed: list[NDArray] = field(default_factory=list)  # empty in a pickle, until it is read
-    itemsize = 1
+    itemsize, options = 1, None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(replace(self, packed=[]))

@@ -26,7 +26,7 @@ class PlinkMatrix(FileCalls):
 
     ndim = 2
     dtype = np.dtype(np.float64)
-    _background_columns: NDArray | None = None
+    _kinship_columns: NDArray | None = None
     _n_autosomes: int | None = None  # if a file or the user says
 
     def __init__(
@@ -46,15 +46,15 @@ class PlinkMatrix(FileCalls):
     def _chromosomes(self) -> NDArray:
         return standard_names(self.variants["chromosome"], self._n_autosomes)
 
-    def _background(self) -> FileCalls | None:
-        columns = self._background_columns
+    def _for_kinship(self) -> FileCalls | None:
+        columns = self._kinship_columns
         return None if columns is None else FileCalls(self._file, self._rows, columns)
 
-    def _narrowed(self, chosen: NDArray, background: NDArray) -> "PlinkMatrix":
+    def _narrowed(self, chosen: NDArray, kinship: NDArray) -> "PlinkMatrix":
         """Keep the variants of one mask, and take ancestry and kinship from another's."""
         view = self[:, chosen]
-        if not np.array_equal(chosen, background):
-            view._background_columns = self._columns[background]
+        if not np.array_equal(chosen, kinship):
+            view._kinship_columns = self._columns[kinship]
         return view
 
     def __len__(self) -> int:
@@ -76,7 +76,7 @@ class PlinkMatrix(FileCalls):
         if len(keys) == 2 and (chosen := _positions(keys[1], self.shape[1])) is not None:
             columns, variants = columns[chosen], variants.iloc[chosen].reset_index(drop=True)
         view = PlinkMatrix(self._file, rows, columns, samples, variants)
-        view._background_columns, view._n_autosomes = self._background_columns, self._n_autosomes
+        view._kinship_columns, view._n_autosomes = self._kinship_columns, self._n_autosomes
         return view
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray:

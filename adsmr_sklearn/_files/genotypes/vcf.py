@@ -24,7 +24,7 @@ from ..._utils.optional import require_all
 from ..._utils.warnings import warn
 from ..tables.table import table_of
 from . import vcf_parser
-from .calls import unpack_calls
+from .calls import GenotypeFile, unpack_calls
 from .lazy import Opened, Paths, PlinkMatrix, as_paths, joined, lazy_matrix, variant_table
 from .scratch import Scratch, read_lines
 from .vcf_faults import check_bytes, unparsed_line
@@ -64,7 +64,7 @@ def _line_size(n_samples: int, dosage: str | None, ploidy: int) -> int:
 
 
 @dataclass(frozen=True)
-class VcfFile:
+class VcfFile(GenotypeFile):
     path: Path
     n_samples: int
     n_variants: int
@@ -75,7 +75,7 @@ class VcfFile:
     ploidy: int = 2
 
     @property
-    def itemsize(self) -> int:
+    def itemsize(self) -> int:  # type: ignore[override]
         return 4 if self.options or self.ploidy > 2 else 1
 
     def __getstate__(self) -> dict[str, Any]:

@@ -149,11 +149,9 @@ class _Unpacker:
         def count(mask: NDArray) -> NDArray:
             return mask.view(np.uint8).sum(axis=1, dtype=np.uint8)
 
-        copies, n_called, missing = (
-            count(alleles > 0),
-            count(alleles >= 0),
-            count(alleles == -1) > 0,
-        )
+        copies = count(alleles > 0)
+        n_called = count(alleles >= 0)
+        missing = count(alleles == -1) > 0
         self.n_half_calls += int(np.count_nonzero(missing & (n_called > 0)))
         if self.ploidy == 2 and not self.field:
             return pack_calls(copies << (n_called == 1) | 3 * missing.view(np.uint8))

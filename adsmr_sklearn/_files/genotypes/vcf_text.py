@@ -42,10 +42,8 @@ def pieces(file: IO[bytes]) -> Iterator[bytes]:
     while data:
         unpacker = unpacker or zlib.decompressobj(31)
         yield unpacker.decompress(data)
-        data, unpacker = (
-            unpacker.unused_data or file.read(_READ),
-            None if unpacker.eof else unpacker,
-        )
+        data = unpacker.unused_data or file.read(_READ)
+        unpacker = None if unpacker.eof else unpacker
     if unpacker:
         raise EOFError
 

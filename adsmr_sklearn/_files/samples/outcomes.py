@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._data.variables import SURVIVAL, TRAITS
 from ..decisions import FLAG, GUESS, decide
 from ..tables.numbers import is_number
 from ..tables.table import Table, caseless
@@ -30,7 +31,7 @@ def read_traits(
             )
         parts.append(read_trait(table, column, rows, kind if plink else "quantitative", plink))
     names = ", ".join(part.name for part in parts)
-    return Trait(names, np.column_stack([part.values for part in parts]), "linear")
+    return Trait(names, np.column_stack([part.values for part in parts]), TRAITS)
 
 
 def read_survival(
@@ -57,7 +58,7 @@ def read_survival(
     decide(table.path, f"an event is {label}", FLAG if case else GUESS, "--case")
     events = np.where(labels.isna(), np.nan, labels == label)
     name = f"{table.names[time]} and {table.names[event]}"
-    return Trait(name, np.column_stack([events, times]), "cox", (label,))
+    return Trait(name, np.column_stack([events, times]), SURVIVAL, (label,))
 
 
 def _event_label(levels: list[str], case: str | None, place: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._data.variables import looks_like_codes
+from ..._data.variables import CLASSES, QUANTITY, SURVIVAL, TRAITS, looks_like_codes
 from ..._utils.checks import suggestion
 from ..._utils.warnings import warn
 from ..decisions import FILE, FLAG, GUESS, decide
@@ -16,7 +16,6 @@ from ..tables.numbers import is_number, looks_numeric
 from ..tables.table import LABELS, NUMBERS, Table, caseless
 
 PLINK_MISSING = -9
-_TESTS = {"quantitative": "linear", "case-control": "logistic", "classes": "anova"}
 _CONTROL_WORDS = ("control", "controls", "ctrl", "healthy", "unaffected", "normal", "no", "false")
 
 
@@ -24,7 +23,7 @@ _CONTROL_WORDS = ("control", "controls", "ctrl", "healthy", "unaffected", "norma
 class Trait:
     name: str
     values: NDArray  # floats with NaN: codes from 0 for classes; or a column for each part
-    test: str
+    kind: str  # of outcome
     labels: tuple[str, ...] = ()
     rows: NDArray | None = None  # of its sheet, which gave a value
 
@@ -33,15 +32,15 @@ class Trait:
         return np.isnan(self.values.reshape(len(self.values), -1)).any(axis=1)
 
     def describe(self, y: NDArray) -> str:
-        if self.test == "cox":
+        if self.kind == SURVIVAL:
             events = f"{y[:, 0].sum():,.0f} events (coded {self.labels[0]})"
             return f"{self.name}, read as survival: {events}"
-        if y.ndim == 2:
+        if self.kind == TRAITS:
             return f"{self.name}, read as {y.shape[1]} quantities and tested jointly"
-        if self.test == "linear":
+        if self.kind == QUANTITY:
             return f"{self.name}, read as a quantity"
         counts = [f"{np.sum(y == code):,}" for code in range(len(self.labels))]
-        if self.test == "anova":
+        if self.kind == CLASSES:
             listed = ", ".join(map("{} ({})".format, self.labels, counts))
             return f"{self.name}, read as classes: {listed}"
         return (
@@ -132,7 +131,7 @@ def read_trait(
     if kind == "quantitative":
         if not numeric:
             raise ValueError(f"{place} holds text such as {levels[0]!r}, so it is no quantity.")
-        return Trait(name, series.to_numpy(), "linear")
+        return Trait(name, series.to_numpy(), kind)
     if kind == "case-control" and len(levels) > 2:
         raise ValueError(f"{place} has {len(levels)} distinct values, and case-control needs two.")
     if len(levels) > max(10, series.count() / 2):
@@ -142,7 +141,7 @@ def read_trait(
         levels = _control_then_case(labels, case, place)
         decide(table.path, f"a case is {labels[levels[1]]}", FLAG if case else GUESS, "--case")
     codes = series.map({level: code for code, level in enumerate(levels)}).to_numpy(dtype=float)
-    return Trait(name, codes, _TESTS[kind], tuple(labels[level] for level in levels))
+    return Trait(name, codes, kind, tuple(labels[level] for level in levels))
 
 
 def _natural_kind(series: pd.Series, levels: list, plink: bool, place: str) -> str:
@@ -182,11 +181,7 @@ def _control_then_case(labels: dict, case: str | None, place: str) -> list:
 
 
 def read_covariates(
-    table: Table,
-    columns: Sequence[int],
-    rows: NDArray,
-    categorical: Sequence[str],
-    plink: bool,
+    table: Table, columns: Sequence[int], rows: NDArray, categorical: Sequence[str], plink: bool
 ) -> pd.DataFrame:
     """Read covariates. Those in `categorical`, or declared so by the file, are labels."""
     labelled = set(table.require_all(categorical))

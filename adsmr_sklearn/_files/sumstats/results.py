@@ -76,9 +76,9 @@ def read_sumstats(
     dialect = Dialect(encoding, decimal, sheet, codes, not header)
     chosen = {role: str(name) for role, name in (columns or {}).items()}
     found = read_summary(Path(path).expanduser(), dialect, chosen, test)
-    heights = found.strengths.neg_log10
+    neg_log10 = found.strengths.neg_log10
     # Through the logarithm, 0.011 comes back with an error in its last digit.
-    frame = found.features.assign(P=_tidy(10.0**-heights), LOG10P=heights)
+    frame = found.features.assign(P=_tidy(10.0**-neg_log10), LOG10P=neg_log10)
     frame.attrs = {"program": found.program, "columns": found.columns, "test": found.test}
     return frame
 

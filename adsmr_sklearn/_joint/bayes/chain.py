@@ -1,8 +1,8 @@
 """`Chain`: a Gibbs sampler of y = C b + Z beta + g + e, for a y of variance 1.
 
 The background g has the covariance s2 h2 K, and the errors e have s2 (1 - h2) I. An effect beta is
-normal with probability pi, and else 0. Watched features are updated in every sweep, with g
-integrated out. The others take turns, given g, so that they are never rotated or held as floats.
+normal with probability pi, and else 0. A working set of features is updated in every sweep, with g
+integrated out. Of the others, one block is updated given g, so they are never held as floats.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from .updates import update
 
 EFFECT_VARIANCES = np.geomspace(2e-4, 1, 40)
 _PENALTY = 5.0  # on the log prior, for each unit by which the effects' expected variance passes 1
-_MAX_WATCHED, _MAX_WATCHED_VALUES = 3000, 2**26
+_MAX_WORKING, _MAX_VALUES = 3000, 2**26
 _LEAST_SCALE = 1e-8  # for s2, where y has no error at all
 
 
@@ -35,24 +35,24 @@ def log_penalty(pi: float, n_features: int) -> NDArray:
     return -_PENALTY * np.maximum(pi * n_features * EFFECT_VARIANCES - 1, 0)
 
 
-def most_watched(n_samples: int) -> int:
-    return max(16, min(_MAX_WATCHED, _MAX_WATCHED_VALUES // n_samples))
+def largest_working_set(n_samples: int) -> int:
+    return max(16, min(_MAX_WORKING, _MAX_VALUES // n_samples))
 
 
 class Chain:
     def __init__(
-        self, store: Store, space: Rotated, y: NDArray, watched: NDArray, rng: np.random.Generator
+        self, store: Store, space: Rotated, y: NDArray, working: NDArray, rng: np.random.Generator
     ) -> None:
         m = store.n_features
         self.store, self.space, self.rng = store, space, rng
         self.y = space.rotate(y)
         self.effects, self.pi, self.variance = np.zeros(m), min(0.5, 10 / m), 0.01
-        self.others = np.zeros(len(self.y))  # rotated Z beta, over the features not watched
-        self.watched, self.is_watched = np.empty(0, np.intp), np.zeros(m, bool)
+        self.others = np.zeros(len(self.y))  # rotated Z beta, outside the working set
+        self.working, self.is_working = np.empty(0, np.intp), np.zeros(m, bool)
         self.z = np.empty((0, len(self.y)), np.float32)
         self.on_covariates = np.empty((0, space.basis.shape[1]))
-        self._watch(watched)
-        self.turns = store.runs(-(-m // int(np.clip(m // 15_000, 10, 30))))
+        self._widen(working)
+        self.blocks = store.runs(-(-m // int(np.clip(m // 15_000, 10, 30))))
         self.n_sweeps, self.correction = 0, np.ones(len(space.h2))  # of r'Pr, for each h2
         # Sums over the sweeps after burn-in.
         self.visits, self.conditional = np.zeros(m), np.zeros((2, m))
@@ -60,7 +60,7 @@ class Chain:
         self.trace: list[tuple] = []
         self.states: list[State] = []
 
-    def _watch(self, features: NDArray) -> None:
+    def _widen(self, features: NDArray) -> None:
         if not features.size:
             return
         self._move(features, -self.effects[features])
@@ -70,7 +70,7 @@ class Chain:
         z -= coefficients @ self.space.basis.T
         self.z = np.vstack([self.z, z])
         self.on_covariates = np.vstack([self.on_covariates, coefficients])
-        self.watched, self.is_watched[features] = np.append(self.watched, features), True
+        self.working, self.is_working[features] = np.append(self.working, features), True
 
     def _move(self, features: NDArray, changes: NDArray) -> None:
         if (moved := np.flatnonzero(changes)).size:
@@ -78,54 +78,67 @@ class Chain:
             self.others += self.space.rotate(np.asarray(total, np.float32))
 
     def _sparse_part(self) -> NDArray:
-        active = np.flatnonzero(effects := self.effects[self.watched])
+        active = np.flatnonzero(effects := self.effects[self.working])
         return self.others + effects[active] @ self.z[active]
 
     def current_residuals(self) -> NDArray:
         return self.y - self._sparse_part()
 
     def run(self, n_sweeps: int, burn_in: bool) -> None:
-        joining = np.zeros(len(self.effects))
+        joining = np.zeros(len(self.effects))  # each feature's highest chance of inclusion
         for _ in range(n_sweeps):
             self._sweep(joining, burn_in)
         if burn_in:
             joining[joining < max(10 * self.pi, 0.003)] = 0
-            room = most_watched(len(self.y)) - len(self.watched)
+            room = largest_working_set(len(self.y)) - len(self.working)
             count = np.clip(room, 0, np.count_nonzero(joining))
-            self._watch(np.sort(np.argsort(-joining, kind="stable")[:count]))
+            self._widen(np.sort(np.argsort(-joining, kind="stable")[:count]))
 
     def _sweep(self, joining: NDArray, burn_in: bool) -> None:
-        space, rng, residuals = self.space, self.rng, self.current_residuals()
-        # h2 with b and s2 integrated out; then s2 and b.
-        shifts, solved = space.reml.project(residuals)
-        squares = np.maximum(solved @ residuals * self.correction, _LEAST_SCALE * space.df)
-        level = self._choose(space.log_prior - space.reml.deviance(squares) / 2)
-        h2, scale = space.h2[level], squares[level] / rng.chisquare(space.df)
-        root = np.linalg.cholesky(scale * space.reml.covariance[level])
-        rest = residuals - space.basis @ (shifts[level] + root @ rng.normal(size=len(root)))
-        if not burn_in:
-            self._record(residuals, h2 * solved[level], level, scale)
-
-        w = (1 / (scale * space.variances[level])).astype(np.float32)
-        wr, size = (w * rest).astype(np.float32), len(self.watched)
-        plain = np.zeros(size, np.float32), np.ones(size, np.float32), np.zeros(size, bool)
-        self._update(self.watched, self.z, plain, w, wr, burn_in)
-
+        level, scale, residuals = self._draw_variances(burn_in)
+        w = (1 / (scale * self.space.variances[level])).astype(np.float32)  # (n,) 1 / var(g + e)
+        wr, size = (w * residuals).astype(np.float32), len(self.working)
+        unrounded = np.zeros(size, np.float32), np.ones(size, np.float32), np.zeros(size, bool)
+        self._update(self.working, self.z, unrounded, w, wr, burn_in)
         if size < len(self.effects):
-            # Of each residual, the error takes its part of the variance, and g the rest.
-            part, error_variance = (1 - h2) / space.variances[level], (1 - h2) * scale
-            spread = np.sqrt(part * scale * h2 * space.values)
-            errors = part * wr / w + spread * rng.normal(size=len(w))
-            wr = space.transpose((errors / error_variance).astype(np.float32))
-            w = (space.precisions / error_variance).astype(np.float32)
-            turn, store = self.turns[self.n_sweeps % len(self.turns)], self.store
-            before, features = self.effects[turn].copy(), np.arange(turn.start, turn.stop)
-            rounding = store.offsets[turn], store.scales[turn], self.is_watched[turn]
-            chances = self._update(turn, store.codes(turn), rounding, w, wr, burn_in)
-            joining[turn] = np.maximum(joining[turn], chances)
-            self._move(features, self.effects[turn] - before)
+            errors = self._draw_errors(wr, w, level, scale)
+            self._update_block(errors, (1 - self.space.h2[level]) * scale, joining, burn_in)
         self._draw_prior()
         self.n_sweeps += 1
+
+    def _draw_variances(self, burn_in: bool) -> tuple[int, float, NDArray]:
+        """Draw h2, s2 and b given r = y - Z beta. Return h2's level, s2 and r - C b, (n,).
+
+        h2 follows the restricted likelihood on its grid, s2 is r'Pr over a chi-squared draw, and
+        b is normal about its generalised least squares estimate.
+        """
+        space, r = self.space, self.current_residuals()
+        b, pr = space.reml.project(r)  # (H, q) and (H, n), for the H levels
+        squares = np.maximum(pr @ r * self.correction, _LEAST_SCALE * space.df)
+        level = self._choose(space.log_prior - space.reml.deviance(squares) / 2)
+        scale = squares[level] / self.rng.chisquare(space.df)
+        root = np.linalg.cholesky(scale * space.reml.covariance[level])
+        if not burn_in:
+            self._record(r, space.h2[level] * pr[level], level, scale)
+        return level, scale, r - space.basis @ (b[level] + root @ self.rng.normal(size=len(root)))
+
+    def _draw_errors(self, wr: NDArray, w: NDArray, level: int, scale: float) -> NDArray:
+        """Draw e (n,) given r = g + e = wr / w. It is N(f r, f var(g)), for f = w var(e)."""
+        h2 = self.space.h2[level]
+        f = (1 - h2) / self.space.variances[level]
+        spread = np.sqrt(f * scale * h2 * self.space.values)
+        return f * wr / w + spread * self.rng.normal(size=len(w))
+
+    def _update_block(self, e: NDArray, variance: float, joining: NDArray, burn_in: bool) -> None:
+        """Update the next block given g. Then e is the residual, and is independent unrotated."""
+        block, store = self.blocks[self.n_sweeps % len(self.blocks)], self.store
+        w = (self.space.precisions / variance).astype(np.float32)
+        wr = self.space.transpose((e / variance).astype(np.float32))
+        before = self.effects[block].copy()
+        rounding = store.offsets[block], store.scales[block], self.is_working[block]
+        chances = self._update(block, store.codes(block), rounding, w, wr, burn_in)
+        joining[block] = np.maximum(joining[block], chances)
+        self._move(np.arange(block.start, block.stop), self.effects[block] - before)
 
     def _update(
         self,
@@ -161,7 +174,7 @@ class Chain:
 
     def _record(self, residuals: NDArray, dual: NDArray, level: int, scale: float) -> None:
         space, h2 = self.space, self.space.h2[level]
-        residuals = residuals - space.basis @ (self.effects[self.watched] @ self.on_covariates)
+        residuals = residuals - space.basis @ (self.effects[self.working] @ self.on_covariates)
         self.residuals += residuals
         self.dual += dual
         # Variances after the covariates. That of g is its mean's, and what is left about it.

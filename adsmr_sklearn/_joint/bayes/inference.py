@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
 from tqdm import tqdm
 
-from ..._engine.threads import blas_threads, single_threaded_blas
 from ..._kinship.kinship import EXACT_MAX_SAMPLES
 from ..._models.repeats import RANDOM, WITHIN
 from ..._utils.flag_names import either
+from ..._utils.threads import blas_threads, single_threaded_blas
 from ..._utils.warnings import warn
 from ..predictor import LinearPredictor
 from ..problem import Problem
@@ -67,7 +67,7 @@ def fit_bayes(
     ):
         space = _space(problem, outcomes, problem.precisions)
         posteriors = sample_posteriors(store, space, outcomes, listed, settings, bar)
-        # Each fold has n x n matrices of its own, so large ones take turns.
+        # Each fold has n x n matrices of its own, so large ones run one at a time.
         n_jobs = (settings.n_jobs or blas_threads()) if len(y) <= EXACT_MAX_SAMPLES else 1
         held_out = joblib.Parallel(n_jobs, backend="threading")(
             joblib.delayed(_held_out)(problem, store, test, Settings(n_short, 1, seed, 1), bar)
@@ -76,10 +76,9 @@ def fit_bayes(
     _warn_of_disagreement(posteriors)
 
     with single_threaded_blas():
-        parts = (
-            np.array([getattr(p, x) for p in posteriors]) for x in ("effects", "fixed", "dual")
-        )
-        effects, fixed, dual = parts
+        effects = np.array([posterior.effects for posterior in posteriors])
+        fixed = np.array([posterior.fixed for posterior in posteriors])
+        dual = np.array([posterior.dual for posterior in posteriors])
         if classify:
             binary, scores = len(outcomes) == 1, np.hstack(held_out)[:, np.hstack(folds).argsort()]
             both = np.vstack([1 - scores, scores]) if binary else scores
@@ -115,11 +114,7 @@ def _predictor(
 
 
 def _held_out(
-    problem: Problem,
-    store: Store,
-    test: NDArray,
-    settings: Settings,
-    bar: Any,
+    problem: Problem, store: Store, test: NDArray, settings: Settings, bar: Any
 ) -> NDArray:
     """Predict the rows `test` from the others. The screen saw them, so its list is not used."""
     precisions, outcomes = problem.precisions.copy(), outcomes_of(problem.y, True)

@@ -7,15 +7,15 @@ import joblib
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._engine.threads import blas_threads, single_threaded_blas
+from ..._utils.threads import blas_threads, single_threaded_blas
 from ..rotated import Rotated
-from .chain import Chain, State, most_watched
+from .chain import Chain, State, largest_working_set
 from .store import Store
 
 MIN_SWEEPS, N_SWEEPS, MAX_SWEEPS = 40, 800, 3200
 MAX_R_HAT = 1.1
-N_TOP = 300  # of each ranking are watched from the start
-_N_PILOTS, _PILOT_SWEEPS = 2, 100
+N_TOP = 300  # of each ranking start the working set
+_N_WARM_UPS, _WARM_UP_SWEEPS = 2, 100
 _ROUND = 50  # sweeps between two looks at the chains
 
 
@@ -52,7 +52,7 @@ class Posterior:
 def sample_posteriors(
     store: Store, space: Rotated, outcomes: NDArray, listed: NDArray, settings: Settings, bar: Any
 ) -> list[Posterior]:
-    """`outcomes` is (k, n). The features `listed` are watched, beside each outcome's own best."""
+    """`outcomes` is (k, n). Each one's working set starts with `listed` and its own best."""
     settings = replace(settings, n_jobs=settings.n_jobs or blas_threads())  # before BLAS is held
     with single_threaded_blas():
         origins = np.average(outcomes, axis=1, weights=space.precisions)
@@ -62,7 +62,9 @@ def sample_posteriors(
         units = peaks * np.sqrt(np.maximum((rest**2).sum(axis=1) / space.df, 1e-24))
         outcomes /= units[:, None]
         seeds = iter(np.random.SeedSequence(settings.seed, spawn_key=(2,)).spawn(10_000))
-        starts = list(zip(outcomes, first_watched(store, space, outcomes, listed), strict=True))
+        starts = list(
+            zip(outcomes, first_working_sets(store, space, outcomes, listed), strict=True)
+        )
 
         def chains(space: Rotated, count: int) -> list[list[Chain]]:
             generators = map(np.random.default_rng, seeds)
@@ -71,19 +73,19 @@ def sample_posteriors(
             ]
 
         # A partial spectrum must be exact for the residuals, which short chains find.
-        for _ in range(0 if space.spectrum.is_full else _N_PILOTS):
-            bar.total += _PILOT_SWEEPS * len(starts)
-            _run(pilots := chains(space, 1), replace(settings, n_sweeps=_PILOT_SWEEPS), bar)
-            space = space.refined(np.array([c.residuals / len(c.trace) for (c,) in pilots]))[0]
+        for _ in range(0 if space.spectrum.is_full else _N_WARM_UPS):
+            bar.total += _WARM_UP_SWEEPS * len(starts)
+            _run(short := chains(space, 1), replace(settings, n_sweeps=_WARM_UP_SWEEPS), bar)
+            space = space.refined(np.array([c.residuals / len(c.trace) for (c,) in short]))[0]
         _run(groups := chains(space, settings.n_chains), settings, bar)
         return [_average(*each) for each in zip(groups, units, origins, strict=True)]
 
 
-def first_watched(
+def first_working_sets(
     store: Store, space: Rotated, outcomes: NDArray, listed: NDArray
 ) -> list[NDArray]:
     """Add the best features with a background and without, since it can hide the strong ones."""
-    limit = most_watched(len(space.values))
+    limit = largest_working_set(len(space.values))
     if store.n_features <= min(2 * N_TOP, limit):
         return [np.arange(store.n_features)] * len(outcomes)
     vectors = []
@@ -177,7 +179,7 @@ def _average(chains: list[Chain], unit: float, origin: float) -> Posterior:
 
 
 def _sparse_part(store: Store, effects: NDArray, chains: list[Chain]) -> NDArray:
-    """Return Z `effects`, with the watched features as they are and the others rounded."""
-    watched, others = np.unique(np.hstack([chain.watched for chain in chains])), effects.copy()
-    others[watched] = 0
-    return effects[watched] @ store.exact(watched) + (store.times(others) if others.any() else 0)
+    """Return Z `effects`, with the working sets as they are and the others rounded."""
+    working, others = np.unique(np.hstack([chain.working for chain in chains])), effects.copy()
+    others[working] = 0
+    return effects[working] @ store.exact(working) + (store.times(others) if others.any() else 0)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import is_classifier
@@ -17,9 +17,6 @@ from ..predictor import LinearPredictor
 from ..training import Training
 from .paths import Path
 from .tuning import tune_lasso
-
-if TYPE_CHECKING:
-    from typing_extensions import Self
 
 
 @dataclass(repr=False, eq=False)
@@ -38,47 +35,8 @@ class ScreenedCV(ScreenedEstimator):
         # Where signal is dense, as among relatives, the limit of half the features costs accuracy.
         return AdSMRSelector(max_features=None)
 
-    def fit(
-        self,
-        X: Any,
-        y: Any,
-        covariates: Any = None,
-        strata: Any = None,
-        groups: Any = None,
-        sample_weight: Any = None,
-        subjects: Any = None,
-    ) -> "Self":
-        """Screen each fold and all samples, choose the penalty, and fit.
-
-        Parameters
-        ----------
-        X : matrix of shape (n_samples, n_features)
-            Any kind that the selectors take. A missing value counts as its column's mean.
-        y : array-like of shape (n_samples,)
-            The target.
-        covariates : array-like or DataFrame with n_samples rows, optional
-            Variables that the screen adjusts for, and that are not penalised.
-        strata : array-like of shape (n_samples,), optional
-            Groups for the screen alone. To predict from them, make them a covariate too.
-        groups : array-like of shape (n_samples,), optional
-            Labels whose rows stay in one fold, under an integer `cv` or one such as `GroupKFold`.
-            They play no part in the screen.
-        sample_weight : array-like of shape (n_samples,), optional
-            Each row's precision, which weighs its loss; only their ratios matter. A 0 drops the
-            row, from the screen too. The screen gives all other rows the same weight.
-        subjects : array-like of shape (n_samples,), optional
-            Labels, where several rows come from one person or animal. The screen respects them,
-            and so do the folds if there are no `groups`. If y is the same in a subject's rows, the
-            model is fitted to their means.
-
-        Returns
-        -------
-        self
-        """
+    def _fit(self, selector: Any, data: Training) -> None:
         check_switch("relax", self.relax)
-        selector = self._make_selector()
-        labels = {"strata": strata, "groups": groups, "subjects": subjects}
-        data = self._read(X, y, sample_weight, covariates=covariates, **labels)
         splits = self._splits(data)
         tuned = tune_lasso(selector, data, splits, self._path, self.relax, self.n_jobs)
         predictor = tuned.solver.predictor(tuned.penalty, tuned.blend)
@@ -94,7 +52,6 @@ class ScreenedCV(ScreenedEstimator):
             cv_results_=tuned.results,
             _predictor=predictor,
         )
-        return self
 
     def _splits(self, data: Training) -> list:
         """Return the folds, as places among the rows that have a weight."""

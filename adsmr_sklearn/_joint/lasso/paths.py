@@ -202,10 +202,8 @@ class LogisticPath(Path):
             both = np.asfortranarray(both - (self.fixed * root) @ on_fixed)
             rest, response = both[:, :-1], both[:, -1]
             slopes = self._lasso(rest, response, rest.T @ rest, penalty, tolerance / 10)
-            others, before = (
-                on_fixed[:, -1] - on_fixed[:, :-1] @ slopes,
-                cost(self.slopes, self.others),
-            )
+            others = on_fixed[:, -1] - on_fixed[:, :-1] @ slopes
+            before = cost(self.slopes, self.others)
             while (after := cost(slopes, others)) > before + 1e-12:
                 slopes, others = (slopes + self.slopes) / 2, (others + self.others) / 2
             self.slopes, self.others = slopes, others

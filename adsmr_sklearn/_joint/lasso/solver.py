@@ -10,9 +10,9 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ..._data.block import Block
 from ..._data.standardise import restandardise, standardise
-from ..._engine.threads import single_threaded_blas
 from ..._kinship.spectrum import Spectrum
 from ..._utils.flag_names import either
+from ..._utils.threads import single_threaded_blas
 from ..._utils.warnings import warn
 from ..predictor import LinearPredictor
 from ..problem import Problem
@@ -39,20 +39,25 @@ class Solver:
         self.kept = np.flatnonzero(selector.support_ & (rank > 0) & (rank <= limit))
         self.h2 = getattr(selector, "heritability_", None)
         self.partial: Spectrum | None = None
-        x, y, fixed, weights = self._load(), problem.y, problem.fixed, problem.precisions
-        if self.h2 is not None:
-            spectrum, weights = problem.spectrum, np.ones(len(y))  # the rotation holds them
-            if np.ptp(problem.precisions):  # the screen's h2 is that of equal weights
-                self.h2 = spectrum.heritability(y, fixed / np.sqrt(len(y)))
-            self.spread = np.sqrt(spectrum.variances(self.h2))
-            for start in range(0, x.shape[1], _WIDTH):
-                part = x[:, start : start + _WIDTH].T
-                part[:] = spectrum.rotate(part) / self.spread
-            rotated = spectrum.rotate(fixed.T).T
-            y, fixed = spectrum.rotate(y) / self.spread, rotated / self.spread[:, None]
-            self.reml = spectrum.reml(rotated, _H2)
-            self.partial, self.fixed = None if spectrum.is_full else spectrum, problem.fixed
-        self.path = path(x, y, fixed, weights)
+        data = self._load(), problem.y, problem.fixed, problem.precisions
+        self.path = path(*(data if self.h2 is None else self._whitened(*data, self.h2)))
+
+    def _whitened(self, x: Any, y: NDArray, fixed: NDArray, weights: NDArray, h2: float) -> Any:
+        """Turn the mixed model into least squares, by S^-1 U' for V = U S^2 U'.
+
+        That multiplies x (n, k), in place, y (n,) and `fixed` (n, q). U holds the `weights`.
+        """
+        spectrum, self.fixed = self.problem.spectrum, fixed
+        if np.ptp(weights):  # the screen's h2 is that of equal weights
+            self.h2 = h2 = spectrum.heritability(y, fixed / np.sqrt(len(y)))
+        self.spread = np.sqrt(spectrum.variances(h2))  # S
+        for start in range(0, x.shape[1], _WIDTH):
+            part = x[:, start : start + _WIDTH].T
+            part[:] = spectrum.rotate(part) / self.spread
+        rotated = spectrum.rotate(fixed.T).T
+        self.reml = spectrum.reml(rotated, _H2)
+        self.partial = None if spectrum.is_full else spectrum
+        return x, spectrum.rotate(y) / self.spread, rotated / self.spread[:, None], np.ones(len(y))
 
     def _blocks(self, columns: Any) -> Iterator[tuple[slice, Block]]:
         start = 0
@@ -134,9 +139,8 @@ class Solver:
             dual = np.zeros(len(self.path.y))
             if rotated is not None:
                 spectrum = self.problem.spectrum
-                dual = (
-                    rotated if self.partial else spectrum.transpose(rotated)
-                ) / spectrum.n_features
+                dual = rotated if self.partial else spectrum.transpose(rotated)
+                dual = dual / spectrum.n_features
             sparse = self.kept[columns], (slopes * self.factors[columns])[None], self.means[columns]
             predictor = self.problem.predictor(*sparse, fixed[None], dual[None])
         if penalty in self.path.unconverged:

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
-from ..._engine.threads import blas_threads, single_threaded_blas
 from ..._kinship.kinship import Kinship
 from ..._utils.flag_names import setting
+from ..._utils.threads import blas_threads, single_threaded_blas
 from ..._utils.warnings import ScreeningWarning, warn
 from ..problem import Covariates, Problem
 from ..training import Training

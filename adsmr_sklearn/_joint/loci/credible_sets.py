@@ -1,28 +1,29 @@
 """`CredibleSetSelector`."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._data.containers import as_matrix, variants_of
-from ..._models.target import inverse_normal, make_target
+from ..._data.variables import BINARY, CLASSES, QUANTITY
+from ..._models.target import inverse_normal, make_target, offered_tests
 from ..._selectors.selectors import AdSMRSelector
 from ..._selectors.transform import ColumnSelector
+from ..._utils.annotations import Self
 from ..._utils.checks import check_fraction, check_level
+from ..._utils.docs import fill_docs
 from ..._utils.warnings import warn
 from ..background import screened_problem
-from ..estimator import ScreenedEstimator
+from ..estimator import DOCS, ScreenedEstimator
 from ..problem import Problem
 from ..training import read_training
 from .fine_mapping import FineMap, fine_map
 from .tables import loci_table, region_table
 
-if TYPE_CHECKING:
-    from typing_extensions import Self
 
-
+@fill_docs(**DOCS)
 @dataclass(repr=False, eq=False)
 class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
     """Find the separate signals, and keep for each the few features that could be its cause.
@@ -40,12 +41,7 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
         The probability that a set must hold.
     min_correlation : float, default=0.5
         Drop a set in which two features have a smaller absolute correlation: it locates nothing.
-    n_jobs : int, optional
-        Workers, for a selector that names none. The result does not depend on it.
-    random_state : int, RandomState or Generator, optional
-        Seeds a selector that has no seed of its own. The sets do not depend on it.
-    verbose : int, default=0
-        If positive, show progress bars on stderr.
+    {run}
 
     Attributes
     ----------
@@ -63,16 +59,24 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
         ``chromosome``, ``start`` and ``end``.
     support_ : ndarray of bool, shape (n_features,)
         The members of all sets.
-    n_features_in_ : int
-        The number of columns seen in `fit`.
-    feature_names_in_ : ndarray of str
-        Their names, if X had any.
+    {features_in}
 
-    Examples
+    See Also
     --------
-    >>> from adsmr_sklearn import CredibleSetSelector
-    >>> from adsmr_sklearn.datasets import make_gwas
-    >>> X, y, causal = make_gwas(600, 1000, n_causal=3, random_state=0)
+    AdSMRSelector : A longer list, which loses fewer signals.
+
+    Notes
+    -----
+    With covariates C and standardised features Z, the model is ``y = C b + Z (b_1 + ... + b_L) + g
+    + e``. Each b_l is normal at one feature and 0 at all others [1]_, and g is the background [2]_.
+    The sets depend on neither `random_state` nor `n_jobs`.
+
+    References
+    ----------
+    .. [1] Wang and colleagues (2020), Journal of the Royal Statistical Society B 82(5), 1273-1300.
+    .. [2] Cui and colleagues (2024), Nature Genetics 56, 162-169.
+
+    {example}, random_state=0)
     >>> selector = CredibleSetSelector(random_state=0).fit(X, y)
     >>> len(selector.credible_sets_), bool(selector.support_[causal].all())
     (3, True)
@@ -91,40 +95,30 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
     def _default_selector(self) -> Any:
         return AdSMRSelector(mixed=True)
 
-    def fit(
+    @fill_docs(**DOCS)
+    def fit(  # type: ignore[override]
         self, X: Any, y: Any, covariates: Any = None, strata: Any = None, subjects: Any = None
-    ) -> "Self":
+    ) -> Self:
         """Screen the features, and find the credible sets.
 
         Parameters
         ----------
-        X : matrix of shape (n_samples, n_features)
-            Any kind that the other selectors take. A missing value counts as its column's mean.
-        y : array-like of shape (n_samples,)
+        {X}
             A quantity, or two classes, which count as 0 and 1.
-        covariates : array-like or DataFrame with n_samples rows, optional
-            Variables to adjust for. Text and categories become indicators.
-        strata : array-like of shape (n_samples,), optional
-            Group labels, which are adjusted for too.
-        subjects : array-like of shape (n_samples,), optional
-            Labels, where several rows come from one person or animal. They are treated as in the
-            screen.
-
-        Returns
-        -------
-        self
+        {variables}
+        {subjects}
         """
         check_level("coverage", self.coverage)
         check_fraction("min_correlation", self.min_correlation)
         selector = self._make_selector()
-        test = selector.score_func if selector.score_func in ("linear", "anova") else "auto"
+        named = selector.score_func in offered_tests(QUANTITY) + offered_tests(CLASSES)
+        test = selector.score_func if named else "auto"
         target = make_target(y, as_matrix(X).shape[0], test, False)
-        if target.values.ndim > 1 or target.test == "anova":
-            found = "several traits" if target.test == "linear" else "over two classes"
+        if target.kind not in (QUANTITY, BINARY):
+            found = "over two classes" if target.kind == CLASSES else target.kind
             raise ValueError(
-                "Credible sets need one quantity or two classes, and y was read as "
-                f"{'survival times' if target.test == 'cox' else found}. Take one trait, or one "
-                "class against the rest. For small counts, give y as floats."
+                f"Credible sets need one quantity or two classes, and y was read as {found}. Take "
+                "one trait, or one class against the rest. For small counts, give y as floats."
             )
         values = pd.Series(target.values, y.index) if isinstance(y, pd.Series) else target.values
         data = read_training(

@@ -9,9 +9,9 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ..._data.columns import Columns
 from ..._data.standardise import standardised_rows
-from ..._engine.threads import single_threaded_blas
 from ..._kinship.kinship import Kinship
 from ..._kinship.spectrum import FullSpectrum, subject_spectrum
+from ..._utils.threads import single_threaded_blas
 from ..._utils.warnings import warn
 from ..problem import Problem
 from ..rotated import Rotated
@@ -123,7 +123,9 @@ def _settled_search(
     solved = np.empty(0, np.intp)
     for _ in range(_MAX_REFITS):
         candidates, fit, factors = _search(problem, space, y)
-        chances = np.max([np.zeros(len(candidates.z)), *(e.chances for e in _sharp(fit))], axis=0)
+        chances = np.max(
+            [np.zeros(len(candidates.z)), *(e.chances for e in _supported(fit))], axis=0
+        )
         chances[np.isin(candidates.first, solved)] = 0
         if space.spectrum.is_full or chances.max() < (0.2 if solved.size else 0.01):
             return candidates, fit, factors
@@ -152,7 +154,7 @@ def _search(problem: Problem, space: Rotated, y: NDArray) -> tuple[_Candidates, 
     for passes in range(_MAX_PASSES + 1):
         model = SingleEffects(space, y, candidates.z, candidates.copies(), m)
         fit = model.refine(model.fit())
-        leads = np.setdiff1d([candidates.first[e.chances.argmax()] for e in _sharp(fit)], seen)
+        leads = np.setdiff1d([candidates.first[e.chances.argmax()] for e in _supported(fit)], seen)
         if len(candidates.features) == m or not leads.size or passes == _MAX_PASSES:
             break
         residuals = space.transpose(space.reml.project(model.residuals(fit))[1][fit.level])
@@ -165,9 +167,8 @@ def _search(problem: Problem, space: Rotated, y: NDArray) -> tuple[_Candidates, 
         room = max(0, limit - len(candidates.features))
         if len(wanted) > room and closeness[wanted[room]] > 0.9:
             warn(
-                f"More features correlate with a signal than the {limit:,} that can be loaded, so"
-                " some "
-                "credible sets are too small. Merge or drop features that are nearly copies."
+                f"More features correlate with a signal than the {limit:,} that can be loaded, so "
+                "some credible sets are too small. Merge or drop features that are nearly copies."
             )
         if not wanted[:room].size:
             break
@@ -176,7 +177,7 @@ def _search(problem: Problem, space: Rotated, y: NDArray) -> tuple[_Candidates, 
     return candidates, fit, factors
 
 
-def _sharp(fit: Fit) -> list[Effect]:
+def _supported(fit: Fit) -> list[Effect]:
     """Return the effects that could come to have a set."""
     return [effect for effect in fit.effects if effect.log_factor > 1]
 

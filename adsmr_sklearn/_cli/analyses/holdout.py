@@ -10,20 +10,21 @@ from numpy.typing import NDArray
 from sklearn import metrics
 from sklearn.base import clone
 
-from .._models.target import inverse_normal
-from .._selectors.inputs import Inputs
-from .._utils.warnings import ScreeningWarning
-from .background import screened_problem
-from .bayes.inference import fit_bayes, outcomes_of
-from .bayes.posterior import Posterior, Settings
-from .estimator import probabilities
-from .folds import make_folds
-from .lasso.paths import LinearPath, LogisticPath
-from .lasso.solver import Solver
-from .lasso.tuning import tune_lasso
-from .predictor import LinearPredictor
-from .problem import Covariates, Problem
-from .training import Training
+from ..._data.variables import CLASSES, QUANTITY
+from ..._joint.background import screened_problem
+from ..._joint.bayes.inference import fit_bayes, outcomes_of
+from ..._joint.bayes.posterior import Posterior, Settings
+from ..._joint.estimator import probabilities
+from ..._joint.folds import make_folds
+from ..._joint.lasso.paths import LinearPath, LogisticPath
+from ..._joint.lasso.solver import Solver
+from ..._joint.lasso.tuning import tune_lasso
+from ..._joint.predictor import LinearPredictor
+from ..._joint.problem import Covariates, Problem
+from ..._joint.training import Training
+from ..._models.target import inverse_normal
+from ..._selectors.inputs import Inputs
+from ..._utils.warnings import ScreeningWarning
 
 N_FOLDS = 5
 MIN_PER_CLASS = 10
@@ -41,13 +42,13 @@ class JointModel:
     posteriors: list[Posterior] = field(default_factory=list)  # the Bayesian model's
 
 
-def check_joint_model(y: NDArray, test: str, flag: str) -> None:
-    if test == "anova" and flag == "--lasso":
+def check_joint_model(y: NDArray, kind: str, flag: str) -> None:
+    if kind == CLASSES and flag == "--lasso":
         raise ValueError(
             "--lasso needs a quantity or two classes, and this trait has more classes. "
             "Give --predict."
         )
-    smallest = len(y) // 2 if test == "linear" else np.unique(y, return_counts=True)[1].min()
+    smallest = len(y) // 2 if kind == QUANTITY else np.unique(y, return_counts=True)[1].min()
     if smallest < MIN_PER_CLASS:
         raise ValueError(
             f"{flag} needs {2 * MIN_PER_CLASS} samples, with {MIN_PER_CLASS} in each class, "

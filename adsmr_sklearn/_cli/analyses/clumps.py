@@ -23,18 +23,18 @@ def clump(
     X: Any,
     chromosomes: NDArray,
     positions: NDArray,
-    heights: NDArray,
+    neg_log10: NDArray,
     male: NDArray,
     limits: Thresholds,
 ) -> list[NDArray]:
-    """Return columns of the genotypes X, each clump with its lead first. `heights` are -log10 p.
+    """Return columns of the genotypes X, each clump with its lead first. `neg_log10` are -log10 p.
 
     From the smallest p-value on, a variant that is in no clump yet takes all its free neighbours.
     """
-    leading, joining = (heights >= -np.log10(p) - 1e-12 for p in limits[:2])
-    free, clumps = np.ones(len(heights), bool), []
+    leading, joining = (neg_log10 >= -np.log10(p) - 1e-12 for p in limits[:2])
+    free, clumps = np.ones(len(neg_log10), bool), []
     codes, step = np.unique(chromosomes, return_inverse=True)[1], max(1, _MAX_VALUES // len(male))
-    for lead in np.lexsort((positions, codes, -heights))[: leading.sum()]:
+    for lead in np.lexsort((positions, codes, -neg_log10))[: leading.sum()]:
         if not free[lead]:
             continue
         free[lead] = False

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.containers import ploidy_of
-from .._models.hardy_weinberg import departs
-from .counts import Counts, count_genotypes, count_missing
-from .runner import Runner
+from ..._data.containers import ploidy_of
+from ..._engine.counts import Counts, count_genotypes, count_missing
+from ..._engine.runner import Runner
+from .hardy_weinberg import departs
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from adsmr_sklearn._models.hardy_weinberg import departs
+from adsmr_sklearn._cli.analyses.hardy_weinberg import departs
 
 
 @pytest.mark.parametrize("n_males", [0, 3])

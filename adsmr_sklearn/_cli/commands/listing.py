@@ -1,0 +1,64 @@
+"""The lists that other programs read: a joint model's weights, and the kept IDs."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..._data.chromosomes import HAPLOID
+from ..._utils.warnings import warn
+from ..outputs.analysis import Analysis
+
+
+def add_weights(
+    analysis: Analysis,
+    of_kinship: pd.DataFrame | None = None,
+    chromosomes: NDArray | None = None,
+    ploidy: int = 2,
+) -> None:
+    """`of_kinship` describes the variants that components and kinship came from.
+
+    `chromosomes` are the standard names of all variants, by their row labels.
+    """
+    if (joint := analysis.joint) is None:
+        return
+    predictor, described = joint.predictor, analysis.features
+    names = ["WEIGHT"] if len(predictor.coef) == 1 else [f"WEIGHT_{x}" for x in analysis.classes]
+    weights = pd.DataFrame((predictor.coef + predictor.background_coef).T, described.index, names)
+    means = predictor.means
+    if predictor.outside_x and of_kinship is not None:
+        # Each tested variant is among them, under the same row label.
+        weights = weights.reindex(of_kinship.index, fill_value=0) + predictor.outside_x[0].T
+        described, means = of_kinship, predictor.outside_x[1]
+    table = described[["ID"]].join(weights)
+    if chromosomes is not None:
+        table = _for_plink(described, weights, means / ploidy, chromosomes[described.index])
+    analysis.weights = table[weights.any(axis=1)]
+
+
+def _for_plink(
+    variants: pd.DataFrame, weights: pd.DataFrame, frequencies: NDArray, chromosomes: NDArray
+) -> pd.DataFrame:
+    """Return the weights per allele as `plink2 --score` counts them."""
+    # Several ALT alleles were counted together, which is 2 less the count of REF.
+    several, haploid = variants["A1"].str.contains(",").to_numpy(), np.isin(chromosomes, HAPLOID)
+    first = variants[["ID"]].assign(A1=variants["A1"].mask(several, variants["A2"]))
+    return first.join(weights.mul(np.where(several, -1, 1) * (1 + haploid), axis=0)).assign(
+        CHROM=variants["CHROM"].mask(haploid, chromosomes),  # by letters, to mark the doubled
+        POS=variants["POS"],
+        A2=variants["A2"].mask(several, variants["A1"]),
+        A1_FREQ=np.where(several, 1 - frequencies, frequencies).clip(0, 1),
+    )
+
+
+def warn_of_shared_ids(analysis: Analysis, all_ids: pd.Series) -> None:
+    """Warn if an ID in the outputs also names another feature, which may itself be dropped."""
+    kept = analysis.features["ID"][analysis.result.support]
+    listed = kept if analysis.weights is None else pd.concat([kept, analysis.weights["ID"]])
+    matches = all_ids[all_ids.isin(listed)]
+    shared = matches[matches.duplicated() | (matches == ".")].unique()
+    if len(shared):
+        warn(
+            f"{len(shared):,} ID(s) among those kept or weighted are not unique, such as "
+            f"{shared[0]!r}, so they also match other features. The rows of the TSV are exact. "
+            "For variants, plink2 --rm-dup removes copies."
+        )
