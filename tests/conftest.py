@@ -1,4 +1,6 @@
+import gc
 import os
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -23,9 +25,18 @@ def pytest_runtest_setup(item):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    seen = Counter()
     for item in items:
-        if {"mouse", "hlc"} & set(item.fixturenames):  # these are downloaded
+        test, share = item.nodeid.partition("[")[0], item.get_closest_marker("one_in")
+        downloads = {"mouse", "hlc"} & set(item.fixturenames)
+        fits_a_model = test.startswith("adsmr_sklearn/_joint")  # a doctest, at the default settings
+        if downloads or fits_a_model or (share and seen[test] % share.args[0]):
             item.add_marker(pytest.mark.slow)
+        seen[test] += 1
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks through all the imported libraries
 
 
 @pytest.fixture

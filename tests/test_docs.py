@@ -45,10 +45,11 @@ def files(cohort, tmp_path, monkeypatch, rng):
     pd.DataFrame(patients).to_excel("patients.xlsx", index=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem == "tutorial"))
+        pytest.param(page, id=page.name)
         for page in PAGES
         if blocks(page, "python") and page.stem != "contributing"  # test_extending.py runs that
     ],
@@ -85,6 +86,7 @@ def test_the_study_of_the_paper_in_quick_form(tmp_path, capsys):
     assert {path.stem for path in tmp_path.iterdir()} == set(paper.DESIGNS)
 
 
+@pytest.mark.slow
 def test_the_downstream_benchmark_in_quick_form(gwas):
     # Five causes explain 0.6 of the variance. A ridge spreads them over all 400 features.
     screened, dense = (

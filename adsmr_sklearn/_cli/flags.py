@@ -308,8 +308,6 @@ def make_parser() -> argparse.ArgumentParser:
     for each in (gwas, table, sumstats):
         _add_shared(each, "adsmr", int(each is not sumstats))
         _add_dialect(each)
-        each.add_argument(
-            "--cache", metavar="FOLDER", help="keep passes over the data, for next time"
-        )
+        each.add_argument("--cache", metavar="FOLDER", help="keep passes over the data for reuse")
     _add_shared(demo, "adsmr-demo", 1)
     return parser

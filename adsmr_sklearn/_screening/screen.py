@@ -175,11 +175,8 @@ def make_policy(
     if confidence is not None:
         settings["confidence"] = confidence
     policy = Policy(method, level, **settings)
-    for option, default in (
-        ("confidence", None),
-        ("min_strength", "auto"),
-        ("critical_values", "linear"),
-    ):
+    unset = {"confidence": None, "min_strength": "auto", "critical_values": "linear"}
+    for option, default in unset.items():
         if settings.get(option, default) != default and option not in policy.rule.options:
             owners = " and ".join(repr(x) for x, rule in RULES.items() if option in rule.options)
             raise ValueError(f"{setting(option)} applies to {owners} only, not to {method!r}.")

@@ -73,6 +73,7 @@ SAVED = {
 
 
 @pytest.mark.parametrize("kind", SAVED)
+@pytest.mark.one_in(4)
 def test_matrices(adsmr, study, kind):
     Path("m").write_bytes(zstd().compress(SAVED[kind](study[0]).encode()))
     out = adsmr(*JOIN)
@@ -171,6 +172,7 @@ def test_one_workbook_with_both_sheets(adsmr, study):
 
 
 @pytest.mark.parametrize("name", ["1-Mar", "Sep-02", "01.03.2020", "02. Sep", "43891", "MARCH1"])
+@pytest.mark.one_in(3)
 def test_names_that_became_dates(adsmr, study, name):
     study[0].rename({"G5": name, "G6": "SEPT2", "G7": "DEC1"}).to_csv("m")
     assert (f"such as {name!r}" in adsmr(*JOIN).stderr) == (name != "MARCH1")

@@ -80,6 +80,7 @@ def test_a_failed_write_leaves_earlier_outputs_whole(gwas_with, monkeypatch, fau
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler(gwas_with, monkeypatch):
     monkeypatch.setattr("adsmr_sklearn._cli.inputs.scheduler.TIMEOUT", 1)
     with socket.socket() as silent:
@@ -98,6 +99,7 @@ def test_a_missing_extra_is_named(gwas_with, monkeypatch):
     assert "adsmr_sklearn[dask,genetics]" in message
 
 
+@pytest.mark.slow
 def test_a_real_process_prints_no_traceback(cohort):
     Path(f"{cohort[0]}.bed").write_bytes(b"\x6c\x1b\x01\x00")
     command = [
@@ -116,6 +118,7 @@ def test_a_real_process_prints_no_traceback(cohort):
 
 
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+@pytest.mark.slow
 def test_a_terminated_process_leaves_no_drafts(cohort, tmp_path, name):
     script = (
         "import signal; from adsmr_sklearn._cli import main;"

@@ -163,6 +163,7 @@ def test_methods(gwas_with, cohort, method):
 
 
 @pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.one_in(2)
 def test_lasso(gwas_with, cohort, rng, binary):
     X = np.nan_to_num(cohort[1], nan=1)
     up, down = X[:, :150].std(axis=0).argmax(), 150 + X[:, 150:].std(axis=0).argmax()

@@ -27,6 +27,7 @@ def test_the_loci_are_the_library_s(gwas_with, cohort):
 
 @pytest.mark.pictures
 @pytest.mark.parametrize("effect", [0, 2])
+@pytest.mark.slow
 def test_a_table(adsmr, rng, effect):
     table = pd.DataFrame(rng.normal(size=(100, 30))).add_prefix("g")
     table.assign(y=effect * table["g7"] + rng.normal(size=100)).to_csv("x.csv", index=False)

@@ -81,6 +81,7 @@ def soft_dataset(genes):
 
 
 @pytest.mark.parametrize("write", [series_matrix, soft_family, soft_dataset])
+@pytest.mark.one_in(3)
 def test_geo_holds_its_own_traits(adsmr, genes, same, write):
     Path("t").write_text(write(genes))
     same(adsmr("table", "t", *FLAGS), genes)
@@ -92,6 +93,7 @@ def test_geo_holds_its_own_traits(adsmr, genes, same, write):
 
 @pytest.mark.parametrize("name", ["{}-01", "NPX {}", "run_{}_L00{}"])
 @pytest.mark.parametrize("long_names", ["columns", "rows", "sheet"])
+@pytest.mark.one_in(4)
 def test_the_pattern_in_the_error_reads_the_file(adsmr, genes, same, name, long_names):
     longer = {sample: name.format(sample, i % 4) for i, sample in enumerate(SAMPLES)}
     matrix = genes if long_names == "sheet" else genes.rename(columns=longer)

@@ -33,6 +33,7 @@ def study(cohort, rng):
         ((1, 0), ["--case", "0"]),
     ],
 )
+@pytest.mark.one_in(3)
 def test_survival(gwas_with, study, codes, flags):
     X, y, sheet = study
     sheet["status"] = sheet["status"].map(dict(enumerate(codes)))

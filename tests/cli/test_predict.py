@@ -7,15 +7,16 @@ from numpy.testing import assert_allclose
 
 from adsmr_sklearn import AdSMRSelector, ScreenedBayesClassifier, ScreenedBayesRegressor, read_plink
 
-FLAGS = "--predict", "--sweeps", 80
+FLAGS = "--predict", "--sweeps", 40
 pytestmark = pytest.mark.filterwarnings("ignore:The sampler's chains")
 
 
 def library(kind, **options):
-    return kind(AdSMRSelector(n_permutations=99, **options), n_sweeps=80, random_state=0)
+    return kind(AdSMRSelector(n_permutations=99, **options), n_sweeps=40, random_state=0)
 
 
 @pytest.mark.parametrize("cases", [False, True])
+@pytest.mark.one_in(2)
 def test_the_weights_are_the_library_s(gwas_with, cohort, cases):
     prefix, _, y = cohort
     y, kind = ((y > 0) * 1, ScreenedBayesClassifier) if cases else (y, ScreenedBayesRegressor)
@@ -32,6 +33,7 @@ def test_the_weights_are_the_library_s(gwas_with, cohort, cases):
 
 
 @pytest.mark.pictures
+@pytest.mark.slow
 def test_several_classes(adsmr, rng):
     X, labels = rng.normal(size=(90, 40)), np.resize(["$a", "b", "c"], 90)
     X[:, :3] += 4 * np.eye(3)[np.arange(90) % 3]

@@ -266,6 +266,7 @@ def test_sets_of_chromosomes(adsmr, crop):
         assert tested(*source, "--autosome") == list(range(8))
 
 
+@pytest.mark.slow
 def test_tetraploids_from_the_test_to_the_score(adsmr, crop, rng):
     X, y = crop[0] + rng.integers(0, 3, crop[0].shape), crop[1]
     spelling = np.array(["/".join("0" * (4 - k) + "1" * k) for k in range(5)])

@@ -48,6 +48,7 @@ def test_demo(adsmr):
     assert "<img" in Path("out.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_recall_rule_in_each_command(adsmr, gwas_with, cohort):
     flags = "--method", "recall", "--recall", 0.8, "--confidence", 0.95, "--min-strength", 3
     promise = "with 95% confidence, at least 80% of the signals whose mean |z| is 3 or more"

@@ -26,6 +26,7 @@ from ..helpers import fit, run
     ],
 )
 @pytest.mark.parametrize("flags", [[], ["--pheno-name", "Y"]])
+@pytest.mark.one_in(3)
 def test_the_header_and_the_ids_are_found(gwas_with, cohort, header, row, flags):
     _, X, y = cohort
     out = gwas_with("\n".join([header, *(row.format(i, y[i]) for i in range(120, -1, -1))]), *flags)

@@ -27,6 +27,7 @@ def table_with(adsmr):
 
 
 @pytest.mark.parametrize("name", ["patient_id", "who"])
+@pytest.mark.one_in(2)
 def test_subjects_are_noticed_and_respected(table_with, adsmr, rng, name):
     subjects = np.repeat(np.arange(16), 4)
     X, y = rows_of(rng, subjects, 80), subjects % 2
@@ -44,6 +45,7 @@ def test_subjects_are_noticed_and_respected(table_with, adsmr, rng, name):
 
 
 @pytest.mark.parametrize("flags", ["--lasso", "--predict --sweeps 40 --loci"])
+@pytest.mark.slow
 def test_the_held_out_samples_are_other_subjects(table_with, rng, monkeypatch, flags):
     subjects, made, make = rng.permutation(np.repeat(np.arange(40), 3)), [], HoldOut.__init__
     monkeypatch.setattr(HoldOut, "__init__", lambda *a: made.append(a[0]) or make(*a))
@@ -100,6 +102,7 @@ def counts(rng, depths, m):
     return rng.poisson(means * rng.gamma(5, 0.2, means.shape))
 
 
+@pytest.mark.slow
 def test_depth_that_goes_with_the_trait(table_with, rng):
     y = np.arange(40) % 2
     X = counts(rng, 3 - 2 * y, 12_000)

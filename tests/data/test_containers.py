@@ -10,6 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
+from adsmr_sklearn.datasets import make_gwas
+
 from ..helpers import assert_same, fit
 
 FORMS = {
@@ -38,19 +40,26 @@ FORMS = {
 }
 
 
-@pytest.fixture(params=["common", "rare"])
-def data(request, gwas, rng):
+@pytest.fixture(params=["common", "rare"], scope="module")
+def data(request):
     if request.param == "common":
-        return gwas
-    X = rng.binomial(2, 0.02, (200, 400)).astype(np.int8)  # takes the sparse product
+        return make_gwas(200, 100, n_causal=5, heritability=0.6, random_state=0)[:2]
+    rng = np.random.default_rng(0)
+    X = rng.binomial(2, 0.02, (200, 100)).astype(np.int8)  # takes the sparse product
     return X, 2.0 * X[:, :4].sum(axis=1) + rng.normal(size=200)
 
 
+@pytest.fixture(scope="module")
+def plain_fits(data):
+    (X, y), covariates = data, np.random.default_rng(1).normal(size=(200, 2))
+    targets = y, y > y.mean(), pd.qcut(y, 3, labels=False)
+    return [(target, covariates, fit(X, target, covariates)) for target in targets]
+
+
 @pytest.mark.parametrize("form", FORMS)
-def test_every_form_gives_the_same_result(data, form, rng):
-    (X, y), covariates = data, rng.normal(size=(200, 2))
-    for target in (y, y > y.mean(), pd.qcut(y, 3, labels=False)):
-        assert_same(fit(FORMS[form](X), target, covariates), fit(X, target, covariates), 1e-8)
+def test_every_form_gives_the_same_result(data, plain_fits, form):
+    for target, covariates, expected in plain_fits:
+        assert_same(fit(FORMS[form](data[0]), target, covariates), expected, 1e-8)
 
 
 def test_read_only_memory_map(gwas, tmp_path):

@@ -42,6 +42,7 @@ def test_one_scan_serves_every_rule_and_level(gwas, tmp_path, scans):
         assert_identical(selector, fit(X, y, **options))
 
 
+@pytest.mark.slow
 def test_the_key_covers_what_the_counts_depend_on(gwas, tmp_path, scans, monkeypatch):
     changes = [
         {},

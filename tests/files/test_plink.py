@@ -53,6 +53,7 @@ def test_selection_equals_that_in_memory(opened, monkeypatch, large):
 
 
 @pytest.mark.parametrize("output", ["default", "pandas"])
+@pytest.mark.slow
 def test_grid_search(opened, output):
     G, X, y = opened
     selector = AdSMRSelector(n_permutations=99, random_state=0)

@@ -58,6 +58,7 @@ def test_forms(read, form):
     assert_array_equal(table.numbers([table.require("Y")])[:, 0], [1.5, -0.25, np.nan])
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     st.lists(

@@ -124,6 +124,7 @@ def test_dosages_alone_and_undeclared():
         (ROW + "1 2 v A C . . . GT 0/1 0/0\n", None, "after 1:1.*Number of columns"),
     ],
 )
+@pytest.mark.one_in(3)
 def test_bad_vcf(rows, dosage, message):
     with pytest.raises(ValueError, match=f"in.vcf.*{message}"):
         read_vcf(vcf(rows), dosage=dosage)
@@ -262,6 +263,7 @@ def test_positions_past_32_bits():
     assert X.variants["position"].tolist() == positions
 
 
+@pytest.mark.slow
 def test_polyploid_calls_and_dosages():
     rows = [
         "GT:DS 0/1:1 0/0:0.25 1/1:2",  # diploid, and so scaled, before any polyploid is seen
@@ -318,6 +320,7 @@ def test_numpy_reads_a_line_as_htslib_does_or_not_at_all(rows, extra):
         assert ours[1:] == (theirs.variants, theirs.fields, theirs.n_half_calls)
 
 
+@pytest.mark.slow
 def test_a_long_vcf_with_haploid_calls_in_its_middle(rng):
     X = rng.integers(3, size=(2000, 900))
     cells = np.array(["0/0", "0|1", "1/1"])[X.T].astype(object)

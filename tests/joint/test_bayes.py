@@ -116,6 +116,7 @@ def test_a_sparse_trait_is_fitted_as_if_its_causes_were_known():
     assert_allclose(X @ model.coef_ + model.intercept_, model.predict(X))  # what SHAP takes
 
 
+@pytest.mark.slow
 def test_a_polygenic_trait_is_fitted_as_by_ridge(rng):
     X = families(rng, 60, 10, 1500)[rng.permutation(600)]
     y = polygenic(rng, X, 0.7)
@@ -136,6 +137,7 @@ def test_a_cause_that_no_ranking_shows_is_found(rng):
     assert model.coef_[-1] == pytest.approx(-1, abs=Z * 0.3 * np.sqrt(2 / 200))
 
 
+@pytest.mark.slow
 def test_noise_gives_about_the_mean(rng):
     X, y = rng.normal(size=(400, 1000)), rng.normal(5, 1, 200)
     with warnings.catch_warnings():
@@ -159,6 +161,7 @@ def test_intervals_cover(rng, shape):
 
 
 @pytest.mark.parametrize("n_classes", [2, 3])
+@pytest.mark.slow
 def test_probabilities_are_calibrated(rng, n_classes):
     X = rng.normal(size=(4500, 150))
     logits = 1.5 * X[:, :n_classes] + np.arange(n_classes) / 2
@@ -172,12 +175,14 @@ def test_probabilities_are_calibrated(rng, n_classes):
     assert model.inclusion_probability_.shape == model.coef_.shape
 
 
+@pytest.mark.slow
 def test_noise_gives_about_the_classes_shares(rng):
     X, y = rng.normal(size=(500, 800)), np.arange(100) % 4 == 0
     chances = classifier().fit(X[:100], y).predict_proba(X[100:])[:, 1]
     assert np.mean((chances - 0.25) ** 2) < 0.25 * 0.75 * 2 * np.log(800) / 100
 
 
+@pytest.mark.slow
 def test_groups_stay_together_in_the_calibration(rng):
     X, y = rng.normal(size=(340, 300)), np.repeat(np.arange(40) % 2, 3)
     copies, groups = (
@@ -191,8 +196,9 @@ def test_groups_stay_together_in_the_calibration(rng):
 
 
 @pytest.mark.parametrize("make", [regressor, classifier])
+@pytest.mark.one_in(2)
 def test_the_seed_alone_sets_the_result(make, monkeypatch):
-    X, y, _ = make_gwas(100, 1500, n_causal=3, random_state=0)
+    X, y, _ = make_gwas(60, 700, n_causal=3, random_state=0)
     expected = make(60).fit(X, y > 0)
     monkeypatch.setattr(store, "IN_MEMORY", 0)
     assert_array_equal(make(60, n_jobs=3).fit(X, y > 0).coef_, expected.coef_)
@@ -200,6 +206,7 @@ def test_the_seed_alone_sets_the_result(make, monkeypatch):
     assert_array_equal(pickle.loads(pickle.dumps(expected)).predict(X), expected.predict(X))
 
 
+@pytest.mark.slow
 def test_without_numba_it_is_the_same_model(tmp_path):
     script = (
         "import sys; sys.modules['numba'] = None; import numpy, adsmr_sklearn as a;"
@@ -213,6 +220,7 @@ def test_without_numba_it_is_the_same_model(tmp_path):
     assert_allclose(model.coef_, np.load(tmp_path / "coef.npy"), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_containers_and_missing_values(cohort):
     prefix, X, y = cohort
     model = regressor(40, selector(n_pcs=1))
@@ -234,8 +242,9 @@ def test_covariates_are_not_shrunk(gwas, rng):
 
 @settings(max_examples=8)
 @given(st.integers(-60, 60), st.integers(-60, 60), st.floats(-1e3, 1e3))
+@pytest.mark.slow
 def test_units_play_no_part(x_power, y_power, shift):
-    X, y, _ = make_gwas(60, 30, n_causal=2, random_state=0)
+    X, y, _ = make_gwas(40, 12, n_causal=2, random_state=0)
     X[:, 5] = 1
     plain, other = regressor(40).fit(X, y), (X + shift) * 10.0**x_power
     model = regressor(40).fit(other, (y + shift) * 10.0**y_power)

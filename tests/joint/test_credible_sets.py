@@ -32,10 +32,12 @@ def linked(rng, X, size=5):
 
 
 @estimator_checks.parametrize_with_checks([CredibleSetSelector(selector(score_func="linear"))])
+@pytest.mark.slow
 def test_estimator_checks(estimator, check):
     check(estimator)
 
 
+@pytest.mark.slow
 def test_one_cause_against_its_exact_posterior(rng, monkeypatch):
     monkeypatch.setattr(rotated, "H2", np.array([1e-9]))  # no background
     X = rng.normal(size=(2000, 1)) + 0.07 * rng.normal(size=(2000, 8))
@@ -67,6 +69,7 @@ def test_sets_hold_causes_among_relatives(rng):
 
 
 @pytest.mark.parametrize("share", [0, 0.6])
+@pytest.mark.slow
 def test_no_cause_gives_no_set(rng, share):
     X = families(rng, 15, 10, 600)
     assert_rate_at_most([find(X, polygenic(rng, X, share)).support_.any() for _ in range(50)], 0.05)

@@ -32,6 +32,7 @@ def study(rng):
 
 
 @pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.slow
 def test_the_lasso(study, rng, weighted):
     (X, y), weights = study, rng.uniform(0.5, 2, 400) if weighted else None
     ours, exact = (
@@ -44,6 +45,7 @@ def test_the_lasso(study, rng, weighted):
     assert next(losses) == pytest.approx(next(losses), rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_regressor(study):
     X, y = study
     ours, exact = (

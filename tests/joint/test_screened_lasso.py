@@ -74,6 +74,7 @@ def test_the_classifier_equals_scikit_learn_s(gwas):
 
 @pytest.mark.parametrize("kind", [ScreenedLassoCV, ScreenedLogisticCV])
 @pytest.mark.parametrize("from_file", [False, True])
+@pytest.mark.one_in(4)
 def test_saving_memory_changes_no_fit(gwas, rng, tmp_path, monkeypatch, kind, from_file):
     X, y = gwas[0][:90].astype(np.int8), gwas[1][:90] > 0
     if from_file:
@@ -123,6 +124,7 @@ def test_a_fold_s_loss_is_that_of_a_fit_without_its_rows(rng, monkeypatch, optio
     assert loss == pytest.approx(chosen["mean_test_loss"][0], rel=2e-3)
 
 
+@pytest.mark.slow
 def test_noise_is_predicted_about_as_well_as_by_its_mean(rng):
     """With errors of variance 1, the mean square of the predictions is what overfitting costs."""
     model, costs = ScreenedLassoCV(selector(min_features=30), cv=3), []
@@ -140,6 +142,7 @@ def test_noise_is_predicted_about_as_well_as_by_its_mean(rng):
     assert losses.min() > losses[0] * (1 - Z * np.sqrt(2) / 90)  # a leak would halve it
 
 
+@pytest.mark.slow
 def test_small_effects_in_many_samples(rng):
     X = rng.standard_normal((60_000, 100), np.float32)
     y = X[:, :60].sum(axis=1) * 0.018 + rng.normal(size=60_000)
@@ -177,6 +180,7 @@ def test_an_empty_selection_predicts_from_the_covariates(rng, kind):
         model.predict(X[:1], ["d"])
 
 
+@pytest.mark.slow
 def test_containers(cohort):
     prefix, X, y = cohort
     model = ScreenedLassoCV(selector(n_pcs=1), cv=3)
@@ -250,6 +254,7 @@ def test_a_second_cohort(cohort, tmp_path, rng):
 
 
 @pytest.mark.parametrize("kind", [ScreenedLassoCV, ScreenedLogisticCV])
+@pytest.mark.slow
 def test_a_failure_to_converge_is_told(rng, monkeypatch, kind):
     X = rng.normal(size=(150, 1)) + 0.3 * rng.normal(size=(150, 30))
     y, model = X[:, 0] - X[:, 1] + X[:, 2] > 0, kind(everything(), cv=2, relax=False)

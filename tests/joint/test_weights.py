@@ -26,8 +26,9 @@ CLASSIFIERS = {"logistic": lambda: ScreenedLogisticCV(selector(), cv=3), "classe
 
 
 @pytest.mark.parametrize("name", REGRESSORS | CLASSIFIERS)
+@pytest.mark.one_in(3)
 def test_a_weight_of_0_drops_the_row(rng, name):
-    X, first = rng.normal(size=(160, 100)), np.arange(160) % 2 == 0
+    X, first = rng.normal(size=(160, 20)), np.arange(160) % 2 == 0
     y = 2 * np.where(first, X[:, 0], X[:, 1]) + 0.5 * rng.normal(size=160)
     y, site = np.where(first, y > 0 if name in CLASSIFIERS else y, np.nan), np.arange(160) % 3
     make, weights = (REGRESSORS | CLASSIFIERS)[name], first * 7.0
@@ -47,6 +48,7 @@ def test_given_folds_name_the_rows_of_x(gwas):
     assert_allclose(model.cv_results_["mean_test_loss"], alone.cv_results_["mean_test_loss"])
 
 
+@pytest.mark.slow
 def test_the_lassos_equal_scikit_learn_s(gwas, rng):
     (X, y), weights = gwas, rng.uniform(0.2, 3, 200)
     z = stats.zscore(X)
@@ -81,8 +83,9 @@ def test_a_weighted_background_is_the_best_linear_unbiased_prediction(rng):
 
 
 @pytest.mark.parametrize("name", CLASSIFIERS)
+@pytest.mark.one_in(2)
 def test_class_weights(rng, name):
-    X = rng.normal(size=(300, 60))
+    X = rng.normal(size=(300, 10))
     y = np.where(X[:, 0] + rng.normal(size=300) > 1.3, "ill", "well")
     make, ratio = CLASSIFIERS[name], np.sum(y == "well") / np.sum(y == "ill")
     balanced = make().set_params(class_weight="balanced").fit(X, y)

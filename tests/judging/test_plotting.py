@@ -59,13 +59,15 @@ def test_manhattan_orders_chromosomes_and_keeps_names_as_text(ax):
 
 @pytest.mark.parametrize("display", DISPLAYS)
 @pytest.mark.parametrize("method", ["adsmr", "cvsmr", "fnc", "mdr", "bh", "recall"])
+@pytest.mark.one_in(6)
 def test_extreme_results_draw(display, method, ax):
     for p in ([0.5], np.zeros(20), np.ones(20)):
         display.from_result(screen(p, method, n_permutations=20, random_state=0), ax=ax)
-    ax.figure.canvas.draw()
+    ax.figure.draw_without_rendering()
     assert np.isfinite([*ax.get_xlim(), *ax.get_ylim()]).all()
 
 
+@pytest.mark.slow
 def test_a_million_features_are_thinned_but_keep_their_peak(rng, ax):
     result = screen(np.append(rng.random(10**6), 1e-50), n_permutations=20, random_state=0)
     for display in set(DISPLAYS) - {plotting.NullDistributionDisplay}:

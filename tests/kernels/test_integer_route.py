@@ -48,6 +48,7 @@ def with_holes(X, rng):
 
 
 @given(st.integers(1, 3000), st.integers(1, 26), st.sampled_from("CF"), st.booleans())
+@pytest.mark.slow
 def test_the_product_is_exact(n, top, order, extreme):
     rng = np.random.default_rng(n)
     values = rng.integers(top + 1, size=(n, 9)).astype(np.uint8, order=order)
@@ -70,6 +71,7 @@ def test_compiled_counting_matches_numpy(rng):
 
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("offset", [0, 5, 1e4])
+@pytest.mark.slow
 def test_float32_is_measured_in_place(taken, rng, order, offset):
     X = (rng.normal(size=(203, 300)) + offset).astype(np.float32, order=order)
     X[:, 7], y, covariates = 3, X[:, 0] + rng.normal(size=203), rng.normal(size=203)
@@ -91,6 +93,7 @@ def test_float32_is_measured_in_place(taken, rng, order, offset):
         lambda X, rng: np.asfortranarray(with_holes(X - 1, rng), dtype=float),
     ],
 )
+@pytest.mark.one_in(18)
 def test_routes_agree(taken, monkeypatch, rng, test, form):
     X, y, _ = make_gwas(300, 1500, maf=(0.005, 0.5), heritability=0.8, random_state=0)
     X[:, 0], X[:, 1] = 2, 0
@@ -105,6 +108,7 @@ def test_routes_agree(taken, monkeypatch, rng, test, form):
     assert_allclose(ours.effects_, unrounded.effects_, rtol=1e-7, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_c_m_is_within_two_percent_of_the_unrounded_null(taken, monkeypatch, rng):
     X, y, _ = make_gwas(1000, 10_000, maf=(0.005, 0.5), random_state=0)
     X, y, covariates = with_holes(X, rng), np.exp(y / 2), rng.normal(size=(1000, 12))
@@ -139,6 +143,7 @@ def test_rounding_is_bounded_or_refused(rng):
 
 
 @pytest.mark.parametrize("order", "CF")
+@pytest.mark.slow
 def test_few_cases_with_covariates(taken, monkeypatch, rng, order):
     X = np.array(with_holes(half_rare(rng, 1500, 600), rng), order=order)
     y, covariates = rng.permutation(1500) < 30, rng.normal(size=(1500, 12))

@@ -55,6 +55,7 @@ def test_a_skewed_quantity_against_convolution():
     assert (fit(X, y).pvalues_ / exact)[exact > 1e-8].min() < 1e-3  # "auto" leaves it alone
 
 
+@pytest.mark.slow
 def test_dosages_against_permutations(rng):
     y = np.arange(500) < 15
     x = np.where(np.arange(500) % 25 == 0, rng.uniform(0.3, 1.5, 500), rng.uniform(0, 0.05, 500))
@@ -74,6 +75,7 @@ def rare(rng):
 
 
 @pytest.mark.parametrize("kind", ["cases", "survival"])
+@pytest.mark.slow
 def test_every_route_corrects_alike(rare, kind, monkeypatch, rng):
     X, y, z = rare
     y = y if kind == "cases" else tails.survival(rng, z, 0.8)
@@ -127,6 +129,7 @@ def test_error_rates_under_a_confounder(name):
 
 
 @pytest.mark.parametrize("name", ["3% cases", "Survival, 90% censored"])
+@pytest.mark.slow
 def test_power_under_a_confounder(name, rng):
     X = np.vstack([tails.half_rare(rng, 500, 60) for _ in range(2)])
     confounders = np.column_stack([np.arange(1000) < 500, rng.normal(size=1000)])

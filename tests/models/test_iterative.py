@@ -62,6 +62,7 @@ def test_a_solve_against_dense_algebra(related, rng, weighted):
 
 @pytest.mark.parametrize("share", [0.3, 0.9])
 @pytest.mark.parametrize("kind", ["families", "linkage", "tall"])
+@pytest.mark.one_in(6)
 def test_against_the_exact_model(rng, kind, share):
     X = {
         "families": lambda: families(rng, 150, 4, 900),
@@ -86,6 +87,7 @@ def test_linkage_across_the_edges_of_windows(rng, monkeypatch):
     assert np.abs(np.log(ours.standard_errors_ / exact.standard_errors_)).max() < 0.1
 
 
+@pytest.mark.slow
 def test_scattered_linkage_gets_a_warning(rng, monkeypatch, tmp_path):
     monkeypatch.setattr(linkage, "WINDOW", 32)
     X = np.repeat(rng.binomial(2, 0.3, (500, 400)), np.resize([1, 1, 1, 7], 400), axis=1)
@@ -120,6 +122,7 @@ def test_the_choice_by_size(related, monkeypatch):
     assert not hasattr(chosen.set_params(mixed=False).fit(X, y), "mixed_method_")
 
 
+@pytest.mark.slow
 def test_containers_components_and_the_cache(related, tmp_path, monkeypatch):
     X, y = related
     exact = fit(X, y, mixed="exact", n_pcs=3, memory=tmp_path)
@@ -132,6 +135,7 @@ def test_containers_components_and_the_cache(related, tmp_path, monkeypatch):
     assert not {"Kinship 1/3", "Eigenvalues 1"} & set(labels)
 
 
+@pytest.mark.slow
 def test_degenerate_data(related, rng):
     X, y = related
     X = np.c_[X, np.ones(400), y + 1e-3 * rng.normal(size=400)]
@@ -160,6 +164,7 @@ def test_a_solve_that_does_not_converge_is_an_error(related, monkeypatch):
 
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("coded", [False, True])
+@pytest.mark.slow
 def test_compiled_standardising(rng, order, coded):
     values = rng.integers(*((0, 3) if coded else (-128, 128)), (2100, 9), np.int8)
     values[:, 0], values[:, 1], values[::3, 2:4] = 2, -127, -127

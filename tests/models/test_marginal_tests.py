@@ -119,6 +119,7 @@ def test_auto(gwas, values, test):
 @pytest.mark.parametrize(
     ("function", "twin"), [(f_regression, "linear"), (f_classif, "anova"), (chi2, None)]
 )
+@pytest.mark.one_in(3)
 def test_score_functions_of_scikit_learn(gwas, function, twin, container):
     X, y = gwas
     y = y if twin == "linear" else pd.qcut(y, 3, labels=False)

@@ -85,6 +85,7 @@ def test_every_kind_of_adjustment(related, rng):
 
 
 @pytest.mark.parametrize("large", [0, np.inf])
+@pytest.mark.slow
 def test_containers_and_workers(related, tmp_path, monkeypatch, large):
     monkeypatch.setattr(relationships, "LARGE", large)
     X, y = np.tile(related[0], 12), related[1]
@@ -158,6 +159,7 @@ def test_error_rate_with_a_background_alone(rng, skewed):
 
 
 @pytest.mark.parametrize("skewed", [False, True])
+@pytest.mark.slow
 def test_power_beside_a_background(rng, skewed):
     X, options = families(rng, 20, 5, 300), {"alpha_m": 0.2, "n_permutations": 49, "mixed": True}
     for seed in range(20):  # half of the variance, which gives a z near 7

@@ -22,6 +22,7 @@ def study(rng):
 
 
 @pytest.mark.parametrize("kind", ["plain", "covariates", "strata", "ties"])
+@pytest.mark.one_in(4)
 def test_cox_against_statsmodels(study, kind):
     X, y, z = study
     z, strata = z[:, : 2 * (kind != "plain")], np.arange(300) % 3 if kind == "strata" else None

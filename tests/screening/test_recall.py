@@ -92,6 +92,7 @@ def test_the_estimate_follows_the_truth():
 
 @settings(max_examples=12)
 @given(st.integers(1, 400), st.floats(0, 1), st.floats(0, 9), st.sampled_from([1, 2, 17]))
+@pytest.mark.slow
 def test_the_count_never_falls(m, share, strength, digits):
     p = signals(m, share * m, strength, m).round(digits)
     by_recall = [run(p, recall=level).support.sum() for level in (0.5, 0.9, 0.99)]

@@ -46,6 +46,7 @@ def mixed(p):
 
 
 @pytest.mark.parametrize("form", [two_digits, lambda p: p.round(3), lambda p: p.round(2), mixed])
+@pytest.mark.slow
 def test_noise_keeps_its_error_rate(rng, form):
     c_m = screen(rng.random(20_000), alpha_m=0.2, random_state=0).c_m
     found = [screen(form(rng.random(20_000)), c_m=c_m).pi > 0 for _ in range(200)]
@@ -54,6 +55,7 @@ def test_noise_keeps_its_error_rate(rng, form):
 
 @pytest.mark.parametrize("form", FORMATS)
 @pytest.mark.parametrize("method", ["adsmr", "fnc"])
+@pytest.mark.one_in(5)
 def test_strong_signals_are_kept(rng, form, method):
     z = rng.normal(size=100_000) + 8 * (np.arange(100_000) >= 99_980)
     p = printed(2 * stats.norm.sf(np.abs(z)), form)

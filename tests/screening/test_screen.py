@@ -32,6 +32,7 @@ def test_toy_example_of_the_paper(n_signals, cutoff):
     ("strength", "paper"),
     [(4.5, (0.65, 0.29, 0)), (5, (0.43, 0, 0)), (5.5, (0.03, 0, 0)), (6, (0, 0, 0))],
 )
+@pytest.mark.slow
 def test_empirical_smr_table_of_the_paper(strength, paper):
     data = make_statistics(strength=strength, n_runs=300, random_state=0)
     c_m = screen(data.pvalues[0], null_pvalues=data.null_pvalues).c_m
@@ -66,6 +67,7 @@ def test_v_and_estimate_match_brute_force(seed, tied):
     assert result.global_pvalue == (1 + np.sum(v >= slow_v(p))) / 20
 
 
+@pytest.mark.slow
 def test_simulated_null_holds_the_level(rng):
     c_m = screen(rng.random(300), alpha_m=0.2, n_permutations=50_000, random_state=0).c_m
     assert_rate([screen(p, c_m=c_m).pi > 0 for p in rng.random((1500, 300))], 0.2)

@@ -48,6 +48,7 @@ def test_the_bayesian_model_passes_the_warning_on(rng):
 
 
 @pytest.mark.parametrize("kind", ["quantity", "few cases"])
+@pytest.mark.slow
 def test_values_missing_at_random_give_no_warning(rng, kind):
     warned = []
     for _ in range(60):

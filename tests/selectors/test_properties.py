@@ -89,12 +89,14 @@ def wide(rng):
 @pytest.mark.parametrize(
     ("backend", "n_jobs"), [("threading", 2), ("threading", 5), ("threading", -1), ("loky", 2)]
 )
+@pytest.mark.one_in(4)
 def test_workers_change_no_result(wide, backend, n_jobs):
     expected = fit(*wide, n_permutations=1000, n_jobs=1)
     with joblib.parallel_config(backend=backend):
         assert_identical(fit(*wide, n_permutations=1000, n_jobs=n_jobs), expected)
 
 
+@pytest.mark.slow
 def test_workers_change_no_result_of_a_score_function(rng):
     X, y = rng.normal(size=(20_000, 300)), rng.normal(size=20_000)
     options = {"score_func": f_regression, "n_permutations": 5}
@@ -102,6 +104,7 @@ def test_workers_change_no_result_of_a_score_function(rng):
 
 
 @pytest.mark.parametrize("options", [{}, {"n_pcs": 2}, {"mixed": True}])
+@pytest.mark.slow
 def test_the_threads_of_blas_change_no_result(options, rng):
     # OpenBLAS splits a sum between its threads from 10,000 terms on. Dask leaves it only one.
     X, y, _ = make_gwas(30_000, 60, random_state=0)

@@ -126,6 +126,7 @@ def test_inflation_among_few_features_names_subjects(rng):
 
 
 @pytest.mark.parametrize("kind", [ScreenedLassoCV, ScreenedLogisticCV])
+@pytest.mark.slow
 def test_an_integer_cv_keeps_groups_together(rng, kind):
     groups = rng.permutation(np.repeat(np.arange(30), 5))
     X, y = rows_of(rng, groups, 200), groups % 2
@@ -148,6 +149,7 @@ MODELS = {
 
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("effect", [0, 2])
+@pytest.mark.one_in(5)
 def test_estimators_do_not_learn_who_is_who(rng, name, effect):
     subjects = rng.permutation(np.repeat(np.arange(160), 4))
     X, age, train = rows_of(rng, subjects, 300), rng.normal(size=640), subjects < 60
@@ -162,6 +164,7 @@ def test_estimators_do_not_learn_who_is_who(rng, name, effect):
     assert model.selector_.result_.n_samples == 60
 
 
+@pytest.mark.slow
 def test_the_classifier_and_an_outcome_of_the_visit(rng):
     X, y, subjects = study("Two classes of the subject", rng, 50)
     assert classifier().fit(X, y, subjects=subjects).predict_proba(X).max() < 0.99
@@ -173,6 +176,7 @@ def test_the_classifier_and_an_outcome_of_the_visit(rng):
 @pytest.mark.parametrize(
     "name", ["A quantity of the subject", "A quantity of the visit", "Before and after"]
 )
+@pytest.mark.slow
 def test_credible_sets(rng, name):
     def sets(effect):
         X, y, subjects = study(name, rng, 100)

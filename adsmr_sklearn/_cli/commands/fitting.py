@@ -103,16 +103,13 @@ def screen_samples(
     features = features.assign(BETA=effects, SE=selector.standard_errors_)
     if "A1" in features:
         features["A1_FREQ"] = selector._means / ploidy_of(X)
-    notes = {"Trait": trait.describe(y)} | _describe_model(
-        flags, trait, covariates, selector, inputs
-    )
+    notes = {"Trait": trait.describe(y)}
+    notes |= _describe_model(flags, trait, covariates, selector, inputs)
     analysis = Analysis(result, features, *exclusions, selector.test_, notes)
     analysis.calibrated = flags.calibration == "permutation"
     if flags.mixed:
-        analysis.extra = {
-            "heritability": selector.heritability_,
-            "mixed_method": selector.mixed_method_,
-        }
+        analysis.extra["heritability"] = selector.heritability_
+        analysis.extra["mixed_method"] = selector.mixed_method_
     if trait.kind in (BINARY, CLASSES):
         analysis.classes = [trait.labels[int(code)] for code in np.unique(y)]
 
@@ -157,11 +154,8 @@ def _selector_for(flags: Namespace, trait: Trait) -> Any:
 def _describe_model(
     flags: Namespace, trait: Trait, covariates: pd.DataFrame, selector: Any, inputs: Inputs
 ) -> dict[str, str]:
-    adjusted = [
-        *describe_covariates(covariates),
-        *[f"{flags.pcs} principal components"] * (flags.pcs > 0),
-    ]
-    notes = {"Adjusted for": ", ".join(adjusted) or "nothing"}
+    components = [f"{flags.pcs} principal components"] * (flags.pcs > 0)
+    notes = {"Adjusted for": ", ".join(describe_covariates(covariates) + components) or "nothing"}
     as_numbers = trait.kind != inputs.target.kind
     if flags.score_func:
         notes["Test"] = selector.test_
@@ -174,10 +168,8 @@ def _describe_model(
         notes["Subjects"] = "each has one row"
     notes["Missing values"] = describe_missing(selector._n_missing, inputs.screened.shape)
     if flags.mixed:
-        notes["Mixed model"] = (
-            f"heritability {selector.heritability_:.3f} ({selector.mixed_method_})"
-        )
-        notes["Mixed model"] += "; controls and cases are tested as 0 and 1" * as_numbers
+        h2 = f"heritability {selector.heritability_:.3f} ({selector.mixed_method_})"
+        notes["Mixed model"] = h2 + "; controls and cases are tested as 0 and 1" * as_numbers
     elif (flags.predict or flags.loci) and inputs.kinship.method == ITERATIVE:
         notes["Polygenic model"] = "iterative, for this many samples; --mixed exact chooses"
     return notes

@@ -55,9 +55,8 @@ def run(flags: Namespace) -> Analysis | dict[str, str]:
         if flags.check:
             _warn_of_sex(X[samples.kept, variants.kept], covariates[samples.kept])
             return checked(variants, samples, trait, covariates) | notes
-        sound = check_quality(
-            flags, X, variants, present, samples.kept, flags.pcs or flags.mixed or flags.loci
-        )
+        uses_kinship = flags.pcs or flags.mixed or flags.loci
+        sound = check_quality(flags, X, variants, present, samples.kept, uses_kinship)
 
         chosen = X._narrowed(variants.kept, sound)[samples.kept]
         _warn_of_sex(chosen, covariates[samples.kept])
@@ -66,7 +65,7 @@ def run(flags: Namespace) -> Analysis | dict[str, str]:
             flags, chosen, trait, covariates, subjects, features, (variants, samples)
         )
     analysis.notes |= notes
-    if flags.pcs or flags.mixed or flags.loci:
+    if uses_kinship:
         analysis.notes["Background"] = f"all {sound.sum():,} variants of sufficient quality"
     add_weights(analysis, described[sound], X._chromosomes(), X._ploidy)
     warn_of_shared_ids(analysis, described["ID"])

@@ -3,6 +3,7 @@
 import base64
 import io
 import warnings
+from functools import cache
 from typing import Any
 
 from ..._version import __version__
@@ -21,11 +22,15 @@ def picture(display: Any, width: float, right: float = 0.2) -> str:
     return base64.b64encode(png.getvalue()).decode()
 
 
-def render(template: str, **values: Any) -> str:
+@cache
+def _templates() -> Any:
     import jinja2
 
-    environment = jinja2.Environment(
+    return jinja2.Environment(
         loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    page = environment.get_template(template)
+
+
+def render(template: str, **values: Any) -> str:
+    page = _templates().get_template(template)
     return page.render(version=__version__, count="{:,}".format, **values)
