@@ -69,7 +69,7 @@ def mice(seeds: range) -> Iterator[NDArray]:
         for repeat in range(REPEATS):
             y = 0.4**0.5 * planted + 0.6**0.5 * related.polygenic(rng, X, 0.5)
             evidence, null = _scan(columns, y, kinship, True, repeat)
-            results.append(cut(evidence, estimate_signals(evidence, null, None), POLICY))
+            results.append(cut(evidence, estimate_signals(evidence, null, POLICY), POLICY))
         yield outcomes(results, causes)
 
 

@@ -98,6 +98,8 @@ def _add_shared(parser: argparse.ArgumentParser, out: str, min_features: int) ->
     limits = "a count, a fraction, auto or none"
     limit = _typed(_limit, lambda value: True, limits)
     add("--max-features", type=limit, default="auto", metavar="N", help=limits)
+    steady = "0.2 steadies the list; default: that with --conditional, else 0"
+    add("--min-precision", type=_FRACTION, metavar="SHARE", help=steady)
     _add_run(parser, out)
 
 
@@ -145,6 +147,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     mixed = _typed(lambda x: x == "auto" or x, (True, *_MIXED).__contains__, " or ".join(_MIXED))
     related = "use a mixed model, for related samples; by default, iterative above 5,000"
     add("--mixed", nargs="?", type=mixed, default=False, metavar="|".join(_MIXED), help=related)
+    add("--conditional", action="store_true", help="test each feature given the strongest others")
     add("--rank-transform", action="store_true", help="use normal scores of the trait's ranks")
     add("--calibration", choices=CALIBRATIONS, default="permutation", help="default: permutation")
     add("--loci", action="store_true", help="find the separate signals, each with a credible set")

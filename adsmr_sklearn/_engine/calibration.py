@@ -26,7 +26,9 @@ def rank_features(scan: Scan, calibration: str, by_score: bool) -> tuple[Evidenc
     """
     observed = scan.observed
     tested = np.flatnonzero(observed.testable)
-    if by_score:
+    if scan.leads.size:  # the scores then differ in their degrees of freedom
+        order = tested[order_by(observed.neg_log10_pvalues[tested])]
+    elif by_score:
         order = tested[order_by(observed.scores[tested])]
     else:
         order = tested[np.lexsort((-np.abs(observed.scores[tested]), observed.pvalues[tested]))]

@@ -1,7 +1,7 @@
 """The pass that tests every column, against y and against its permutations."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import partial
 
 import numpy as np
@@ -32,16 +32,17 @@ class Scan:
     sharing: NDArray  # of the top features' noise
     missing: NDArray  # (2, m) the number of missing values, and whether that goes with y
     error: float = 0.0  # the relative one of a typical z, where it is approximate
+    leads: NDArray = field(default_factory=lambda: np.empty(0, np.intp))  # that it is given
 
     def to_arrays(self) -> Arrays:
         return {**vars(self.observed), **{k: v for k, v in vars(self).items() if k != "observed"}}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Scan":
-        observed = Observed(*(arrays[field.name] for field in fields(Observed)))
-        counts, thresholds, sharing = (arrays[name] for name in ("counts", "thresholds", "sharing"))
-        heritability, error = float(arrays["heritability"]), float(arrays.get("error", 0))
-        return cls(observed, counts, thresholds, heritability, sharing, arrays["missing"], error)
+        observed = Observed(*(arrays[each.name] for each in fields(Observed)))
+        others: Arrays = {each.name: arrays[each.name] for each in fields(cls)[1:]}
+        others |= {name: float(arrays[name]) for name in ("heritability", "error")}
+        return cls(observed, **others)
 
 
 class _ScanJob(Job):

@@ -112,6 +112,40 @@ def _squares(loops: Any, values: NDArray, weights: NDArray) -> NDArray:
     return loops.weighted_squares(values.T if by_column else values, weights, by_column)
 
 
+def _as_panels(columns: NDArray) -> NDArray:
+    """Cut int8 columns (n, k) into panels (p, n, LANES), padded with zeros."""
+    padded = np.pad(columns, ((0, 0), (0, -columns.shape[1] % LANES)))
+    return padded.reshape(len(columns), -1, LANES).transpose(1, 0, 2).copy()
+
+
+class RoughProducts:
+    """Z'V for standardised columns Z, with the vectors V (n, k) rounded to 255 levels.
+
+    That moves the correlation of a column with a vector by about 0.001 at most.
+    """
+
+    def __init__(self, vectors: NDArray) -> None:
+        self.steps = np.abs(vectors).max(axis=0) / 127
+        levels = np.column_stack([np.rint(vectors / self.steps), np.ones(len(vectors))])
+        self.totals, self.panels = levels.sum(axis=0), _as_panels(levels.astype(np.int8))
+
+    def _times(self, packed: Packed) -> NDArray:
+        return np.hstack([packed.times(panel) for panel in self.panels])[:, : len(self.totals)]
+
+    def __call__(self, block: Block) -> NDArray | None:
+        """Return (c, k), or None for an unsuited block."""
+        if (loops := compiled_loops()) is None or (calls := _as_calls(loops, block)) is None:
+            return None
+        (values, _, top, missing), n = calls, self.totals[-1]
+        sums, present = self._times(Packed(loops, values, top)), self.totals[None]
+        if missing is not None:
+            present = present - self._times(Packed(loops, missing.view(np.uint8), 1))
+        means = sums[:, -1] / np.maximum(present[:, -1], 1)
+        variances = (_squares(loops, values, np.ones(len(values))) - means * sums[:, -1]) / n
+        factors = np.where(variances > 0.1 / n, variances, np.inf) ** -0.5
+        return (sums - means[:, None] * present)[:, :-1] * self.steps * factors[:, None]
+
+
 def can_multiply(responses: RoundedResponses) -> bool:
     """Tell whether the loops are there, and int16 can hold what they add up between spills."""
     if (loops := compiled_loops()) is None or responses.levels.dtype == np.int8:
@@ -138,11 +172,11 @@ class IntegerRoute:
         unit = 2.0 ** (np.frexp(np.abs(probes).max(axis=0))[1] - 8 * _LIMBS + 2)
         self.limb_values = unit[:, None] * 256.0 ** np.arange(_LIMBS)
         mantissas, size = np.rint(probes / unit).astype(np.int64), self.limb_values.size
-        limbs = np.zeros((n_samples, -(-size // LANES) * LANES), np.int8)
+        limbs = np.zeros((n_samples, size), np.int8)
         for i in range(_LIMBS):
-            limbs[:, i:size:_LIMBS] = low_byte = mantissas.astype(np.int8)
+            limbs[:, i::_LIMBS] = low_byte = mantissas.astype(np.int8)
             mantissas = (mantissas - low_byte) >> 8
-        self.limbs = limbs.reshape(n_samples, -1, LANES).transpose(1, 0, 2).copy()
+        self.limbs = _as_panels(limbs)
 
     def scan(self, block: Block, counts: NDArray) -> Outcome | None:
         """Count the null and return the observed bins, or None for an unsuited block."""

@@ -36,6 +36,9 @@ class Observed:
     def joined(cls, parts: list["Observed"]) -> "Observed":
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
+    def take(self, which: NDArray) -> "Observed":
+        return Observed(*(values[which] for values in vars(self).values()))
+
     def put(self, where: slice | NDArray, part: "Observed") -> None:
         for field in fields(self):
             getattr(self, field.name)[where] = getattr(part, field.name)

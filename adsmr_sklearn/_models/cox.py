@@ -4,7 +4,6 @@ That product is the partial likelihood's score, with Breslow's rule for tied tim
 variance is its sample's chance of an event, given the covariates.
 """
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -106,38 +105,47 @@ class CoxModel(WeightedModel):
 
 
 def _residuals(y: NDArray, basis: NDArray, strata: NDArray) -> NDArray:
-    """Return each event less its expectation, with a baseline hazard for each stratum."""
-    (event, time), risks = y.T, _relative_risks(y, basis, strata)
-    expected = np.zeros(len(y))
-    for rows in pd.Series(strata).groupby(strata).indices.values():
-        places = np.unique(time[rows], return_inverse=True)[1]
-        at_risk = np.bincount(places, risks[rows])[::-1].cumsum()[::-1]
-        expected[rows] = risks[rows] * (np.bincount(places, event[rows]) / at_risk).cumsum()[places]
-    return event - expected
+    """Return each event less its expectation, with a baseline hazard for each stratum.
 
-
-def _relative_risks(y: NDArray, basis: NDArray, strata: NDArray) -> NDArray:
+    statsmodels' Newton steps are not damped, fail where a category has no event, and loop over
+    the times in Python, which is too slow for the many fits of a conditional screen.
+    """
     within = basis - pd.DataFrame(basis).groupby(strata).transform("mean").to_numpy()
-    covariates = orthonormal(within) * np.sqrt(len(y))
-    if not covariates.size:
-        return np.ones(len(y))
-    from statsmodels.duration.hazard_regression import PHReg
+    z = orthonormal(within) * np.sqrt(len(y))
+    groups = pd.Series(strata).groupby(strata).indices.values()
+    orders = [rows[np.argsort(-y[rows, 1], kind="stable")] for rows in groups]
+    slopes = np.zeros(z.shape[1])
+    likelihood, residuals, information = _breslow(y, z, slopes, orders)
+    for _ in range(40 if slopes.size else 0):
+        step = np.linalg.lstsq(information, score := residuals @ z, rcond=1e-12)[0]
+        if not step @ score > 1e-8:
+            break
+        while not (trial := _breslow(y, z, slopes + step, orders))[0] >= likelihood - 1e-9:
+            step /= 2
+        slopes, (likelihood, residuals, information) = slopes + step, trial
+    return residuals
 
-    model = PHReg(y[:, 1], covariates, y[:, 0], strata=strata, ties="breslow")
-    slopes = np.zeros(covariates.shape[1])
-    # Its own Newton steps are not damped, and fail where a category has no event.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        likelihood = model.loglike(slopes)
-        for _ in range(40):
-            score, information = model.score(slopes), -model.hessian(slopes)
-            if not np.isfinite(information).all():
-                break
-            step = np.linalg.lstsq(information, score, rcond=1e-12)[0]
-            if not step @ score > 1e-8:
-                break
-            while not likelihood - 1e-9 <= (trial := model.loglike(slopes + step)) < np.inf:
-                step /= 2
-            slopes, likelihood = slopes + step, trial
-    predictor = covariates @ slopes
-    return np.exp((predictor - predictor.max()).clip(-700))
+
+def _breslow(
+    y: NDArray, z: NDArray, slopes: NDArray, orders: list[NDArray]
+) -> tuple[float, NDArray, NDArray]:
+    """Return the log partial likelihood, the residuals (n,) and the information (q, q).
+
+    `orders` hold each stratum's rows, latest first. With the risks r = exp(z slopes), let S be the
+    sum of r over those at risk at an event, and M their mean of z, weighted by r. A sample expects
+    r sum(1 / S) events, over the events up to its time. The information is Z' E Z - sum(M M'),
+    where E is diagonal and holds those expectations.
+    """
+    predictor = z @ slopes
+    likelihood, expected, information = 0.0, np.zeros(len(y)), np.zeros((z.shape[1],) * 2)
+    for rows in orders:
+        event, ascending = y[rows, 0], -y[rows, 1]
+        first, after = ascending.searchsorted(ascending), ascending.searchsorted(ascending, "right")
+        logs = (predictor[rows] - predictor[rows].max()).clip(-600)
+        risks = np.exp(logs)
+        at_risk = risks.cumsum()[after - 1]
+        means = ((risks[:, None] * z[rows]).cumsum(axis=0)[after - 1] / at_risk[:, None])[event > 0]
+        expected[rows] = risks * (event / at_risk)[::-1].cumsum()[::-1][first]
+        likelihood += event @ (logs - np.log(at_risk))
+        information -= means.T @ means
+    return likelihood, y[:, 0] - expected, information + z.T * expected @ z

@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from .._utils.flag_names import either, setting
+from .._utils.flag_names import setting
 from .._utils.warnings import InflationWarning, warn
-from .estimate import SMALL, Estimate
+from .estimate import SMALL, STEADY, Estimate
 from .evidence import Evidence
 from .excess import ecdf, largest_excess
-from .null import median_rank
+from .null import Null, median_rank
 from .policy import Policy
 from .result import ScreeningResult
 from .rules import Ranking
@@ -29,8 +29,16 @@ def count_significant(ranked: NDArray, alpha_m: float) -> int:
     return int(np.searchsorted(ranked, alpha_m / len(ranked), side="left"))
 
 
-def cut(evidence: Evidence, estimate: Estimate, policy: Policy) -> ScreeningResult:
-    """Apply the rule with its floors and limits, and describe the outcome."""
+def global_test(evidence: Evidence, null: Null | None) -> tuple[float, float]:
+    """Return V, and the p-value of "no signal at all"."""
+    v = float(largest_excess(ecdf(len(evidence.pvalues)), evidence.comparable))
+    return v, np.nan if null is None else (1 + int(np.sum(null.v >= v))) / (len(null.v) + 1)
+
+
+def cut(
+    evidence: Evidence, estimate: Estimate, policy: Policy, leads: NDArray | None = None
+) -> ScreeningResult:
+    """Apply the rule with its floors and limits, and describe the outcome. Keep any `leads`."""
     ranked, order, null = evidence.pvalues, evidence.order, estimate.null
     m, n_signals, alpha_m = len(ranked), estimate.n_signals, estimate.alpha_m
     rule, t1 = policy.rule, count_significant(ranked, alpha_m)
@@ -44,23 +52,26 @@ def cut(evidence: Evidence, estimate: Estimate, policy: Policy) -> ScreeningResu
     if printed is not None:
         floor = _possibly_significant(printed, t1, alpha_m, policy)
         cutoff = _end_of_tie(evidence.neg_log10_pvalues[order], cutoff)
-    count = policy.count(cutoff, floor, m)
+    is_lead = np.isin(order, () if leads is None else leads)
+    count = policy.count(
+        cutoff + int(is_lead[cutoff:].sum()), floor + int(is_lead[floor:].sum()), m
+    )
     if rule.uses_estimate:
-        _warn_of_a_long_list(estimate, cutoff)
+        _warn_of_a_long_list(estimate, cutoff, policy.min_precision)
 
     n_features = len(evidence.neg_log10_pvalues)
     pvalues, rank = np.ones(n_features), np.zeros(n_features, dtype=np.intp)
     pvalues[evidence.order] = ranked if printed is None else printed
     rank[order] = np.arange(1, m + 1)
-    observed_v = float(largest_excess(ecdf(m), evidence.comparable))
-    global_pvalue, envelope = np.nan, None
+    support = np.zeros(n_features, bool)
+    support[np.append(order[is_lead], order[~is_lead])[:count]] = True
+    (observed_v, global_pvalue), envelope = global_test(evidence, null), None
     if null is not None:
-        global_pvalue = (1 + np.count_nonzero(null.v >= observed_v)) / (len(null.v) + 1)
         band = np.quantile(null.pvalues, [0.025, 0.5, 0.975], axis=0)
         envelope = np.column_stack([null.ranks, *band])
     return ScreeningResult(
         method=policy.method,
-        support=(rank > 0) & (rank <= count),
+        support=support,
         cutoff=cutoff,
         n_signals=n_signals,
         pi=estimate.pi,
@@ -72,7 +83,7 @@ def cut(evidence: Evidence, estimate: Estimate, policy: Policy) -> ScreeningResu
         critical_values=policy.critical_values,
         inflation=genomic_inflation(10.0 ** -evidence.neg_log10_pvalues[order]),
         observed_v=observed_v,
-        global_pvalue=float(global_pvalue),
+        global_pvalue=global_pvalue,
         pvalues=pvalues,
         neg_log10_pvalues=evidence.neg_log10_pvalues,
         rank=rank,
@@ -81,18 +92,20 @@ def cut(evidence: Evidence, estimate: Estimate, policy: Policy) -> ScreeningResu
         rounded=printed is not None,
         confidence=strength and float(policy.confidence),
         min_strength=strength,
+        min_precision=policy.min_precision or None,
+        leads=leads,
         _tally=tally,
     )
 
 
-def _warn_of_a_long_list(estimate: Estimate, cutoff: int) -> None:
-    if estimate.n_signals >= max(_FEW, 2 * estimate.n_in_tail):
+def _warn_of_a_long_list(estimate: Estimate, cutoff: int, min_precision: float | None) -> None:
+    if estimate.n_signals >= max(_FEW, 2 * estimate.n_in_tail) and (min_precision or 0) < STEADY:
         warn(
             f"The list of {cutoff:,} features may be far too long. Of the {estimate.n_signals:,} "
             f"estimated signals, only {estimate.n_in_tail:,} show in p-values under {SMALL:g}; the "
             "rest come from a slight excess of larger ones. That can be many weak signals, but "
-            f"also chance or mild confounding. Try a smaller {setting('alpha_m')}, more "
-            f"covariates, or {either('RecallSelector', '--method recall')}."
+            f"also chance or mild confounding. {setting('min_precision', STEADY)} leaves "
+            "such an excess out."
         )
 
 

@@ -15,6 +15,7 @@ from .rules import RULES, Rule
 N_SCENARIOS = 199  # of the recall rule
 MAX_CONFIDENCE = N_SCENARIOS / (N_SCENARIOS + 1)
 CALIBRATIONS = ("permutation", "analytic")
+NO_PROMISE = "a promise needs tests that were fixed beforehand, and y itself chooses the leads"
 
 
 def check_promise(confidence: Any, min_strength: Any) -> None:
@@ -44,6 +45,7 @@ class Policy:
     max_features: Any = "auto"
     confidence: float = 0.9
     min_strength: Any = "auto"
+    min_precision: float | None = None
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, RULES)
@@ -53,6 +55,14 @@ class Policy:
             check_level("alpha_m", self.alpha_m)
         check_choice("critical_values", self.critical_values, ("linear", "beta_median"))
         check_promise(self.confidence, self.min_strength)
+        precision, name = self.min_precision, setting("min_precision")
+        if precision is not None and not (is_real(precision) and 0 <= precision < 1):
+            raise ValueError(f"{name} must be a share from 0 to below 1; got {precision!r}.")
+        if precision and not self.rule.uses_estimate:
+            raise ValueError(
+                f"{name} shapes the estimate of the number of signals, which {self.method!r} does "
+                "not use. Leave it out."
+            )
         check_integer("min_features", self.min_features, 0)
         limit = self.max_features
         if not (

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .policy import check_promise
+from .policy import NO_PROMISE, check_promise
 from .recall import Recalls, resolve_strength
 from .rules import RULES, Rule
 from .tally import Tally
-from .words import count_kept, describe_global_pvalue, describe_promise
+from .words import count_kept, describe_global_pvalue, describe_leads, describe_promise
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,6 +68,11 @@ class ScreeningResult:
         Those of the recall rule's promise; None for the other rules.
     n_samples : int or None
         The number of samples, if it is known.
+    min_precision : float or None
+        That of the estimate; None for the paper's.
+    leads : ndarray of int or None
+        With `conditional`, the columns that the p-values are conditional on, in their order of
+        entry. `global_pvalue` is then that of the marginal tests, since y chose the leads.
     """
 
     method: str
@@ -94,7 +99,10 @@ class ScreeningResult:
     confidence: float | None = field(repr=False, default=None)
     min_strength: float | None = field(repr=False, default=None)
     n_samples: int | None = field(repr=False, default=None)
+    min_precision: float | None = field(repr=False, default=None)
+    leads: NDArray | None = field(repr=False, default=None)
     _tally: Tally | None = field(repr=False, default=None)
+    _marginal: dict[str, Any] | None = field(repr=False, default=None)  # with `conditional`
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -112,6 +120,16 @@ class ScreeningResult:
     def _rule(self) -> Rule:
         return RULES[self.method]
 
+    @property
+    def _n_leads(self) -> int:
+        return 0 if self.leads is None else len(self.leads)
+
+    def _entry(self) -> NDArray:
+        """Return each feature's place among the leads, from 1, or else 0."""
+        places = np.zeros(len(self.rank), np.intp)
+        places[[] if self.leads is None else self.leads] = np.arange(1, self._n_leads + 1)
+        return places
+
     def summary(self) -> str:
         """Describe the result in a few lines of text.
 
@@ -125,6 +143,10 @@ class ScreeningResult:
             ("Bonferroni hits", f"{self.n_significant:,} at alpha_m = {self.alpha_m:.3g}"),
             ("inflation (lambda)", f"{self.inflation:.3f}"),
         ]
+        if self.leads is not None:
+            rows.insert(0, ("leads", describe_leads(self)))
+        if self.min_precision:
+            rows.append(("min_precision", f"{self.min_precision:g}"))
         if np.isfinite(self.c_m):
             rows.append(("bounding value c_m", f"{self.c_m:.4g}"))
         if np.isfinite(self.global_pvalue):  # in ASCII, for any console
@@ -155,6 +177,8 @@ class ScreeningResult:
             ``attrs["min_strength"]`` holds the strength that was used.
         """
         check_promise(confidence, min_strength)
+        if self._n_leads:
+            raise ValueError(f"A conditional screen has no recall curve: {NO_PROMISE}.")
         strength = resolve_strength(min_strength, self.n_tests)
         recalls = Recalls(self._tally, np.sort(self.pvalues[self.rank > 0]), strength)
         columns = {"recall": recalls.estimate(), "lower_bound": recalls.lower_bound(confidence)}
@@ -170,7 +194,12 @@ class ScreeningResult:
         pandas.DataFrame
             The columns are ``pvalue``, ``neg_log10_pvalue``, ``rank`` and ``selected``,
             as in the attributes of like name. The index holds names or positions.
+            A conditional screen adds ``lead``, the order of entry from 1 or else 0, and the
+            ``marginal_effect`` and ``marginal_pvalue`` that ignore the leads.
         """
         columns = {"pvalue": self.pvalues, "neg_log10_pvalue": self.neg_log10_pvalues}
         columns |= {"rank": self.rank, "selected": self.support}
+        if marginal := self._marginal:
+            columns |= {"lead": self._entry(), "marginal_effect": marginal["effects"]}
+            columns["marginal_pvalue"] = 10.0 ** -marginal["neg_log10_pvalues"]
         return pd.DataFrame(columns, self.feature_names).rename_axis("feature")

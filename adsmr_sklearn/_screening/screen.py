@@ -38,6 +38,7 @@ def screen(
     n_permutations: int = 1000,
     random_state: Any = None,
     exact: bool = False,
+    min_precision: float | None = None,
 ) -> ScreeningResult:
     """Choose how many of the smallest p-values to keep.
 
@@ -80,6 +81,9 @@ def screen(
     exact : bool, default=False
         Take the p-values at face value. By default, rounding is detected, because it
         would pass for signal; see `ScreeningResult.rounded`.
+    min_precision : float, optional
+        Estimate the signals only from thresholds under which at least this share of the p-values
+        are signals. At 0.2, a slight excess of large p-values no longer multiplies the list.
 
     Returns
     -------
@@ -101,6 +105,7 @@ def screen(
         critical_values=critical_values,
         min_features=min_features,
         max_features=max_features,
+        min_precision=min_precision,
     )
     check_integer("n_permutations", n_permutations, 1, MAX_PERMUTATIONS)
     p = _probabilities("pvalues", pvalues).astype(float)
@@ -108,6 +113,8 @@ def screen(
         raise ValueError(f"pvalues must be a non-empty 1-D array; got shape {p.shape}.")
     if sum(given is not None for given in (null_pvalues, c_m, n_signals)) > 1:
         raise ValueError("Give at most one of null_pvalues, c_m and n_signals.")
+    if n_signals is not None and min_precision:
+        raise ValueError("min_precision shapes the estimate, which n_signals replaces. Give one.")
 
     null, order = None, np.argsort(p, kind="stable")
     if n_signals is not None:
@@ -132,7 +139,7 @@ def screen(
     neg_log10 = np.abs(np.log10(np.maximum(p, np.finfo(float).smallest_subnormal)))
     upper = ranked if exact else ranked + half_steps(ranked)
     evidence = given_evidence(order, ranked, upper, neg_log10, null)
-    estimate = estimate_signals(evidence, null, policy.alpha_m, c_m=c_m, n_signals=n_signals)
+    estimate = estimate_signals(evidence, null, policy, c_m=c_m, n_signals=n_signals)
     return cut(evidence, estimate, policy)
 
 
@@ -155,7 +162,7 @@ def screen_logarithms(
     ranked = 10.0 ** -neg_log10[order]
     bounds = ranked if upper is None else upper[order]
     evidence = given_evidence(order, ranked, bounds, np.nan_to_num(neg_log10), null)
-    return cut(evidence, estimate_signals(evidence, null, policy.alpha_m), policy)
+    return cut(evidence, estimate_signals(evidence, null, policy), policy)
 
 
 def make_policy(

@@ -18,8 +18,16 @@ def count_kept(result: Any) -> int:
 
 def describe_global_pvalue(result: Any) -> str:
     """Write it as a bound if no null draw was as extreme."""
-    at_floor = result.null_v is not None and result.global_pvalue * (len(result.null_v) + 1) < 1.5
+    n_draws = np.inf if result.null_v is None else len(result.null_v)
+    n_draws = result._marginal["n_permutations"] if result._n_leads else n_draws
+    at_floor = result.global_pvalue * (n_draws + 1) < 1.5
     return f"p {'≤' if at_floor else '='} {result.global_pvalue:.3g}"
+
+
+def describe_leads(result: Any) -> str:
+    if not result._n_leads:
+        return "none, so the p-values are marginal"
+    return f"{result._n_leads:,}; the p-values are conditional on them"
 
 
 def _signals(strength: float, n_samples: int | None) -> str:

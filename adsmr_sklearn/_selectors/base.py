@@ -15,14 +15,15 @@ from .._kinship.methods import METHODS
 from .._models.missingness import warn_of_missingness
 from .._models.target import TAILS, offered_tests
 from .._screening.decide import cut, warn_of_inflation
-from .._screening.estimate import estimate_signals
-from .._screening.policy import CALIBRATIONS, Policy
+from .._screening.estimate import STEADY, estimate_signals
+from .._screening.policy import CALIBRATIONS, NO_PROMISE, Policy
 from .._screening.result import ScreeningResult
 from .._screening.rules import Rule
 from .._utils.annotations import Self
 from .._utils.checks import (
     MAX_PERMUTATIONS,
     check_choice,
+    check_fraction,
     check_integer,
     check_switch,
     draw_seed,
@@ -31,6 +32,7 @@ from .._utils.checks import (
 from .._utils.docs import fill_docs
 from .._utils.flag_names import either, setting
 from .._utils.warnings import warn
+from .conditional import conditional_scan, marginal_results
 from .docstrings import FIT
 from .inputs import Inputs, read_inputs
 from .study import Study, scan_study
@@ -63,6 +65,9 @@ class BaseScreener(ColumnSelector):
     n_jobs: int | None = None
     random_state: Any = None
     verbose: int = 0
+    conditional: bool = False
+    min_correlation: float = 0.5
+    min_precision: Any = "auto"
 
     _rule: ClassVar[Rule]
 
@@ -83,6 +88,11 @@ class BaseScreener(ColumnSelector):
         run_screen(self, X, y, covariates, strata, subjects)
         return self
 
+    @property
+    def leads_(self) -> NDArray:
+        leads = self.result_.leads
+        return np.empty(0, np.intp) if leads is None else leads.copy()
+
     def _check_parameters(self) -> Policy:
         if not callable(self.score_func):
             check_choice("score_func (unless it is a function)", self.score_func, offered_tests())
@@ -97,21 +107,46 @@ class BaseScreener(ColumnSelector):
             check_choice("mixed (unless it is True or False)", self.mixed, METHODS)
         if self.n_jobs is not None and not (is_integer(self.n_jobs) and self.n_jobs != 0):
             raise ValueError(f"n_jobs must be None or a non-zero integer; got {self.n_jobs!r}.")
-        rule = self._rule
+        self._check_conditional()
+        rule, precision = self._rule, self.min_precision
+        if isinstance(precision, str) and precision == "auto":
+            precision = STEADY if self.conditional else None
         return Policy(
             rule.name,
             getattr(self, rule.level_name) if rule.level_name else None,
             alpha_m=self.alpha_m,
             min_features=self.min_features,
             max_features=self.max_features,
+            min_precision=precision,
             **{name: getattr(self, name) for name in rule.options},
         )
 
-    def _scan(self, inputs: Inputs) -> Scan:
-        seed = draw_seed(self.random_state)
+    def _check_conditional(self) -> None:
+        check_switch("conditional", self.conditional)
+        check_fraction("min_correlation", self.min_correlation)
+        if self.conditional and not self._rule.uses_estimate:
+            raise ValueError(
+                f"{setting('conditional', True)} cannot go with the rule {self._rule.name!r}: "
+                f"{NO_PROMISE}. Leave it out, or use {either('AdSMRSelector', '--method adsmr')}."
+            )
+        if self.conditional and callable(self.score_func):
+            raise ValueError(
+                "conditional=True needs a joint model of the leads, which a function as score_func "
+                "does not give. Use a built-in test, or conditional=False."
+            )
+
+    def _scan(self, inputs: Inputs) -> tuple[Scan, dict | None]:
+        """Return it for all columns of X; and with `conditional`, the marginal results too."""
+        seed, screened, marginal = draw_seed(self.random_state), ~inputs.adjusted, None
         study = Study(inputs.target, inputs.design, self.n_pcs, self.n_permutations, seed)
-        scan = scan_study(inputs.screened, study, inputs.kinship)
-        return replace(scan, observed=scan.observed.spread(~inputs.adjusted))
+        data = inputs.screened, study, inputs.kinship
+        if self.conditional:
+            scan, first = conditional_scan(*data, self.alpha_m, self.min_correlation)
+            marginal = marginal_results(first, screened)
+        else:
+            scan = scan_study(*data)
+        leads = np.flatnonzero(screened)[scan.leads]
+        return replace(scan, observed=scan.observed.spread(screened), leads=leads), marginal
 
     def _runner(self) -> Runner:
         memory = as_memory(self.memory)
@@ -194,11 +229,13 @@ def run_screen(
     policy = selector._check_parameters()
     inputs = read_inputs(selector, X, y, covariates, strata, subjects, rows, selector._runner())
     # Test each feature against y, and against its permutations.
-    scan = selector._scan(inputs)
+    scan, marginal = selector._scan(inputs)
     evidence, null = rank_features(scan, selector.calibration, not callable(inputs.target.test))
     # Bound the number of signals from below, and walk down the ranks from there.
-    estimate = estimate_signals(evidence, null, policy.alpha_m)
-    result = cut(evidence, estimate, policy)
+    estimate = estimate_signals(evidence, null, policy)
+    result = cut(evidence, estimate, policy, scan.leads if marginal else None)
+    if marginal:
+        result = replace(result, global_pvalue=marginal["global_pvalue"], _marginal=marginal)
     selector._warn(result, subjects is not None)
     names = next(x for x in (names, inputs.names, inputs.columns.labels) if x is not None)
     warn_of_missingness(scan.missing[1], names[~inputs.adjusted])

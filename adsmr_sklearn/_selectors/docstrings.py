@@ -64,6 +64,17 @@ with_shared_docs = fill_docs(
         Seeds the permutations.
     verbose : int, default=0
         If positive, show a progress bar on stderr.
+    conditional : bool, default=False
+        Test each feature given the leads: the features that a stepwise search puts into a joint
+        model. With up to some tens of causes, the list is shorter and the next model better. The
+        leads are always kept. `RecallSelector`, and a function as `score_func`, refuse it.
+    min_correlation : float, default=0.5
+        With `conditional`, a feature is tested without its closest lead if their ``|r|``, after the
+        covariates, is at least this. 1 gives a list without redundancy.
+    min_precision : "auto", float or None, default="auto"
+        Estimate the signals only from thresholds under which at least this share of the p-values
+        are signals, which steadies the list. "auto" is 0.2 with `conditional`, and else None,
+        the paper's estimate.
 
     Attributes
     ----------""",
@@ -76,11 +87,15 @@ with_shared_docs = fill_docs(
         The same, on a scale that does not underflow.
     effects_ : ndarray of shape (n_features,)
         Slopes, or one-step log odds or hazard ratios; NaN for "anova", several traits and a
-        callable.
+        callable. With `conditional`, these and the p-values are given the leads, and
+        ``result_.to_frame()`` has the marginal ones.
+    leads_ : ndarray of int
+        The leads' columns, in their order of entry; empty without `conditional`.
     standard_errors_ : ndarray of shape (n_features,)
         Those of `effects_`; NaN where there is none.
     heritability_ : float
-        With `mixed`, the REML estimate of the background's share of the variance (h²).
+        With `mixed`, the REML estimate of the background's share of the variance (h²) that the
+        covariates and any leads leave.
     mixed_method_ : str
         With `mixed`, the one that ran: "exact" or "iterative".
     test_ : str or callable

@@ -1,11 +1,11 @@
 """From the user's y and covariates to a `Scan` of X."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._data.columns import Columns
-from .._engine.cache import Arrays
 from .._engine.scan import Plan, Scan, run_scan
 from .._kernels.custom import make_custom_plan
 from .._kernels.product import ProductPlan, make_product_plan
@@ -30,33 +30,51 @@ class Study:
     n_pcs: int
     n_permutations: int
     seed: int
+    n_drawn: int | None = None  # if only the first permutations are wanted
 
     def scan(self, columns: Columns, kinship: Kinship) -> Scan:
+        design = self.full_design(columns, kinship)
+        spectrum = self.spectrum(kinship, design)
+        plan = self.plan(design, spectrum, columns, kinship)
+        return self.run(plan, design, spectrum, columns, kinship)
+
+    def full_design(self, columns: Columns, kinship: Kinship) -> Design:
+        """Add the principal components."""
         design, name = self.design, f"{self.n_pcs} principal components"
         if self.n_pcs or self.target.mixed:
             # A stand-in for the components finds faults before the long work.
             stand_in = design.with_term(name, np.empty((design.n_samples, 0)))
             stand_in = stand_in if self.n_pcs else design
             stand_in.check_degrees_of_freedom(self.n_pcs + 2)
-            self._plan(stand_in, None, columns, kinship)
+            self.plan(stand_in, None, columns, kinship)
         if self.target.mixed and kinship.method == EXACT:
             _ = kinship.spectrum  # first, since it holds the components too
-        if self.n_pcs:
-            design = design.with_term(name, kinship.components(self.n_pcs)[1])
-        spectrum: Spectrum | None = None
+        return design.with_term(name, kinship.components(self.n_pcs)[1]) if self.n_pcs else design
+
+    def spectrum(self, kinship: Kinship, design: Design) -> Spectrum | None:
+        """Return that of the random effect, if there is one."""
         if design.subjects is not None:
             with kinship.algebra():
-                spectrum = subject_spectrum(design.subjects)
-        elif self.target.mixed:
-            plain = fit_null_model(self.target, design)
-            spectrum = kinship.spectrum_for(plain.targets.T, plain.basis)
-        plan = self._plan(design, spectrum, columns, kinship)
+                return subject_spectrum(design.subjects)
+        if not self.target.mixed:
+            return None
+        plain = fit_null_model(self.target, design)
+        return kinship.spectrum_for(plain.targets.T, plain.basis)
+
+    def run(
+        self,
+        plan: Plan,
+        design: Design,
+        spectrum: Spectrum | None,
+        columns: Columns,
+        kinship: Kinship,
+    ) -> Scan:
         scan = run_scan(columns, plan, design, kinship.runner, MissingnessTest.of(self.target))
         if isinstance(spectrum, PartialSpectrum) and isinstance(plan, ProductPlan):
             return corrected_scan(scan, plan, kinship, spectrum, columns.places_in_kinship())
         return scan
 
-    def _plan(
+    def plan(
         self, design: Design, spectrum: Spectrum | None, columns: Columns, kinship: Kinship
     ) -> Plan:
         """With the `spectrum` of a relationship matrix, the model is a mixed one."""
@@ -67,16 +85,21 @@ class Study:
         if spectrum is not None:
             with kinship.algebra():
                 model = fit_mixed_model(target.values, design, spectrum, precision(*columns.shape))
-        return make_product_plan(replace(model, n_rows=design.n_rows), columns, *draws)
+        plan = make_product_plan(replace(model, n_rows=design.n_rows), columns, *draws)
+        return replace(plan, n_permutations=self.n_drawn or self.n_permutations)
 
 
 def scan_study(columns: Columns, study: Study, kinship: Kinship) -> Scan:
-    def compute() -> Arrays:
-        return study.scan(columns, kinship).to_arrays()
+    return cached_scan(columns, study, kinship, lambda: study.scan(columns, kinship))
 
+
+def cached_scan(
+    columns: Columns, study: Study, kinship: Kinship, compute: Callable[[], Scan], *key: float
+) -> Scan:
+    """`key` holds what else `compute` depends on."""
     inputs = [columns] if kinship.columns is columns else [columns, kinship.columns]
-    settings = kinship.runner.memory and _settings(columns, study, kinship)
-    scan = Scan.from_arrays(kinship.runner.cached(inputs, settings, compute))
+    settings = kinship.runner.memory and (*_settings(columns, study, kinship), study.n_drawn, key)
+    scan = Scan.from_arrays(kinship.runner.cached(inputs, settings, lambda: compute().to_arrays()))
     if not scan.observed.testable.any():
         raise ValueError(
             f"X has no testable feature: each of its {columns.shape[1]} feature(s) is "

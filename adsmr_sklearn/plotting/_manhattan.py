@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 from .._data.chromosomes import sort_key
 from .._screening.result import ScreeningResult
 from .._utils.checks import check_level
-from ._display import DROPPED, GUIDE, KEPT, Display, p_axis, scatter, with_display_docs
+from ._display import DROPPED, GUIDE, KEPT, P_LABEL, Display, p_axis, scatter, with_display_docs
 
 
 @with_display_docs
 class ManhattanDisplay(Display):
-    """The test's own p-values along the genome, with the kept features marked.
+    """The test's own p-values along the genome, with the kept features and any leads marked.
 
     {parameters}
     chromosomes : array-like of shape (n_features,), optional
@@ -61,6 +61,10 @@ class ManhattanDisplay(Display):
             (result.support, {"color": KEPT, "label": "kept"}),
         ):
             scatter(ax, x[mask & shown], neg_log10[mask & shown], log_x=False, **style)
+        if (leads := shown & (result._entry() > 0)).any():
+            ax.plot(
+                x[leads], neg_log10[leads], "D", ms=5, mec="k", mew=0.7, mfc="none", label="leads"
+            )
         line = -np.log10(result.alpha_m / result.n_tests)
         ax.axhline(line, color=GUIDE, lw=0.8, ls="--", label=r"Bonferroni, $\alpha_m / m$")
         if self.significance is not None:
@@ -68,8 +72,10 @@ class ManhattanDisplay(Display):
             ax.axhline(height, color="0.2", lw=0.8, ls=":", label=label.replace("e-0", "e-"))
             line = max(line, height)
         p_axis(ax, max(neg_log10.max(), line))
+        if result._n_leads:
+            ax.set_ylabel(f"{P_LABEL}, given the leads")
         ax.margins(x=0.01)
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, fontsize=8, frameon=False)
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, fontsize=8, frameon=False)
 
 
 def _lay_out(ax: Any, chromosomes: NDArray, positions: NDArray) -> tuple[NDArray, NDArray]:

@@ -21,7 +21,7 @@ from ..helpers import assert_identical, fit
 SELECTORS = [
     cls(n_permutations=20)
     for cls in (AdSMRSelector, CvSMRSelector, FNCSelector, MDRSelector, RecallSelector)
-]
+] + [AdSMRSelector(n_permutations=20, conditional=True)]
 
 
 def pipeline(**parameters):

@@ -4,9 +4,11 @@ import tempfile
 import warnings
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from sklearn.base import clone
 from sklearn.linear_model import Lasso
 from sklearn.metrics import r2_score
@@ -18,6 +20,7 @@ from ..._joint.bayes.inference import fit_bayes
 from ..._joint.bayes.posterior import Settings
 from ..._joint.lasso.estimators import ScreenedLassoCV
 from ..._joint.training import Training
+from ..._screening.rules import RULES
 from ..._utils.warnings import ScreeningWarning
 from ...datasets import make_gwas
 from ..analyses.holdout import JointModel
@@ -37,17 +40,22 @@ def inputs(flags: Namespace) -> list[Path]:
     return []
 
 
+def _tuned(selector: Any, levels: list[float], X: NDArray, y: NDArray) -> GridSearchCV:
+    pipeline = Pipeline([("screen", selector), ("lasso", Lasso())])
+    grid = {"screen__alpha_m": levels, "lasso__alpha": [0.005, 0.01, 0.02, 0.04]}
+    return GridSearchCV(pipeline, grid, cv=3, error_score="raise").fit(X, y)
+
+
 def run(flags: Namespace) -> Analysis:
     X, y, causal = make_gwas(_TRAIN + _TEST, _VARIANTS, n_causal=20, random_state=flags.seed)
     levels = [flags.alpha_m] if flags.alpha_m else [0.05, 0.15, 0.3, 0.5]
     with tempfile.TemporaryDirectory() as cache, warnings.catch_warnings():
         warnings.simplefilter("ignore", ScreeningWarning)  # they would be about single folds
-        selector = selector_of(flags).set_params(memory=cache, min_features=1)
-        pipeline = Pipeline([("screen", selector), ("lasso", Lasso())])
-        grid = {"screen__alpha_m": levels, "lasso__alpha": [0.01, 0.02, 0.04]}
-        search = GridSearchCV(pipeline, grid, cv=3, error_score="raise").fit(X[:_TRAIN], y[:_TRAIN])
+        marginal = selector_of(flags).set_params(memory=cache, min_features=1)
+        selector = clone(marginal).set_params(conditional=RULES[flags.method].uses_estimate)
+        search, plain = (_tuned(x, levels, X[:_TRAIN], y[:_TRAIN]) for x in (selector, marginal))
         model = ScreenedLassoCV(selector, n_jobs=flags.threads).fit(X[:_TRAIN], y[:_TRAIN])
-        mixed = clone(selector).set_params(mixed=True)
+        mixed = clone(marginal).set_params(mixed=True)
         problem = screened_problem(mixed, Training(X[:_TRAIN], y[:_TRAIN]))
         predictor, posteriors, _ = fit_bayes(
             problem, Settings(None, 2, flags.seed, flags.threads), False
@@ -64,9 +72,13 @@ def run(flags: Namespace) -> Analysis:
         "Causal SNPs found": f"{selector.support_[causal].sum()} of {len(causal)}",
         "Lasso": f"{np.count_nonzero(lasso.coef_)} SNPs in the model",
         "Held-out R²": f"{search.score(X[_TRAIN:], y[_TRAIN:]):.3f} on {_TEST} further samples",
+        "Without the leads": f"the screen keeps {plain.best_estimator_[0].support_.sum()} SNPs, "
+        f"and the same Lasso reaches {plain.score(X[_TRAIN:], y[_TRAIN:]):.3f}",
         "ScreenedLassoCV": f"held-out R² {model.score(X[_TRAIN:], y[_TRAIN:]):.3f} with "
         f"{np.count_nonzero(model.coef_)} SNPs, and no grid to choose",
     }
+    if not selector.conditional:
+        del notes["Without the leads"]
     chromosomes, places = np.divmod(np.arange(_VARIANTS), _VARIANTS // _CHROMOSOMES)
     features = pd.DataFrame(
         {

@@ -51,6 +51,7 @@ def policy_of(flags: Namespace) -> Policy:
         alpha_m=flags.alpha_m,
         min_features=flags.min_features if RULES[flags.method].keeps_significant else 0,
         max_features=flags.max_features,
+        min_precision=flags.min_precision,
     )
 
 
@@ -60,6 +61,7 @@ def selector_of(flags: Namespace) -> Any:
         alpha_m=policy.alpha_m,
         min_features=policy.min_features,
         max_features=policy.max_features,
+        min_precision="auto" if policy.min_precision is None else policy.min_precision,
         n_permutations=flags.permutations,
         n_jobs=flags.threads,
         random_state=flags.seed,
@@ -145,6 +147,7 @@ def _selector_for(flags: Namespace, trait: Trait) -> Any:
         rank_transform=flags.rank_transform,
         calibration=flags.calibration,
         mixed=flags.mixed,
+        conditional=flags.conditional,
         tails=flags.tails,
         verbose=runner_of(flags).verbose,
         memory=flags.cache,
@@ -169,6 +172,7 @@ def _describe_model(
     notes["Missing values"] = describe_missing(selector._n_missing, inputs.screened.shape)
     if flags.mixed:
         h2 = f"heritability {selector.heritability_:.3f} ({selector.mixed_method_})"
+        h2 += ", given the leads" * bool(selector.leads_.size)
         notes["Mixed model"] = h2 + "; controls and cases are tested as 0 and 1" * as_numbers
     elif (flags.predict or flags.loci) and inputs.kinship.method == ITERATIVE:
         notes["Polygenic model"] = "iterative, for this many samples; --mixed exact chooses"

@@ -21,11 +21,16 @@ from .analysis import Analysis
 FORMAT_VERSION = 1  # of all three
 _CHUNK = 2**16  # rows
 _LATER = ("SE", "A1_FREQ")
+_MARGINAL = {
+    "MARGINAL_BETA": "effects",
+    "MARGINAL_SE": "standard_errors",
+    "MARGINAL_LOG10P": "neg_log10_pvalues",
+}
 _POSTERIOR = ("heritability", "sparse_share", "n_effects", "r_hat", "n_sweeps")
 _PACKAGES = "scikit-learn numpy scipy statsmodels pandas joblib numba bed-reader pgenlib cyvcf2"
 _ESTIMATES = (
     "cutoff n_signals pi c_m n_significant n_tests alpha_m level inflation observed_v "
-    "global_pvalue confidence min_strength"
+    "global_pvalue confidence min_strength min_precision"
 )
 
 
@@ -71,6 +76,11 @@ def feature_cells(analysis: Analysis, rows: Any, digits: int = 10) -> dict[str, 
             columns["PIP"] = _as_text(loci.inclusion[rows], f"%.{min(digits, 4)}g", untested)
         numbers = loci.numbers(len(result.rank))[rows]
         columns["LOCUS"] = _as_text(numbers, "%d", numbers == 0)
+    if marginal := result._marginal:
+        places = result._entry()[rows]
+        columns["LEAD"] = _as_text(places, "%d", places == 0)
+        for name, key in _MARGINAL.items():
+            columns[name] = _as_text(values := marginal[key][rows], number, np.isnan(values))
     return columns
 
 
@@ -156,6 +166,7 @@ def write_json(analysis: Analysis, flags: Namespace, file: TextIO) -> None:
         "n_features": len(result.support),
         "n_selected": int(result.support.sum()),
         "estimates": {name: _finite(getattr(result, name)) for name in _ESTIMATES.split()},
+        "leads": None if result.leads is None else [*analysis.features["ID"].iloc[result.leads]],
         "lasso": _joint_record(joint) if joint and not joint.posteriors else None,
         "predict": _joint_record(joint) if joint and joint.posteriors else None,
         "loci": analysis.loci and {"kind": analysis.loci.kind, "count": len(analysis.loci.table)},

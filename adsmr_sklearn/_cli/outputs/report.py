@@ -42,7 +42,7 @@ def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
     )
     with warnings.catch_warnings(record=True) as caught:  # of too few permutations
         warnings.simplefilter("always")
-        recall = plotting.RecallDisplay(result)
+        recall = None if result._n_leads else plotting.RecallDisplay(result)
     doubts = [str(warning.message) for warning in caught]
     joint, prediction = analysis.joint, None
     if joint and joint.posteriors:
@@ -53,6 +53,7 @@ def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
     if loci and loci.region is not None:
         region = plotting.LocusDisplay(loci.region, name=loci.table["LEAD"][0])
     top = np.flatnonzero((result.rank > 0) & (result.rank <= N_TOP))
+    cells = feature_cells(analysis, top[np.argsort(result.rank[top])], digits=3)
     page = render(
         "report.html",
         result=result,
@@ -62,14 +63,15 @@ def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
         global_pvalue=words.describe_global_pvalue(result),
         evident=result.global_pvalue <= words.EVIDENT,
         promise=words.describe_promise(result),
-        holds=words.describe_recall(result, recall.curve, recall.confidence),
+        holds=recall and words.describe_recall(result, recall.curve, recall.confidence),
+        n_leads=result._n_leads,
         calibrated=analysis.calibrated,
         variants=variants,
         facts=facts(analysis, seed),
         warnings=dict.fromkeys([*analysis.warnings, *doubts]),
         manhattan=picture(manhattan, 10),
         ranked=picture(plotting.RankedPValuesDisplay(result), 10),
-        recall=picture(recall, 10),
+        recall=recall and picture(recall, 10),
         prediction=prediction and picture(prediction, 5),
         classes=analysis.classes,
         loci=loci,
@@ -77,6 +79,6 @@ def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
         region=region and picture(region, 10, right=0.7),
         qq=picture(plotting.QQDisplay(result), 5),
         null=picture(plotting.NullDistributionDisplay(result), 5),
-        top=feature_cells(analysis, top[np.argsort(result.rank[top])], digits=3),
+        top={name.replace("MARGINAL_", "MARGINAL "): x for name, x in cells.items()},
     )
     file.write(page)

@@ -1,0 +1,97 @@
+"""Test some columns that are in memory, given those of them that are leads.
+
+Both classes are called with positions in their block: the `leads`, the `tested` columns, and for
+each of those the place in `leads` of the one to leave out, or -1. They raise a ValueError if the
+leads explain y fully, or separate its classes, since nothing can be tested then.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._data.block import Block
+from .._data.standardise import standardise
+from .._models.design import Design
+from .._models.null_model import NullModel
+from .._models.target import Target, fit_null_model
+from .._utils.tails import f_tail
+from .observed import Observed
+from .product import ProductPlan
+
+# Cross-products square the rounding error, so these shares of a sum of squares count as 0.
+_COLLINEAR, _EXACT_FIT = 1e-6, 1e-8
+
+
+def with_leads(design: Design, leads: Block) -> Design:
+    z = standardise(leads).z
+    return design.with_term("the leads", z / np.sqrt(len(z)))
+
+
+class LeastSquaresTests:
+    """The F test from cross-products, in which leaving a lead out is a rank-one update.
+
+    `model` has the covariates alone. `whiten` maps rows (c, n) to ones with independent errors.
+    """
+
+    def __init__(
+        self, block: Block, model: NullModel, whiten: Callable[[NDArray], NDArray]
+    ) -> None:
+        z, self.means, factors = standardise(block)
+        values = whiten(np.hstack([z, model.targets]).T).T
+        self.floors = _COLLINEAR * np.einsum("ij,ij->j", values, values)
+        basis = np.linalg.qr(whiten(model.basis.T).T)[0]
+        values -= basis @ (basis.T @ values)
+        self.gram, self.units = values.T @ values, factors * model.effect_unit
+        self.df, self.y = model.residual_df, np.arange(z.shape[1], values.shape[1])
+
+    def __call__(self, leads: NDArray, tested: NDArray, left_out: NDArray) -> Observed:
+        gram, y, k = self.gram, self.y, len(self.y)
+        # Regress the c columns x and the k targets y on the L leads A.
+        inverse = np.linalg.inv(gram[np.ix_(leads, leads)])  # (A'A)^-1, (L, L)
+        ax, ay = gram[np.ix_(leads, tested)], gram[np.ix_(leads, y)]
+        of_x, of_y = inverse @ ax, inverse @ ay  # coefficients, (L, c) and (L, k)
+        xx = gram[tested, tested] - np.sum(ax * of_x, axis=0)  # of the residuals, (c,)
+        xy = gram[np.ix_(tested, y)] - ax.T @ of_y  # (c, k)
+        yy = gram[np.ix_(y, y)] - ay.T @ of_y  # (k, k)
+        if np.linalg.eigvalsh(yy)[0] < _EXACT_FIT * gram[y[0], y[0]]:
+            raise ValueError("The leads explain y fully.")
+
+        # Lead j alone spans one direction u. Leaving it out returns u'x and u'y to the residuals.
+        some, ux, uy = left_out >= 0, np.zeros(len(tested)), np.zeros(xy.shape)
+        j = left_out[some]
+        ux[some] = of_x[j, some] / np.sqrt(inverse[j, j])
+        uy[some] = of_y[j] / np.sqrt(inverse[j, j])[:, None]
+        xx, xy = xx + ux**2, xy + ux[:, None] * uy
+        testable = xx > self.floors[tested]
+        xx = np.where(testable, xx, np.inf)
+
+        # R^2 = xy' (yy + uy uy')^-1 xy / xx. With yy whitened, Sherman and Morrison invert that.
+        root = np.linalg.inv(np.linalg.cholesky(yy)).T
+        a, b = xy @ root, uy @ root
+        ab, bb = np.sum(a * b, axis=1), np.sum(b * b, axis=1)
+        r2 = ((np.sum(a * a, axis=1) - ab**2 / (1 + bb)) / xx).clip(0, 1 - 1e-15)
+        df = self.df - len(leads) + some - k
+        scores = r2 / (1 - r2) * df / k
+        slopes = xy[:, 0] / xx * self.units[tested]
+        errors = np.sqrt((yy[0, 0] + uy[:, 0] ** 2) * (1 - r2) / df / xx) * self.units[tested]
+        estimates = slopes, errors, self.means[tested], np.zeros(len(tested), np.uint16)
+        return Observed(testable, scores, *f_tail(scores, k, df), *estimates)
+
+
+class RefittedTests:
+    """Any test, with its null model fitted again for each set of leads."""
+
+    def __init__(self, block: Block, target: Target, design: Design) -> None:
+        self.block, self.target, self.design = block, target, design
+
+    def __call__(self, leads: NDArray, tested: NDArray, left_out: NDArray) -> Observed:
+        observed = Observed.blank(len(tested))
+        for j in np.unique(left_out):
+            given, some = leads[np.arange(len(leads)) != j], left_out == j
+            design = with_leads(self.design, self.block.take(given)) if given.size else self.design
+            model = fit_null_model(self.target, design)
+            plan = ProductPlan(model, 1, 0, len(tested), large=False, small_integers=False)
+            unused = np.zeros((1, plan.grid.n_bins), np.int32)
+            observed.put(some, plan.build().scan(self.block.take(tested[some]), unused))
+        return observed

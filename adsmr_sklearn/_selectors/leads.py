@@ -1,0 +1,168 @@
+"""The search for the leads: forward and backward steps among the top features, in rounds."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._data.block import Block
+from .._data.columns import Columns
+from .._data.standardise import standardise
+from .._engine.tasks import Job
+from .._kernels.given_leads import LeastSquaresTests, RefittedTests, with_leads
+from .._kernels.integer import RoughProducts
+from .._kernels.observed import Observed
+from .._kinship.kinship import Kinship
+from .._kinship.spectrum import Spectrum
+from .._models.design import Design
+from .._models.least_squares import LeastSquaresModel, residuals_of
+from .._models.target import Target, fit_null_model
+from .._screening.evidence import order_by
+
+Tests = Callable[[NDArray, NDArray, NDArray], Observed]
+_N_CANDIDATES = 500
+_MAX_ROUNDS = 30
+_LARGE = 5e7  # values of X from which loading the compiled loops pays
+
+
+@dataclass(frozen=True)
+class Fit:
+    """y, fitted on the covariates and some leads."""
+
+    leads: NDArray  # (L,) positions among the columns, in the order of entry
+    design: Design  # with the leads
+    spectrum: Spectrum | None  # of a mixed model
+    heritability: float
+    residuals: NDArray  # (n, k) whose product with a column is its score
+
+
+class Search:
+    """`spectrum_of` gives a mixed model's spectrum for a design, and else None."""
+
+    def __init__(
+        self,
+        columns: Columns,
+        target: Target,
+        design: Design,
+        kinship: Kinship,
+        spectrum_of: Callable[[Design], Spectrum | None],
+    ) -> None:
+        self.columns, self.target, self.design = columns, target, design
+        self.kinship, self.spectrum_of = kinship, spectrum_of
+        self.model, self.basis = fit_null_model(target, design), design.basis()
+
+    def run(self, marginal: Observed) -> tuple[Fit, NDArray]:
+        """Return the last fit, and roughly each column's largest |r| with a lead."""
+        n_tests, strength = int(marginal.testable.sum()), marginal.neg_log10_pvalues
+        room = self.model.residual_df - self.model.targets.shape[1] + 2  # n, without covariates
+        fit, seen = self._fit(np.empty(0, np.intp)), [set[int]()]
+        correlations = np.zeros(len(strength))
+        for _ in range(_MAX_ROUNDS):
+            top = order_by(np.where(marginal.testable, strength, -1))[: min(_N_CANDIDATES, n_tests)]
+            pool = np.union1d(top, fit.leads)
+            # Few at first, or proxies would fill the model before a hidden cause can show.
+            most = min(len(fit.leads) + max(len(fit.leads), room // 40, 1), room // 5)
+            tests, start = self.tests(pool, fit), np.searchsorted(pool, fit.leads)
+            leads = _forward(tests, len(pool), start, np.log10(n_tests), most)
+            leads = pool[_backward(tests, leads, np.log10(n_tests / 2))]
+            if set(leads) in seen:
+                break
+            seen.append(set(leads))
+            fit = self._fit(leads)
+            strength, correlations = self._survey(fit)
+        return fit, correlations
+
+    def tests(self, positions: NDArray, fit: Fit) -> Tests:
+        """Load the columns at ascending `positions`. A mixed model keeps the h2 of `fit`."""
+        block, spectrum = self.columns.subset(positions).read(), fit.spectrum
+        if not isinstance(self.model, LeastSquaresModel) or self.model.noise:
+            return RefittedTests(block, self.target, self.design)
+        if spectrum is None:
+            return LeastSquaresTests(block, self.model, lambda rows: rows)
+        roots = np.sqrt(spectrum.variances(fit.heritability))
+        return LeastSquaresTests(block, self.model, lambda rows: spectrum.rotate(rows) / roots)
+
+    def adjusted(self, positions: NDArray) -> NDArray:
+        """Return these columns less the covariates, at length 1."""
+        values = residuals_of(standardise(self._read(positions)).z, self.basis)
+        return values / np.linalg.norm(values, axis=0)
+
+    def _read(self, positions: NDArray) -> Block:
+        ascending, places = np.unique(positions, return_inverse=True)
+        return self.columns.subset(ascending).read().take(places)
+
+    def _fit(self, leads: NDArray) -> Fit:
+        design = with_leads(self.design, self._read(leads)) if leads.size else self.design
+        model, spectrum = fit_null_model(self.target, design), self.spectrum_of(design)
+        if spectrum is None:
+            return Fit(leads, design, None, np.nan, model.targets)
+        y = model.targets[:, 0]
+        h2 = spectrum.heritability(y, model.basis)
+        reml = spectrum.reml(spectrum.rotate(model.basis.T).T, np.array([h2]))
+        py = spectrum.transpose(reml.project(spectrum.rotate(y))[1])
+        return Fit(leads, design, spectrum, h2, py.T)
+
+    def _survey(self, fit: Fit) -> NDArray:
+        """Pass over all columns. Return the rows of `_SurveyJob`."""
+        covariates = self.basis[:, 1:]
+        basis, triangle = np.linalg.qr(self.adjusted(fit.leads))
+        vectors = np.hstack([covariates, basis, fit.residuals])
+        job = _SurveyJob(self.columns.shape, vectors, covariates.shape[1], triangle)
+        parts = self.kinship.runner.run(self.columns, job, f"Given {len(fit.leads)} leads")
+        return np.hstack([part for _, part in parts])
+
+
+def _forward(tests: Tests, size: int, leads: NDArray, level: float, most: int) -> NDArray:
+    """Add the strongest of `size` columns while its -log10 p is above `level`."""
+    everyone, nobody = np.arange(size), np.full(size, -1)
+    strength = tests(leads, everyone, nobody).neg_log10_pvalues
+    while len(leads) < most and strength.max() > level:
+        more = np.append(leads, order_by(strength)[0])
+        try:
+            strength = tests(more, everyone, nobody).neg_log10_pvalues
+        except ValueError:  # that lead would leave nothing to test
+            break
+        leads = more
+    return leads
+
+
+def _backward(tests: Tests, leads: NDArray, level: float) -> NDArray:
+    """Drop the weakest lead while its -log10 p, given the others, is below `level`."""
+    while leads.size:
+        strength = tests(leads, leads, np.arange(len(leads))).neg_log10_pvalues
+        if strength.min() >= level:
+            break
+        leads = np.delete(leads, strength.argmin())
+    return leads
+
+
+class _SurveyJob(Job):
+    """Returns (2, c): each column's strength given the leads, and its largest |r| with one.
+
+    `vectors` (n, q + L + k) are an orthonormal basis of the q covariates and the L leads, and then
+    the residuals. `triangle` (L, L) holds the unit leads in their basis. Both results are rough,
+    and ignore weights and kinship: they only pick the columns that are then tested exactly.
+    """
+
+    adds_floats = False
+
+    def __init__(self, shape: tuple[int, int], vectors: NDArray, q: int, triangle: NDArray) -> None:
+        n, large = shape[0], shape[0] * shape[1] >= _LARGE
+        super().__init__(max(64, min(8192, 2**23 // n)), n * (4.0 * vectors.shape[1] + 100))
+        self.vectors, self.rough = vectors.astype(np.float32), large and RoughProducts(vectors)
+        self.edges, self.triangle = [q, q + len(triangle)], triangle
+
+    def __call__(self, blocks: Iterable[Block]) -> NDArray:
+        return np.hstack([self._measure(block) for block in blocks])
+
+    def _measure(self, block: Block) -> NDArray:
+        n, step = len(self.vectors), self.block_width // 8
+        if not self.rough or (products := self.rough(block)) is None:
+            parts = (block.take(slice(i, i + step)) for i in range(0, len(block.labels), step))
+            products = np.vstack([standardise(x, np.float32).z.T @ self.vectors for x in parts])
+        of_covariates, of_leads, scores = np.hsplit(products, self.edges)
+        adjusted = np.maximum(n - np.sum(of_covariates**2, axis=1), n / 1000)
+        left = np.maximum(adjusted - np.sum(of_leads**2, axis=1), n / 1000)
+        largest = np.abs(of_leads @ self.triangle).max(axis=1)
+        return np.array([np.sum(scores**2, axis=1) / left, largest / np.sqrt(adjusted)])
