@@ -116,9 +116,9 @@ def steadiness(n_runs: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=500)
+    parser.add_argument("--runs", type=int, default=300)
     n_runs = parser.parse_args().runs
-    steadiness(2 * n_runs)
+    steadiness(2000)
     error_rates(n_runs)
 
 

@@ -28,6 +28,7 @@ from . import related, traits
 from .reporting import print_machine, print_table, with_error
 
 Study = tuple[NDArray, NDArray, NDArray, int]  # X, y, the causes, and the size of the first set
+SIZES = 5, 10, 15, 20, 30, 40, 60, 80  # that abess and mRMR may have
 N_OTHERS = 2000  # samples of a simulation, in the second and third sets
 
 
@@ -47,18 +48,21 @@ def _k_best(X: NDArray, y: NDArray) -> list[NDArray]:
 def _abess(X: NDArray, y: NDArray) -> list[NDArray]:
     from abess import LinearRegression
 
-    model = LinearRegression(support_size=range(1, min(100, len(X) // 4)))
-    return [np.flatnonzero(model.fit(X.astype(float), y).coef_)]
+    fits = (LinearRegression(support_size=[k]).fit(X.astype(float), y) for k in SIZES if k < len(y))
+    return [np.flatnonzero(model.coef_) for model in fits]
 
 
 def _mrmr(X: NDArray, y: NDArray) -> list[NDArray]:
-    """It chooses among the top 500, since it would take minutes on all."""
+    """It would take minutes, so it chooses among the top 1,000, and is given their correlations."""
     from mrmr import mrmr_regression
 
-    top = _ranking(X, y)[:500]
-    frame = pd.DataFrame(X[:, top].astype(float), columns=top)
-    order = mrmr_regression(frame, pd.Series(y), K=80, n_jobs=1, show_progress=False)
-    return [np.array(order[:k]) for k in (5, 10, 20, 40, 80)]
+    top = _ranking(X, y)[:1000]
+    frame, r = pd.DataFrame(X[:, top].astype(float)), pd.DataFrame(np.corrcoef(X[:, top].T))
+    options = {"redundancy": lambda target_column, features, **_: r[target_column][features]}
+    order = mrmr_regression(
+        frame, pd.Series(y), SIZES[-1], n_jobs=1, show_progress=False, **options
+    )
+    return [top[order[:k]] for k in SIZES]
 
 
 # Each returns the lists among which the second set chooses.
@@ -127,7 +131,7 @@ REAL = {
     name: partial(_real, name)
     for name in (
         *("wheat, 1", "wheat, 2", "wheat, 3", "wheat, 4", "mice, body weight", "mice, HDL"),
-        *("mice, LDL", "mice, ALP", "mice, black coat", "ALL, fusion", "Golub"),
+        *("mice, ALP", "mice, black coat", "ALL, fusion", "Golub"),
         *("spectra, gasoline", "spectra, yarn"),
     )
 }
@@ -199,8 +203,8 @@ def main() -> None:
     warnings.simplefilter("ignore")
     print_machine()
     compare("10 to 60 causes", FEW, seeds, names)
-    compare("Many causes", MANY, seeds, names)
-    compare("Real traits", REAL, seeds, names)
+    compare("Many causes", MANY, seeds[:4], names)
+    compare("Real traits", REAL, seeds[:4], names)
     kept = (np.mean([keeps_hidden_cause(seed, x) for seed in range(100)]) for x in (True, False))
     print("A hidden cause is kept in {:.0%} of 100 runs, against {:.0%}.".format(*kept))
 

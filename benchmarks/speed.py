@@ -36,7 +36,6 @@ COMMANDS = {
     "command_exact": f"{GWAS} --bfile many --mixed exact",
     "command_large": f"{GWAS} --bfile large --mixed",
     "command_tenth": f"{GWAS} --bfile large_tenth --mixed",
-    "bolt": "bolt --bfile many --phenoUseFam --lmmInfOnly --numThreads 2 --statsFile bolt.txt",
     "score": f"{ADSMR} score weights.txt --bfile paper",
     "plink_score": "plink2 --bfile paper --score weights.txt header cols=+scoresums",
     "command_wide": f"{GWAS} --bfile wide",
@@ -106,7 +105,6 @@ PROCESSES = [
 PEERS = [
     ("PLINK 1.9 `--assoc mperm=1000`, against `adsmr gwas`", "plink_assoc", "command"),
     ("GEMMA `-gk 2` and `-lmm 1`, against `adsmr gwas --mixed`", "gemma", "command_mixed"),
-    ("BOLT-LMM `--lmmInfOnly`, against `adsmr gwas --mixed`", "bolt", "command_many"),
     ("PLINK 1.9 `--linear mperm`, against `fit`; 12 covariates", "plink_linear", "covariates"),
     ("nilearn `permuted_ols`, against `fit`", "nilearn", "int8"),
     ("a loop over `f_regression`, against `fit`", "loop", "int8"),

@@ -133,6 +133,11 @@ def _cached() -> dict:
     return {"seconds": np.mean(further), "first": first}
 
 
+def _forty(**options: Any) -> dict:
+    data = np.load(FOLDER / "forty.npz")
+    return _fit(data["X"], data["y"], **options)
+
+
 def _unrounded() -> dict:
     product.LARGE = np.inf
     return _fit(holes(_genotypes()), adjusted=True, warm=False)
@@ -173,6 +178,8 @@ CASES: dict[str, Callable[[], dict]] = {
     "bare_wide": lambda: _bare(2000, 10**6),
     "bare_many": lambda: _bare(*MANY),
     "many": _many,
+    "forty": _forty,
+    "forty_conditional": lambda: _forty(conditional=True),
     "int8": lambda: _fit(_genotypes()),
     "cold": lambda: _fit(_genotypes(), adjusted=True, warm=False),
     "covariates": lambda: _fit(_genotypes(), adjusted=True),

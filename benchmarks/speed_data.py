@@ -32,7 +32,7 @@ def holes(X: NDArray) -> NDArray:
     return X
 
 
-def _write(name: str, X: NDArray, y: NDArray, copies: int = 1) -> None:
+def write_plink(name: str, X: NDArray, y: NDArray, copies: int = 1) -> None:
     """Write PLINK files that hold the variants of X `copies` times over."""
     to_bed(
         FOLDER / f"{name}.bed",
@@ -100,12 +100,12 @@ def prepare() -> None:
     X, y, _ = make_gwas(N, M, n_causal=100, random_state=0)
     np.save(FOLDER / "X.npy", X)
     np.save(FOLDER / "y.npy", y)
-    _write("paper", X, y)
-    _write("slice", X[:, :SLICE], y)
-    _write("wide", X, y, copies=10)
+    write_plink("paper", X, y)
+    write_plink("slice", X[:, :SLICE], y)
+    write_plink("wide", X, y, copies=10)
     rng = np.random.default_rng(3)
-    _write("tall", np.tile(X[:, : M // 10], (10, 1)), rng.normal(size=10 * N), copies=10)
-    _write(
+    write_plink("tall", np.tile(X[:, : M // 10], (10, 1)), rng.normal(size=10 * N), copies=10)
+    write_plink(
         "biobank",
         X[rng.integers(N, size=BIOBANK[0]), :256],
         rng.normal(size=BIOBANK[0]),
@@ -115,7 +115,7 @@ def prepare() -> None:
     np.savetxt(FOLDER / "covar.txt", np.column_stack([ids, covariates()]), "%s")
     _write_table("wide.csv", 200_000)
     _write_table("tenth.csv", 20_000)
-    _write("many", *make_gwas(*MANY, n_causal=1000, random_state=0)[:2])
+    write_plink("many", *make_gwas(*MANY, n_causal=1000, random_state=0)[:2])
     _write_large()
     _write_weights()
     np.savetxt(FOLDER / "pheno.txt", np.column_stack([ids, y]), "%s")

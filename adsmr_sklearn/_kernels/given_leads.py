@@ -44,24 +44,37 @@ class LeastSquaresTests:
         values -= basis @ (basis.T @ values)
         self.gram, self.units = values.T @ values, factors * model.effect_unit
         self.df, self.y = model.residual_df, np.arange(z.shape[1], values.shape[1])
+        self.leads, self.rows = np.empty(0, np.intp), self.gram[:0]
+
+    def _coordinates(self, leads: NDArray) -> NDArray:
+        """Return each column on the leads' Gram-Schmidt basis, (L, columns).
+
+        The rows of the last call serve as far as its leads were the same.
+        """
+        size = min(len(leads), len(self.leads))
+        rows = self.rows[: np.append(leads[:size] != self.leads[:size], True).argmax()]
+        for j in leads[len(rows) :]:
+            row = self.gram[j] - rows[:, j] @ rows
+            rows = np.vstack([rows, row / np.sqrt(row[j])])
+        self.leads, self.rows = leads, rows
+        return rows
 
     def __call__(self, leads: NDArray, tested: NDArray, left_out: NDArray) -> Observed:
-        gram, y, k = self.gram, self.y, len(self.y)
-        # Regress the c columns x and the k targets y on the L leads A.
-        inverse = np.linalg.inv(gram[np.ix_(leads, leads)])  # (A'A)^-1, (L, L)
-        ax, ay = gram[np.ix_(leads, tested)], gram[np.ix_(leads, y)]
-        of_x, of_y = inverse @ ax, inverse @ ay  # coefficients, (L, c) and (L, k)
-        xx = gram[tested, tested] - np.sum(ax * of_x, axis=0)  # of the residuals, (c,)
-        xy = gram[np.ix_(tested, y)] - ax.T @ of_y  # (c, k)
-        yy = gram[np.ix_(y, y)] - ay.T @ of_y  # (k, k)
+        gram, y, k, rows = self.gram, self.y, len(self.y), self._coordinates(leads)
+        # The cross-products of what the L leads leave of the c columns x and the k targets y.
+        of_x, of_y = rows[:, tested], rows[:, y]
+        xx = gram[tested, tested] - np.einsum("lc,lc->c", of_x, of_x)  # (c,)
+        xy = gram[np.ix_(tested, y)] - of_x.T @ of_y  # (c, k)
+        yy = gram[np.ix_(y, y)] - of_y.T @ of_y  # (k, k)
         if np.linalg.eigvalsh(yy)[0] < _EXACT_FIT * gram[y[0], y[0]]:
             raise ValueError("The leads explain y fully.")
 
         # Lead j alone spans one direction u. Leaving it out returns u'x and u'y to the residuals.
         some, ux, uy = left_out >= 0, np.zeros(len(tested)), np.zeros(xy.shape)
-        j = left_out[some]
-        ux[some] = of_x[j, some] / np.sqrt(inverse[j, j])
-        uy[some] = of_y[j] / np.sqrt(inverse[j, j])[:, None]
+        if some.any():
+            u = np.linalg.inv(rows[:, leads])[left_out[some]]  # (c, L)
+            u /= np.linalg.norm(u, axis=1, keepdims=True)
+            ux[some], uy[some] = np.einsum("cl,lc->c", u, of_x[:, some]), u @ of_y
         xx, xy = xx + ux**2, xy + ux[:, None] * uy
         testable = xx > self.floors[tested]
         xx = np.where(testable, xx, np.inf)

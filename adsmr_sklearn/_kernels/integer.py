@@ -170,13 +170,15 @@ class IntegerRoute:
         # The probes go through the same product, a byte of their mantissas at a time.
         probes = model.probes()
         unit = 2.0 ** (np.frexp(np.abs(probes).max(axis=0))[1] - 8 * _LIMBS + 2)
-        self.limb_values = unit[:, None] * 256.0 ** np.arange(_LIMBS)
-        mantissas, size = np.rint(probes / unit).astype(np.int64), self.limb_values.size
-        limbs = np.zeros((n_samples, size), np.int8)
-        for i in range(_LIMBS):
-            limbs[:, i::_LIMBS] = low_byte = mantissas.astype(np.int8)
-            mantissas = (mantissas - low_byte) >> 8
-        self.limbs = _as_panels(limbs)
+        mantissas, limbs = np.rint(probes / unit).astype(np.int64), []
+        for _ in range(_LIMBS):
+            limbs.append(mantissas.astype(np.int8))
+            mantissas = (mantissas - limbs[-1]) >> 8
+        stacked, values = np.stack(limbs, axis=2), unit[:, None] * 256.0 ** np.arange(_LIMBS)
+        parts = (slice(i, i + LANES // _LIMBS) for i in range(0, len(unit), LANES // _LIMBS))
+        self.limbs = [
+            (_as_panels(stacked[:, x].reshape(n_samples, -1))[0], values[x]) for x in parts
+        ]
 
     def scan(self, block: Block, counts: NDArray) -> Outcome | None:
         """Count the null and return the observed bins, or None for an unsuited block."""
@@ -228,6 +230,8 @@ class IntegerRoute:
         return Calls(calls, missing, np.rint(sums) - 2 * twos, twos, np.rint(holes), loops)
 
     def _probe(self, packed: Packed) -> NDArray:
-        sums = np.hstack([packed.times(panel) for panel in self.limbs], dtype=np.float64)
-        limbs = sums[:, : self.limb_values.size].reshape(-1, *self.limb_values.shape)
-        return np.einsum("jpl,pl->jp", limbs, self.limb_values)
+        parts = []
+        for panel, values in self.limbs:  # the values of each probe's limbs, (p, _LIMBS)
+            limbs = packed.times(panel)[:, : values.size].astype(np.float64)
+            parts.append(np.einsum("jpl,pl->jp", limbs.reshape(-1, *values.shape), values))
+        return np.hstack(parts)

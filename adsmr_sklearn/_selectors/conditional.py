@@ -69,7 +69,8 @@ def _given_leads(
         for start in range(0, len(near), _BATCH):
             some, left_out = near[start : start + _BATCH], closest[start : start + _BATCH]
             pool = np.union1d(some, fit.leads)
-            tested = search.tests(pool, fit)(*map(pool.searchsorted, (fit.leads, some)), left_out)
+            tests = search.tests(pool, fit)
+            tested = tests(pool.searchsorted(fit.leads), pool.searchsorted(some), left_out)
             tested.bins[:] = _bins_of(tested.pvalues, thresholds)
             observed.put(some[tested.testable], tested.take(tested.testable))
 
