@@ -108,7 +108,9 @@ def steadiness(n_runs: int) -> None:
         return f"{median:,.0f}; {high:,.0f}; {recalls.mean():.2f}; {too_high.mean():.0%}"
 
     warnings.simplefilter("ignore")
-    runs = {name: np.array([*lists(np.random.default_rng(0), name, n_runs)]) for name in SIGNALS}
+    # The longest lists vary much with c_m, so each tenth of the runs has a null of its own.
+    rng, size = np.random.default_rng(0), n_runs // 10
+    runs = {x: np.vstack([[*lists(rng, x, size)] for _ in range(10)]) for x in SIGNALS}
     rows = ([name, cell(*x[:, 0].T), cell(*x[:, 1].T)] for name, x in runs.items())
     title = "The list's median and 90th percentile, its recall, and estimates above the truth"
     print_table(title, ["Signals", "The paper's", "`min_precision=0.2`"], rows)

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from adsmr_sklearn import ScreeningResult
-from adsmr_sklearn.plotting import RankedPValuesDisplay
+from adsmr_sklearn import AdSMRSelector, ScreeningResult
+from adsmr_sklearn.plotting import ManhattanDisplay, RankedPValuesDisplay
 
 from .examples import run_page
 
@@ -32,7 +32,12 @@ def draw_the_excess(ax: Axes, result: ScreeningResult) -> None:
 
 
 if __name__ == "__main__":
-    selector = run_page(Path("README.md"))["selector"]
+    example = run_page(Path("README.md"))
+    figure = Figure((8, 3.4), layout="constrained")
+    ManhattanDisplay.from_estimator(example["selector"], ax=figure.add_subplot())
+    figure.savefig("docs/images/leads.png", dpi=100)
+    # The paper's screen is the one that the other page explains.
+    selector = AdSMRSelector(alpha_m=0.5, random_state=0).fit(example["X"], example["y"])
     figure = Figure((8, 3.4), layout="constrained")
     RankedPValuesDisplay.from_estimator(selector, ax=figure.add_subplot())
     figure.savefig("docs/images/cutoff.png", dpi=100)

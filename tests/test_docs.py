@@ -4,6 +4,7 @@ import glob
 import inspect
 import re
 import shlex
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -59,6 +60,8 @@ def test_python_examples(page, files, request, monkeypatch):
         request.getfixturevalue("hlc")
         read = adsmr_sklearn.read_plink
         monkeypatch.setattr(adsmr_sklearn, "read_plink", lambda prefix: read(prefix)[:, ::10])
+    if page.name == "README.md":
+        warnings.simplefilter("error")
     if "sksurv" in page.read_text("utf-8"):
         pytest.importorskip("sksurv")
     assert any(hasattr(value, "support_") for value in run_page(page).values())

@@ -125,4 +125,4 @@ def p_axis(ax: Any, top: float) -> None:
         ticks = [0, 2, 4, 6, 8, 10, *(k * 10**e for e in range(1, 7) for k in (2, 5, 10))]
         ticks = [tick for tick in ticks if tick <= top * 1.05]
         ax.set_yticks(ticks, [f"{tick:,}" for tick in ticks])
-    ax.set_ylim(0, max(top, 1) * 1.08)
+    ax.set_ylim(0, max(top, 1) * (1.25 if top > _LINEAR_UP_TO else 1.08))
