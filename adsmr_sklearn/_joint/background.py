@@ -1,6 +1,5 @@
 """Problems for the models that always have a polygenic background."""
 
-import warnings
 from typing import Any
 
 from .._data.subjects import is_per_subject, subject_codes
@@ -9,7 +8,7 @@ from .._kinship.methods import choose_method
 from .._kinship.mixed import NoNoiseError
 from .._models.target import offered_tests
 from .._selectors.inputs import Inputs
-from .._utils.warnings import MissingnessWarning, ScreeningWarning, warn
+from .._utils.warnings import held, release, warn
 from .problem import Covariates, Problem
 from .training import Training
 
@@ -40,11 +39,7 @@ def screened_problem(selector: Any, data: Training) -> Problem:
 
 
 def _screen(selector: Any, data: Training) -> Inputs:
-    """Pass on only the warnings about the data: the screen's list decides nothing here."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("ignore", ScreeningWarning)
-        warnings.simplefilter("always", MissingnessWarning)
+    with held() as caught:
         inputs = data.screen(selector)
-    for each in caught:
-        warn(str(each.message), each.category)
+    release(caught, uses_list=False)
     return inputs

@@ -48,7 +48,11 @@ class LinearPredictor:
         variables = [(int(j), ploidy_of(X) - x if turn else x) for j, (_, x), turn in pairs]
         total += own.apply(variables, n_samples) @ self.adjusted_coef.T
         if covariates is None and given.labels:
-            warn("No covariates were given, so they count as their training means.")
+            warn(
+                "No covariates were given, so they count as their training means. A scorer such "
+                "as 'r2' cannot pass them on: in a search, make them columns of X, and name those "
+                "in the selector's adjust_for."
+            )
             return total + self.covariate_coef @ self.covariate_means
         variables = as_variables(covariates, "covariates", n_samples)
         return total + given.apply(variables, n_samples) @ self.covariate_coef.T

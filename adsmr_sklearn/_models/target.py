@@ -182,6 +182,15 @@ def _one_trait(series: pd.Series, score_func: Any, rank_transform: bool) -> Targ
             f"y holds {series.nunique()} integer codes, which were read as a quantity. If they "
             "are classes, set score_func='anova'; if not, set score_func='linear'."
         )
+    if kind == CLASSES and score_func == "auto" and (n_levels := series.nunique()) > 10:
+        as_numbers = pd.to_numeric(series.astype(object), errors="coerce").notna().mean() > 0.9
+        if as_numbers or n_levels > len(series) / 2:
+            warn(
+                f"y was read as {n_levels:,} classes, in {len(series):,} rows, but it "
+                + ("holds numbers as text or categories. " if as_numbers else "may be an ID. ")
+                + "For a quantity, convert it with pandas.to_numeric. For classes, set "
+                "score_func='anova'."
+            )
     function: Any = getattr(test, "func", test)
     if function in (f_classif, chi2) and is_continuous(series):
         raise ValueError(

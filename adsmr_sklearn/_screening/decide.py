@@ -14,6 +14,7 @@ from .policy import Policy
 from .result import ScreeningResult
 from .rules import Ranking
 
+NARROW = 100  # features, below which they cannot tell of ancestry
 _INFLATED = 1.2
 _FEW = 10  # estimated signals, below which it matters little what they rest on
 
@@ -127,19 +128,21 @@ def _end_of_tie(neg_log10: NDArray, cutoff: int) -> int:
 
 def warn_of_inflation(result: ScreeningResult, advice: str) -> None:
     """Warn if λ is high, and higher than chance under this data's own null."""
-    if result.null_envelope is None or result.n_tests < 10:
+    narrow = result.n_tests < NARROW
+    # In a narrow table most features often do matter. That gives a larger λ than repeats would.
+    if result.null_envelope is None or result.n_tests < 20 or (narrow and result.inflation > 25):
         return
     middle = median_rank(result.n_tests)
     _, low, centre, _ = result.null_envelope[result.null_envelope[:, 0] == middle][0]
     observed = np.partition(result.pvalues[result.rank > 0], middle - 1)[middle - 1]
     # Correlated features make λ noisy: ask for about three standard errors. With few features
     # that is out of reach, so ask for two, and a λ that is plainly high.
-    limit, reach = (_INFLATED, 1.5) if result.n_tests >= 100 else (2, 1)
+    limit, reach = (2, 1) if narrow else (_INFLATED, 1.5)
     if result.inflation > limit and observed < centre - reach * (centre - low):
+        causes = "batch" if narrow else "ancestry, relatedness, batch"
         warn(
-            f"The genomic-control inflation factor is {result.inflation:.2f}, where 1 is "
-            "expected: even the median p-value is too small. That suggests confounding by "
-            "ancestry, relatedness, batch or repeated measures, which makes the list too long. "
-            f"{advice} If very many features truly matter, it is high and nothing is wrong.",
+            f"The inflation factor is {result.inflation:.2f}, where 1 is expected: even the median "
+            "p-value is too small. If very many features truly matter, nothing is wrong. Otherwise "
+            f"{causes} or repeated measures confound the tests, and the list is too long. {advice}",
             InflationWarning,
         )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._utils.warnings import warn
 from .policy import NO_PROMISE, check_promise
 from .recall import Recalls, resolve_strength
 from .rules import RULES, Rule
@@ -178,7 +179,10 @@ class ScreeningResult:
         """
         check_promise(confidence, min_strength)
         if self._n_leads:
-            raise ValueError(f"A conditional screen has no recall curve: {NO_PROMISE}.")
+            warn(
+                f"The recall curve of a conditional screen promises nothing: {NO_PROMISE}. Take "
+                "that of a selector without conditional=True."
+            )
         strength = resolve_strength(min_strength, self.n_tests)
         recalls = Recalls(self._tally, np.sort(self.pvalues[self.rank > 0]), strength)
         columns = {"recall": recalls.estimate(), "lower_bound": recalls.lower_bound(confidence)}
@@ -192,13 +196,17 @@ class ScreeningResult:
         Returns
         -------
         pandas.DataFrame
-            The columns are ``pvalue``, ``neg_log10_pvalue``, ``rank`` and ``selected``,
-            as in the attributes of like name. The index holds names or positions.
+            The columns are the test's own ``pvalue`` and ``neg_log10_pvalue``; ``rank`` and
+            ``selected``; and ``calibrated_pvalue``, which the rule ran on. That levels off at the
+            resolution of the permutations. The index holds names or positions.
             A conditional screen adds ``lead``, the order of entry from 1 or else 0, and the
             ``marginal_effect`` and ``marginal_pvalue`` that ignore the leads.
         """
-        columns = {"pvalue": self.pvalues, "neg_log10_pvalue": self.neg_log10_pvalues}
-        columns |= {"rank": self.rank, "selected": self.support}
+        own = 10.0**-self.neg_log10_pvalues
+        # Where the two are the same, the logarithm would cost a given p-value its last digits.
+        own = np.where(np.isclose(own, self.pvalues, 1e-12, 1e-320), self.pvalues, own)
+        columns = {"pvalue": own, "neg_log10_pvalue": self.neg_log10_pvalues}
+        columns |= {"rank": self.rank, "selected": self.support, "calibrated_pvalue": self.pvalues}
         if marginal := self._marginal:
             columns |= {"lead": self._entry(), "marginal_effect": marginal["effects"]}
             columns["marginal_pvalue"] = 10.0 ** -marginal["neg_log10_pvalues"]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils import Tags
 
+from .._data.variables import warn_of_misalignment
 from .._engine.cache import as_memory
 from .._engine.calibration import rank_features
 from .._engine.runner import Runner
@@ -14,7 +15,7 @@ from .._engine.scan import Scan
 from .._kinship.methods import METHODS
 from .._models.missingness import warn_of_missingness
 from .._models.target import TAILS, offered_tests
-from .._screening.decide import cut, warn_of_inflation
+from .._screening.decide import NARROW, cut, warn_of_inflation
 from .._screening.estimate import STEADY, estimate_signals
 from .._screening.policy import CALIBRATIONS, NO_PROMISE, Policy
 from .._screening.result import ScreeningResult
@@ -85,6 +86,7 @@ class BaseScreener(ColumnSelector):
         {variables}
         {subjects}
         """
+        warn_of_misalignment(X=X, y=y, covariates=covariates, strata=strata, subjects=subjects)
         run_screen(self, X, y, covariates, strata, subjects)
         return self
 
@@ -158,13 +160,17 @@ class BaseScreener(ColumnSelector):
             memory = None
         return Runner(self.n_jobs, self.verbose, memory)
 
-    def _warn(self, result: ScreeningResult, has_subjects: bool) -> None:
-        first = f"principal components ({setting('n_pcs', 10)})"
-        pcs = "more principal components" if self.n_pcs else first
-        related = "" if self.mixed else f"{setting('mixed', True)} if samples are related, or "
-        others = either(", covariates or strata", " or covariates")
+    def _warn(self, result: ScreeningResult, inputs: Inputs, has_subjects: bool) -> None:
+        """Name only what can work: components need many features, and kinship more."""
+        m, n_samples = result.n_tests, inputs.design.n_samples
+        remedies = [either("covariates or strata", "covariates")]
+        if m >= NARROW and n_samples > 20:
+            first = f"principal components ({setting('n_pcs', 10)})"
+            remedies.insert(0, "more principal components" if self.n_pcs else first)
+        if m >= max(NARROW, n_samples) and inputs.target.model.has_mixed_form and not self.mixed:
+            remedies.insert(0, f"{setting('mixed', True)} if samples are related")
         repeated = f" If a subject has several rows, give {either('subjects', '--subject')}."
-        warn_of_inflation(result, f"Try {related}{pcs}{others}." + repeated * (not has_subjects))
+        warn_of_inflation(result, f"Try {', or '.join(remedies)}." + repeated * (not has_subjects))
 
     def _store(self, inputs: Inputs, scan: Scan, result: ScreeningResult) -> None:
         observed, n_samples = scan.observed, inputs.design.n_samples
@@ -236,7 +242,7 @@ def run_screen(
     result = cut(evidence, estimate, policy, scan.leads if marginal else None)
     if marginal:
         result = replace(result, global_pvalue=marginal["global_pvalue"], _marginal=marginal)
-    selector._warn(result, subjects is not None)
+    selector._warn(result, inputs, subjects is not None)
     names = next(x for x in (names, inputs.names, inputs.columns.labels) if x is not None)
     warn_of_missingness(scan.missing[1], names[~inputs.adjusted])
     selector._store(inputs, scan, result)

@@ -13,7 +13,7 @@ from sklearn.utils.validation import validate_data
 from .._data.columns import Columns
 from .._data.containers import column_names, count_rows, frame_library, variants_of
 from .._data.subjects import subject_codes, subject_means
-from .._data.variables import Variables, columns_of, warn_of_misalignment
+from .._data.variables import Variables, columns_of
 from .._data.variants import Variants
 from .._engine.runner import Runner
 from .._kinship.kinship import Kinship
@@ -70,7 +70,6 @@ def read_inputs(
     own = columns_of(columns.matrix, np.flatnonzero(adjusted))
     own = [(j, series if rows is None else series.iloc[rows]) for j, series in own]
     design = make_design(n_samples, covariates, strata, [(columns.labels[j], x) for j, x in own])
-    warn_of_misalignment(X=X, y=y, covariates=covariates, strata=strata, subjects=subjects)
     codes, treatment = subject_codes(subjects, n_samples), None
     if codes is not None:
         treatment, target, design = for_subjects(target, design, codes)

@@ -110,7 +110,7 @@ def test_confounding_warns_until_it_is_adjusted_for(rng, recwarn):
     X, y, extra = confounded(rng)
     fit(X, y, **extra)
     assert not [w for w in recwarn if w.category is InflationWarning]
-    with pytest.warns(InflationWarning, match="n_pcs.*very many features truly matter"):
+    with pytest.warns(InflationWarning, match="very many features truly matter.*n_pcs"):
         assert fit(X, y).pi_ > 0.5
 
 

@@ -22,6 +22,7 @@ from adsmr_sklearn import (
     MDRSelector,
     RecallSelector,
     ScreenedLassoCV,
+    ScreeningWarning,
     plotting,
     read_plink,
 )
@@ -284,7 +285,9 @@ def test_refusals(study):
     ]:
         with pytest.raises(ValueError, match=message):
             selector.fit(X, y)
-    with pytest.raises(ValueError, match="no recall curve"):
+    with pytest.warns(
+        ScreeningWarning, match="recall curve of a conditional screen promises nothing"
+    ):
         fit(X, y).result_.recall_curve()
 
 
