@@ -29,7 +29,8 @@ def test_the_weights_are_the_library_s(gwas_with, cohort, cases):
     assert (found["metric"], found["n_held_out"]) == ("AUC" if cases else "R2", 25)
     assert found["score"] > found["baseline"] + 0.1
     assert found["heritability"] == pytest.approx(model.heritability_)
-    assert f"{1 - model.heritability_:.0%} unexplained" in out.stdout
+    assert found["n_effects_interval"] == model.n_effects_interval_.tolist()
+    assert "{:.0%} to {:.0%} explained".format(*model.heritability_interval_) in out.stdout
 
 
 @pytest.mark.pictures

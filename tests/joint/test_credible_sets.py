@@ -166,8 +166,6 @@ def test_refusals_and_warnings(gwas, monkeypatch):
             find(X, target)
     with pytest.raises(ValueError, match="coverage must be"):
         CredibleSetSelector(coverage=95).fit(X, y)
-    with pytest.warns(ScreeningWarning, match="only 5.0% of the samples"):
-        find(X, y > np.quantile(y, 0.95))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         find(X, y)

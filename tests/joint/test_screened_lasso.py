@@ -93,10 +93,12 @@ def test_saving_memory_changes_no_fit(gwas, rng, tmp_path, monkeypatch, kind, fr
     assert_allclose(*losses, rtol=2e-3)  # folds are solved to a tolerance of 1e-4
 
 
-def test_the_default_screen_may_keep_over_half(rng):
+def test_a_parameter_of_the_default_screen_makes_it_marginal_and_unlimited(rng):
     y = rng.normal(size=150)
     X = y[:, None] * (np.arange(100) < 80) * 0.3 + rng.normal(size=(150, 100))
-    ours = ScreenedLassoCV(cv=2, random_state=0).fit(X, y).selector_
+    model = ScreenedLassoCV(cv=2, random_state=0).set_params(selector__n_permutations=199)
+    ours = model.fit(X, y).selector_
+    assert model.screened_
     assert ours.support_.sum() == ours.cutoff_ > 50
 
 

@@ -102,7 +102,7 @@ class HoldOut:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ScreeningWarning)  # they would repeat the main screen's
             tuned = tune_lasso(self.selector, self.train, splits, path, True, self.selector.n_jobs)
-        solver, limit, _, penalty, blend = tuned
+        solver, limit, _, penalty, blend, _ = tuned
         guesses = self._predict(solver.predictor(penalty, blend), solver.problem.selector)
         solver.drop_features()
         plain = self._predict(solver.predictor(np.inf, 1.0), solver.problem.selector)

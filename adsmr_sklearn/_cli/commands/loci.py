@@ -16,7 +16,7 @@ from ..outputs.analysis import Analysis, Loci
 
 
 def add_credible_sets(analysis: Analysis, problem: Problem) -> None:
-    (sets, inclusion), features = find_loci(problem), analysis.features
+    (sets, inclusion, _), features = find_loci(problem), analysis.features
     variants = Variants.of(features) if "POS" in features else None
     members, ids = [each.members for each in sets], features["ID"].to_numpy()
     table = loci_table(sets, ids, variants).drop(columns="lead")

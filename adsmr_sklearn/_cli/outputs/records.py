@@ -153,6 +153,9 @@ def _joint_record(joint: JointModel) -> dict[str, Any]:
     for name in _POSTERIOR:  # a list, if there is a model for each class
         values = [getattr(posterior, name) for posterior in joint.posteriors]
         record[name] = values if len(values) > 1 else values[0]
+    for name in joint.posteriors[0].intervals:
+        values = [posterior.intervals[name].tolist() for posterior in joint.posteriors]
+        record[f"{name}_interval"] = values if len(values) > 1 else values[0]
     return record
 
 

@@ -44,10 +44,10 @@ def facts(analysis: Analysis, seed: int) -> dict[str, str]:
 def describe_variance(analysis: Analysis) -> str:
     """Say how the variance that the covariates leave divides."""
     assert analysis.joint is not None
-    parts = [
-        f"{p.heritability * p.sparse_share:.0%} from about {p.n_effects:,.0f} single effects, "
-        f"{p.heritability * (1 - p.sparse_share):.0%} from a background of all "
-        f"{analysis.feature_exclusions.noun}, {1 - p.heritability:.0%} unexplained"
-        for p in analysis.joint.posteriors
-    ]
+    text = (
+        "{heritability[0]:.0%} to {heritability[1]:.0%} explained. Of that, {sparse_share[0]:.0%} "
+        "to {sparse_share[1]:.0%} is from {n_effects[0]:,.0f} to {n_effects[1]:,.0f} single "
+        f"effects, and the rest from a background of all {analysis.feature_exclusions.noun}"
+    )
+    parts = [text.format(**posterior.intervals) for posterior in analysis.joint.posteriors]
     return parts[0] if len(parts) == 1 else "; ".join(map("{}: {}".format, analysis.classes, parts))

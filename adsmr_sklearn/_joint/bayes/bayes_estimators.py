@@ -41,6 +41,9 @@ _with_docs = fill_docs(
         The part of that which comes from single effects. The rest is the background's.
     n_effects_ : float
         The mean number of such effects.
+    heritability_interval_, sparse_share_interval_, n_effects_interval_ : ndarray of shape (2,)
+        95% intervals, which are the figures to report. The means lean on the prior: where a few
+        effects are all, `heritability_` and `n_effects_` are too high.
     r_hat_ : float
         The split R-hat of the heritability: near 1 if the chains agree. Over 1.1 gives a warning.
     {linear}""",
@@ -95,6 +98,8 @@ class ScreenedBayes(ScreenedEstimator):
         }
         for name in ("heritability", "sparse_share", "n_effects", "r_hat"):
             fitted[f"{name}_"] = np.array([getattr(posterior, name) for posterior in posteriors])
+        for name in posteriors[0].intervals:
+            fitted[f"{name}_interval_"] = np.array([each.intervals[name] for each in posteriors])
         if len(posteriors) == 1:
             fitted = {name: values[0] for name, values in fitted.items()}
         private = {"_predictor": predictor, "_draws": draws, "_error": posteriors[0].error_variance}

@@ -45,7 +45,7 @@ class Chain:
     ) -> None:
         m = store.n_features
         self.store, self.space, self.rng = store, space, rng
-        self.y = space.rotate(y)
+        self.y, self.roots = space.rotate(y), np.linalg.cholesky(space.reml.covariance)
         self.effects, self.pi, self.variance = np.zeros(m), min(0.5, 10 / m), 0.01
         self.others = np.zeros(len(self.y))  # rotated Z beta, outside the working set
         self.working, self.is_working = np.empty(0, np.intp), np.zeros(m, bool)
@@ -96,7 +96,7 @@ class Chain:
 
     def _sweep(self, joining: NDArray, burn_in: bool) -> None:
         level, scale, residuals = self._draw_variances(burn_in)
-        w = (1 / (scale * self.space.variances[level])).astype(np.float32)  # (n,) 1 / var(g + e)
+        w = (self.space.weights[level] / scale).astype(np.float32)  # (n,) 1 / var(g + e)
         wr, size = (w * residuals).astype(np.float32), len(self.working)
         unrounded = np.zeros(size, np.float32), np.ones(size, np.float32), np.zeros(size, bool)
         self._update(self.working, self.z, unrounded, w, wr, burn_in)
@@ -113,14 +113,15 @@ class Chain:
         b is normal about its generalised least squares estimate.
         """
         space, r = self.space, self.current_residuals()
-        b, pr = space.reml.project(r)  # (H, q) and (H, n), for the H levels
-        squares = np.maximum(pr @ r * self.correction, _LEAST_SCALE * space.df)
+        squares = space.squares(space.adjusted(r)[None])[:, 0]  # (H,), for the H levels
+        squares = np.maximum(squares * self.correction, _LEAST_SCALE * space.df)
         level = self._choose(space.log_prior - space.reml.deviance(squares) / 2)
         scale = squares[level] / self.rng.chisquare(space.df)
-        root = np.linalg.cholesky(scale * space.reml.covariance[level])
+        b, pr = space.project(r, level)
         if not burn_in:
-            self._record(r, space.h2[level] * pr[level], level, scale)
-        return level, scale, r - space.basis @ (b[level] + root @ self.rng.normal(size=len(root)))
+            self._record(r, space.h2[level] * pr, level, scale)
+        b += scale**0.5 * self.roots[level] @ self.rng.normal(size=len(b))
+        return level, scale, r - space.basis @ b
 
     def _draw_errors(self, wr: NDArray, w: NDArray, level: int, scale: float) -> NDArray:
         """Draw e (n,) given r = g + e = wr / w. It is N(f r, f var(g)), for f = w var(e)."""
@@ -160,17 +161,18 @@ class Chain:
 
     def _draw_prior(self) -> None:
         effects, m = self.effects[self.effects != 0], len(self.effects)
-        k, level = len(effects), np.searchsorted(EFFECT_VARIANCES, self.variance)
+        k, level = len(effects), EFFECT_VARIANCES.searchsorted(self.variance)
         # The beta prior expects 20 effects, or 1 in 11 of a few features.
         # A Metropolis step adds the penalty.
-        pi = float(np.clip(self.rng.beta(k + 0.5, m - k + max(m / 40, 5)), 1e-12, 1 - 1e-12))
-        gain = log_penalty(pi, m)[level] - log_penalty(self.pi, m)[level]
-        self.pi = pi if np.log(self.rng.random()) < gain else self.pi
+        pi = min(max(self.rng.beta(k + 0.5, m - k + max(m / 40, 5)), 1e-12), 1 - 1e-12)
+        new, penalty = log_penalty(pi, m), log_penalty(self.pi, m)
+        if np.log(self.rng.random()) < new[level] - penalty[level]:
+            self.pi, penalty = pi, new
         fit = -(k * np.log(EFFECT_VARIANCES) + effects @ effects / EFFECT_VARIANCES) / 2
-        self.variance = EFFECT_VARIANCES[self._choose(fit + log_penalty(self.pi, m))]
+        self.variance = EFFECT_VARIANCES[self._choose(fit + penalty)]
 
     def _choose(self, log_weights: NDArray) -> int:
-        return int(np.argmax(log_weights + self.rng.gumbel(size=len(log_weights))))
+        return int((log_weights + self.rng.gumbel(size=len(log_weights))).argmax())
 
     def _record(self, residuals: NDArray, dual: NDArray, level: int, scale: float) -> None:
         space, h2 = self.space, self.space.h2[level]

@@ -14,13 +14,14 @@ from tqdm import tqdm
 from ..._kinship.kinship import EXACT_MAX_SAMPLES
 from ..._models.repeats import RANDOM, WITHIN
 from ..._utils.flag_names import either
-from ..._utils.threads import blas_threads, single_threaded_blas
+from ..._utils.threads import single_threaded_blas
 from ..._utils.warnings import warn
 from ..predictor import LinearPredictor
 from ..problem import Problem
 from ..rotated import Rotated
-from .posterior import MAX_R_HAT, N_SWEEPS, Posterior, Settings, sample_posteriors
-from .scaling import calibration_folds, fit_scaling
+from .intervals import intervals
+from .posterior import MAX_R_HAT, N_SWEEPS, Posterior, Settings, count_threads, sample_posteriors
+from .scaling import calibration_folds, fit_mixing, fit_scaling
 from .store import Store
 
 N_DRAWS = 40  # of the whole predictor, for its standard deviation
@@ -67,8 +68,11 @@ def fit_bayes(
     ):
         space = _space(problem, outcomes, problem.precisions)
         posteriors = sample_posteriors(store, space, outcomes, listed, settings, bar)
+        with single_threaded_blas():
+            pairs = zip(posteriors, outcomes, strict=True)
+            posteriors = [replace(p, intervals=intervals(p, store, y)) for p, y in pairs]
         # Each fold has n x n matrices of its own, so large ones run one at a time.
-        n_jobs = (settings.n_jobs or blas_threads()) if len(y) <= EXACT_MAX_SAMPLES else 1
+        n_jobs = count_threads(settings, len(y)) if len(y) <= EXACT_MAX_SAMPLES else 1
         held_out = joblib.Parallel(n_jobs, backend="threading")(
             joblib.delayed(_held_out)(problem, store, test, Settings(n_short, 1, seed, 1), bar)
             for seed, test in enumerate(folds, settings.seed + 1)
@@ -80,19 +84,25 @@ def fit_bayes(
         fixed = np.array([posterior.fixed for posterior in posteriors])
         dual = np.array([posterior.dual for posterior in posteriors])
         if classify:
-            binary, scores = len(outcomes) == 1, np.hstack(held_out)[:, np.hstack(folds).argsort()]
-            both = np.vstack([1 - scores, scores]) if binary else scores
-            slope, offsets = fit_scaling(
-                both.T, np.eye(len(both))[y.astype(int)], problem.precisions
-            )
-            if binary:  # the difference of the two classes' logits
-                slope, offsets = 2 * slope, np.diff(offsets) - slope
-            effects, fixed, dual = slope * effects, slope * fixed, slope * dual
+            scores = np.hstack(held_out)[:, np.hstack(folds).argsort()].T
+            mixing, offsets = _to_logits(scores, y, problem.precisions, folds)
+            effects, fixed, dual = mixing.T @ effects, mixing.T @ fixed, mixing.T @ dual
             fixed[:, 0] += offsets
         predictor = _predictor(problem, store, space, effects, fixed, dual)
         if not with_draws:
             return BayesFit(predictor, posteriors)
         return BayesFit(predictor, posteriors, _draws(problem, store, posteriors[0], settings))
+
+
+def _to_logits(
+    scores: NDArray, y: NDArray, weights: NDArray, folds: list[NDArray]
+) -> tuple[NDArray, NDArray]:
+    """Return M and c, such that held-out `scores` M + c are the logits, or the log odds of two."""
+    indicators = np.eye(int(y.max()) + 1)[y.astype(int)]
+    if scores.shape[1] > 1:
+        return fit_mixing(scores, indicators, weights, folds)
+    slope, offsets = fit_scaling(np.hstack([1 - scores, scores]), indicators, weights)
+    return np.array([[2 * slope]]), np.diff(offsets) - slope
 
 
 def _space(problem: Problem, outcomes: NDArray, precisions: NDArray) -> Rotated:

@@ -1,6 +1,6 @@
 """Run chains for some outcomes, judge whether they agree, and average them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import joblib
@@ -16,6 +16,7 @@ MIN_SWEEPS, N_SWEEPS, MAX_SWEEPS = 40, 800, 3200
 MAX_R_HAT = 1.1
 N_TOP = 300  # of each ranking start the working set
 _N_WARM_UPS, _WARM_UP_SWEEPS = 2, 100
+_THREADS_FROM = 400  # samples
 _ROUND = 50  # sweeps between two looks at the chains
 
 
@@ -46,14 +47,22 @@ class Posterior:
     unit: float  # the chains saw y less its `origin`, divided by this
     origin: float
     states: list[State]
+    trace: NDArray  # (sweeps, 5), as `Chain` records it
     space: Rotated  # that the states are in
+    intervals: dict[str, NDArray] = field(default_factory=dict)
+
+
+def count_threads(settings: Settings, n_samples: int) -> int:
+    """With few samples a sweep is mostly Python's own work, which threads cannot share."""
+    return 1 if n_samples < _THREADS_FROM else settings.n_jobs or blas_threads()
 
 
 def sample_posteriors(
     store: Store, space: Rotated, outcomes: NDArray, listed: NDArray, settings: Settings, bar: Any
 ) -> list[Posterior]:
     """`outcomes` is (k, n). Each one's working set starts with `listed` and its own best."""
-    settings = replace(settings, n_jobs=settings.n_jobs or blas_threads())  # before BLAS is held
+    n_jobs = count_threads(settings, len(space.values))  # before BLAS is held
+    settings = replace(settings, n_jobs=n_jobs)
     with single_threaded_blas():
         origins = np.average(outcomes, axis=1, weights=space.precisions)
         outcomes = outcomes - origins[:, None]
@@ -61,13 +70,13 @@ def sample_posteriors(
         rest = space.adjusted(space.rotate(outcomes / peaks[:, None]))
         units = peaks * np.sqrt(np.maximum((rest**2).sum(axis=1) / space.df, 1e-24))
         outcomes /= units[:, None]
-        seeds = iter(np.random.SeedSequence(settings.seed, spawn_key=(2,)).spawn(10_000))
+        seeds = np.random.SeedSequence(settings.seed, spawn_key=(2,))
         starts = list(
             zip(outcomes, first_working_sets(store, space, outcomes, listed), strict=True)
         )
 
         def chains(space: Rotated, count: int) -> list[list[Chain]]:
-            generators = map(np.random.default_rng, seeds)
+            generators = map(np.random.default_rng, seeds.spawn(count * len(starts)))
             return [
                 [Chain(store, space, *x, next(generators)) for _ in range(count)] for x in starts
             ]
@@ -174,6 +183,7 @@ def _average(chains: list[Chain], unit: float, origin: float) -> Posterior:
         unit=unit,
         origin=origin,
         states=[state for chain in chains for state in chain.states],
+        trace=trace,
         space=chains[0].space,
     )
 

@@ -8,6 +8,7 @@ from ..folds import make_folds
 
 N_FOLDS = 4
 PRIOR_SD = 0.5
+_PENALTIES = np.geomspace(10, 1e-3, 9)
 
 
 def calibration_folds(y: NDArray, groups: NDArray | None, seed: int) -> list[NDArray]:
@@ -42,3 +43,52 @@ def fit_scaling(scores: NDArray, indicators: NDArray, weights: NDArray) -> tuple
     found = optimize.minimize(cost, np.zeros(k + 1), jac=True, method="L-BFGS-B").x
     slope = natural * np.exp(found[0])
     return slope, found[1:] + np.log(shares) - slope * shares
+
+
+def fit_mixing(
+    scores: NDArray, indicators: NDArray, weights: NDArray, folds: list[NDArray]
+) -> tuple[NDArray, NDArray]:
+    """Return M (k, k) and c (k,), for which softmax(scores M + c) predicts the classes.
+
+    A class that lies between two others gets a flat score, which one slope cannot mend. So a
+    multinomial regression on all scores is added to `fit_scaling`'s logits. The `folds` choose its
+    penalty, and keep it only if it gains over one standard error.
+    """
+    slope, offsets = fit_scaling(scores, indicators, weights)
+    k, centre, spread = len(offsets), scores.mean(axis=0), scores.std() or 1.0
+    z = np.column_stack([(scores - centre) / spread, np.ones(len(scores))])  # (n, k + 1)
+    logits, losses = slope * scores + offsets, np.empty((1 + len(_PENALTIES), len(scores)))
+
+    def path(rows: NDArray) -> list[NDArray]:
+        fits = [np.zeros((k + 1, k))]
+        for penalty in _PENALTIES:
+            data = z[rows], logits[rows], indicators[rows], weights[rows]
+            fits.append(_multinomial(*data, penalty, fits[-1]))
+        return fits
+
+    everyone = np.arange(len(scores))
+    for test in folds:
+        for loss, change in zip(losses, path(np.setdiff1d(everyone, test)), strict=True):
+            logs = special.log_softmax(logits[test] + z[test] @ change, axis=1)
+            loss[test] = -weights[test] * np.sum(logs * indicators[test], axis=1)
+    gains = losses[0] - losses[best := int(losses.sum(axis=1).argmin())]
+    if gains.mean() <= gains.std() / np.sqrt(len(gains)):
+        return slope * np.eye(k), offsets
+    change = path(everyone)[best]
+    mixing = change[:-1] / spread
+    return slope * np.eye(k) + mixing, offsets + change[-1] - centre @ mixing
+
+
+def _multinomial(
+    z: NDArray, logits: NDArray, y: NDArray, weights: NDArray, penalty: float, start: NDArray
+) -> NDArray:
+    """Minimise the log loss of `logits` + z B, plus penalty |B|^2 / 2, over B."""
+
+    def cost(flat: NDArray) -> tuple[float, NDArray]:
+        logs = special.log_softmax(logits + z @ flat.reshape(start.shape), axis=1)
+        gradient = z.T @ ((np.exp(logs) - y) * weights[:, None])
+        loss = penalty * flat @ flat / 2 - weights @ np.sum(logs * y, axis=1)
+        return loss, gradient.ravel() + penalty * flat
+
+    found = optimize.minimize(cost, start.ravel(), jac=True, method="L-BFGS-B")
+    return found.x.reshape(start.shape)

@@ -17,9 +17,9 @@ _with_docs = fill_docs(
     parameters="""Parameters
     ----------
     selector : selector of this package, optional
-        The screen. Default: ``AdSMRSelector(max_features=None)``, which may keep over half
-        of the features. Its `adjust_for` columns and its principal components enter the model
-        with no penalty.
+        The screen. Its `adjust_for` columns and its principal components enter the model with no
+        penalty. By default the folds choose between the conditional screen and none. Setting a
+        parameter such as ``selector__alpha_m`` makes it ``AdSMRSelector(max_features=None)``.
     cv : int, cross-validation generator or iterable, default=5
         The folds, as in scikit-learn. A number gives consecutive ones, stratified for classes.
         With `groups` or `subjects` it keeps each in one fold, and gives fewer if they are few.
@@ -36,8 +36,11 @@ _with_docs = fill_docs(
         The penalty, on the mean loss and standardised features.
     blend_ : float
         The weight of the Lasso's coefficients against the refit's: 1, 0.5 or 0.
+    screened_ : bool
+        False if the folds chose no screen. `selector_` then keeps all features.
     cv_results_ : dict of ndarray
-        ``alpha``, ``blend``, ``mean_test_loss``, ``std_test_loss`` and each split's loss.
+        ``alpha``, ``blend``, ``mean_test_loss``, ``std_test_loss`` and each split's loss, with
+        or without the screen as `screened_` says.
     {linear}""",
     notes="""See Also
     --------

@@ -1,12 +1,14 @@
 """What the two screened Lassos share."""
 
 from collections.abc import Iterable
+from copy import deepcopy
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import is_classifier
 from sklearn.model_selection import PredefinedSplit, check_cv
+from sklearn.utils.metadata_routing import get_routing_for_object
 
 from ..._data.containers import count_rows
 from ..._selectors.selectors import AdSMRSelector
@@ -37,8 +39,10 @@ class ScreenedCV(ScreenedEstimator):
 
     def _fit(self, selector: Any, data: Training) -> None:
         check_switch("relax", self.relax)
-        splits = self._splits(data)
-        tuned = tune_lasso(selector, data, splits, self._path, self.relax, self.n_jobs)
+        splits, cuts = self._splits(data), [True]
+        if self.selector is None:
+            selector, cuts = selector.set_params(conditional=True), [True, False]
+        tuned = tune_lasso(selector, data, splits, self._path, self.relax, self.n_jobs, cuts)
         predictor = tuned.solver.predictor(tuned.penalty, tuned.blend)
         self._store(
             tuned.solver.problem.selector,
@@ -49,9 +53,17 @@ class ScreenedCV(ScreenedEstimator):
             covariate_coef_=predictor.covariate_coef[0],
             alpha_=tuned.penalty,
             blend_=tuned.blend,
+            screened_=tuned.cut,
             cv_results_=tuned.results,
             _predictor=predictor,
         )
+
+    def get_metadata_routing(self) -> Any:
+        """Return the metadata that this estimator asks for, with the groups if `cv` does."""
+        request, of_cv = deepcopy(super().get_metadata_routing()), get_routing_for_object(self.cv)
+        if request.fit.requests.get("groups") is None and of_cv.split.requests.get("groups"):
+            request.fit.add_request(param="groups", alias=of_cv.split.requests["groups"])
+        return request
 
     def _splits(self, data: Training) -> list:
         """Return the folds, as places among the rows that have a weight."""
@@ -77,4 +89,4 @@ class ScreenedCV(ScreenedEstimator):
             gone = (*private, "_adjusted", "_adjusted_coef", "_elsewhere", "_limit")
             state = {name: value for name, value in state.items() if name not in gone}
             state |= {"_predictor": LinearPredictor(*parts), "_format_version": FORMAT_VERSION}
-        super().__setstate__(state)
+        super().__setstate__({"screened_": True} | state if "coef_" in state else state)

@@ -33,10 +33,10 @@ class Fit(NamedTuple):
 
 
 class Solver:
-    def __init__(self, problem: Problem, path: type[Path], limit: int) -> None:
-        """At most the screen's top `limit` features are loaded."""
+    def __init__(self, problem: Problem, path: type[Path], limit: int, cut: bool = True) -> None:
+        """At most the screen's top `limit` features are loaded; with `cut`, only those it kept."""
         self.problem, selector, rank = problem, problem.selector, problem.selector.result_.rank
-        self.kept = np.flatnonzero(selector.support_ & (rank > 0) & (rank <= limit))
+        self.kept = np.flatnonzero((selector.support_ | (not cut)) & (rank > 0) & (rank <= limit))
         self.h2 = getattr(selector, "heritability_", None)
         self.partial: Spectrum | None = None
         data = self._load(), problem.y, problem.fixed, problem.precisions

@@ -12,9 +12,10 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from ..._kinship.kinship import Kinship
+from ..._selectors.inputs import Inputs
 from ..._utils.flag_names import setting
 from ..._utils.threads import blas_threads, single_threaded_blas
-from ..._utils.warnings import ScreeningWarning, warn
+from ..._utils.warnings import held, inner_folds, release, warn
 from ..problem import Covariates, Problem
 from ..training import Training
 from .paths import Path
@@ -65,48 +66,67 @@ class Tuned(NamedTuple):
     results: dict[str, Any]
     penalty: float
     blend: float
+    cut: bool  # whether the screen's list was used
 
 
 def tune_lasso(
-    selector: Any, data: Training, splits: list, path: type[Path], relax: bool, n_jobs: int | None
+    selector: Any,
+    data: Training,
+    splits: list,
+    path: type[Path],
+    relax: bool,
+    n_jobs: int | None,
+    cuts: Sequence[bool] = (True,),
 ) -> Tuned:
-    """`selector` is left as it is."""
-    inputs = data.screen(fitted := clone(selector))
-    data = replace(data, X=inputs.columns.matrix)  # converted once, for all folds
+    """The folds also choose among `cuts`, where False is no screen. `selector` is left as it is."""
+    with held() as caught:
+        inputs = data.screen(fitted := clone(selector))
+    converted = replace(data, X=inputs.columns.matrix)  # once, for all folds
     encoded = Covariates.of(inputs, data.covariates)
-    limit = MAX_VALUES // len(data.y) // (len(splits) + 1)
-    if (n_kept := np.count_nonzero(fitted.support_ & ~inputs.adjusted)) > limit:
+    room = MAX_VALUES // len(data.y) // (len(splits) + 1)
+
+    def make_folds(train: NDArray, test: NDArray) -> list[Fold]:
+        fresh, part = clone(selector), converted.take(train)
+        own = encoded._replace(values=encoded.values[train])
+        problem = Problem(fresh, part.screen(fresh), part.y, own, part.weights)
+        held_out = converted.take(test), encoded.values[test]
+        return [Fold(Solver(problem, path, room, cut), *held_out) for cut in cuts]
+
+    def whole(inputs: Inputs, limit: int) -> Solver:
+        return Solver(Problem(fitted, inputs, data.y, encoded, data.weights), path, limit)
+
+    with inner_folds(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # each path keeps track
+        pairs = (make_folds(*map(np.arange(len(data.y)).__getitem__, pair)) for pair in splits)
+        folds = list(zip(*pairs, strict=True))  # for each of the cuts
+        # A screen overshoots now and then. A penalty that suits short lists would then overfit.
+        limit = min(room, 10 + _GROWTH * max(len(fold.solver.kept) for fold in folds[0]))
+        solver, blends = whole(inputs, limit), [1.0, 0.5, 0.0] if relax else [1.0]
+        tables = [search(each, solver.path.largest_penalty, blends, n_jobs) for each in folds]
+        winner = int(np.argmin([table["mean_test_loss"].min() for table in tables]))
+        unconverged = max(max(each.solver.path.unconverged, default=0) for each in folds[winner])
+        del folds
+        if not (cut := cuts[winner]):  # the selector then keeps all that the model can use
+            m = len(inputs.adjusted)
+            fitted.set_params(min_features=min(room, m), conditional=m > room)
+            solver = whole(data.screen(fitted), limit := room)
+    release(caught, uses_list=cut)
+    if cut and (n_kept := np.count_nonzero(fitted.support_ & ~inputs.adjusted)) > room:
         warn(
-            f"The screen kept {n_kept:,} features, and the Lasso took the top {limit:,}: more "
+            f"The screen kept {n_kept:,} features, and the Lasso took the top {room:,}: more "
             f"would take over {4 * MAX_VALUES >> 30} GB in all folds. Set "
             f"{setting('max_features')}."
         )
-
-    def make_fold(train: NDArray, test: NDArray) -> Fold:
-        fresh, part = clone(selector), data.take(train)
-        own = encoded._replace(values=encoded.values[train])
-        problem = Problem(fresh, part.screen(fresh), part.y, own, part.weights)
-        return Fold(Solver(problem, path, limit), data.take(test), encoded.values[test])
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ScreeningWarning)  # folds would repeat those above
-        warnings.simplefilter("ignore", ConvergenceWarning)  # each path keeps track
-        folds = [make_fold(*map(np.arange(len(data.y)).__getitem__, pair)) for pair in splits]
-        # A screen overshoots now and then. A penalty that suits short lists would then overfit.
-        limit = min(limit, 10 + int(_GROWTH * max(len(fold.solver.kept) for fold in folds)))
-        solver = Solver(Problem(fitted, inputs, data.y, encoded, data.weights), path, limit)
-        blends = [1.0, 0.5, 0.0] if relax else [1.0]
-        results = search(folds, solver.path.largest_penalty, blends, n_jobs)
+    results = tables[winner]
     best = results["mean_test_loss"].argmin()
     penalty, blend = float(results["alpha"][best]), float(results["blend"][best])
-    # Further down the path, an inexact loss changes no choice.
-    if any(max(fold.solver.path.unconverged, default=0) > penalty * STEP**1.5 for fold in folds):
+    if unconverged > penalty * STEP**1.5:  # further down, an inexact loss changes no choice
         warn_unconverged("in some folds, so its penalty may not be the best")
-    return Tuned(solver, limit, results, penalty, blend)
+    return Tuned(solver, limit, results, penalty, blend, cut)
 
 
 def search(
-    folds: list[Fold], largest: float, blends: Sequence[float], n_jobs: int | None
+    folds: Sequence[Fold], largest: float, blends: Sequence[float], n_jobs: int | None
 ) -> dict[str, Any]:
     """Return the held-out loss of each penalty and blend, as `cv_results_` holds them."""
     # With a partial spectrum each round takes passes over X, so the rounds are long.

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..._data.containers import as_matrix, variants_of
 from ..._data.variables import BINARY, CLASSES, QUANTITY
@@ -12,15 +13,16 @@ from ..._models.target import inverse_normal, make_target, offered_tests
 from ..._selectors.selectors import AdSMRSelector
 from ..._selectors.transform import ColumnSelector
 from ..._utils.annotations import Self
-from ..._utils.checks import check_fraction, check_level
+from ..._utils.checks import check_fraction, check_integer, check_level
 from ..._utils.docs import fill_docs
+from ..._utils.flag_names import either
 from ..._utils.warnings import warn
 from ..background import screened_problem
 from ..estimator import DOCS, ScreenedEstimator
 from ..problem import Problem
 from ..training import read_training
 from .fine_mapping import FineMap, fine_map
-from .tables import loci_table, region_table
+from .tables import loci_table, members_table, region_table
 
 
 @fill_docs(**DOCS)
@@ -42,6 +44,8 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
     min_correlation : float, default=0.5
         Drop a set in which two features have a smaller absolute correlation: it locates nothing.
     {run}
+    min_features : int, default=0
+        Keep at least this many features, by adding the likeliest that are in no set.
 
     Attributes
     ----------
@@ -57,8 +61,12 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
         ``min_correlation``; the ``effect`` per unit of the lead and its ``variance_share`` after
         the covariates; and the ``log10_bayes_factor`` against no effect. Genotype files add
         ``chromosome``, ``start`` and ``end``.
+    members_ : pandas.DataFrame
+        A row for each member of a set: its ``locus``, its column number ``feature``, its ``name``
+        if X has names, and its ``inclusion_probability``. Genotype files add ``chromosome`` and
+        ``position``.
     support_ : ndarray of bool, shape (n_features,)
-        The members of all sets.
+        The members of all sets, and any that `min_features` adds.
     {features_in}
 
     See Also
@@ -89,8 +97,9 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
     n_jobs: int | None = None
     random_state: Any = None
     verbose: int = 0
+    min_features: int = 0
 
-    _IF_EMPTY = "There is no credible set, so no features were selected."
+    _IF_EMPTY = "There is no credible set. Set min_features=1 if the next step needs a feature."
 
     def _default_selector(self) -> Any:
         return AdSMRSelector(mixed=True)
@@ -108,6 +117,7 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
         {variables}
         {subjects}
         """
+        check_integer("min_features", self.min_features, 0)
         check_level("coverage", self.coverage)
         check_fraction("min_correlation", self.min_correlation)
         selector = self._make_selector()
@@ -115,9 +125,9 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
         test = selector.score_func if named else "auto"
         target = make_target(y, as_matrix(X).shape[0], test, False)
         if target.kind not in (QUANTITY, BINARY):
-            found = "over two classes" if target.kind == CLASSES else target.kind
+            kind = "over two classes" if target.kind == CLASSES else target.kind
             raise ValueError(
-                f"Credible sets need one quantity or two classes, and y was read as {found}. Take "
+                f"Credible sets need one quantity or two classes, and y was read as {kind}. Take "
                 "one trait, or one class against the rest. For small counts, give y as floats."
             )
         values = pd.Series(target.values, y.index) if isinstance(y, pd.Series) else target.values
@@ -125,22 +135,32 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
             X, values, None, None, False, covariates=covariates, strata=strata, subjects=subjects
         )
         problem = screened_problem(selector, data)
-        found_sets = find_loci(problem, self.coverage, self.min_correlation)
-        sets, variants = [each.members for each in found_sets.sets], variants_of(X)
-        support = problem.adjusted.copy()
-        support[np.concatenate([np.empty(0, np.intp), *sets])] = True
+        found, inclusion, _ = find_loci(problem, self.coverage, self.min_correlation)
+        sets, variants = [each.members for each in found], variants_of(X)
+        names = getattr(selector, "feature_names_in_", None)
         self._store(
             selector,
             data,
             credible_sets_=sets,
-            inclusion_probability_=found_sets.inclusion,
-            loci_=loci_table(
-                found_sets.sets, getattr(selector, "feature_names_in_", None), variants
-            ),
-            support_=support,
+            inclusion_probability_=inclusion,
+            loci_=loci_table(found, names, variants),
+            members_=members_table(found, inclusion, names, variants),
+            support_=self._support(sets, inclusion, selector.result_.rank) | problem.adjusted,
             _regions=[region_table(problem, members, variants) for members in sets],
         )
         return self
+
+    def _support(self, sets: list[NDArray], inclusion: NDArray, rank: NDArray) -> NDArray:
+        support = np.isin(np.arange(len(rank)), np.concatenate([[], *sets]))
+        others = np.flatnonzero((rank > 0) & ~support)
+        others = others[np.lexsort((rank[others], -inclusion[others]))]
+        if (added := others[: max(self.min_features - support.sum(), 0)]).size:
+            warn(
+                f"The credible sets hold {support.sum()} features, and min_features added the "
+                f"{len(added)} next likeliest. Those are in no set, and may well be noise."
+            )
+        support[added] = True
+        return support
 
     def _screen(self) -> Any:
         return self.selector_
@@ -153,16 +173,17 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
 
 
 def find_loci(problem: Problem, coverage: float = 0.95, min_correlation: float = 0.5) -> FineMap:
-    y, counts = problem.y, np.unique(problem.y, return_counts=True)[1]
-    if len(counts) == 2 and counts.min() < 0.1 * counts.sum():
-        warn(
-            f"Credible sets take two classes as 0 and 1, and the smaller has only "
-            f"{counts.min() / counts.sum():.1%} of the samples. Rare features can then get false "
-            "sets. Drop those."
-        )
-    if problem.selector.rank_transform and len(counts) > 2:
-        y = inverse_normal(y)
+    ranked = len(np.unique(problem.y)) > 2 and problem.selector.rank_transform
+    y = inverse_normal(problem.y) if ranked else problem.y
     found = fine_map(problem, y, coverage, min_correlation)
+    if found.n_dropped:
+        fix = either("Give the selector rank_transform=True", "Give --rank-transform")
+        warn(
+            f"{found.n_dropped} signal(s) were dropped, since they rest on a few extreme samples "
+            "that chance could have given to a rare feature."
+            + f" {fix} for more power with a skewed y."
+            * (len(np.unique(y)) > 2 and not ranked)
+        )
     if not found.sets:
         warn("No credible set was found: no signal is strong enough to be located.")
     return found

@@ -11,16 +11,19 @@ from ..._data.columns import Columns
 from ..._data.standardise import standardised_rows
 from ..._kinship.kinship import Kinship
 from ..._kinship.spectrum import FullSpectrum, subject_spectrum
+from ..._screening.decide import NARROW
 from ..._utils.threads import single_threaded_blas
 from ..._utils.warnings import warn
 from ..problem import Problem
 from ..rotated import Rotated
+from .outliers import rests_on_outliers
 from .single_effects import MAX_EFFECTS, Effect, Fit, SingleEffects
 
 N_TOP = 1000  # of each ranking are candidates
 MAX_CANDIDATES, _MAX_VALUES = 8000, 2**27
 _NEIGHBOUR = 0.5  # the correlation with a lead from which a feature must be a candidate
 _MAX_PASSES = 4
+_HIDDEN = 4.0
 _MAX_SOLVES, _MAX_REFITS = 64, 5  # of features at once, with a partial spectrum
 
 
@@ -36,6 +39,7 @@ class CredibleSet(NamedTuple):
 class FineMap(NamedTuple):
     sets: list[CredibleSet]  # the largest share of the variance first
     inclusion: NDArray  # (n_features,)
+    n_dropped: int  # effects that rest on outliers
 
 
 def load(columns: Columns, features: NDArray) -> NDArray:
@@ -82,13 +86,15 @@ def fine_map(problem: Problem, y: NDArray, coverage: float, min_correlation: flo
             subjects = subject_spectrum(problem.design.subjects)
             correlation = subjects.heritability(y, problem.design.basis())
             spectrum = spectrum.correlated(subjects.power(correlation, -0.5))
-        space, peak = Rotated(fixed, problem.precisions, spectrum), np.ptp(y)
+        highest = _largest_background(len(y), kinship.columns.shape[1])
+        space, peak = Rotated(fixed, problem.precisions, spectrum, highest), np.ptp(y)
         y = space.adjusted(space.rotate((y - y.mean()) / peak))  # so that squares cannot overflow
         spread = np.sqrt(y @ y / space.df)
         candidates, fit, factors = _settled_search(problem, space, y / spread)
         absent = np.ones(len(candidates.features))
         sets: dict[frozenset, CredibleSet] = {}
-        for effect in fit.effects:
+        sound = [x for x in fit.effects if not _is_unsound(x, fit, candidates, y / spread)]
+        for effect in sound:
             chances = (effect.chances / candidates.copies())[candidates.rows]
             absent *= 1 - chances.clip(max=1)
             members, probability = _smallest_set(candidates, chances, coverage)
@@ -96,13 +102,15 @@ def fine_map(problem: Problem, y: NDArray, coverage: float, min_correlation: flo
             if least < min_correlation - 1e-6 or frozenset(members) in sets:
                 continue
             row = int(np.argmax(candidates.first == members[0]))  # the lead is the first copy
-            mean, z = effect.means[row], candidates.z[row]
+            # Two effects can settle on one feature, and share its size.
+            mean = sum(x.means[row] for x in sound if x is effect or x.chances[row] > coverage)
+            z = candidates.z[row]
             sets[frozenset(members)] = CredibleSet(
                 columns.positions[members],
                 probability,
                 least,
                 effect=float(mean * factors[members[0]] * spread * peak),
-                variance_share=float(mean**2 * (z @ z) / space.df),
+                variance_share=float(min(mean**2 * (z @ z) / space.df, 1)),
                 log10_bayes_factor=effect.log_factor / np.log(10),
             )
     if not fit.converged or len(fit.effects) == MAX_EFFECTS:
@@ -113,7 +121,27 @@ def fine_map(problem: Problem, y: NDArray, coverage: float, min_correlation: flo
         )
     inclusion = np.zeros(len(problem.adjusted))
     inclusion[columns.positions[candidates.features]] = 1 - absent
-    return FineMap(sorted(sets.values(), key=lambda each: -each.variance_share), inclusion)
+    ordered = sorted(sets.values(), key=lambda each: -each.variance_share)
+    return FineMap(ordered, inclusion, len(_supported(fit.effects)) - len(_supported(sound)))
+
+
+def _is_unsound(effect: Effect, fit: Fit, candidates: _Candidates, y: NDArray) -> bool:
+    """Take the lead's score against what the other effects and the background leave."""
+    space, columns = candidates.space, candidates.columns
+    residuals = y - sum(other.fitted for other in fit.effects if other is not effect)
+    residuals = space.transpose(space.project(residuals, fit.level)[1])
+    lead = load(columns, candidates.first[[effect.chances.argmax()]])[0]
+    return rests_on_outliers(lead.astype(float), residuals, columns.shape[1])
+
+
+def _largest_background(n_samples: int, n_features: int) -> float:
+    """Return the h2 at which the background adds `_HIDDEN` to the variance of a feature's z.
+
+    A background stands for effects that are too small to see. With fewer features than samples, a
+    larger one could absorb plain causes. A narrow table has no use for one.
+    """
+    odds = _HIDDEN * n_features / n_samples * (n_features >= NARROW)
+    return odds / (1 + odds) if n_features < n_samples else 1.0
 
 
 def _settled_search(
@@ -124,7 +152,7 @@ def _settled_search(
     for _ in range(_MAX_REFITS):
         candidates, fit, factors = _search(problem, space, y)
         chances = np.max(
-            [np.zeros(len(candidates.z)), *(e.chances for e in _supported(fit))], axis=0
+            [np.zeros(len(candidates.z)), *(e.chances for e in _supported(fit.effects))], axis=0
         )
         chances[np.isin(candidates.first, solved)] = 0
         if space.spectrum.is_full or chances.max() < (0.2 if solved.size else 0.01):
@@ -154,10 +182,12 @@ def _search(problem: Problem, space: Rotated, y: NDArray) -> tuple[_Candidates, 
     for passes in range(_MAX_PASSES + 1):
         model = SingleEffects(space, y, candidates.z, candidates.copies(), m)
         fit = model.refine(model.fit())
-        leads = np.setdiff1d([candidates.first[e.chances.argmax()] for e in _supported(fit)], seen)
+        leads = np.setdiff1d(
+            [candidates.first[e.chances.argmax()] for e in _supported(fit.effects)], seen
+        )
         if len(candidates.features) == m or not leads.size or passes == _MAX_PASSES:
             break
-        residuals = space.transpose(space.reml.project(model.residuals(fit))[1][fit.level])
+        residuals = space.transpose(space.project(model.residuals(fit), fit.level)[1])
         unit = np.sqrt(fit.scale * np.median(model.ss[fit.level]))
         vectors = np.vstack([residuals / unit, load(problem.screened, leads) / len(y)])
         found = np.abs(everything.dots(vectors.T, "Neighbours")[0]) * (rank > 0)
@@ -177,9 +207,9 @@ def _search(problem: Problem, space: Rotated, y: NDArray) -> tuple[_Candidates, 
     return candidates, fit, factors
 
 
-def _supported(fit: Fit) -> list[Effect]:
+def _supported(effects: list[Effect]) -> list[Effect]:
     """Return the effects that could come to have a set."""
-    return [effect for effect in fit.effects if effect.log_factor > 1]
+    return [effect for effect in effects if effect.log_factor > 1]
 
 
 def _smallest_set(

@@ -48,28 +48,12 @@ class SingleEffects:
         self.log_prior, self.unseen = np.log(copies / m), 1 - copies.sum() / m
         self.variances = np.geomspace(min(4 / space.df, 0.5), 4, 24)[:, None]
         self.cut = special.ndtri(1 - copies.sum() / m / 4)  # about the |z| of the other features
-        self.ss = self._squares(z).clip(0).astype(float)
-
-    def _squares(self, rows: NDArray) -> NDArray:
-        """Return x'Px for each h2 and each of the `rows` x, as (H, c)."""
-        weights, basis = (
-            x.astype(rows.dtype) for x in (1 / self.space.variances, self.space.basis)
-        )
-        along = np.stack([weights * column @ rows.T for column in basis.T], axis=-1)  # (H, c, q)
-        explained = np.einsum("hcq,hcq->hc", along @ self.space.reml.covariance, along)
-        return weights @ np.square(rows).T - explained
-
-    def _solved(self, values: NDArray, level: int) -> NDArray:
-        """Return P `values`."""
-        weights, basis = 1 / self.space.variances[level], self.space.basis
-        return weights * (
-            values - basis @ (self.space.reml.covariance[level] @ (weights * values @ basis))
-        )
+        self.ss = space.squares(z).clip(0).astype(float)
 
     def _single(self, residuals: NDArray, fit: Fit, barred: NDArray | None) -> Effect:
         """With precision p = z'Pz / s2 and score u = z'Pr / s2, a prior variance v gives a feature
         the Bayes factor exp(u^2 / 2(p + 1/v)) / sqrt(1 + v p). The best v on a grid is taken."""
-        scores = self.z @ self._solved(residuals, fit.level).astype(np.float32) / fit.scale
+        scores = self.z @ self.space.project(residuals, fit.level)[1].astype(np.float32) / fit.scale
         precisions = self.ss[fit.level] / fit.scale
         spreads = 1 / (precisions + 1 / self.variances)
         logs = (scores**2 * spreads + np.log(spreads / self.variances)) / 2 + self.log_prior
@@ -90,7 +74,9 @@ class SingleEffects:
     def _estimate_variances(self, fit: Fit) -> None:
         """Choose h2 and s2 from the expected sum of squares, and find the bound."""
         reml, df = self.space.reml, self.space.df
-        parts = self._squares(np.array([self.residuals(fit), *(e.fitted for e in fit.effects)]))
+        parts = self.space.squares(
+            np.array([self.residuals(fit), *(e.fitted for e in fit.effects)])
+        )
         spread = sum((effect.squares for effect in fit.effects), np.zeros(len(self.z)))
         squares = parts[:, 0] + self.ss @ spread - parts[:, 1:].sum(axis=1)
         squares = np.maximum(squares, 1e-8 * df)

@@ -27,6 +27,22 @@ def loci_table(
     return table.rename_axis("locus")
 
 
+def members_table(
+    sets: list[CredibleSet], inclusion: NDArray, names: NDArray | None, variants: Variants | None
+) -> pd.DataFrame:
+    features = np.concatenate([np.empty(0, np.intp), *(each.members for each in sets)])
+    loci = np.repeat(np.arange(len(sets)), [len(each.members) for each in sets])
+    table = pd.DataFrame({"locus": loci, "feature": features})
+    if names is not None:
+        table["name"] = names[features]
+    table["inclusion_probability"] = inclusion[features]
+    if variants:
+        table["chromosome"], table["position"] = (
+            values[features] for values in (variants.chromosomes, variants.positions)
+        )
+    return table
+
+
 def _places(variants: Variants, members: NDArray) -> NDArray:
     """Return the known positions on the lead's chromosome."""
     own = variants.take(members)
