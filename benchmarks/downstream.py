@@ -28,6 +28,7 @@ from . import real_data
 from .reporting import print_machine, print_table, with_error
 
 UNSCREENED = "Lasso, no screen"
+MARGINAL = AdSMRSelector(max_features=None)
 
 
 def l1_logistic(**options: Any) -> LogisticRegression:
@@ -83,8 +84,8 @@ METHODS: dict[str, Callable[[bool], Any]] = {
     "AdSMR, then `LassoCV`": lambda binary: make_pipeline(
         AdSMRSelector(random_state=0), StandardScaler(), _their_lasso(binary)
     ),
-    "Screened, `relax=False`": lambda binary: _ours(binary, None, relax=False),
-    "**Screened**": lambda binary: _ours(binary, None),
+    "Screened, `relax=False`": lambda binary: _ours(binary, MARGINAL, relax=False),
+    "**Screened**": lambda binary: _ours(binary, MARGINAL),
     "Screened, by `RecallSelector`": lambda binary: _ours(binary, RecallSelector()),
     "**Screened, mixed**": lambda binary: _ours(binary, AdSMRSelector(mixed=True)),
     "Mixed, by `RecallSelector`": lambda binary: _ours(binary, RecallSelector(mixed=True)),

@@ -86,7 +86,7 @@ class FullSpectrum(Spectrum):
     vectors: NDArray  # (n, n)
     n_features: int
 
-    @property
+    @cached_property
     def density(self) -> Density:
         return Density.of(self.values)
 

@@ -10,6 +10,7 @@ from typing import Any
 import joblib
 from threadpoolctl import ThreadpoolController
 
+_THREADS_FROM = 400  # samples
 _lock = threading.Lock()
 _users = 0
 _keeper: "_Keeper"
@@ -24,6 +25,11 @@ def blas_threads() -> int:
     """Return the cores that BLAS would use, which honours limits set around us."""
     limits = [library["num_threads"] for library in _blas().info()]
     return min([*limits, joblib.cpu_count()])
+
+
+def count_threads(n_jobs: int | None, n_samples: int) -> int:
+    """With few samples, a solver's step is mostly Python's own work, which threads cannot share."""
+    return 1 if n_samples < _THREADS_FROM else n_jobs or blas_threads()
 
 
 class _Keeper(threading.Thread):

@@ -24,7 +24,8 @@ _with_docs = fill_docs(
         model as covariates. It runs without `mixed` for over two classes.
     n_sweeps : "auto" or int, default="auto"
         The length of each chain, at least 40, of which the first quarter is burn-in. "auto" is
-        800, and goes on to at most 3,200 while the chains disagree.
+        800, or 400 for classes in under 200 samples, and goes on to at most 3,200 while the chains
+        disagree.
     n_chains : int, default=2
         The number of chains. The result does not depend on `n_jobs`.
     {run}""",

@@ -5,6 +5,7 @@ normal with probability pi, and else 0. A working set of features is updated in 
 integrated out. Of the others, one block is updated given g, so they are never held as floats.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,8 @@ class Chain:
         self.states: list[State] = []
 
     def _widen(self, features: NDArray) -> None:
+        zeros = np.zeros(len(self.working) + len(features), np.float32)
+        self.unrounded = zeros, zeros + 1, zeros > 0  # offsets, scales, and none to skip
         if not features.size:
             return
         self._move(features, -self.effects[features])
@@ -73,12 +76,12 @@ class Chain:
         self.working, self.is_working[features] = np.append(self.working, features), True
 
     def _move(self, features: NDArray, changes: NDArray) -> None:
-        if (moved := np.flatnonzero(changes)).size:
+        if (moved := changes.nonzero()[0]).size:
             total = sum(changes[i] * self.store.rounded(int(features[i])) for i in moved)
             self.others += self.space.rotate(np.asarray(total, np.float32))
 
     def _sparse_part(self) -> NDArray:
-        active = np.flatnonzero(effects := self.effects[self.working])
+        (active,) = (effects := self.effects[self.working]).astype(bool).nonzero()
         return self.others + effects[active] @ self.z[active]
 
     def current_residuals(self) -> NDArray:
@@ -97,10 +100,9 @@ class Chain:
     def _sweep(self, joining: NDArray, burn_in: bool) -> None:
         level, scale, residuals = self._draw_variances(burn_in)
         w = (self.space.weights[level] / scale).astype(np.float32)  # (n,) 1 / var(g + e)
-        wr, size = (w * residuals).astype(np.float32), len(self.working)
-        unrounded = np.zeros(size, np.float32), np.ones(size, np.float32), np.zeros(size, bool)
-        self._update(self.working, self.z, unrounded, w, wr, burn_in)
-        if size < len(self.effects):
+        wr = (w * residuals).astype(np.float32)
+        self._update(self.working, self.z, self.unrounded, w, wr, burn_in)
+        if len(self.working) < len(self.effects):
             errors = self._draw_errors(wr, w, level, scale)
             self._update_block(errors, (1 - self.space.h2[level]) * scale, joining, burn_in)
         self._draw_prior()
@@ -150,12 +152,13 @@ class Chain:
         wr: NDArray,
         burn_in: bool,
     ) -> NDArray:
-        effects, log_odds = self.effects[where], np.log(self.pi / (1 - self.pi))
+        effects, log_odds = self.effects[where], math.log(self.pi / (1 - self.pi))
         draws = self.rng.random(len(x)), self.rng.standard_normal(len(x))
         conditional = update(x, *form, effects, w, wr, log_odds, self.variance, *draws)
         self.effects[where] = effects
         if not burn_in:
-            self.conditional[:, where] += conditional
+            for total, values in zip(self.conditional, conditional, strict=True):
+                total[where] += values  # by rows, which is much quicker
             self.visits[where] += ~form[2]
         return conditional[0]
 
@@ -189,7 +192,7 @@ class Chain:
             (
                 (of_both + unsure) / (of_both + unsure + error),
                 of_sparse / max(of_sparse + of_background + unsure, 1e-300),
-                np.count_nonzero(self.effects),
+                np.count_nonzero(self.effects != 0),
                 error,
                 level,
             )

@@ -14,17 +14,18 @@ from tqdm import tqdm
 from ..._kinship.kinship import EXACT_MAX_SAMPLES
 from ..._models.repeats import RANDOM, WITHIN
 from ..._utils.flag_names import either
-from ..._utils.threads import single_threaded_blas
+from ..._utils.threads import count_threads, single_threaded_blas
 from ..._utils.warnings import warn
 from ..predictor import LinearPredictor
 from ..problem import Problem
 from ..rotated import Rotated
 from .intervals import intervals
-from .posterior import MAX_R_HAT, N_SWEEPS, Posterior, Settings, count_threads, sample_posteriors
+from .posterior import MAX_R_HAT, N_SWEEPS, Posterior, Settings, sample_posteriors
 from .scaling import calibration_folds, fit_mixing, fit_scaling
 from .store import Store
 
 N_DRAWS = 40  # of the whole predictor, for its standard deviation
+_FEW = 200  # samples
 _NONE = np.zeros((1, 1), np.float32)  # a background that `coef` already holds
 
 
@@ -55,8 +56,11 @@ def fit_bayes(
         )
     outcomes = outcomes_of(y, classify)
     folds = calibration_folds(y, problem.of_samples(groups), settings.seed) if classify else []
-    n_sweeps = settings.n_sweeps or N_SWEEPS
-    n_short = max(min(n_sweeps, 100), n_sweeps // 2)  # for one chain in each fold
+    # With few samples, the calibration's own error hides what longer chains would gain.
+    brief = classify and len(y) < _FEW and settings.n_sweeps is None
+    settings = replace(settings, first=N_SWEEPS // 2) if brief else settings
+    n_sweeps = settings.n_sweeps or settings.first
+    n_short = max(min(n_sweeps, 100), n_sweeps // (4 if brief else 2))  # for a chain in each fold
     total = (n_sweeps * settings.n_chains + n_short * len(folds)) * len(outcomes)
 
     rank, kept = problem.selector.result_.rank, problem.selector.support_
@@ -72,7 +76,7 @@ def fit_bayes(
             pairs = zip(posteriors, outcomes, strict=True)
             posteriors = [replace(p, intervals=intervals(p, store, y)) for p, y in pairs]
         # Each fold has n x n matrices of its own, so large ones run one at a time.
-        n_jobs = count_threads(settings, len(y)) if len(y) <= EXACT_MAX_SAMPLES else 1
+        n_jobs = count_threads(settings.n_jobs, len(y)) if len(y) <= EXACT_MAX_SAMPLES else 1
         held_out = joblib.Parallel(n_jobs, backend="threading")(
             joblib.delayed(_held_out)(problem, store, test, Settings(n_short, 1, seed, 1), bar)
             for seed, test in enumerate(folds, settings.seed + 1)

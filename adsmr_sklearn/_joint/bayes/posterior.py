@@ -7,7 +7,7 @@ import joblib
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._utils.threads import blas_threads, single_threaded_blas
+from ..._utils.threads import count_threads, single_threaded_blas
 from ..rotated import Rotated
 from .chain import Chain, State, largest_working_set
 from .store import Store
@@ -16,17 +16,17 @@ MIN_SWEEPS, N_SWEEPS, MAX_SWEEPS = 40, 800, 3200
 MAX_R_HAT = 1.1
 N_TOP = 300  # of each ranking start the working set
 _N_WARM_UPS, _WARM_UP_SWEEPS = 2, 100
-_THREADS_FROM = 400  # samples
 _ROUND = 50  # sweeps between two looks at the chains
 
 
 @dataclass(frozen=True)
 class Settings:
-    n_sweeps: int | None  # None: N_SWEEPS, and more while the chains disagree
+    n_sweeps: int | None  # None: `first`, and more while the chains disagree
     n_chains: int
     seed: int
     n_jobs: int | None = None
     verbose: int = 0
+    first: int = N_SWEEPS
 
 
 @dataclass(frozen=True)
@@ -52,16 +52,11 @@ class Posterior:
     intervals: dict[str, NDArray] = field(default_factory=dict)
 
 
-def count_threads(settings: Settings, n_samples: int) -> int:
-    """With few samples a sweep is mostly Python's own work, which threads cannot share."""
-    return 1 if n_samples < _THREADS_FROM else settings.n_jobs or blas_threads()
-
-
 def sample_posteriors(
     store: Store, space: Rotated, outcomes: NDArray, listed: NDArray, settings: Settings, bar: Any
 ) -> list[Posterior]:
     """`outcomes` is (k, n). Each one's working set starts with `listed` and its own best."""
-    n_jobs = count_threads(settings, len(space.values))  # before BLAS is held
+    n_jobs = count_threads(settings.n_jobs, len(space.values))  # before BLAS is held
     settings = replace(settings, n_jobs=n_jobs)
     with single_threaded_blas():
         origins = np.average(outcomes, axis=1, weights=space.precisions)
@@ -119,7 +114,7 @@ def _run(groups: list[list[Chain]], settings: Settings, bar: Any) -> None:
             if chains and not chains[0].space.spectrum.is_full:
                 _correct(chains)
 
-    total = settings.n_sweeps or N_SWEEPS
+    total = settings.n_sweeps or settings.first
     with joblib.Parallel(settings.n_jobs, backend="threading") as parallel:
         rounds(groups, total // 4, True)
         rounds(groups, total - total // 4, False)

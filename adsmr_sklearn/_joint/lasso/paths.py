@@ -161,7 +161,7 @@ class LogisticPath(Path):
 
     @staticmethod
     def loss(y: NDArray, guess: NDArray, weights: NDArray) -> float:
-        return float(np.average(np.logaddexp(0, guess) - y * guess, weights=weights))
+        return float(weights @ (np.logaddexp(0, guess) - y * guess) / weights.sum())
 
     def _start(self) -> None:
         self.others = self._newton(self.fixed, np.zeros(self.fixed.shape[1]), 0)

@@ -14,7 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 from ..._kinship.kinship import Kinship
 from ..._selectors.inputs import Inputs
 from ..._utils.flag_names import setting
-from ..._utils.threads import blas_threads, single_threaded_blas
+from ..._utils.threads import count_threads, single_threaded_blas
 from ..._utils.warnings import held, inner_folds, release, warn
 from ..problem import Covariates, Problem
 from ..training import Training
@@ -134,7 +134,8 @@ def search(
     largest = max(largest, *(fold.solver.path.largest_penalty for fold in folds))
     penalties = largest * STEP ** np.arange(_MAX_STEPS if largest else 1)
     table, stop = np.empty((len(folds), 0, len(blends))), _PATIENCE + 1
-    with joblib.Parallel(n_jobs or blas_threads(), backend="threading") as parallel:
+    n_jobs = count_threads(n_jobs, len(folds[0].solver.path.y))
+    with joblib.Parallel(n_jobs, backend="threading") as parallel:
         while (done := table.shape[1]) < min(stop, len(penalties)):
             further = penalties[done : max(stop, done + least)]
             more = parallel(joblib.delayed(fold.losses)(further, blends) for fold in folds)
