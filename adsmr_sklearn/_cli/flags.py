@@ -35,6 +35,10 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"adsmr: error: {message}. See {self.prog} --help.\n")
 
 
+class Unset(int):
+    """A default that can be told from the same number, given by the user."""
+
+
 class _Names(argparse.Action):
     """Collect names that are separated by commas or given as several words."""
 
@@ -94,7 +98,8 @@ def _add_shared(parser: argparse.ArgumentParser, out: str, min_features: int) ->
     span = f"a whole number from 1 to the limit of {MAX_PERMUTATIONS:,}"
     permutations = _typed(int, lambda value: 1 <= value <= MAX_PERMUTATIONS, span)
     add("--permutations", "--mperm", type=permutations, default=1000, metavar="N", help=_DEFAULT)
-    add("--min-features", type=_COUNT, default=min_features, metavar="N", help=_DEFAULT)
+    least = f"{_DEFAULT}; with bh, 0"
+    add("--min-features", type=_COUNT, default=Unset(min_features), metavar="N", help=least)
     limits = "a count, a fraction, auto or none"
     limit = _typed(_limit, lambda value: True, limits)
     add("--max-features", type=limit, default="auto", metavar="N", help=limits)
@@ -200,11 +205,18 @@ def _add_genotypes(parser: argparse.ArgumentParser) -> None:
 
 def _add_score(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("weights", **_FILE, help="from --predict or --lasso, or a PGS Catalog scoring file")
+    add("weights", **_FILE, help="ours, the PGS Catalog's, or another program's")
     _add_genotypes(parser)
     add("--keep", **_FILES, help="score only these samples")
     add("--remove", **_FILES, help="drop these samples")
+    add = parser.add_argument_group("the weights' columns, by name or by number").add_argument
+    add("--variant-name", metavar="COLUMN", help="the variants' IDs")
+    add("--a1-name", metavar="COLUMN", help="the effect allele")
+    add("--a2-name", metavar="COLUMN", help="the other allele")
+    add("--weight-name", **_NAMES, help="the weights; several give a score each")
     add = parser.add_argument_group("matching").add_argument
+    strand = "that of the A/T and C/G variants; default: as the other variants tell"
+    add("--strand", choices=("same", "other"), help=strand)
     add("--match-by", choices=("position", "id"), default="position", help=_DEFAULT)
     least = "stop if less of the score's variance is matched; default: 0.75"
     add("--min-matched", type=_FRACTION, metavar="SHARE", help=least)
@@ -298,7 +310,7 @@ def make_parser() -> argparse.ArgumentParser:
         "score",
         "apply the weights of a model to another cohort",
         "height.weights.txt --bfile other --out other-height",
-        "each sample's score and a JSON record; with --pheno, a report too",
+        "each sample's score, each weight's match and a JSON record; with --pheno, a report too",
     )
     demo = command("demo", "screen simulated genotypes, and predict their trait", "--seed 0")
     _add_genotypes(gwas)

@@ -14,12 +14,14 @@ from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
 from .._files.decisions import by_file, recording
+from .._screening.rules import RULES
 from .._utils.optional import require_all
-from .._utils.warnings import ScreeningWarning
+from .._utils.warnings import ScreeningWarning, warn
 from .commands.fitting import policy_of
+from .flags import Unset
 from .messages import say
 from .outputs import scores, screening
-from .outputs.writing import check_destination
+from .outputs.writing import check_destination, left_over
 
 
 def load(flags: Namespace) -> ModuleType:
@@ -29,8 +31,11 @@ def load(flags: Namespace) -> ModuleType:
 
 def run(command: ModuleType, flags: Namespace, own_process: bool) -> None:
     outputs: Any = scores if flags.command == "score" else screening
+    unseeded = outputs is screening and flags.seed is None
     if outputs is screening:
-        flags.seed = secrets.randbelow(2**31) if flags.seed is None else flags.seed
+        flags.seed = secrets.randbelow(2**31) if unseeded else flags.seed
+        if isinstance(flags.min_features, Unset):
+            flags.min_features *= RULES[flags.method].keeps_significant
         policy_of(flags)
     suffixes = outputs.suffixes(flags)
     require_all([*["matplotlib", "jinja2"] * (".html" in suffixes), *command.libraries(flags)])
@@ -40,7 +45,12 @@ def run(command: ModuleType, flags: Namespace, own_process: bool) -> None:
     limit = threadpool_limits(flags.threads) if flags.threads else nullcontext()
     with warnings.catch_warnings(record=True) as caught, limit, recording() as decisions:
         warnings.simplefilter("always", ScreeningWarning)
+        if unseeded and flags.cache:
+            warn("--cache has no effect without --seed, as each run draws new permutations.")
+            flags.cache = None
         found = command.run(flags)
+        if stale := left_over(flags.out, suffixes, inputs):
+            warn(f"These are from an earlier run, so delete or rename them: {', '.join(stale)}.")
     ours = (w for w in caught if issubclass(w.category, ScreeningWarning | ConvergenceWarning))
     messages = list(dict.fromkeys(str(w.message) for w in ours))
     given = {"Input": ", ".join(dict.fromkeys(map(str, inputs)))} if inputs else {}

@@ -42,6 +42,10 @@ class StoredCalls(ABC):
         """Return the variants that describe ancestry and kinship, if they are not these."""
         return None
 
+    def _with_alts(self, columns: NDArray, alts: NDArray) -> tuple["StoredCalls", NDArray]:
+        """Append the count of one ALT allele for each of `columns`. Return their places, or -1."""
+        return self, np.full(len(columns), -1)
+
     def _variants(self) -> Variants | None:
         """Return what the columns are, if this view knows."""
         return None

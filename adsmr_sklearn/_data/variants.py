@@ -28,3 +28,8 @@ class Variants:
 
     def placed(self) -> NDArray:
         return (self.positions > 0) & (self.chromosomes != ".") & (self.chromosomes != "0")
+
+    def is_listed_as(self, other: "Variants") -> bool:
+        """Tell whether the columns pair by their order. Release 0.2 kept no places to compare."""
+        names = ["ids", "alleles", *["positions", "chromosomes"] * bool(self.placed().any())]
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)

@@ -16,6 +16,8 @@ from .._selectors.docstrings import FEATURES_IN, FIT
 from .._utils.annotations import Self
 from .._utils.checks import draw_seed
 from .._utils.docs import fill_docs
+from .._utils.warnings import warn
+from .predictor import LinearPredictor
 from .training import Training, read_training
 
 FORMAT_VERSION = 2  # of a fitted estimator's pickled state
@@ -81,6 +83,9 @@ class ScreenedEstimator(BaseEstimator):
                 f"{type(selector).__name__}."
             )
         selector = clone(selector)
+        if selector.random_state is None and self.random_state is None and selector.memory:
+            warn("memory has no effect without a fixed random_state. Set that to an integer.")
+            selector.set_params(memory=None)
         if selector.random_state is None:
             selector.set_params(random_state=draw_seed(self.random_state))
         return selector.set_params(
@@ -132,12 +137,15 @@ class ScreenedEstimator(BaseEstimator):
         self.__dict__ = {k: v for k, v in vars(self).items() if k not in shared} | fitted
 
     def _linear_predictor(self, X: Any, covariates: Any) -> NDArray:
-        """Return (n, k). The public coefficients count, also if a user has changed them."""
+        """Return (n, k)."""
+        return self._current_predictor().predict(X, covariates, self.selector_, self)
+
+    def _current_predictor(self) -> LinearPredictor:
+        """The public coefficients count, also if a user has changed them."""
         check_is_fitted(self)
         names = {"coef_", "background_coef_", "covariate_coef_"} & vars(self).keys()
         public = {name[:-1]: np.atleast_2d(getattr(self, name)) for name in names}
-        predictor = replace(self._predictor, intercept=np.atleast_1d(self.intercept_), **public)
-        return predictor.predict(X, covariates, self.selector_, self)
+        return replace(self._predictor, intercept=np.atleast_1d(self.intercept_), **public)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -12,7 +12,7 @@ from .._data.encoding import Encoding
 from .._data.variables import as_variables, columns_of
 from .._engine.runner import Runner
 from .._engine.scoring import matched_sum, weighted_sum
-from .._selectors.alignment import align
+from .._selectors.alignment import Aligned, align
 from .._utils.warnings import warn
 
 
@@ -33,18 +33,28 @@ class LinearPredictor:
 
     def predict(self, X: Any, covariates: Any, selector: Any, caller: Any) -> NDArray:
         """Return (n, k). `selector` knows the columns, and `caller` has the name and `n_jobs`."""
-        (given, own), runner = self.encodings, Runner(caller.n_jobs)
-        weights, adjusted = self.coef + self.background_coef, np.array(own.labels, np.intp)
-        weights[:, adjusted] = 0
+        return self.at(self.aligned(X, selector, caller), covariates, Runner(caller.n_jobs))
+
+    def _weights(self) -> tuple[NDArray, NDArray, NDArray]:
+        """Return the columns that have weights, those weights, and the columns of covariates."""
+        weights = self.coef + self.background_coef
+        weights[:, adjusted := np.array(self.encodings[1].labels, np.intp)] = 0
         used = np.flatnonzero(weights.any(axis=0))
-        weights, split, needed = weights[:, used], len(used), np.append(used, adjusted)
-        X, places, swapped = align(selector, X, needed, caller, weights)
-        n_samples, found = X.shape[0], (places[:split], swapped[:split])
+        return used, weights[:, used], adjusted
+
+    def aligned(self, X: Any, selector: Any, caller: Any, every: bool = False) -> Aligned:
+        used, weights, adjusted = self._weights()
+        return align(selector, X, np.append(used, adjusted), caller, weights, every)
+
+    def at(self, aligned: Aligned, covariates: Any, runner: Runner) -> NDArray:
+        (X, places, swapped), (used, weights, adjusted) = aligned, self._weights()
+        (given, own), n_samples = self.encodings, X.shape[0]
+        found = places[used], swapped[used]
         total = self.intercept + matched_sum(X, *found, weights, self.means[used], runner)
         if self.outside_x:
             total += weighted_sum(Columns.of(X).for_kinship(), *self.outside_x, runner)
 
-        pairs = zip(adjusted, columns_of(X, places[split:]), swapped[split:], strict=True)
+        pairs = zip(adjusted, columns_of(X, places[adjusted]), swapped[adjusted], strict=True)
         variables = [(int(j), ploidy_of(X) - x if turn else x) for j, (_, x), turn in pairs]
         total += own.apply(variables, n_samples) @ self.adjusted_coef.T
         if covariates is None and given.labels:

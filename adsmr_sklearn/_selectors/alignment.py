@@ -1,25 +1,16 @@
 """Find the columns of a fit in another X."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils.validation import validate_data
 
+from .._data.alleles import ABSENT, AMONG_ALTS, UNDECIDED
 from .._data.containers import as_matrix, column_names, ploidy_of, variants_of
-from .._data.matching import (
-    ABSENT,
-    BY_POSITION,
-    MIN_MATCHED,
-    UNDECIDED,
-    Matches,
-    match_variants,
-    settle_strands,
-    variances_of,
-)
+from .._data.matching import BY_POSITION, MIN_MATCHED, Matches, match_variants, variances_of
 from .._data.variants import Variants
-from .._engine.counts import allele_frequencies
+from .._engine.cohort import match_cohort
 from .._engine.runner import Runner
 from .._utils.warnings import warn
 from .inputs import with_names
@@ -27,23 +18,31 @@ from .inputs import with_names
 
 class Aligned(NamedTuple):
     matrix: Any
-    places: NDArray  # of the needed columns, or -1
+    places: NDArray  # of the fit's columns, or -1
     swapped: NDArray  # those of them that count the other allele
 
 
 def align(
-    selector: Any, X: Any, needed: NDArray, caller: Any, weights: NDArray | None = None
+    selector: Any,
+    X: Any,
+    needed: NDArray,
+    caller: Any,
+    weights: NDArray | None = None,
+    every: bool = False,
 ) -> Aligned:
     """Check X against the fit of `selector`. Errors name `caller`.
 
-    Given the `weights` (k, c) of the first c needed variants, a few of those may be absent.
+    Given the `weights` (k, c) of the first c needed variants, a few of those may be absent. With
+    `every`, the other variants are found too, where that can be.
     """
     matrix = as_matrix(X)
     ours, theirs = selector._variants, variants_of(matrix)
     if ours and theirs:
-        found = _find(selector, matrix, theirs, needed)
-        _judge(found, ours.take(needed), selector._means[needed] / ploidy_of(X), weights)
-        return Aligned(matrix, np.where(found.usable, found.columns, -1), found.swapped)
+        frequencies, runner = selector._means / ploidy_of(X), Runner(selector.n_jobs)
+        keys, read = _keys(ours, theirs), None if every else needed
+        matrix, places, found = match_cohort(ours, frequencies, matrix, runner, keys, read)
+        _judge(found.take(needed), ours.take(needed), frequencies[needed], weights)
+        return Aligned(matrix, places, found.swapped)
     if not (theirs and hasattr(selector, "feature_names_in_")):
         named = matrix if theirs or column_names(X) is None else with_names(X)
         validate_data(caller, named, reset=False, skip_check_array=True)
@@ -52,20 +51,23 @@ def align(
             f"X has other variants, or another order, than the {selector.n_features_in_:,} seen "
             "in fit. Line them up first, with X[:, positions]."
         )
-    return Aligned(matrix, needed, np.zeros(len(needed), bool))
+    return Aligned(matrix, np.arange(matrix.shape[1]), np.zeros(matrix.shape[1], bool))
 
 
-def _find(selector: Any, X: Any, theirs: Variants, needed: NDArray) -> Matches:
-    ours = selector._variants.take(needed)
-    alike = np.array_equal(selector._variants.ids, theirs.ids)
-    found = match_variants(ours, theirs, ["id"], needed if alike else None)
-    if (found.n_fitting == 1).all():
-        return found
-    # IDs still serve if the positions are of another genome build.
-    by_position = match_variants(ours, theirs, BY_POSITION)
-    found = max(by_position, found, key=lambda matches: matches.usable.sum())
-    count = partial(allele_frequencies, X, Runner(selector.n_jobs))
-    return settle_strands(found, selector._means[needed] / ploidy_of(X), count)
+def _keys(ours: Variants, theirs: Variants) -> tuple[str, ...]:
+    """IDs still serve if the positions are of another genome build."""
+    if ours.is_listed_as(theirs) or not (ours.placed().any() and theirs.placed().any()):
+        return BY_POSITION
+    by_position = match_variants(ours, theirs, BY_POSITION).usable.sum()
+    if by_position >= min(len(ours.ids), len(theirs.ids)):
+        return BY_POSITION
+    if (by_id := match_variants(ours, theirs, ["id"]).usable.sum()) <= by_position:
+        return BY_POSITION
+    warn(
+        f"X was matched by its IDs, which find {by_id:,} of the fit's variants; its positions find "
+        f"{by_position:,}, as in another genome build. If the IDs only number the rows, blank them."
+    )
+    return ("id",)
 
 
 def _judge(found: Matches, ours: Variants, frequencies: NDArray, weights: NDArray | None) -> None:
@@ -80,6 +82,11 @@ def _judge(found: Matches, ours: Variants, frequencies: NDArray, weights: NDArra
     skipped, lost = lost & excused, lost & ~excused
     for bad, fault, fix in (
         (lost & (found.kinds == ABSENT), "are not in X", absent),
+        (
+            lost & (found.kinds == AMONG_ALTS),
+            "are among several ALT alleles",
+            "Give X as VCF or pgen.",
+        ),
         (lost & (found.kinds > UNDECIDED), "have other alleles in X", "Check the genome build."),
         (lost, "are A/T or C/G of unknown strand", "Put both cohorts on one strand."),
         (found.tied & found.usable, "occur several times in X", "Give the variants unique IDs."),
@@ -91,6 +98,11 @@ def _judge(found: Matches, ours: Variants, frequencies: NDArray, weights: NDArra
                 f"{bad.sum():,} of the {len(bad):,} variants that are needed {fault}: {shown}"
                 f"{', ...' * bool(bad.sum() > 5)}. {fix}"
             )
+    if found.split.any():
+        warn(
+            f"{found.split.sum():,} variant(s) count REF at a site that X has split, where its "
+            "other ALT alleles pass for REF. bcftools norm -m+ joins them."
+        )
     if skipped.any() or found.flipped.any():
         rest = f" The {skipped.sum():,} that cannot be used count as {how}." * bool(skipped.any())
         warn(

@@ -66,6 +66,7 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         kept = self.get_support(indices=True)
         on_disk = isinstance(X, np.memmap | StoredCalls)
         X, places, swapped = align(self._screen(), X, kept, self)
+        places, swapped = places[kept], swapped[kept]
         if not kept.size:
             warn(self._IF_EMPTY)
         selected = materialise(take_columns(X, places.clip(0)))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
+from scipy import sparse, stats
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -195,3 +195,29 @@ def test_a_soft_file_cannot_grow_past_the_limit(adsmr, monkeypatch):
     )
     monkeypatch.setattr(packing, "MAX_SIZE", 100_000)
     assert "more than the limit" in adsmr("table", "t", "--target", "y", fails=True)
+
+
+@pytest.mark.parametrize(("gap", "mark"), [(" ", "Decoy"), (".", "Reverse"), ("_", "Decoy")])
+def test_maxquant_s_header_as_other_programs_write_it(adsmr, rng, gap, mark):
+    y, values = rng.normal(size=12), rng.lognormal(12, 1, (8, 12)).round()
+    values[0, :2] = 0
+    table = pd.DataFrame(values).add_prefix("LFQ intensity s")
+    table.insert(0, "Protein IDs", [f"P{j}" for j in range(8)])
+    table[mark], table["Potential contaminant"] = [""] * 7 + ["+"], [""] * 6 + ["+", ""]
+    table.rename(columns=lambda x: x.replace(" ", gap)).to_csv("p.txt", sep="\t", index=False)
+    pd.DataFrame({"sample": [f"s{i}" for i in range(12)], "y": y}).to_csv("y.csv", index=False)
+    out = adsmr("table", "p.txt", "--pheno", "y.csv", "--target", "y")
+    assert out.tsv["ID"].tolist() == [f"P{j}" for j in range(6)]
+    filled = np.where(values[0] == 0, values[0, 2:].mean(), values[0])
+    assert out.tsv["P"][0] == pytest.approx(stats.pearsonr(filled, y).pvalue)
+
+
+def test_plink_s_transposed_counts(adsmr, rng):
+    X, y = rng.binomial(2, 0.4, (20, 6)), rng.normal(size=20)
+    rows = [["CHR", "SNP", "(C)M", "POS", "COUNTED", "ALT", *(f"f{i}_s{i}" for i in range(20))]]
+    rows += [[2, f"v{j}", 0, 50 * j + 7, "A", "G", *x] for j, x in enumerate(X.T)]
+    pd.DataFrame(rows).to_csv("g.traw", sep="\t", index=False, header=False)
+    Path("y").write_text("FID IID y\n" + "".join(f"f{i} s{i} {y[i]}\n" for i in range(19, -1, -1)))
+    out = adsmr("table", "g.traw", "--pheno", "y", "--target", "y")
+    assert out.tsv["BETA"].tolist() == pytest.approx([stats.linregress(x, y).slope for x in X.T])
+    assert "Samples: 20 of 20" in out.stdout

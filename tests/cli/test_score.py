@@ -1,12 +1,10 @@
 """`adsmr score`, and the weights and IDs that `gwas` writes for it and for PLINK."""
 
 import gzip
-import json
 import re
 import shlex
 import subprocess
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -17,62 +15,16 @@ from sklearn.metrics import roc_auc_score
 
 from adsmr_sklearn import AdSMRSelector, ScreenedBayesRegressor, read_plink
 from adsmr_sklearn._cli.analyses import accuracy
-from adsmr_sklearn._cli.main import main
 
 from ..helpers import assert_rate, disguised, run, write_bed, write_variants
+from .conftest import write_weights
 
 STORED = Path(__file__).parent.parent / "stored/0.2"
-
-
-@pytest.fixture
-def score(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def call(weights, *arguments, fails=False):
-        capsys.readouterr()
-        status = main(["score", *map(str, [weights, *arguments]), "--out", "s"])
-        stdout, stderr = capsys.readouterr()
-        assert bool(status) == fails, stderr
-        if fails:
-            assert stderr.count("adsmr: ") == 1
-            assert not list(Path().glob("s.*"))
-            return stderr
-        table, record = (
-            pd.read_csv("s.scores.tsv", sep="\t"),
-            json.loads(Path("s.json").read_text()),
-        )
-        values = table.iloc[:, -1].to_numpy()
-        return SimpleNamespace(table=table, values=values, json=record, out=stdout, err=stderr)
-
-    return call
 
 
 def plink_score(weights, *source):
     run("plink2", *source, "--score", weights, "header", "cols=+scoresums", "--out", "p")
     return pd.read_csv("p.sscore", sep="\t")["SCORE1_SUM"].to_numpy()
-
-
-def write_weights(variants, weights, X, path="w.txt"):
-    table = variants.assign(WEIGHT=weights, A1_FREQ=np.nanmean(X, axis=0) / 2)
-    columns = ["ID", "A1", "WEIGHT", "CHROM", "POS", "A2", "A1_FREQ"]
-    table[columns].to_csv(path, sep="\t", index=False)
-    return path
-
-
-@pytest.fixture
-def study(rng, tmp_path, monkeypatch):
-    """Files `a` of 200 samples and 60 variants with missing calls, and weights for them."""
-    monkeypatch.chdir(tmp_path)
-    X = rng.binomial(2, rng.choice([0.15, 0.85], 60), (200, 60)).astype(float)
-    X[rng.random(X.shape) < 0.02] = np.nan
-    alleles = np.resize([["A", "G"], ["C", "A"], ["T", "A"], ["G", "C"], ["AT", "A"]], (60, 2))
-    variants = pd.DataFrame(alleles, columns=["A1", "A2"]).assign(
-        ID=[f"rs{j}" for j in range(60)], CHROM=np.repeat(["1", "2", "3"], 20), POS=range(5, 65)
-    )
-    write_variants("a", X, variants)
-    w, filled = rng.normal(size=60), np.where(np.isnan(X), np.nanmean(X, axis=0), X)
-    write_weights(variants, w, X)
-    return SimpleNamespace(X=X, filled=filled, variants=variants, w=w, scores=filled @ w)
 
 
 def test_against_plink_on_real_genotypes(score, mouse, rng):
@@ -231,6 +183,7 @@ def test_the_training_cohort_gets_the_model_s_predictions(adsmr, score, cohort, 
     model.fit(read_plink("g"), people["y"], people["age"])
     expected = model.predict(read_plink("g"), 0 * people["age"]) - model.intercept_
     assert_allclose(score("out.weights.txt", "--bfile", "g").values, expected, atol=1e-6)
+    assert_allclose(pd.read_csv("out.scores.tsv", sep="\t")["SCORE"], expected, atol=1e-6)
 
 
 @pytest.mark.slow
@@ -287,8 +240,8 @@ def test_sites_with_several_alleles(score, study):
     body += "1 5 . G C,A . . . GT 0/0 0/1 1/2\n1 6 . G C,A . . . GT 0/0 0/1 1/2\n"
     Path("x.vcf").write_text(header + body.replace(" ", "\t"))
     Path("w").write_text("ID A1 WEIGHT CHROM POS A2\nx G 1 1 5 A\ny A 0.1 1 6 G\n")
-    found = score("w", "--vcf", "x.vcf")  # the count of REF is known, and that of one ALT is not
-    assert (found.values.tolist(), found.json["matches"]["with other alleles"]) == ([2, 1, 0], 1)
+    found = score("w", "--vcf", "x.vcf")
+    assert found.values.tolist() == [2, 1, 0.1]
 
 
 @pytest.mark.parametrize("cases", [False, True])

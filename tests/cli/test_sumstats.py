@@ -157,3 +157,13 @@ def test_a_model_of_two_terms_uses_its_joint_test(adsmr, cohort):
 def test_rows_without_a_p_value_are_not_absent_from_the_reference(adsmr, cohort):
     Path("s").write_text("ID P\nrs1 0.1\nrs2 0.5\nrs3 NA\nrs4 NA\nrs5 NA\n")
     assert "--ld-ref" not in adsmr("sumstats", "s", "--ld-ref", cohort[0]).stderr
+
+
+def test_snptest(adsmr):
+    header = "alternate_ids rsid chromosome position alleleA alleleB all_OR frequentist_add_pvalue "
+    header += "frequentist_add_beta_1 frequentist_add_se_1 comment\n"
+    rows = "".join(f"x rs{j} 01 {j + 1} C T 3 {(j + 1) / 41} -0.2 0.1 NA\n" for j in range(40))
+    Path("x").write_text("# Analysis: a test\n" + header + rows + "# Completed\n")
+    first = adsmr("sumstats", "x").tsv.iloc[0]
+    assert first[["ID", "A1", "BETA", "SE"]].tolist() == ["rs0", "T", -0.2, 0.1]
+    assert first["P"] == pytest.approx(1 / 41)

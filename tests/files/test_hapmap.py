@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -44,7 +45,7 @@ def test_other_alleles(tmp_path, alleles, calls, counts, counted):
     assert X.variants["counted_allele"][0] == counted
 
 
-@pytest.mark.parametrize("call", ["CC", "AAGG", "RR", "1"])
+@pytest.mark.parametrize("call", ["A0", "AAGG", "RR", "1"])
 def test_a_foreign_call_is_named(tmp_path, call):
     with pytest.raises(ValueError, match=f"line 2, column 'line1': '{call}' is no diploid call"):
         read_hapmap(write_hapmap(tmp_path / "g", np.array([["AA"], [call]])))
@@ -56,3 +57,26 @@ def test_a_pickle_holds_no_calls(tmp_path, rng):
     stored = pickle.dumps(X)
     assert len(stored) < codes.size / 4
     assert_array_equal(np.asarray(pickle.loads(stored)[5:, 7:]), codes[5:, 7:])
+
+
+@pytest.mark.parametrize(
+    ("listed", "calls", "alleles", "counts", "warning"),
+    [
+        ("C/-", "C 0 - N", "C -", [0, 1, 2, np.nan], None),
+        ("+/T", "0 T + X", "+ T", [1, 2, 0, np.nan], None),
+        ("NA", "G G 0 -", "G -", [0, 0, 1, 2], None),
+        ("A/G", "Z AZ XX AG", "A G", [np.nan, np.nan, np.nan, 1], None),
+        ("A/G", "A 0 R G", "A G", [0, np.nan, 1, 2], "1 call.s. of 0"),
+        ("A/G", "TT CT CC CC", "C T", [2, 1, 0, 0], "taken from the calls"),
+        ("A/G", "TT GT TT GG", "G T", [2, 1, 2, 0], "taken from the calls"),
+    ],
+)
+def test_every_code_of_tassel(tmp_path, listed, calls, alleles, counts, warning):
+    path = write_hapmap(tmp_path / "x", np.c_[calls.split()], listed)
+    path.write_text(path.read_text().replace("alleles", "SNPalleles"))
+    with pytest.warns(match=warning) if warning else warnings.catch_warnings():
+        if not warning:
+            warnings.simplefilter("error")
+        X = read_hapmap(path)
+    assert_array_equal(np.asarray(X)[:, 0], counts)
+    assert X.variants.loc[0, ["other_allele", "counted_allele"]].tolist() == alleles.split()

@@ -106,3 +106,10 @@ def test_files_that_disagree_are_refused(cohort, suffix):
     path.unlink()
     with pytest.raises(FileNotFoundError, match=suffix):
         read_plink(path)
+
+
+@pytest.mark.parametrize(("suffix", "flag"), [(".ped", "--file"), (".tped", "--tfile")])
+def test_text_files_of_plink_get_their_conversion_named(tmp_path, suffix, flag):
+    (tmp_path / f"old{suffix}").touch()
+    with pytest.raises(FileNotFoundError, match=f"plink {flag} .*old --make-bed"):
+        read_plink(tmp_path / "old")

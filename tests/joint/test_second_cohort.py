@@ -48,7 +48,8 @@ def test_ids_serve_in_another_genome_build(fitted):
     model, X, variants, files = fitted
     expected = X @ model.coef_ + model.intercept_
     variants["POS"] += 4
-    assert_allclose(model.predict(files(X, variants)), expected)
+    with pytest.warns(ScreeningWarning, match="matched by its IDs"):
+        assert_allclose(model.predict(files(X, variants)), expected)
     variants.loc[1, ["A1", "A2"]] = "T", "C"
     with pytest.warns(ScreeningWarning, match="1 on the other strand"):
         assert np.corrcoef(model.predict(files(X, variants)), expected)[0, 1] > 0.95
@@ -63,6 +64,18 @@ def test_only_a_little_may_be_absent(fitted):
     )
     with pytest.raises(ValueError, match="2 of the 40 variants .* not in X: rs0"):
         model.predict(files(X[:, 2:], variants[2:]))
+
+
+def test_the_standard_deviation_allows_for_what_is_absent(fitted):
+    model, X, variants, files = fitted
+    kept = np.isin(np.arange(40), [0, 1, 2])
+    whole = model.predict(X, return_std=True)
+    with pytest.warns(ScreeningWarning, match="37 absent") as caught:
+        mean, std = model.predict(files(X[:, kept], variants[kept]), return_std=True)
+    assert len(caught) == 1
+    assert_allclose(mean, model.predict(files(X[:, kept], variants[kept])))
+    # The variance of 200 counts is off by about a tenth.
+    assert_allclose(np.mean(std**2 - whole[1] ** 2), np.var(whole[0] - mean), rtol=0.35)
 
 
 @given(st.lists(st.tuples(st.integers(1, 6), st.sampled_from("CGT")), min_size=1), st.randoms())

@@ -40,10 +40,12 @@ def clump(
         free[lead] = False
         close = (codes == codes[lead]) & (np.abs(positions - positions[lead]) < 1000 * limits.kb)
         near = np.flatnonzero(free & joining & close)
-        # A male has one X, so he counts half.
-        weights, members = 1 - male * (chromosomes[lead] == "X") / 2, [np.array([lead])]
+        # A male has one X, so he counts half. Only he has a Y, and neither is heterozygous.
+        haploid, members = male & (chromosomes[lead] in ("X", "Y")), [np.array([lead])]
+        weights = haploid * 1.0 if chromosomes[lead] == "Y" else 1 - haploid / 2
         for some in np.array_split(near, len(near) // step + 1) if near.size else ():
             calls = np.rint(materialise(take_columns(X, np.append(lead, some))))
+            calls = np.where(haploid[:, None] & (calls == 1), np.nan, calls)
             members.append(some[haplotype_r2(calls, weights) >= limits.r2 - 1e-9])
         clumps.append(np.concatenate(members))
         free[clumps[-1]] = False

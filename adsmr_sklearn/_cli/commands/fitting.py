@@ -17,12 +17,12 @@ from ..._joint.problem import Covariates, Problem
 from ..._kinship.methods import ITERATIVE
 from ..._models.cox import looks_like_survival
 from ..._models.repeats import MEANS, RANDOM, WITHIN
-from ..._models.target import offered_tests
+from ..._models.target import make_target, offered_tests
 from ..._screening.policy import Policy
 from ..._screening.rules import RULES
 from ..._screening.screen import make_policy
 from ..._selectors.base import run_screen
-from ..._selectors.inputs import Inputs
+from ..._selectors.inputs import Inputs, read_inputs
 from ..._selectors.selectors import SELECTORS
 from ..._utils.checks import check_choice
 from ..._utils.warnings import warn
@@ -49,7 +49,7 @@ def policy_of(flags: Namespace) -> Policy:
         flags.confidence,
         min_strength=flags.min_strength,
         alpha_m=flags.alpha_m,
-        min_features=flags.min_features if RULES[flags.method].keeps_significant else 0,
+        min_features=flags.min_features,
         max_features=flags.max_features,
         min_precision=flags.min_precision,
     )
@@ -83,16 +83,16 @@ def screen_samples(
     features: pd.DataFrame,
     exclusions: tuple[Exclusions, Exclusions],
     untested: dict[str, NDArray] | None = None,
+    for_loci: Any = None,
 ) -> Analysis:
     """Screen X. `trait` and `covariates` still have a row for each dropped sample.
 
     `untested` marks, by reason, the columns that were made constant so as not to be tested.
+    `for_loci` is X with the background that credible sets need, if it has another.
     """
     kept = exclusions[1].kept
     y, covariates = trait.values[kept], covariates[kept]
-    _check_trait(flags, trait, y)
-    selector = _selector_for(flags, trait)
-    outcome = np.rec.fromarrays([y[:, 0] == 1, y[:, 1]]) if trait.kind == SURVIVAL else y
+    selector, outcome = checked_request(flags, trait, kept)
     labels, ids = None if subjects is None else subjects[kept].to_numpy(), features["ID"].to_numpy()
     inputs = run_screen(selector, X, outcome, covariates, None, labels, None, ids)
 
@@ -119,8 +119,23 @@ def screen_samples(
         hold_out = HoldOut(selector, inputs, y, covariates, trait.kind != QUANTITY)
         analysis.joint = hold_out.lasso() if flags.lasso else hold_out.bayes(flags.sweeps)
     if flags.loci:
+        if for_loci is not None:
+            variables = outcome, covariates, None, labels, None
+            inputs = read_inputs(selector, for_loci, *variables, inputs.kinship.runner)
         add_credible_sets(analysis, Problem(selector, inputs, y, Covariates.of(inputs, covariates)))
     return analysis
+
+
+def checked_request(flags: Namespace, trait: Trait, kept: NDArray) -> tuple[Any, NDArray]:
+    """Refuse what the flags cannot do with this trait. Return the selector, and its y."""
+    _check_trait(flags, trait, y := trait.values[kept])
+    selector = _selector_for(flags, trait)
+    selector._check_parameters()
+    outcome = np.rec.fromarrays([y[:, 0] == 1, y[:, 1]]) if trait.kind == SURVIVAL else y
+    make_target(
+        outcome, len(y), selector.score_func, flags.rank_transform, bool(flags.mixed), flags.tails
+    )
+    return selector, outcome
 
 
 def _check_trait(flags: Namespace, trait: Trait, y: NDArray) -> None:

@@ -21,8 +21,8 @@ from ..inputs.sheets import dialect_of, genotyped_trait, joined_variables, read_
 from ..inputs.sources import open_source, source_files, source_libraries
 from ..outputs.analysis import Analysis
 from ..outputs.summary import checked
-from .fitting import screen_samples
-from .listing import add_weights, warn_of_shared_ids
+from .fitting import checked_request, runner_of, screen_samples
+from .listing import add_scores, add_weights, warn_of_shared_ids
 
 
 def libraries(flags: Namespace) -> list[str]:
@@ -53,21 +53,36 @@ def run(flags: Namespace) -> Analysis | dict[str, str]:
         if subjects is None:
             choose_method(flags.mixed, int(samples.kept.sum()))
         if flags.check:
+            checked_request(flags, trait, samples.kept)
             _warn_of_sex(X[samples.kept, variants.kept], covariates[samples.kept])
             return checked(variants, samples, trait, covariates) | notes
         uses_kinship = flags.pcs or flags.mixed or flags.loci
         sound = check_quality(flags, X, variants, present, samples.kept, uses_kinship)
 
-        chosen = X._narrowed(variants.kept, sound)[samples.kept]
+        chosen, for_loci = X._narrowed(variants.kept, sound)[samples.kept], None
+        if chosen._for_kinship() is not None and not (
+            flags.pcs or flags.mixed
+        ):  # only the loci need it
+            chosen, for_loci = X[samples.kept, variants.kept], chosen
         _warn_of_sex(chosen, covariates[samples.kept])
         features = described[variants.kept]
         analysis = screen_samples(
-            flags, chosen, trait, covariates, subjects, features, (variants, samples)
+            flags,
+            chosen,
+            trait,
+            covariates,
+            subjects,
+            features,
+            (variants, samples),
+            None,
+            for_loci,
         )
+        add_weights(analysis, described[sound], X._chromosomes(), X._ploidy)
+        if flags.predict:
+            add_scores(analysis, X[present], X.samples[present], runner_of(flags), X._chromosomes())
     analysis.notes |= notes
     if uses_kinship:
         analysis.notes["Background"] = f"all {sound.sum():,} variants of sufficient quality"
-    add_weights(analysis, described[sound], X._chromosomes(), X._ploidy)
     warn_of_shared_ids(analysis, described["ID"])
     return analysis
 

@@ -1,12 +1,17 @@
-"""The lists that other programs read: a joint model's weights, and the kept IDs."""
+"""What other programs read: a joint model's weights and scores, and the kept IDs."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ..._data.chromosomes import HAPLOID
+from ..._engine.runner import Runner
+from ..._engine.scoring import matched_sum
 from ..._utils.warnings import warn
 from ..outputs.analysis import Analysis
+from ..outputs.scores import score_table
 
 
 def add_weights(
@@ -28,11 +33,40 @@ def add_weights(
     if predictor.outside_x and of_kinship is not None:
         # Each tested variant is among them, under the same row label.
         weights = weights.reindex(of_kinship.index, fill_value=0) + predictor.outside_x[0].T
+        if count := len(of_kinship) - len(described):
+            warn(
+                f"Components and kinship come from all variants of sufficient quality, so the "
+                f"weights also fall on {count:,} that --exclude, --extract or a choice of "
+                "chromosomes left untested. To leave those out of the model too, write a file "
+                "without them."
+            )
         described, means = of_kinship, predictor.outside_x[1]
     table = described[["ID"]].join(weights)
     if chromosomes is not None:
         table = _for_plink(described, weights, means / ploidy, chromosomes[described.index])
     analysis.weights = table[weights.any(axis=1)]
+
+
+def add_scores(
+    analysis: Analysis,
+    X: Any,
+    samples: pd.DataFrame,
+    runner: Runner,
+    chromosomes: NDArray | None = None,
+) -> None:
+    """Apply the weights as `adsmr score` would. Their row labels are columns of X."""
+    assert analysis.weights is not None
+    assert analysis.joint is not None
+    table, places = analysis.weights, analysis.weights.index.to_numpy()
+    weights, swapped = table.filter(regex="^WEIGHT"), np.zeros(len(table), bool)
+    if chromosomes is None:
+        means = analysis.joint.predictor.means[places]
+    else:
+        weights = weights.div(1 + np.isin(chromosomes[places], HAPLOID), axis=0)
+        means = X._ploidy * table["A1_FREQ"].to_numpy()
+        swapped = table["A2"].str.contains(",").to_numpy()
+    values = matched_sum(X, places, swapped, weights.to_numpy().T, means, runner)
+    analysis.scores = score_table(samples, values, ["SCORE" + x[6:] for x in weights])
 
 
 def _for_plink(

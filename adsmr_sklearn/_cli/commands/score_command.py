@@ -1,28 +1,21 @@
 """`adsmr score`."""
 
 from argparse import Namespace
+from collections.abc import Iterator
 from contextlib import nullcontext
-from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..._data.alleles import LACKING, UNSCORED
 from ..._data.chromosomes import HAPLOID, standard_names
-from ..._data.matching import (
-    ABSENT,
-    BY_POSITION,
-    MIN_MATCHED,
-    UNDECIDED,
-    Matches,
-    match_variants,
-    settle_strands,
-    variances_of,
-)
+from ..._data.matching import Matches
 from ..._data.variables import BINARY, QUANTITY
-from ..._data.variants import Variants
-from ..._engine.counts import allele_frequencies
+from ..._engine.cohort import match_cohort
+from ..._engine.runner import Runner
 from ..._engine.scoring import matched_sum, sum_by_dosage
 from ..._files.genotypes.lazy import PlinkMatrix
 from ..._files.samples.sheet import Sheet, own_sheet
@@ -30,12 +23,13 @@ from ..._files.samples.traits import Trait
 from ..._files.scores.weights import Weights, read_weights
 from ..._utils.warnings import warn
 from ..analyses.accuracy import auc, by_decile, r_squared
+from ..analyses.matches import describe_matches, judge_matches, keys_of, table_of_matches
 from ..exclusions import Exclusions
 from ..inputs.filters import choose_samples
 from ..inputs.scheduler import connected
 from ..inputs.sheets import dialect_of, genotyped_trait, read_sheets
 from ..inputs.sources import open_source, source_files, source_libraries
-from ..outputs.scores import Scores, is_judged
+from ..outputs.scores import Scores, is_judged, score_table
 from .fitting import runner_of
 
 _MIN_JUDGED = 10
@@ -51,92 +45,35 @@ def inputs(flags: Namespace) -> list[Path]:
 
 
 def run(flags: Namespace) -> Scores | dict[str, str]:
-    weights = read_weights(flags.weights, dialect_of(flags))
+    given = {"ID": flags.variant_name, "A1": flags.a1_name, "A2": flags.a2_name}
+    named = {role: name for role, name in given.items() if name}
+    weights = read_weights(flags.weights, dialect_of(flags), named, flags.weight_name)
     with connected(flags.scheduler) if flags.scheduler else nullcontext():
         (X, fam), notes = open_source(flags)
         samples = Exclusions(len(X), "samples")
         choose_samples(flags, X, samples, np.ones(X.shape[1], bool), dialect_of(flags))
-        X, trait = X[samples.kept], None
+        X, trait, runner = X[samples.kept], None, runner_of(flags)
         if is_judged(flags):
             trait = _read_trait(flags, X.samples, own_sheet(fam, X.samples), weights)
-        theirs = X._variants()
-        found, matched = _match(flags, weights, X, theirs)
+        calls, places, found = match_cohort(
+            weights.variants, weights.frequencies, X, runner, keys_of(flags), strand=flags.strand
+        )
+        found.kinds[weights.unscored], places[weights.unscored] = UNSCORED, -1
+        matched = judge_matches(flags, weights, X, found)
         haploid = _haploid(flags, weights, X, found, notes)
         scored = f"{len(X):,} scored{samples.aside()}"
         notes = {"Samples": scored, "Weights": weights.description} | notes
-        notes |= _how(flags, weights, found, matched)
+        notes |= describe_matches(flags, weights, found, matched)
         if flags.check:
             return notes
-        values = _apply(flags, weights, X, found, haploid)
+        values = np.hstack([*_apply(weights, calls, places, found, haploid, runner)])
 
-    table = pd.DataFrame(values, columns=weights.names)
-    table = X.samples[["fid", "iid"]].rename(columns=str.upper).join(table)
-    scores = Scores(table, found.counts(), matched, notes)
+    table = score_table(X.samples, values, weights.score_names())
+    matches = table_of_matches(flags, weights, X._variants(), found)
+    scores = Scores(table, matches, found.counts(), matched, notes)
     if trait is not None:
         _judge(scores, values[~trait.missing, 0], trait)
     return scores
-
-
-def _match(
-    flags: Namespace, weights: Weights, X: PlinkMatrix, theirs: Variants
-) -> tuple[Matches, float]:
-    """Also return the share of the score's variance that was matched."""
-    keys = BY_POSITION if flags.match_by == "position" else ["id"]
-    count = partial(allele_frequencies, X, runner_of(flags))
-    found = settle_strands(
-        match_variants(weights.variants, theirs, keys), weights.frequencies, count
-    )
-    sizes = weights.values
-    if weights.by_dosage is not None:
-        sizes = np.fmax(np.abs(sizes), np.ptp(weights.by_dosage, axis=1) / 2)
-    variances = variances_of(sizes, weights.frequencies)
-    matched = float(1 - variances[~found.usable].sum())
-    least = MIN_MATCHED if flags.min_matched is None else flags.min_matched
-    if matched < least - 1e-9 or not found.usable.any():
-        override = f" To score them anyway, give --min-matched {np.floor(100 * matched) / 100:g}."
-        raise ValueError(
-            f"Only {max(matched, 0):.1%} of the score's variance is matched ({found.describe()}). "
-            + _likely_cause(flags, weights, theirs, found, variances)
-            + override * bool(found.usable.any())
-        )
-    if not found.usable.all() and matched < 0.95:
-        warn(
-            f"Only {matched:.1%} of the score's variance is matched, so it will predict less well."
-        )
-    if n_tied := np.count_nonzero(found.tied & found.usable):
-        warn(f"{n_tied:,} variant(s) are in the genotypes twice, and only one copy was used.")
-    if n_shared := np.count_nonzero(np.bincount(found.columns[found.usable]) > 1):
-        warn(f"{n_shared:,} variant(s) have several rows in {flags.weights}, which were added up.")
-    return found, matched
-
-
-def _likely_cause(
-    flags: Namespace, weights: Weights, theirs: Variants, found: Matches, variances: NDArray
-) -> str:
-    ours, lost = weights.variants, variances[~found.usable].sum()
-    build = f" The weights are of {weights.build}." if weights.build not in (None, "NR") else ""
-    if variances[found.kinds == UNDECIDED].sum() > lost / 2:
-        return "Some variants are on the other strand. Put the genotypes on that of the weights."
-    if flags.match_by == "position":
-        by_id = variances[match_variants(ours, theirs, ["id"]).usable].sum()
-        if by_id > 1 - lost / 2:
-            return (
-                f"By their IDs {by_id:.1%} match, so the positions are probably of another genome "
-                f"build.{build} Give --match-by id, or lift one file over."
-            )
-    if variances[(found.kinds > UNDECIDED) & (found.kinds != ABSENT)].sum() > lost / 2:
-        return "The alleles differ. Check the genome build, and that none are coded as 1 and 2."
-    placed = ours.placed() & (flags.match_by == "position")
-    if variances[~placed & ~found.usable].sum() > lost / 2:
-        return f"They are matched by ID, such as {ours.ids[0]!r} here and {theirs.ids[0]!r} there."
-    names = standard_names(np.append(ours.chromosomes, theirs.chromosomes))
-    lacking = placed & ~np.isin(names[: len(placed)], pd.unique(names[len(placed) :]))
-    if variances[lacking].sum() > lost / 2:
-        listed = ", ".join(pd.unique(ours.chromosomes[lacking])[:30])
-        return f"The genotypes lack the chromosomes {listed}. Give all their files."
-    return (
-        f"The genotypes may be of another genome build, or of an array that needs imputing.{build}"
-    )
 
 
 def _haploid(
@@ -156,46 +93,30 @@ def _haploid(
 
 
 def _apply(
-    flags: Namespace, weights: Weights, X: PlinkMatrix, found: Matches, haploid: NDArray
-) -> NDArray:
-    places, values = np.where(found.usable, found.columns, -1), weights.values / (1 + haploid)
-    total = np.zeros((len(X), 1))
-    if weights.by_dosage is not None:
+    weights: Weights, X: Any, places: NDArray, found: Matches, haploid: NDArray, runner: Runner
+) -> Iterator[NDArray]:
+    """Yield the scores (n, k) of each accession."""
+    values, tables, swapped = weights.values / (1 + haploid), weights.by_dosage, found.swapped
+    frequencies = np.where(found.kinds == LACKING, 0, weights.frequencies)
+    additive = np.ones(len(places), bool)
+    if tables is not None:
         if X._ploidy > 2:
             raise ValueError("Dominant and recessive weights are for diploids. Use additive ones.")
-        own = ~np.isnan(weights.by_dosage[:, 0])
-        tables, values = weights.by_dosage[own], values * ~own
-        tables[haploid[own], 2] = tables[haploid[own], 1]  # there, our 2 is one copy
-        total[:, 0] = sum_by_dosage(
-            X, places[own], found.swapped[own], tables, weights.frequencies[own]
-        )
-    means = X._ploidy * weights.frequencies
-    return total + matched_sum(X, places, found.swapped, values, means, runner_of(flags))
-
-
-def _how(flags: Namespace, weights: Weights, found: Matches, matched: float) -> dict[str, str]:
-    by_position = flags.match_by == "position" and weights.variants.placed().any()
-    notes = {
-        "Matched": f"{matched:.1%} of the score's variance, by "
-        + ("position and alleles (--match-by chooses)" if by_position else "ID and alleles"),
-        "Variants": found.describe(),
-        "Missing calls": "count as the cohort's mean, where the weights give no frequency"
-        if np.isnan(weights.frequencies).any()
-        else "count as the training mean, as do variants that are not matched",
-    }
-    if count := np.count_nonzero(found.ambiguous & (found.kinds <= UNDECIDED)):
-        notes["A/T and C/G"] = f"{count:,} " + (
-            "judged by their frequency, since other variants are on the other strand"
-            if found.flipped.any()
-            else "taken as they are, since no other variant is on the other strand"
-        )
-    return notes
+        additive, tables = np.isnan(tables[0, :, 0]), tables.copy()
+        tables[:, haploid, 2] = tables[:, haploid, 1]  # there, our 2 is one copy
+    for rows in weights.accessions.values():
+        plain, own = rows[additive[rows]], rows[~additive[rows]]
+        means = X._ploidy * frequencies[plain]
+        total = matched_sum(X, places[plain], swapped[plain], values[:, plain], means, runner)
+        for score, table in zip(total.T, () if tables is None else tables, strict=False):
+            score += sum_by_dosage(X, places[own], swapped[own], table[own], frequencies[own])
+        yield total
 
 
 def _read_trait(flags: Namespace, people: pd.DataFrame, fam: Sheet, weights: Weights) -> Trait:
     sheet = read_sheets(flags, people, fam)[0]
     trait = genotyped_trait(flags, sheet, people, Exclusions(len(people), "samples"))[0]
-    if trait.kind not in (QUANTITY, BINARY) or len(weights.names) > 1:
+    if trait.kind not in (QUANTITY, BINARY) or len(weights.score_names()) > 1:
         raise ValueError(
             "--pheno judges one score against one quantity or two classes. Name such a trait with "
             "--pheno-name, or leave both flags out."

@@ -31,13 +31,13 @@ from ..inputs.sheets import dialect_of, joined_trait, joined_variables, read_she
 from ..inputs.subject_column import SUBJECT_NAME, read_subjects
 from ..outputs.analysis import Analysis
 from ..outputs.summary import checked
-from .fitting import screen_samples
-from .listing import add_weights, warn_of_shared_ids
+from .fitting import checked_request, runner_of, screen_samples
+from .listing import add_scores, add_weights, warn_of_shared_ids
 from .preparation import prepared
 
 Features = tuple[NDArray, pd.Series, Exclusions]  # the values and names of those that are kept
 Variables = tuple[pd.DataFrame, pd.Series | None]  # the covariates and the subjects
-Study = tuple[Features, Trait, Variables, Exclusions]
+Study = tuple[Features, Trait, Variables, Exclusions, pd.DataFrame]  # the last names the samples
 # The last rows of HTSeq, the first of STAR, and a spreadsheet's own.
 _TOTALS = r"(?i)__\w+|N_(?:unmapped|multimapping|noFeature|ambiguous)|(?:grand )?totals?|sum|mean"
 
@@ -52,15 +52,18 @@ def inputs(flags: Namespace) -> list[Path]:
 
 def run(flags: Namespace) -> Analysis | dict[str, str]:
     check_outcome(flags)
-    (X, names, features), trait, (covariates, subjects), samples = _read(flags)
+    (X, names, features), trait, (covariates, subjects), samples, people = _read(flags)
     warn_of_dates(flags.file, names)
     if flags.check:
+        checked_request(flags, trait, samples.kept)
         return checked(features, samples, trait, covariates)
     X, untested, notes = prepared(flags, X, names.to_numpy(), trait, samples.kept)
     described, variables = pd.DataFrame({"ID": names.to_numpy()}), (trait, covariates, subjects)
     analysis = screen_samples(flags, X, *variables, described, (features, samples), untested)
     analysis.notes |= notes
     add_weights(analysis)
+    if flags.predict:
+        add_scores(analysis, X, people[samples.kept], runner_of(flags))
     warn_of_shared_ids(analysis, described["ID"])
     return analysis
 
@@ -104,7 +107,18 @@ def _alone(flags: Namespace, table: Table) -> Study:
         features = _from_columns(flags, table, used, samples)
     except ValueError as error:
         raise ValueError(f"{error} {long_table_hint(table) or ''}".strip()) from None
-    return features, trait, (covariates, subjects), samples
+    return features, trait, (covariates, subjects), samples, _people(table, used)
+
+
+def _people(table: Table, used: list[int]) -> pd.DataFrame:
+    """Name the rows by their IDs, or else by their lines."""
+    labels, family = (
+        id_columns(table, np.setdiff1d(range(len(table.names)), used)),
+        table.find("fid"),
+    )
+    own = next((j for j in labels if j != family), None)
+    iid = [f"line{number}" for number in table.lines] if own is None else table.column(own)
+    return pd.DataFrame({"fid": "0" if family is None else table.column(family), "iid": iid})
 
 
 def _with_sheet(flags: Namespace, matrix: Matrix) -> Study:
@@ -134,7 +148,7 @@ def _with_sheet(flags: Namespace, matrix: Matrix) -> Study:
         features = _from_columns(flags, table, [matrix.id_column or 0, *copies], samples)
     else:
         features = _from_rows(flags, matrix, variables, samples)
-    return features, trait, (covariates, subjects), samples
+    return features, trait, (covariates, subjects), samples, people
 
 
 def _from_columns(flags: Namespace, table: Table, used: list[int], samples: Exclusions) -> Features:

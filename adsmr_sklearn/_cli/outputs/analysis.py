@@ -40,6 +40,7 @@ class Analysis:
     calibrated: bool = False  # whether the rule ran on permutation p-values
     extra: dict[str, Any] = field(default_factory=dict)  # further entries of the JSON
     weights: pd.DataFrame | None = None  # of the joint model, with the features' descriptions
+    scores: pd.DataFrame | None = None  # what those give each sample
     loci: Loci | None = None
     classes: list[str] = field(default_factory=list)  # the trait's labels
     warnings: list[str] = field(default_factory=list)

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, TextIO
 
 import pandas as pd
+from numpy.typing import NDArray
 
 from ...plotting._display import DROPPED, KEPT
 from ..analyses.accuracy import Accuracy
@@ -13,10 +14,24 @@ from .pages import picture, render
 from .records import defused, dump_record
 from .writing import Writers, write_outputs
 
+_FROM_FILES = [
+    "FID",
+    "IID",
+    "ID",
+    "CHROM",
+    "A1",
+    "A2",
+    "FOUND_ID",
+    "FOUND_A1",
+    "FOUND_A2",
+    "ACCESSION",
+]
+
 
 @dataclass
 class Scores:
     table: pd.DataFrame
+    matches: pd.DataFrame  # a row for each weight
     counts: dict[str, int]  # of each kind of match
     matched: float  # the share of the score's variance
     notes: dict[str, str]
@@ -38,12 +53,17 @@ class Scores:
         ax.spines[["top", "right"]].set_visible(False)
 
 
+def score_table(samples: pd.DataFrame, values: NDArray, names: list[str]) -> pd.DataFrame:
+    people = samples[["fid", "iid"]].rename(columns=str.upper).reset_index(drop=True)
+    return people.join(pd.DataFrame(values, columns=names))
+
+
 def is_judged(flags: Namespace) -> bool:
     return bool(flags.pheno or flags.pheno_name)
 
 
 def suffixes(flags: Namespace) -> list[str]:
-    return [".scores.tsv", ".json", *[".html"] * is_judged(flags)]
+    return [".scores.tsv", ".matches.tsv", ".json", *[".html"] * is_judged(flags)]
 
 
 def write(scores: Scores, flags: Namespace, may_fork: bool) -> str:
@@ -60,7 +80,8 @@ def write(scores: Scores, flags: Namespace, may_fork: bool) -> str:
         "warnings": scores.warnings,
     }
     writers: Writers = {
-        ".scores.tsv": partial(_write_table, scores.table),
+        ".scores.tsv": partial(write_table, scores.table),
+        ".matches.tsv": partial(write_table, scores.matches),
         ".json": partial(dump_record, record, flags),
         ".html": partial(_write_report, scores),
     }
@@ -68,8 +89,9 @@ def write(scores: Scores, flags: Namespace, may_fork: bool) -> str:
     return "\n".join(f"{name}: {text}" for name, text in scores.notes.items())
 
 
-def _write_table(table: pd.DataFrame, file: TextIO) -> None:
-    table = table.assign(**{name: defused(table[name].tolist()) for name in ("FID", "IID")})
+def write_table(table: pd.DataFrame, file: TextIO) -> None:
+    names = table.columns.intersection(_FROM_FILES)
+    table = table.assign(**{name: defused(table[name].tolist()) for name in names})
     table.to_csv(file, sep="\t", index=False, float_format="%.10g", lineterminator="\n")
 
 

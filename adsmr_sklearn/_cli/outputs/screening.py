@@ -6,6 +6,7 @@ from functools import partial
 from .analysis import Analysis
 from .records import write_ids, write_json, write_loci, write_tsv, write_weights
 from .report import write_report
+from .scores import write_table
 from .summary import facts
 from .writing import write_outputs
 
@@ -15,6 +16,7 @@ _LONG = 50_000  # rows, from which the TSV is written beside the report
 def suffixes(flags: Namespace) -> list[str]:
     weighted = any(vars(flags).get(name) for name in ("lasso", "predict"))
     further = [".weights.txt"] * weighted + [".loci.tsv"] * getattr(flags, "loci", False)
+    further += [".scores.tsv"] * getattr(flags, "predict", False)
     return [".selected.txt", ".tsv", ".json", ".html", *further]
 
 
@@ -27,6 +29,7 @@ def write(analysis: Analysis, flags: Namespace, may_fork: bool) -> str:
         ".html": partial(write_report, analysis, flags.seed),
         ".loci.tsv": partial(write_loci, analysis),
         ".weights.txt": partial(write_weights, analysis),
+        ".scores.tsv": partial(write_table, analysis.scores),
     }
     fork = may_fork and flags.threads != 1 and len(analysis.features) > _LONG
     write_outputs(flags.out, {suffix: writers[suffix] for suffix in suffixes(flags)}, fork)

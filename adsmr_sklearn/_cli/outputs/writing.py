@@ -14,6 +14,7 @@ from ..signals import SIGNALS
 from .fork import meanwhile
 
 Writers = dict[str, Callable[[TextIO], None]]  # by the end of the file's name
+_FURTHER = ".selected.txt", ".html", ".weights.txt", ".loci.tsv", ".scores.tsv", ".matches.tsv"
 
 
 def _scratch(path: Path) -> Path:
@@ -43,6 +44,12 @@ def check_destination(prefix: str, suffixes: list[str], inputs: list[Path]) -> N
         probe.unlink()
     except OSError as error:
         raise OSError(f"Cannot write in {path.parent}: {error.strerror}. Change --out.") from None
+
+
+def left_over(prefix: str, suffixes: list[str], inputs: list[Path]) -> list[str]:
+    """Return the outputs of an earlier run that this one neither reads nor replaces."""
+    paths = (Path(prefix + suffix) for suffix in _FURTHER if suffix not in suffixes)
+    return [str(path) for path in paths if path.exists() and not any(map(path.samefile, inputs))]
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -39,6 +39,10 @@ class GenotypeFile(ABC):
 
     def parts(self) -> list["GenotypeFile"]:
         return [self]
+
+    def split(self) -> "tuple[GenotypeFile, NDArray] | None":
+        """Return a variant for each ALT allele of the sites that have several, and their sites."""
+        return None
 
 
 def unpack_calls(packed: NDArray, lines: NDArray, n_samples: int, rows: NDArray | None) -> NDArray:
@@ -106,14 +110,16 @@ class PgenFile(GenotypeFile):
     n_samples: int
     n_variants: int
     allele_offsets: NDArray | None  # needed only if a variant has several ALT alleles
+    sites: NDArray | None = None  # of each variant, if they are the single alleles of `split`
     itemsize, options = 4, None
 
     def _open(self) -> Any:
+        offsets = self.allele_offsets
         return require("pgenlib").PgenReader(
             os.fsencode(self.path),
             raw_sample_ct=self.n_samples,
-            variant_ct=self.n_variants,
-            allele_idx_offsets=self.allele_offsets,
+            variant_ct=self.n_variants if offsets is None else len(offsets) - 1,
+            allele_idx_offsets=offsets,
         )
 
     def check(self) -> None:
@@ -125,7 +131,10 @@ class PgenFile(GenotypeFile):
         try:
             # A reader has state, so threads cannot share one.
             with self._open() as reader:
-                reader.read_dosages_list(columns.astype(np.uint32), reference, allele_idx=0)
+                if self.sites is None:
+                    reader.read_dosages_list(columns.astype(np.uint32), reference, allele_idx=0)
+                else:
+                    _read_alts(reader, self.sites, columns, reference)
         except RuntimeError as error:
             raise ValueError(
                 f"{self.path} is damaged, or does not belong with its psam ({self.n_samples:,} "
@@ -134,6 +143,22 @@ class PgenFile(GenotypeFile):
         dosages = np.subtract(2, reference if rows is None else reference.take(rows, axis=1))
         dosages[dosages > 2] = np.nan  # pgenlib's -9
         return dosages.T
+
+    def split(self) -> tuple[GenotypeFile, NDArray] | None:
+        if self.allele_offsets is None:
+            return None
+        n_alts = np.diff(self.allele_offsets).astype(int) - 1
+        sites = np.repeat(np.arange(self.n_variants), n_alts * (n_alts > 1))
+        return replace(self, n_variants=len(sites), sites=sites), sites
+
+
+def _read_alts(reader: Any, sites: NDArray, columns: NDArray, out: NDArray) -> None:
+    """Fill `out` (c, n) with the count of all other alleles, or -9."""
+    alleles = np.empty(2 * out.shape[1], np.int32)
+    for row, column in zip(out, columns, strict=True):
+        reader.read_alleles(int(sites[column]), alleles)
+        others = alleles != 1 + column - sites.searchsorted(sites[column])
+        row[:] = np.where(alleles[::2] < 0, -9, others.reshape(-1, 2).sum(axis=1))
 
 
 class JoinedFiles(GenotypeFile):
@@ -157,6 +182,15 @@ class JoinedFiles(GenotypeFile):
 
     def parts(self) -> list[GenotypeFile]:
         return self.files
+
+    def split(self) -> tuple[GenotypeFile, NDArray] | None:
+        pairs = zip((file.split() for file in self.files), self.starts, strict=False)
+        found = [(part[0], part[1] + start) for part, start in pairs if part]
+        return (
+            (JoinedFiles([x for x, _ in found]), np.hstack([x for _, x in found]))
+            if found
+            else None
+        )
 
     def only(self, columns: NDArray) -> "JoinedFiles":
         part, owners = copy(self), np.searchsorted(self.starts, columns, side="right") - 1
@@ -191,6 +225,15 @@ class FileCalls(StoredCalls):
         """A task's view must not carry the index of a whole file."""
         chosen = self._columns[columns]
         return FileCalls(self._file.only(chosen), self._rows, chosen)
+
+    def _with_alts(self, columns: NDArray, alts: NDArray) -> tuple[StoredCalls, NDArray]:
+        if (found := self._file.split()) is None:
+            return super()._with_alts(columns, alts)
+        file, sites = found
+        further = self._file.n_variants + sites.searchsorted(self._columns[columns]) + alts
+        both = JoinedFiles([*self._file.parts(), *file.parts()])
+        view = FileCalls(both, self._rows, np.append(self._columns, further))
+        return view, self.shape[1] + np.arange(len(columns))
 
     def _load(self) -> NDArray:
         if 0 in self.shape:

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..decisions import decide
+from ..._data.alleles import complement
+from ..._utils.warnings import warn
+from ..decisions import FILE, decide
 from ..tables.layout import Kind
 from ..tables.reader import Dialect, read_table
 from ..tables.table import Table, caseless, table_of
@@ -20,13 +22,14 @@ from .vcf_parser import pack_calls
 _N_LEADING = 11
 _KIND = Kind(lambda names: caseless(names[0]).startswith("rs") and len(names) > _N_LEADING)
 _ALLELES = "ACGT+-"
-_MISSING, _UNKNOWN = len(_ALLELES), len(_ALLELES) + 1
-# One letter stands for a whole call. 0 is TASSEL's heterozygous insertion.
-_LETTERS = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC", "0": "+-"}
-_LETTERS |= {letter: 2 * letter for letter in _ALLELES + "N"}
+_GAP, _MISSING, _INDEL, _UNKNOWN = range(5, 9)
+# One letter stands for a whole call. TASSEL writes 0 for any heterozygote with + or -, X for a
+# missing allele, and Z for a rare one that it has lost.
+_LETTERS = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC", "X": "NN", "Z": "NN"}
+_LETTERS |= {letter: 2 * letter for letter in _ALLELES + "N0"}
 _CODES = np.full((256, 2), _UNKNOWN, np.uint8)
 for _letter, _pair in _LETTERS.items():
-    _CODES[[ord(_letter), ord(_letter.lower())]] = [(_ALLELES + "N").index(x) for x in _pair]
+    _CODES[[ord(_letter), ord(_letter.lower())]] = [(_ALLELES + "N0").index(x) for x in _pair]
 
 
 def read_hapmap(path: Paths) -> PlinkMatrix:
@@ -44,7 +47,8 @@ def read_hapmap(path: Paths) -> PlinkMatrix:
     -------
     matrix of shape (n_samples, n_variants)
         As from `read_plink`. It counts all alleles but the first of the column ``alleles``. Where
-        that column names none, the commonest allele comes first.
+        that column names none, or not those of the calls, the commonest allele comes first. Alleles
+        of the minus strand are named as on the plus strand.
     """
     return open_hapmap(as_paths(path), Dialect())[0]
 
@@ -85,12 +89,26 @@ def open_hapmap(paths: list[str], dialect: Dialect) -> Opened:
 
 def _open(given: Path, dialect: Dialect) -> Opened:
     table, path = read_table(given, _KIND, dialect), given.absolute()
-    if not _KIND.is_header(table.names) or caseless(table.names[1]) != "alleles":
+    if not _KIND.is_header(table.names) or not caseless(table.names[1]).endswith("alleles"):
         raise ValueError(
             f"{path} is no HapMap file, whose header has rs#, alleles, nine more columns and then "
             f"the samples. {table.describe_columns()}"
         )
-    packed, other, counted = _parse(table)
+    packed, other, counted, stale, n_unclear = _parse(table)
+    if stale:
+        warn(
+            f"{len(stale):,} variant(s) of {path} have calls of alleles that they do not list, "
+            f"first on line {table.lines[stale[0]]}. Their alleles were taken from the calls."
+        )
+    if n_unclear:
+        warn(
+            f"{path} has {n_unclear:,} call(s) of 0 at variants that are no plain insertion or "
+            "deletion. They count as missing. Write the file with two letters for a call."
+        )
+    for row in (minus := np.flatnonzero(table.column(4) == "-")):
+        other[row], counted[row] = complement(other[row]), complement(counted[row])
+    if minus.size:
+        decide(path, f"{len(minus):,} variant(s) were turned from the minus strand to plus", FILE)
     if count := sum(len(_listed(cell.upper())) < 2 for cell in table.column(1)):
         decide(path, f"{count:,} variant(s) list under two alleles, so their calls name the rest")
     positions = np.nan_to_num(table.numbers([3], advice="A position must be one.")[:, 0])
@@ -101,29 +119,37 @@ def _open(given: Path, dialect: Dialect) -> Opened:
     return lazy_matrix(file, table_of(path, {"IID": samples}), variants)
 
 
-def _parse(table: Table) -> tuple[NDArray, list[str], list[str]]:
-    """Return the lines of a bed file, and each variant's first and its further alleles."""
+def _parse(table: Table) -> tuple[NDArray, list[str], list[str], list[int], int]:
+    """Return the lines of a bed file, and each variant's first and its further alleles.
+
+    Also return the rows that list other alleles than they have, and the count of unclear calls.
+    """
     listed, samples = table.column(1).str.upper().tolist(), range(_N_LEADING, len(table.names))
-    parts, others, counted = [], [], []
+    parts, others, counted, stale, n_unclear = [], [], [], [], 0
     for rows, text in table.pick(samples, np.arange(len(table))):
         calls = _alleles(text).reshape(len(rows), len(samples), 2)
+        if (wrong := np.argwhere(calls == _UNKNOWN)).size:
+            row, column = rows[wrong[0, 0]], samples[wrong[0, 1]]
+            raise ValueError(
+                f"{table.where(row, column)}: {table.column(column)[row]!r} is no diploid call "
+                f"of the alleles {listed[row]}. Correct it or write NN; give polyploids as VCF."
+            )
         copies = np.empty(calls.shape[:2], np.uint8)
-        for i, row in enumerate(rows):
-            alleles = _in_order(listed[row], calls[i])
+        for i, (row, own) in enumerate(zip(rows, calls, strict=True)):
+            alleles = _in_order(given := _listed(listed[row]), own)
+            stale += [row] * (len(given) > 1 and alleles != given)
             if "-" not in alleles:  # then it stands for a missing call
-                calls[i][calls[i] == _ALLELES.index("-")] = _MISSING
-            codes = [*map(_ALLELES.index, alleles), _MISSING]
-            if (wrong := ~np.isin(calls[i], codes).all(axis=1)).any():
-                column = samples[int(wrong.argmax())]
-                raise ValueError(
-                    f"{table.where(row, column)}: {table.column(column)[row]!r} is no diploid call "
-                    f"of the alleles {listed[row]}. Correct it or write NN; give polyploids as VCF."
-                )
-            copies[i] = np.where(calls[i].max(axis=1) == _MISSING, 3, (calls[i] != codes[0]).sum(1))
+                own[own == _GAP] = _MISSING
+            copies[i] = (own != _ALLELES.find("".join(alleles[:1]))).sum(axis=1)
+            copies[i, (own >= _MISSING).any(axis=1)] = 3
+            if len(alleles) == 2 and {"+", "-"} & set(alleles):
+                copies[i, own[:, 0] == _INDEL] = 1
+            else:
+                n_unclear += int(np.count_nonzero(own[:, 0] == _INDEL))
             others.append("".join(alleles[:1]) or ".")
             counted.append(",".join(alleles[1:]) or ".")
         parts.append(pack_calls(copies))
-    return np.vstack(parts), others, counted
+    return np.vstack(parts), others, counted, stale, n_unclear
 
 
 def _alleles(text: bytes) -> NDArray:
@@ -134,7 +160,8 @@ def _alleles(text: bytes) -> NDArray:
     calls = np.column_stack([_CODES[letters[first], 0], _CODES[letters[last], 1]])
     plain = (_CODES[letters[first]] == calls[:, :1]) & (_CODES[letters[last]] == calls[:, 1:])
     paired = (sizes == 2) | ((sizes == 3) & (letters[last - 1] == ord("/")))
-    calls[~((sizes == 1) | (paired & plain.all(axis=1)))] = _UNKNOWN
+    paired &= plain.all(axis=1) & (calls != _INDEL).all(axis=1)
+    calls[~((sizes == 1) | paired)] = _UNKNOWN
     zeros = (sizes == 2) & (letters[first] == ord("0")) & (letters[last] == ord("0"))
     calls[(sizes == 0) | zeros] = _MISSING
     return calls
@@ -144,11 +171,18 @@ def _listed(cell: str) -> list[str]:
     return [x for x in dict.fromkeys(cell.split("/")) if len(x) == 1 and x in _ALLELES]
 
 
-def _in_order(listed: str, calls: NDArray) -> list[str]:
-    """Take the listed alleles. If they are fewer than two, add those seen, the commonest first."""
-    alleles = _listed(listed)
-    if len(alleles) < 2:
-        counts = np.bincount(calls.ravel(), minlength=_MISSING)[: _ALLELES.index("-")]
-        seen = [_ALLELES[j] for j in np.argsort(-counts, kind="stable") if counts[j]]
-        alleles = [*dict.fromkeys([*alleles, *seen, *"-" * ("+" in seen)])]
+def _in_order(listed: list[str], calls: NDArray) -> list[str]:
+    """Take the listed alleles, if they are two or more and cover the calls.
+
+    Else add those seen, the commonest first, and leave out a stale list's that nobody has.
+    """
+    counts = np.bincount(calls.ravel(), minlength=_UNKNOWN)
+    seen = [_ALLELES[j] for j in np.argsort(-counts[:_GAP], kind="stable") if counts[j]]
+    if len(listed) > 1:
+        if set(seen) <= set(listed):
+            return listed
+        listed = [x for x in listed if counts[_ALLELES.index(x)]]
+    alleles = [*dict.fromkeys([*listed, *seen, *"-" * ("+" in seen)])]
+    if counts[_INDEL] and len(alleles) < 2:
+        alleles = [*dict.fromkeys([*(alleles or "+"), "-", "+"])][:2]
     return alleles

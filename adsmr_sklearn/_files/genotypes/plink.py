@@ -70,7 +70,7 @@ def locate(prefix: str | os.PathLike, only: str | None = None) -> list[Path]:
     found = found or [(stem, suffixes) for suffixes in formats if suffix in suffixes]
     if not found:
         tried = " or ".join(text + suffixes[0] for suffixes in formats)
-        raise FileNotFoundError(f"There is no file {tried}. Check the prefix.")
+        raise FileNotFoundError(f"There is no file {tried}. {_other_format(text)}")
     if len(found) > 1:
         raise ValueError(f"Both {text}.bed and {text}.pgen exist. Name the one to read.")
     paths = [Path(found[0][0] + suffix) for suffix in found[0][1]]
@@ -80,6 +80,19 @@ def locate(prefix: str | os.PathLike, only: str | None = None) -> list[Path]:
         if not path.exists():
             raise FileNotFoundError(f"There is no file {path}. PLINK needs all three.")
     return paths
+
+
+def _other_format(text: str) -> str:
+    stem = text.removesuffix(".ped").removesuffix(".map").removesuffix(".tped")
+    for suffix, advice in (
+        (".ped", f"Convert it with plink --file {stem} --make-bed --out {stem}"),
+        (".tped", f"Convert it with plink --tfile {stem} --make-bed --out {stem}"),
+        (".bed", "Give it with --bfile"),
+        (".pgen", "Give it with --pfile"),
+    ):
+        if os.path.exists(stem + suffix):
+            return f"There is {stem}{suffix}. {advice}."
+    return "Check the prefix."
 
 
 def open_with_samples(paths: list[Path], dialect: Dialect | None = None) -> Opened:

@@ -11,6 +11,7 @@ from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +55,8 @@ def read_vcf(path: Paths, *, dosage: str | None = None) -> PlinkMatrix:
     matrix of shape (n_samples, n_variants)
         As from `read_plink`. It counts all ALT alleles together. A haploid call counts as 0 or 2,
         and one such as ``./1`` is missing. Tetraploid calls count from 0 to 4, and so on; shorter
-        calls beside them are scaled to that range. Phase and FILTER are ignored.
+        calls beside them are scaled to that range. Longer calls on MT, or at under a tenth of the
+        variants, are missing. Phase and FILTER are ignored.
     """
     return open_vcf(as_paths(path), dosage)[0]
 
@@ -73,6 +75,7 @@ class VcfFile(GenotypeFile):
     scratch_name: str
     scratch: Scratch | None = field(default=None, compare=False)  # keeps that file alive
     ploidy: int = 2
+    is_split: bool = False
 
     @property
     def itemsize(self) -> int:  # type: ignore[override]
@@ -102,12 +105,35 @@ class VcfFile(GenotypeFile):
         dosages[steps == vcf_parser.NO_DOSAGE] = np.nan
         return dosages.T
 
+    def split(self) -> tuple[GenotypeFile, NDArray] | None:
+        return self._split
+
+    @cached_property
+    def _split(self) -> tuple[GenotypeFile, NDArray] | None:
+        """Few runs need it, so it takes a parse of its own."""
+        if self.path.stat().st_size != self.size:
+            raise ValueError(f"{self.path} has changed since it was read. Read it again.")
+        with closing(_Parse(self.path, self.options, True, self.ploidy, split=True)) as parse:
+            sites = np.array(parse.result()[2]["sites"], np.intp)
+        scratch: Any = {"scratch_name": str(parse.scratch.name), "scratch": parse.scratch}
+        file = replace(self, n_variants=len(sites), is_split=True, **scratch)
+        return (file, sites) if sites.size else None
+
     def _own_copy(self) -> Scratch:
         status = self.path.stat()
-        key = self.path, self.options, status.st_size, status.st_mtime_ns, os.getpid()
+        key = (
+            self.path,
+            self.options,
+            self.is_split,
+            status.st_size,
+            status.st_mtime_ns,
+            os.getpid(),
+        )
         with _copying:
             if key not in _copies:
-                with closing(_Parse(self.path, self.options, named=False)) as parse:
+                with closing(
+                    _Parse(self.path, self.options, False, self.ploidy, self.is_split)
+                ) as parse:
                     samples, variants, _ = parse.result()
                 found = status.st_size, len(samples), len(variants)
                 if found != (self.size, self.n_samples, self.n_variants):
@@ -121,16 +147,19 @@ class VcfFile(GenotypeFile):
 class _Parse:
     """One run of `vcf_parser`, which starts at once."""
 
-    def __init__(self, path: Path, dosage: str | None, named: bool) -> None:
+    def __init__(
+        self, path: Path, dosage: str | None, named: bool, ploidy: int = 2, split: bool = False
+    ) -> None:
         require_all(["cyvcf2"])
         check_bytes(path)
         self.path, self.dosage, self.scratch = path, dosage, Scratch(named)
         self.log, self.done = tempfile.TemporaryFile(), False  # noqa: SIM115
-        self._start(2)
+        self.split = split
+        self._start(ploidy)
 
     def _start(self, ploidy: int) -> None:
         self.ploidy, limit = ploidy, max(10**6, self.path.stat().st_size)
-        arguments = [str(self.path), self.dosage or "", str(limit), str(ploidy)]
+        arguments = [str(self.path), self.dosage or "", str(limit), str(ploidy), f"{self.split:d}"]
         # By its path, so that the program imports nothing else of the package.
         program = f"import runpy; runpy.run_path({vcf_parser.__file__!r}, run_name='__main__')"
         search = os.pathsep.join(filter(None, sys.path))
@@ -167,7 +196,7 @@ class _Parse:
         complaints = re.findall(r"^\[E::(\w+)\] (.{1,200})", printed, re.MULTILINE)
         found["skipped"] = [text for place, text in complaints if place == _HEADER_LINE]
         self._check(found, [text for place, text in complaints if place != _HEADER_LINE])
-        cells = found["variants"].split("\t")
+        cells = found["variants"].split("\t") if found["variants"] else []
         variants = variant_table(*(cells[i::5] for i in range(5)))
         size = _line_size(len(found["samples"]), self.dosage, self.ploidy) * len(variants)
         if os.fstat(self.scratch.file.fileno()).st_size != size:
@@ -185,6 +214,8 @@ class _Parse:
             cause = found.get("error", "it is damaged") + "".join(f" ({x})" for x in complaints[:1])
             cause = unparsed_line(self.path) or cause
             raise ValueError(f"{self.path} cannot be read as VCF or BCF: {cause}.")
+        if self.split:
+            return
         if found["samples"] and not found["variants"]:
             raise ValueError(f"{self.path} has a header, but no variants. Leave it out.")
         if (self.dosage or "GT") not in found["fields"]:
@@ -230,6 +261,17 @@ def _matrix(parse: _Parse, unscaled: dict[str, Path]) -> Opened:
     unscaled |= dict.fromkeys(found["unscaled"], path)
     if count := found["n_half_calls"]:
         warn(f"{path} has {count:,} half-missing call(s), such as ./1. They count as missing.")
+    if count := found["n_long_calls"]:
+        warn(
+            f"{path} has {count:,} call(s) of over {parse.ploidy} alleles, on MT or at few "
+            "variants. They count as missing. For polyploids, write all calls at their ploidy."
+        )
+    if count := found["n_short_calls"]:
+        warn(
+            f"{path} has calls of {parse.ploidy} alleles, and {count:,} shorter one(s), which were "
+            f"scaled to run from 0 to {parse.ploidy}. To count plain alleles, write each ploidy to "
+            "a file of its own."
+        )
     if count := found["n_lone_dots"]:
         warn(
             f"{path} has {count:,} dosage(s) beside the call '.', which is haploid, so they were "

@@ -1,8 +1,9 @@
 """A program that unpacks one VCF or BCF file, so that htslib's prints and crashes stay here.
 
-Its arguments are the file, the FORMAT field of dosages or nothing, a limit on the variants, and the
-ploidy. Each variant goes to stdout, as a line of a bed file or as uint16 dosages. stderr ends with
-the result in JSON, after `MARK`. If that is only a higher ploidy, the caller starts again.
+Its arguments are the file, the FORMAT field of dosages or nothing, a limit on the variants, the
+ploidy, and 1 to unpack only the single ALT alleles of sites that have several. Each variant goes to
+stdout, as a line of a bed file or as uint16 dosages. stderr ends with the result in JSON, after
+`MARK`. If that is only a higher ploidy, the caller starts again.
 """
 
 import json
@@ -12,7 +13,8 @@ import runpy
 import sys
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from itertools import islice
@@ -26,6 +28,7 @@ MARK = "\nresult: "
 ONE, NO_DOSAGE = 16384, 65535  # PLINK 2 stores dosages in the same steps
 MAX_PLOIDY = 15
 MAX_MEMORY = 2**33  # bytes, for a file that unpacks to one endless line
+_FEW, _ENOUGH = 0.1, 1000  # a share of the variants, and a number from which to judge by it
 _ABSENT = -2  # cyvcf2's filling of a shorter call; -1 is missing
 _BED_CODES = np.array([3, 2, 0, 1], np.uint8)  # of 0, 1 and 2 copies, and of a missing call
 
@@ -47,29 +50,36 @@ def pack_calls(copies: NDArray) -> NDArray:
     return (codes.view("<u4") * np.uint32(0x01041040) >> 24).astype(np.uint8)
 
 
-def _alleles(record: Any, out: NDArray) -> None:
-    """Copy the calls to `out`, (ploidy, n)."""
+def _alleles(record: Any, out: NDArray) -> NDArray:
+    """Copy the calls to `out`, (ploidy, n), with longer ones as missing. Return their sizes."""
     calls = record.genotype.array()[:, :-1].T  # the last column is the phase
     if len(calls) > MAX_PLOIDY:
         raise ValueError(f"a call has more than {MAX_PLOIDY} alleles, which is the limit")
-    if len(calls) > len(out):
-        raise _HigherPloidy(len(calls))
     if calls.max() > len(record.ALT):
         raise ValueError("a call names an allele that ALT does not list")
     out[:] = _ABSENT
-    out[: len(calls)] = calls
+    out[: len(calls)] = calls[: len(out)]
+    if len(calls) <= len(out):
+        return np.empty(0, int)
+    out[:, longer := calls[len(out)] != _ABSENT] = -1
+    return (calls[:, longer] != _ABSENT).sum(axis=0)
 
 
-def _dosages(record: Any, field: str) -> NDArray:
+def _dosages(record: Any, field: str, alt: int) -> NDArray:
+    """Return those of one `alt`, from 1, or of all together. NaN leaves it to the calls."""
     values = record.format(field)
     if values.dtype.kind == "U":  # the header does not declare the field
         rows = [[np.nan if x == "." else float(x) for x in cell.split(",")] for cell in values]
+        if alt:
+            return np.array([x[alt - 1] if len(x) == len(record.ALT) else np.nan for x in rows])
         return np.array([sum(row) for row in rows])
     if values.shape[1] > max(1, len(record.ALT)):
         raise ValueError(f"{field} has several values for one ALT allele, so it is no dosage")
     if values.dtype.kind == "i":
         values = np.where(values < -(2**30), np.nan, values)
-    return values.sum(axis=1)
+    if alt and values.shape[1] < len(record.ALT):
+        return np.full(len(values), np.nan)
+    return values[:, alt - 1] if alt else values.sum(axis=1)
 
 
 class _Unpacker:
@@ -79,17 +89,47 @@ class _Unpacker:
         self.variants: list[str] = []
         self.fields: set[str] = set()
         self.unscaled: set[str] = set()  # chromosomes with dosages and no calls
-        self.n_half_calls = self.n_lone_dots = 0
+        self.n_half_calls = self.n_lone_dots = self.n_long_calls = self.n_short_calls = 0
+        self.ploidies: Counter[int] = Counter()  # of the variants off MT that have longer calls
+        self.sites: list[int] = []
 
     def unpack(self, records: Any) -> Iterator[NDArray]:
-        while (lines := self._batch(records)).size:
+        return self._batches((record, 0) for record in records)
+
+    def _batches(self, alts: Iterator[tuple[Any, int]]) -> Iterator[NDArray]:
+        while (lines := self._batch(alts)).size:
             yield lines
+
+    def unpack_split(self, path: str, records: Any) -> Iterator[NDArray]:
+        from cyvcf2 import VCF
+
+        def each(sites: Iterable[tuple[int, Any]]) -> Iterator[tuple[Any, int]]:
+            for site, record in sites:
+                for alt in range(len(record.ALT) if len(record.ALT) > 1 else 0):
+                    self.sites.append(site)
+                    yield record, alt + 1
+
+        if not _is_text(path):
+            yield from self._batches(each(enumerate(records)))
+            return
+        with tempfile.TemporaryFile() as part:  # htslib is slow, so it gets only those lines
+            sites = _text_reader()["copy_multiallelic"](path, part)
+            part.seek(0)
+            with closing(VCF(os.dup(part.fileno()))) as few:
+                yield from self._batches(each(zip(sites, few, strict=True)))
+
+    def check_ploidy(self) -> None:
+        """A polyploid has long calls throughout. A few are a caller's doubt, or a trisomy."""
+        count = 0
+        for ploidy, n_variants in sorted(self.ploidies.items(), reverse=True):
+            if (count := count + n_variants) > _FEW * len(self.variants):
+                raise _HigherPloidy(ploidy)
 
     def unpack_text(self, path: str) -> Iterator[NDArray]:
         """Leave to htslib only the runs of lines that `vcf_text` cannot read."""
         from cyvcf2 import VCF
 
-        reader = runpy.run_path(str(Path(__file__).with_name("vcf_text.py")))
+        reader = _text_reader()
         with open(path, "rb") as file, ThreadPoolExecutor(1) as thread:
             size, header = max(2**21, 256 * self.n_samples), b""
             batches = reader["batches"](reader["pieces"](file), size)
@@ -111,23 +151,29 @@ class _Unpacker:
                         with closing(VCF(os.dup(part.fileno()))) as records:
                             yield from self.unpack(records)
 
-    def _batch(self, records: Any) -> NDArray:
+    def _batch(self, alts: Iterator[tuple[Any, int]]) -> NDArray:
         size = max(1, 2**19 // self.n_samples)
         alleles = np.full((size, self.ploidy, self.n_samples), -1, np.int16)
         dosages = np.full((size if self.field else 0, self.n_samples), np.nan, np.float32)
         start = len(self.variants)
-        for i, record in enumerate(islice(records, size)):
+        for i, (record, alt) in enumerate(islice(alts, size)):
             # POS has only 32 bits.
             chromosome, position, fields = record.CHROM, record.start + 1, record.FORMAT
             self.place = f"{chromosome}:{position}"
             self.fields.update(fields)
-            if "GT" in fields:
-                _alleles(record, alleles[i])
+            longer = _alleles(record, alleles[i]) if "GT" in fields else np.empty(0, int)
+            self.n_long_calls += len(longer)
+            if longer.size and chromosome.upper().removeprefix("CHR") not in ("M", "MT"):
+                self.ploidies[int(longer.max())] += 1
+            if alt:
+                alleles[i] = np.where(alleles[i] > 0, alleles[i] == alt, alleles[i])
             if self.field and self.field in fields:
-                dosages[i] = self._scaled(_dosages(record, self.field), alleles[i])
+                values = _dosages(record, self.field, alt)
+                values = np.where(alleles[i, 0] < 0, np.nan, values) if longer.size else values
+                dosages[i] = self._scaled(values, alleles[i])
                 self.unscaled.update([chromosome] * ("GT" not in fields))
-            name, alt = record.ID or ".", ",".join(record.ALT) or "."
-            self.variants.append(f"{chromosome}\t{position}\t{name}\t{alt}\t{record.REF}")
+            name, counted = record.ID or ".", ",".join(record.ALT) or "."
+            self.variants.append(f"{chromosome}\t{position}\t{name}\t{counted}\t{record.REF}")
             self.place = f"the variant after {self.place}"
         count = len(self.variants) - start
         return self._encoded(alleles[:count], dosages[:count])
@@ -155,10 +201,17 @@ class _Unpacker:
         self.n_half_calls += int(np.count_nonzero(missing & (n_called > 0)))
         if self.ploidy == 2 and not self.field:
             return pack_calls(copies << (n_called == 1) | 3 * missing.view(np.uint8))
+        self.n_short_calls += int(
+            np.count_nonzero(~missing & (n_called > 1) & (n_called < self.ploidy))
+        )
         values = np.where(missing, np.nan, copies * (self.ploidy / np.maximum(n_called, 1)))
         if self.field:  # as in PLINK 2, a call stands in for no dosage
             values = np.where(np.isnan(dosages), values, dosages)
         return np.nan_to_num(np.rint(values * steps_of(self.ploidy)), nan=NO_DOSAGE).astype("<u2")
+
+
+def _text_reader() -> dict[str, Any]:
+    return runpy.run_path(str(Path(__file__).with_name("vcf_text.py")))
 
 
 def _is_text(path: str) -> bool:
@@ -168,7 +221,9 @@ def _is_text(path: str) -> bool:
     return (zlib.decompressobj(31).decompress(start) if is_packed else start).startswith(b"##")
 
 
-def _unpack(path: str, field: str | None, max_variants: int, ploidy: int) -> dict[str, Any]:
+def _unpack(
+    path: str, field: str | None, max_variants: int, ploidy: int, split: int
+) -> dict[str, Any]:
     from cyvcf2 import VCF
 
     unpacker = None
@@ -178,13 +233,18 @@ def _unpack(path: str, field: str | None, max_variants: int, ploidy: int) -> dic
             return {"samples": [], "fields": [], "variants": ""}
         unpacker = _Unpacker(len(records.samples), field, ploidy)
         is_calls_in_text = ploidy == 2 and not field and _is_text(path)
-        for lines in unpacker.unpack_text(path) if is_calls_in_text else unpacker.unpack(records):
+        batches = unpacker.unpack_text(path) if is_calls_in_text else unpacker.unpack(records)
+        for lines in unpacker.unpack_split(path, records) if split else batches:
             sys.stdout.buffer.write(lines.tobytes())
+            if len(unpacker.variants) >= _ENOUGH and not split:
+                unpacker.check_ploidy()
             if len(unpacker.variants) > max_variants:
                 return {
                     "error": "it unpacks to more variants than it has bytes, which is the limit"
                 }
         sys.stdout.buffer.flush()
+        if not split:
+            unpacker.check_ploidy()
     except _HigherPloidy as higher:
         return {"again": higher.args[0]}
     except OSError as error:
@@ -200,6 +260,9 @@ def _unpack(path: str, field: str | None, max_variants: int, ploidy: int) -> dic
         "fields": sorted(unpacker.fields),
         "n_half_calls": unpacker.n_half_calls,
         "n_lone_dots": unpacker.n_lone_dots,
+        "n_long_calls": unpacker.n_long_calls,
+        "n_short_calls": unpacker.n_short_calls,
+        "sites": unpacker.sites,
         "unscaled": sorted(unpacker.unscaled),
         "header": "\n".join(x for x in records.raw_header.splitlines() if "##chrSet" in x),
     }

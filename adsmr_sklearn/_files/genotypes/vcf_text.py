@@ -60,6 +60,21 @@ def batches(parts: Iterator[bytes], size: int) -> Iterator[bytes]:
         yield b"".join(held)
 
 
+def copy_multiallelic(path: str, out: IO[bytes]) -> list[int]:
+    """Copy the header, and the variants with several ALT alleles. Return their numbers."""
+    sites, count = [], 0
+    with open(path, "rb") as file:
+        for line in (x for text in batches(pieces(file), 2**21) for x in text.split(b"\n")):
+            if line.startswith(b"#"):
+                out.write(line + b"\n")
+            elif len(cells := line.split(b"\t", 5)) > 5:
+                if b"," in cells[4]:
+                    out.write(line + b"\n")
+                    sites.append(count)
+                count += 1
+    return sites
+
+
 def plain_calls(text: bytes, n_samples: int) -> Calls | None:
     """Return None unless each line starts each sample with a diploid GT, such as 0/1 or .|."""
     lines, start = [], 0

@@ -25,7 +25,7 @@ _LEADING = 30  # columns in which IDs are looked for
 _ALIGNMENT = r"(?i)([._-]?(sorted|sort|dedup|markdup|aligned|sortedbycoord|out))*\.(bam|sam|cram)$"
 _ANNOTATION = re.compile(
     r"(?i)((gene|probe|transcript|entrez|ensembl|feature).*|id|id_ref|name|description|symbol"
-    r"|chr|chrom|chromosome|start|end|strand|(effective_?)?length|unnamed: 0|)"
+    r"|chr|chrom|chromosome|pos|\(c\)m|start|end|strand|(effective_?)?length|unnamed: 0|)"
 )
 
 
@@ -50,6 +50,9 @@ class SheetIds:
         unique = [cells for cells in columns if cells.nunique() > 0.9 * len(cells)] or columns[:1]
         self.example, self.size = unique[0].iloc[-1], len(unique[0])
         self.ids = {cell for cells in unique for cell in cells} - {""}
+        family, own = table.find("fid"), table.find("iid")
+        if family is not None and own is not None:  # as PLINK joins them
+            self.ids |= set(table.column(family) + "_" + table.column(own))
         # The longer names may be the sheet's.
         pairs = {(_loose(x), name) for name in self.ids for x in (name, self._short(name))}
         keys = Counter(key for key, _ in pairs)

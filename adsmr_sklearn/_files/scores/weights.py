@@ -10,39 +10,98 @@ from numpy.typing import NDArray
 
 from ..._data.variants import Variants
 from ..._utils.warnings import warn
+from ..decisions import GUESS, decide
 from ..tables.layout import Kind
 from ..tables.numbers import is_missing
 from ..tables.reader import Dialect, Lines, read_table
-from ..tables.table import Table, caseless
+from ..tables.table import Table, caseless, is_column_number
 
 # In order of preference. The Catalog's harmonised columns are all of one genome build.
 _NAMES = {
-    "ID": ("ID", "hm_rsID", "rsID"),
-    "CHROM": ("CHROM", "hm_chr", "chr_name"),
-    "POS": ("POS", "hm_pos", "chr_position"),
-    "A1": ("A1", "effect_allele"),
-    "A2": ("A2", "other_allele", "reference_allele", "hm_inferOtherAllele"),
-    "A1_FREQ": ("A1_FREQ", "allelefrequency_effect"),
+    "ID": ("ID", "hm_rsID", "rsID", "SNP"),
+    "CHROM": ("CHROM", "hm_chr", "chr_name", "CHR"),
+    "POS": ("POS", "hm_pos", "chr_position", "Position", "BP"),
+    "A1": ("A1", "effect_allele", "EA"),
+    "A2": ("A2", "other_allele", "reference_allele", "hm_inferOtherAllele", "OA"),
+    "A1_FREQ": ("A1_FREQ", "allelefrequency_effect", "A1Frq"),
 }
+_WEIGHT = ("WEIGHT", "effect_weight", "A1Effect")
+_PRS_CS = ["CHR", "SNP", "BP", "A1", "A2", "effect_weight"]  # it writes no header
 _BY_DOSAGE = ("dosage_0_weight", "dosage_1_weight", "dosage_2_weight")
 _COMBINED = ("is_haplotype", "is_diplotype", "is_interaction")
+_FLAGS = "--variant-name, --a1-name and --weight-name"
 
 
 @dataclass(frozen=True)
 class Weights:
     variants: Variants
-    names: list[str]  # of the k scores
+    names: list[str]  # of the k columns of weights
     values: NDArray  # (k, m) for each copy of A1; if not additive, the mean of the two steps
     frequencies: NDArray  # (m,) of A1, or NaN
-    by_dosage: NDArray | None  # (m, 3) for 0, 1 and 2 copies; NaN in additive rows
+    by_dosage: NDArray | None  # (k, m, 3) for 0, 1 and 2 copies; NaN in additive rows
+    accessions: dict[str, NDArray]  # the rows of each score; of a lone one, under ""
+    unscored: NDArray  # (m,) rows that no count of an allele can serve
     is_ours: bool
     is_old: bool  # of release 0.2, which has no positions
     build: str | None
     description: str
 
+    def score_names(self) -> list[str]:
+        return [f"{name}_{x}" if x else name for x in self.accessions for name in self.names]
 
-def read_weights(path: Path, dialect: Dialect) -> Weights:
+
+def read_weights(path: Path, dialect: Dialect, named: dict[str, str], scores: list[str]) -> Weights:
+    """The user has `named` the columns of some roles, and those of the `scores`."""
+    table, declared = _read(path, dialect, [*named.values(), *scores])
+    is_gctb = table.find("A1Effect") is not None  # its Id numbers the rows
+    known = _NAMES | ({"ID": ("Name", "SNP")} if is_gctb else {})
+    places = {
+        role: table.require(named[role]) if role in named else table.find(*names)
+        for role, names in known.items()
+    }
+    if places["A1"] is None or (places["ID"] is None and None in (places["CHROM"], places["POS"])):
+        raise ValueError(
+            f"{path} does not name variants: that takes A1 or effect_allele, and an ID or a "
+            f"chromosome and position. Name or number the columns with {_FLAGS}. "
+            + table.describe_columns()
+        )
+    usual = [table.find(*known[role]) for role in ("A1", "A2")]
+    if places["A1"] != usual[0]:  # the columns that go with the usual effect allele do not hold
+        places["A1_FREQ"] = None
+        if "A2" not in named:
+            places["A2"] = usual[0] if places["A1"] == usual[1] else None
+    unscored = _unscored(table)
+    columns = table.require_all(scores) or _weight_columns(table)
+    values, by_dosage = _values(table, columns)
+    frequencies = _numbers(table, places["A1_FREQ"], ~unscored)
+    _refuse(table, (frequencies < 0) | (frequencies > 1), places["A1_FREQ"], "not from 0 to 1")
+    _warn_of_doubts(table, values, declared.get("weight_type", ""))
+    headers = [table.names[j] for j in columns]
+    is_ours = table.find("A1") is not None and any(caseless(x)[:6] == "weight" for x in headers)
+    is_old = table.names == ["ID", "A1", "WEIGHT"]
+    kind = "weights of adsmr" + " 0.2" * is_old if is_ours else "another program's weights"
+    kind = "a scoring file of the PGS Catalog" if table.find("effect_allele") is not None else kind
+    used = ", ".join(table.names[j] for j in [*places.values(), *columns] if j is not None)
+    names = ["SCORE_" + re.sub("(?i)^(effect_)?weight_", "", name) for name in headers]
+    return Weights(
+        _variants(table, places, unscored),
+        names if len(names) > 1 or re.match("WEIGHT_", "".join(headers)) else ["SCORE"],
+        values,
+        frequencies,
+        by_dosage,
+        _accessions(table),
+        unscored,
+        is_ours,
+        is_old,
+        declared.get("hmpos_build" if table.find("hm_pos") is not None else "genome_build"),
+        f"{len(table):,} variants, read as {kind}, by the columns {used}",
+    )
+
+
+def _read(path: Path, dialect: Dialect, wanted: list[str]) -> tuple[Table, dict[str, str]]:
+    """Also return what the lines above the header declare."""
     declared: dict[str, str] = {}
+    marks = {caseless(x) for x in (*_NAMES["A1"], "weight", *wanted) if not is_column_number(x)}
 
     def without_metadata(lines: Lines) -> Iterator[tuple[int, str]]:
         for number, line in lines:
@@ -52,84 +111,112 @@ def read_weights(path: Path, dialect: Dialect) -> Weights:
                 yield number, line
                 yield from lines
 
-    def is_header(names: list[str]) -> bool:
-        return not {"a1", "effect_allele", "weight"}.isdisjoint(map(caseless, names))
+    def numbered(width: int) -> list[str]:
+        return [f"COLUMN{j + 1}" for j in range(width)]
 
-    table = read_table(path, Kind(is_header, unwrap=without_metadata), dialect)
+    def is_header(names: list[str]) -> bool:
+        return not marks.isdisjoint(map(caseless, names))
+
+    table = read_table(path, Kind(is_header, numbered, unwrap=without_metadata), dialect)
     count = declared.get("variants_number", "")
     if count.isdigit() and int(count) != len(table):
         raise ValueError(
             f"{path} has {len(table):,} rows, but its header says variants_number={count}. If it "
             "was not cut short, correct that line."
         )
-    places = {role: table.find(*names) for role, names in _NAMES.items()}
-    if places["A1"] is None or (places["ID"] is None and None in (places["CHROM"], places["POS"])):
-        raise ValueError(
-            f"{path} does not name variants: that takes A1 or effect_allele, and an ID or a "
-            "chromosome and position. Give the weights of adsmr gwas, or a scoring file of the "
-            f"PGS Catalog. {table.describe_columns()}"
-        )
+    if not table.has_header and len(table.names) == len(_PRS_CS):
+        rows = table.text(range(len(_PRS_CS)), np.arange(min(len(table), 100))).to_numpy()
+        if all(re.fullmatch(r"\w{1,5} \S+ \d+ [ACGT]+ [ACGT]+ \S+", " ".join(x)) for x in rows):
+            table.names[:] = _PRS_CS
+            decide(path, "the columns of PRS-CS, whose fourth is the effect allele", GUESS, _FLAGS)
+    return table, declared
+
+
+def _accessions(table: Table) -> dict[str, NDArray]:
+    if (column := table.find("accession", "pgs_id")) is not None:
+        _refuse(table, is_missing(cells := table.column(column)), column, "no name of a score")
+        if cells.nunique() > 1:
+            return cells.groupby(cells, sort=False).indices
+    return {"": np.arange(len(table))}
+
+
+def _unscored(table: Table) -> NDArray:
     combined = np.any([_flag(table, name) for name in _COMBINED], axis=0)
-    names, values, by_dosage = _values(table)
-    frequencies = _numbers(table, places["A1_FREQ"], ~combined)
-    _refuse(table, (frequencies < 0) | (frequencies > 1), places["A1_FREQ"], "not from 0 to 1")
-    _warn_of_doubts(table, combined, values, declared.get("weight_type", ""))
-    is_ours = table.find("A1") is not None
-    is_old = table.names == ["ID", "A1", "WEIGHT"]
-    kind = "weights of adsmr" + " 0.2" * is_old if is_ours else "a scoring file of the PGS Catalog"
-    used = ", ".join(table.names[j] for j in places.values() if j is not None)
-    build = declared.get("hmpos_build" if table.find("hm_pos") is not None else "genome_build")
-    description = f"{len(table):,} variants, read as {kind}, by the columns {used}"
-    variants = _variants(table, places, combined)
-    return Weights(
-        variants, names, values, frequencies, by_dosage, is_ours, is_old, build, description
-    )
+    conditional = _is_filled(table, "inclusion_criteria")
+    for rows, what in (
+        (combined, "are haplotypes, diplotypes or interactions, which cannot be scored"),
+        (conditional, "count only under inclusion_criteria, which cannot be judged"),
+    ):
+        if rows.any():
+            warn(f"{rows.sum():,} row(s) of {table.path} {what}. They count as absent.")
+    return combined | conditional
 
 
-def _variants(table: Table, places: dict[str, int | None], combined: NDArray) -> Variants:
+def _is_filled(table: Table, name: str) -> NDArray:
+    column = table.find(name)
+    return np.zeros(len(table), bool) if column is None else ~is_missing(table.column(column))
+
+
+def _variants(table: Table, places: dict[str, int | None], unscored: NDArray) -> Variants:
     roles = [role for role in ("ID", "CHROM", "A1", "A2") if places[role] is not None]
     frame = table.text([places[role] or 0 for role in roles]).set_axis(roles, axis=1)
     for role in roles:
         blank = is_missing(frame[role])
         for name in _NAMES[role][1:] if role in ("ID", "A2") and blank.any() else ():
-            if (column := table.find(name)) is not None:
+            if (column := table.find(name)) is not None and column != places["A1"]:
                 frame[role] = frame[role].mask(blank, table.column(column))
                 blank = is_missing(frame[role])
         if role == "A1":
-            _refuse(table, blank & ~combined, places[role], "no effect allele")
-        if role == "A2" and table.find("effect_allele") is not None:
-            blank = blank | frame[role].str.contains("/").to_numpy()  # one of several
-        if (blank := blank | combined).any():
+            _refuse(table, blank & ~unscored, places[role], "no effect allele")
+        if (blank := blank | (unscored & (role in ("A1", "A2")))).any():
             frame[role] = frame[role].mask(blank, ".")
-    positions = _numbers(table, places["POS"], ~combined)
+    positions = _numbers(table, places["POS"], ~unscored)
     _refuse(table, (positions % 1 > 0) | (positions > 2**39), places["POS"], "no position")
     return Variants.of(frame.assign(POS=positions))
 
 
-def _values(table: Table) -> tuple[list[str], NDArray, NDArray | None]:
-    columns = [j for j, name in enumerate(table.names) if re.fullmatch("WEIGHT_.+", name)]
-    if (single := table.find("WEIGHT", "effect_weight")) is not None:
-        columns = [single]
+def _weight_columns(table: Table) -> list[int]:
+    if (single := table.find(*_WEIGHT)) is not None:
+        return [single]
+    several = "(?i)(effect_)?weight_(?!type$).+"
+    return [j for j, name in enumerate(table.names) if re.fullmatch(several, name)]
+
+
+def _values(table: Table, columns: list[int]) -> tuple[NDArray, NDArray | None]:
     everyone, stated = np.ones(len(table), bool), [table.find(name) for name in _BY_DOSAGE]
     if not columns and None in stated:
         raise ValueError(
-            f"{table.path} has no column WEIGHT or effect_weight. {table.describe_columns()}"
+            f"{table.path} has no column WEIGHT or effect_weight. Name it with --weight-name; if "
+            f"it holds ratios, take their logarithms first. {table.describe_columns()}"
         )
+    for name in (x for x in table.names if re.fullmatch(r"(?i)dosage_([3-9]|\d\d)_weight", x)):
+        _refuse(table, _is_filled(table, name), table.find(name), "a dosage over 2")
     values = table.numbers(columns).T if columns else np.full((1, len(table)), np.nan)
-    by_dosage = np.column_stack([_numbers(table, column, everyone) for column in stated])
-    partly = np.isnan(by_dosage).any(axis=1) & ~np.isnan(by_dosage).all(axis=1)
-    _refuse(table, partly, None, "weights for some dosages only")
-    dominant, recessive = _flag(table, "is_dominant"), _flag(table, "is_recessive")
+    given = np.column_stack([_numbers(table, column, everyone) for column in stated])
+    n_given = np.count_nonzero(~np.isnan(given), axis=1)
+    _refuse(table, n_given % 3 > 0, None, "weights for some dosages only")
+    dominant, recessive = _inheritance(table, n_given > 0)
     _refuse(table, dominant & recessive, None, "both dominant and recessive")
-    for rows, steps in ((dominant, [0, 1, 1]), (recessive, [0, 0, 1])):
-        by_dosage[rows] = np.outer(values[0, rows], steps)
-    if (own := ~np.isnan(by_dosage[:, 0])).any():
-        values[0, own] = (by_dosage[own, 2] - by_dosage[own, 0]) / 2
+    by_dosage = None
+    if (own := dominant | recessive | (n_given > 0)).any():
+        by_dosage = np.tile(given, (len(values), 1, 1))
+        for rows, steps in ((dominant, [0, 1, 1]), (recessive, [0, 0, 1])):
+            by_dosage[:, rows] = values[:, rows, None] * steps
+        values[:, own] = (by_dosage[:, own, 2] - by_dosage[:, own, 0]) / 2
     _refuse(table, np.isnan(values).any(axis=0), None, "no weight")
-    names = (
-        ["SCORE" + table.names[j][6:] for j in columns] if single is None and columns else ["SCORE"]
-    )
-    return names, values, by_dosage if own.any() else None
+    return values, by_dosage
+
+
+def _inheritance(table: Table, has_dosages: NDArray) -> list[NDArray]:
+    """Mark the dominant rows, and the recessive. The Catalog's tools write them as effect_type."""
+    kinds = ("dominant", "recessive")
+    marks = [_flag(table, f"is_{kind}") for kind in kinds]
+    if (column := table.find("effect_type")) is not None:
+        cells = table.column(column).str.lower().str.removeprefix("is_")
+        known = cells.isin(["additive", *kinds]).to_numpy() | is_missing(cells) | has_dosages
+        _refuse(table, ~known, column, "not additive, dominant or recessive")
+        marks = [x | (cells == kind).to_numpy() for x, kind in zip(marks, kinds, strict=True)]
+    return marks
 
 
 def _numbers(table: Table, column: int | None, rows: NDArray) -> NDArray:
@@ -155,17 +242,24 @@ def _refuse(table: Table, bad: NDArray, column: int | None, what: str) -> None:
         )
 
 
-def _warn_of_doubts(table: Table, combined: NDArray, values: NDArray, weight_type: str) -> None:
-    if combined.any():
+def _warn_of_doubts(table: Table, values: NDArray, declared_type: str) -> None:
+    if (described := _is_filled(table, "variant_description")).any():
+        first = table.column(table.require("variant_description"))[described.argmax()]
         warn(
-            f"{combined.sum():,} row(s) of {table.path} are haplotypes, diplotypes or "
-            "interactions, which cannot be scored. They count as absent."
+            f"{described.sum():,} row(s) of {table.path} have a variant_description, such as "
+            f"{first[:80]!r}. If it says how to score a row, change that row's weight to match."
         )
-    column = table.find("inclusion_criteria")
-    if column is not None and (count := np.count_nonzero(~is_missing(table.column(column)))):
-        warn(f"{count:,} row(s) of {table.path} have inclusion_criteria, which were not applied.")
-    if weight_type.upper() in ("OR", "HR") and values.min() > 0 and np.median(values) > 0.8:
+    ratios = np.full(len(table), _names_ratios(declared_type))
+    if (column := table.find("weight_type")) is not None:
+        types = table.column(column)
+        ratios |= types.isin([*filter(_names_ratios, types.unique())]).to_numpy()
+    if ratios.any() and values[:, ratios].min() > 0 and np.median(values[:, ratios]) > 0.8:
         warn(
             f"The weights of {table.path} look like ratios, and were added up as they are. If the "
             "score is meant as their product, replace them by their logarithms."
         )
+
+
+def _names_ratios(weight_type: str) -> bool:
+    is_ratio = re.search(r"(?i)\b(OR|HR|RR)s?\b|ratio|relative risk", weight_type)
+    return bool(is_ratio and not re.search(r"(?i)log|\bln", weight_type))

@@ -100,6 +100,12 @@ PROGRAMS = (
         "beta=BETA se=SE p=p.value",
     ),
     Program(
+        "SNPTEST",  # {} is the model, such as add
+        "alleleA alleleB frequentist_{}_pvalue",
+        "id=rsid chr=chromosome pos=position,pos a1=alleleB a2=alleleA "
+        "beta=frequentist_{}_beta_1 se=frequentist_{}_se_1 p=frequentist_{}_pvalue",
+    ),
+    Program(
         "METAL",
         "MarkerName Allele1 Allele2 Direction|Weight|Zscore|StdErr",
         "id=MarkerName chr=Chromosome pos=Position a1=Allele1 a2=Allele2 freq=Freq1 "

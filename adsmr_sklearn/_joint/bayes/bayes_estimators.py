@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_classifier
 
+from ..._data.containers import ploidy_of
+from ..._engine.runner import Runner
 from ..._selectors.selectors import AdSMRSelector
 from ..._utils.checks import check_integer, draw_seed
 from ..._utils.docs import fill_docs
@@ -130,7 +132,8 @@ class ScreenedBayesRegressor(Regressor, ScreenedBayes):
         {predict}
         return_std : bool, default=False
             Also return the standard deviation of a new observation about the prediction. It holds
-            the doubt about the coefficients, and the error of a sample of average weight.
+            the doubt about the coefficients, and the error of a sample of average weight; also what
+            absent variants would add.
 
         Returns
         -------
@@ -138,11 +141,19 @@ class ScreenedBayesRegressor(Regressor, ScreenedBayes):
         std : ndarray of shape (n_samples,)
             Only with `return_std`.
         """
-        mean = self._linear_predictor(X, covariates)[:, 0]
         if not return_std:
-            return mean
-        deviations = self._draws.predict(X, covariates, self.selector_, self)
-        return mean, np.sqrt(np.mean(deviations**2, axis=1) + self._error)
+            return self._linear_predictor(X, covariates)[:, 0]
+        predictor, runner = self._current_predictor(), Runner(self.n_jobs)
+        aligned = predictor.aligned(X, self.selector_, self, every=True)
+        mean, deviations = (x.at(aligned, covariates, runner) for x in (predictor, self._draws))
+        variance = np.mean(deviations**2, axis=1) + self._error
+        if (absent := aligned.places < 0).any():  # what they would add, if they were unlinked
+            means, weights = (
+                predictor.means[absent],
+                self.coef_[absent] + self._draws.coef[:, absent],
+            )
+            variance += np.mean(weights**2, axis=0) @ (means * (1 - means / ploidy_of(X)))
+        return mean[:, 0], np.sqrt(variance)
 
 
 @_with_docs

@@ -58,7 +58,7 @@ def fit_bayes(
     folds = calibration_folds(y, problem.of_samples(groups), settings.seed) if classify else []
     # With few samples, the calibration's own error hides what longer chains would gain.
     brief = classify and len(y) < _FEW and settings.n_sweeps is None
-    settings = replace(settings, first=N_SWEEPS // 2) if brief else settings
+    settings = replace(settings, first=N_SWEEPS // 2 if brief else N_SWEEPS)
     n_sweeps = settings.n_sweeps or settings.first
     n_short = max(min(n_sweeps, 100), n_sweeps // (4 if brief else 2))  # for a chain in each fold
     total = (n_sweeps * settings.n_chains + n_short * len(folds)) * len(outcomes)

@@ -1,0 +1,56 @@
+"""`match_cohort`: the one way from a model's variants to the columns of other genotypes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._data.alleles import AMONG_ALTS, SAME, UNDECIDED
+from .._data.matching import Matches, match_variants
+from .._data.variants import Variants
+from .counts import allele_frequencies
+from .runner import Runner
+
+_MARGIN = 0.1  # by which both frequencies must differ from a half, to tell a strand
+
+
+def match_cohort(
+    ours: Variants,
+    frequencies: NDArray,
+    X: Any,
+    runner: Runner,
+    keys: Sequence[str],
+    needed: NDArray | None = None,
+    strand: str | None = None,
+) -> tuple[Any, NDArray, Matches]:
+    """Return genotypes, our variants' places in them or -1, and how they matched the columns of X.
+
+    The genotypes are X, and after it any single ALT alleles of sites that have several. All our
+    variants tell of the strand, but only those `needed` are read. `frequencies` can be NaN.
+    """
+    theirs, size = X._variants(), len(ours.ids)
+    if ours.is_listed_as(theirs):
+        return X, np.arange(size), Matches.of_kind(np.arange(size), SAME, "same")
+    found = match_variants(ours, theirs, keys, strand)
+    wanted = np.isin(np.arange(size), np.arange(size) if needed is None else needed)
+    places, apart = found.columns.copy(), (found.alts >= 0) & wanted
+    if apart.any():
+        X, places[apart] = X._with_alts(places[apart], found.alts[apart])
+    found.kinds[(found.alts >= 0) & ((places < 0) | ~wanted)] = AMONG_ALTS
+    found.kinds[found.doubtful & found.usable & ~wanted] = UNDECIDED
+    if (doubtful := found.doubtful & found.usable).any():
+        counted = allele_frequencies(X, runner, places[doubtful])
+        found.kinds[doubtful] = _by_frequency(
+            found.kinds[doubtful], frequencies[doubtful], *counted
+        )
+    return X, np.where(found.usable, places, -1), found
+
+
+def _by_frequency(kinds: NDArray, ours: NDArray, theirs: NDArray, n_calls: NDArray) -> NDArray:
+    """Judge A/T and C/G variants. The other strand would also swap their alleles."""
+    ours, theirs = ours - 0.5, np.where(kinds % 2, 0.5 - theirs, theirs - 0.5)
+    error = np.sqrt(0.25 / np.maximum(2 * n_calls, 1e-9))
+    clear = (np.abs(ours) > _MARGIN) & (np.abs(theirs) > np.maximum(_MARGIN, 3 * error))
+    clear &= np.abs(np.abs(ours) - np.abs(theirs)) < 2 * _MARGIN + 3 * error
+    return np.select([~clear, ours * theirs < 0], [UNDECIDED, 3 - kinds], kinds)
