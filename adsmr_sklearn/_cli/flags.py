@@ -241,6 +241,8 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     add("file", **_FILE, help="a row for each sample; or with --pheno, a column for each")
     add("--pheno", **_FILE, help="table of the samples' traits, joined by ID")
     add("--target", action=_Joined, metavar="A,B", help="the trait's column, or several")
+    curves = "find curves and changes of spread too"
+    add("--nonlinear", dest="score_func", action="store_const", const="nonlinear", help=curves)
     add("--drop", **_NAMES, help="columns, or rows, that are not features")
     add("--samples-in", choices=("rows", "columns"), help="default: where the IDs of --pheno are")
     add("--row-name", metavar="COLUMN", help="the column that names the rows; default: find it")

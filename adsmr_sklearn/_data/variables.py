@@ -121,3 +121,10 @@ def warn_of_misalignment(**inputs: Any) -> None:
                     f"pass {name}.loc[{first_name}.index]."
                 )
                 break
+
+
+def natural_kind(series: pd.Series) -> str:
+    if (n_levels := series.nunique()) == 2:
+        return BINARY
+    labels = not is_numeric(series) or (series.dtype.kind in "iu" and n_levels <= 10)
+    return CLASSES if labels else QUANTITY

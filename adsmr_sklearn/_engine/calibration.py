@@ -1,6 +1,6 @@
 """Put the observed and the null statistics on one p-value scale."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,6 +49,26 @@ def calibrate(scan: Scan, calibration: str) -> Calibrated:
     bins = scan.observed.bins[scan.observed.testable]
     per_bin = np.bincount(bins, minlength=len(thresholds))[::-1]
     return Calibrated(np.repeat(thresholds, per_bin), at_most, thresholds)
+
+
+def with_pooled_pvalues(scan: Scan) -> Scan:
+    """Give scores that came without p-values those of the pool of all permutations."""
+    observed = scan.observed
+    if not observed.testable.any():
+        raise ValueError(
+            "The score_func gave NaN, or the same score in every permutation, for each column "
+            "that varies. Check that it suits y, and that it looks at y."
+        )
+    thresholds = calibrate(scan, "permutation").thresholds[::-1]
+    count = np.count_nonzero(observed.testable & (observed.bins == 0))
+    if count > 20 * scan.counts[:, 0].mean() and len(scan.counts) > 1:
+        warn(
+            f"{count:,} feature(s) score far lower than in their permutations, and count as "
+            "noise. If the score has a sign, as r_regression's has, return its absolute value."
+        )
+    pvalues = np.where(observed.testable, thresholds[observed.bins], 1)
+    observed = replace(observed, pvalues=pvalues, neg_log10_pvalues=np.abs(np.log10(pvalues)))
+    return replace(scan, observed=observed, thresholds=thresholds)
 
 
 def _warn_if_not_uniform(at_most: NDArray, thresholds: NDArray) -> None:

@@ -12,6 +12,7 @@ from .._data.columns import Columns
 from .._kernels.custom import CustomPlan
 from .._kernels.observed import Observed
 from .._kernels.product import ProductKernel, ProductPlan
+from .._kernels.ranked import RankedKernel, RankedPlan
 from .._models.design import Design
 from .._models.missingness import MissingnessTest
 from .._utils.threads import single_threaded_blas
@@ -20,7 +21,7 @@ from .runner import Runner
 from .sharing import shared_noise
 from .tasks import Job, Work
 
-Plan = ProductPlan | CustomPlan  # a small, picklable recipe for a kernel, which tests blocks
+Plan = ProductPlan | RankedPlan | CustomPlan  # a small, picklable recipe for a kernel
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class _ScanJob(Job):
 
 
 def _scan_blocks(
-    kernel: ProductKernel | CustomPlan,
+    kernel: ProductKernel | RankedKernel | CustomPlan,
     gaps: MissingnessTest,
     shape: tuple[int, int],
     blocks: Iterable[Block],

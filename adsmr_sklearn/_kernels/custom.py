@@ -2,8 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,16 +10,18 @@ from numpy.typing import NDArray
 from scipy import sparse, special
 
 from .._data.block import Block, describe
+from .._data.columns import Columns
 from .._models.design import Design, check_permutable
 from .._models.target import Target
 from .._utils.threads import single_threaded_blas
-from .grid import Grid
+from .grid import LARGEST_Z, PValueGrid
 from .measure import imputed_sparse
 from .observed import Observed
 from .responses import row_orders
 
 _SMALLEST = np.finfo(float).smallest_subnormal
-_LARGEST_Z = 38.5  # of a p-value that float64 can hold
+_LOWEST = -5.0  # standardised score; the grid starts there
+_MIN_PERMUTATIONS = 9
 
 
 def name_of(function: Callable) -> str:
@@ -28,7 +29,7 @@ def name_of(function: Callable) -> str:
 
 
 def make_custom_plan(
-    target: Target, design: Design, n_permutations: int, seed: int
+    target: Target, design: Design, columns: Columns, n_permutations: int, seed: int
 ) -> "CustomPlan":
     check_permutable(design.groups, target.values)
     try:
@@ -43,11 +44,22 @@ def make_custom_plan(
         )
     with single_threaded_blas():
         covariates = design.basis()[:, 1:] if takes_covariates and design.terms else None
-    return CustomPlan(target, covariates, design.groups, n_permutations, seed)
+    width = max(128, 2**22 // design.n_samples)
+    plan = CustomPlan(target, covariates, design.groups, n_permutations, seed, width)
+    if plan.gives_pvalues(columns):
+        return plan
+    if n_permutations < _MIN_PERMUTATIONS:
+        raise ValueError(
+            f"The score_func {name_of(target.test)} returns no p-values, so they come from the "
+            f"permutations. Set n_permutations to at least {_MIN_PERMUTATIONS}."
+        )
+    # Such functions are slow. Narrow blocks move the progress bar, and keep the workers busy.
+    width = min(width, 2**22 // n_permutations, max(4, columns.shape[1] // 16))
+    return replace(plan, block_width=width, scores_only=True)
 
 
 @dataclass(frozen=True)
-class CustomPlan:
+class CustomPlan(PValueGrid):
     """Its own kernel: it draws the permutations again for each block and stores none."""
 
     target: Target
@@ -55,22 +67,20 @@ class CustomPlan:
     groups: NDArray | None
     n_permutations: int
     seed: int
-    heritability = np.nan
-
-    @cached_property
-    def grid(self) -> Grid:
-        return Grid(_LARGEST_Z)
-
-    @property
-    def block_width(self) -> int:
-        return max(128, 2**22 // len(self.target.values))
+    block_width: int
+    scores_only: bool = False
 
     @property
     def column_cost(self) -> float:
-        return 200.0 * len(self.target.values) * self.n_permutations
+        return (2e6 if self.scores_only else 200) * len(self.target.values) * self.n_permutations
 
-    def thresholds(self) -> NDArray:
-        return 2 * special.ndtr(-self.grid.edges())
+    def gives_pvalues(self, columns: Columns) -> bool:
+        for start in range(0, columns.shape[1], self.block_width):
+            block = columns.subset(slice(start, start + self.block_width)).read()
+            x, testable = self._testable_columns(block)
+            if testable.any():
+                return self._call(x, *next(self._draws()))[1] is not None
+        return True
 
     def build(self) -> "CustomPlan":
         return self
@@ -79,6 +89,9 @@ class CustomPlan:
         x, testable = self._testable_columns(block)
         observed = Observed.blank(len(testable))
         if not testable.any():
+            return observed
+        if self.scores_only:
+            observed.put(testable, self._by_permutations(x, counts))
             return observed
         draws = self._draws()
         scores, pvalues = self._call(x, *next(draws))
@@ -95,13 +108,27 @@ class CustomPlan:
                 f"{describe(label)}. Drop that column, or return 1 for it."
             )
         neg_log10 = np.abs(np.log10(np.maximum(pvalues, _SMALLEST)))
-        unknown, bins = np.full(len(scores), np.nan), self.grid.bins(self._steps(pvalues))
+        unknown, bins = np.full(len(scores), np.nan), self.grid.bins(self.steps(pvalues))
         tested = testable[testable], scores, pvalues, neg_log10, unknown, unknown, unknown, bins
         observed.put(testable, Observed(*tested))
         for row, draw in enumerate(draws):
             null = np.nan_to_num(self._call(x, *draw)[1], nan=1.0)
-            self.grid.count(self._steps(null)[None], counts[row : row + 1])
+            self.grid.count(self.steps(null)[None], counts[row : row + 1])
         return observed
+
+    def _by_permutations(self, x: Any, counts: NDArray) -> Observed:
+        """The p-values only order the columns, until all blocks' permutations are pooled."""
+        scores = np.array([self._call(x, *draw)[0] for draw in self._draws()])
+        tested, known = Observed.blank(x.shape[1]), ~np.isnan(scores[0])
+        tested.testable[:] = usable = known & (scores != scores[0]).any(axis=0)
+        if usable.any():
+            z = standardised(scores[:, usable])
+            steps = np.clip(z - _LOWEST, 0, LARGEST_Z) / self.grid.step
+            self.grid.count(steps[1:], counts)
+            tested.scores[usable], tested.bins[usable] = scores[0, usable], self.grid.bins(steps[0])
+            tested.neg_log10_pvalues[usable] = -special.log_ndtr(-z[0]) / np.log(10)
+        tested.effects[:] = np.nan
+        return tested
 
     def _testable_columns(self, block: Block) -> tuple[Any, NDArray]:
         if sparse.issparse(block.values) and self.covariates is None:
@@ -131,27 +158,37 @@ class CustomPlan:
                 # Labels have no residuals; moving both keeps their link to the covariates.
                 yield y[order], z[order]
 
-    def _call(self, x: Any, y: NDArray, z: NDArray | None) -> tuple[NDArray, NDArray]:
+    def _call(self, x: Any, y: NDArray, z: NDArray | None) -> tuple[NDArray, Any]:
         function = self.target.test
         returned = function(x, y) if z is None else function(x, y, covariates=z)
-        if not (isinstance(returned, tuple | list) and len(returned) == 2) or returned[1] is None:
+        is_pair = isinstance(returned, tuple | list) and len(returned) == 2
+        scores, pvalues = returned if is_pair and np.ndim(returned[0]) else (returned, None)
+        parts = [np.asarray(values, float) for values in (scores, pvalues)[: 2 - (pvalues is None)]]
+        if any(part.shape != (x.shape[1],) for part in parts):
             raise ValueError(
-                f"The score_func {name_of(function)} returned no p-values. It must return "
-                "(scores, pvalues), as f_regression, f_classif and chi2 do."
+                f"The score_func {name_of(function)} must return one score and one p-value, or a "
+                f"score alone, for each of the {x.shape[1]} columns that it is given; got shapes "
+                f"{' and '.join(str(part.shape) for part in parts)}."
             )
-        scores, pvalues = (np.asarray(values, dtype=float) for values in returned)
-        if not scores.shape == pvalues.shape == (x.shape[1],):
-            raise ValueError(
-                f"The score_func {name_of(function)} must return one score and one p-value "
-                f"for each of the {x.shape[1]} columns that it is given; got shapes "
-                f"{scores.shape} and {pvalues.shape}."
-            )
-        if ((pvalues < 0) | (pvalues > 1)).any():
+        if pvalues is not None and ((parts[1] < 0) | (parts[1] > 1)).any():
             raise ValueError(
                 f"The score_func {name_of(function)} returned p-values outside [0, 1]. "
                 "It must return (scores, pvalues), in that order."
             )
-        return scores, pvalues
+        return parts[0], None if pvalues is None else parts[1]
 
-    def _steps(self, pvalues: NDArray) -> NDArray:
-        return np.minimum(-special.ndtri(pvalues / 2), _LARGEST_Z) / self.grid.step
+
+def standardised(scores: NDArray) -> NDArray:
+    """Standardise each of `scores` (1 + B, c) by the other permutations; row 0 is the observed.
+
+    Leaving a draw out of its own mean and variance puts it on the observed one's footing. With the
+    deviation d from the mean of all B, and their sum of squares S, that gives d B / (B - 1) and
+    (S - d^2 B / (B - 1)) / (B - 2). NaN counts as the column's least score.
+    """
+    scores = np.where(np.isnan(scores), np.nanmin(scores, axis=0), scores).clip(-1e300, 1e300)
+    scores /= np.maximum(np.abs(scores).max(axis=0), _SMALLEST)
+    n_draws, deviations = len(scores) - 1, scores - scores[1:].mean(axis=0)
+    total, factor = (deviations[1:] ** 2).sum(axis=0), n_draws / max(n_draws - 1, 1)
+    variances = (total - factor * deviations**2) / max(n_draws - 2, 1)
+    variances[0], deviations[1:] = total / max(n_draws - 1, 1), factor * deviations[1:]
+    return deviations / np.sqrt(np.maximum(variances, 1e-24))

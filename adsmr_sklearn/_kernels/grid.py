@@ -1,10 +1,11 @@
 """The fixed grid on which statistics are counted."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
+from scipy import sparse, special
 
 _EVEN_BINS = 4096
 _BINS_PER_DOUBLING = 512
@@ -12,6 +13,7 @@ _BINS_PER_DOUBLING = 512
 # edge rounding would split their ties.
 _STEP = 1 / (160 * math.pi)
 _CHUNK = 2**19
+LARGEST_Z = 38.5  # of a p-value that float64 can hold
 
 
 class Grid:
@@ -54,3 +56,19 @@ class Grid:
             # Repeated entries add up. Unlike numpy.bincount, this lets other threads run.
             entries = ones[: bins.size], bins.ravel(), starts[: len(bins) + 1]
             counts[start : start + step, : shape[1]] += sparse.csr_array(entries, shape).toarray()
+
+
+class PValueGrid:
+    """For a plan whose columns differ in their statistics, and so are counted by their p-values."""
+
+    heritability = np.nan
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid(LARGEST_Z)
+
+    def thresholds(self) -> NDArray:
+        return 2 * special.ndtr(-self.grid.edges())
+
+    def steps(self, pvalues: NDArray) -> NDArray:
+        return np.minimum(-special.ndtri(pvalues / 2), LARGEST_Z) / self.grid.step

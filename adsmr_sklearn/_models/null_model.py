@@ -34,6 +34,7 @@ class NullModel(ABC):
     outcomes: ClassVar[tuple[str, ...]]  # the kinds; `encode` reads any other y as the first
     tails: ClassVar[tuple[str, ...]] = ("normal",)  # those on offer; "auto" is the first
     has_mixed_form: ClassVar[bool] = False  # whether the linear mixed model can stand in for it
+    ranks_features: ClassVar[bool] = False  # then it has its own kernel, and no conditional form
     slowness: ClassVar[int] = 1  # about how much longer a fit takes than the plain test's
 
     @staticmethod

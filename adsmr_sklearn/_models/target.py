@@ -21,6 +21,7 @@ from .._data.variables import (
     is_continuous,
     is_numeric,
     looks_like_codes,
+    natural_kind,
 )
 from .._utils.flag_names import either, setting
 from .._utils.threads import single_threaded_blas
@@ -32,10 +33,18 @@ from .linear import LinearModel
 from .logistic import LogisticModel
 from .manova import ManovaModel
 from .noise import EmpiricalNoise
+from .nonlinear import NonlinearModel
 from .null_model import NullModel
 
 # "auto" is the first that takes the kind of y.
-MODELS: list[type[NullModel]] = [LinearModel, LogisticModel, AnovaModel, CoxModel, ManovaModel]
+MODELS: list[type[NullModel]] = [
+    LinearModel,
+    LogisticModel,
+    AnovaModel,
+    CoxModel,
+    ManovaModel,
+    NonlinearModel,
+]
 TAILS = ("auto", "saddlepoint", "normal")
 MIN_SAMPLES = 3
 
@@ -176,7 +185,7 @@ def _several_traits(variables: list, score_func: Any, rank_transform: bool) -> T
 
 
 def _one_trait(series: pd.Series, score_func: Any, rank_transform: bool) -> Target:
-    test = _test_for(kind := _natural_kind(series), score_func)
+    test = _test_for(kind := natural_kind(series), score_func)
     if kind == QUANTITY and score_func == "auto" and looks_like_codes(series.to_numpy(float)):
         warn(
             f"y holds {series.nunique()} integer codes, which were read as a quantity. If they "
@@ -238,13 +247,6 @@ def fit_null_model(target: Target, design: Design) -> NullModel:
             return replace(model, noise=None)
         noise = model.noise or EmpiricalNoise(model.targets[:, 0], np.ones(design.n_samples))
     return replace(model, noise=noise, groups=noise.within(model.groups))
-
-
-def _natural_kind(series: pd.Series) -> str:
-    if (n_levels := series.nunique()) == 2:
-        return BINARY
-    labels = not is_numeric(series) or (series.dtype.kind in "iu" and n_levels <= 10)
-    return CLASSES if labels else QUANTITY
 
 
 def inverse_normal(values: NDArray) -> NDArray:

@@ -14,7 +14,7 @@ from .._engine.runner import Runner
 from .._engine.scan import Scan
 from .._kinship.methods import METHODS
 from .._models.missingness import warn_of_missingness
-from .._models.target import TAILS, offered_tests
+from .._models.target import MODELS, TAILS, offered_tests
 from .._screening.decide import NARROW, cut, warn_of_inflation
 from .._screening.estimate import STEADY, estimate_signals
 from .._screening.policy import CALIBRATIONS, NO_PROMISE, Policy
@@ -131,10 +131,12 @@ class BaseScreener(ColumnSelector):
                 f"{setting('conditional', True)} cannot go with the rule {self._rule.name!r}: "
                 f"{NO_PROMISE}. Leave it out, or use {either('AdSMRSelector', '--method adsmr')}."
             )
-        if self.conditional and callable(self.score_func):
+        ranked = [model.name for model in MODELS if model.ranks_features]
+        if self.conditional and (callable(self.score_func) or self.score_func in ranked):
+            test = "a function as score_func" if callable(self.score_func) else "the nonlinear test"
             raise ValueError(
-                "conditional=True needs a joint model of the leads, which a function as score_func "
-                "does not give. Use a built-in test, or conditional=False."
+                f"{setting('conditional', True)} needs a joint model of the leads, which {test} "
+                "does not give. Leave out one of the two."
             )
 
     def _scan(self, inputs: Inputs) -> tuple[Scan, dict | None]:

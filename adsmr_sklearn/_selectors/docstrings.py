@@ -28,7 +28,9 @@ with_shared_docs = fill_docs(
         The marginal test. "auto" takes "logistic" for two distinct values; "anova" for
         text, categories, and integers with 3 to 10 distinct values; "cox" for a
         structured y; else "linear", which tests several traits jointly.
-        A callable ``f(X, y)`` returns ``(scores, pvalues)``, and is much slower.""",
+        "nonlinear" also finds curves and changes of spread, for a quantity or classes.
+        A callable ``f(X, y)`` returns ``(scores, pvalues)``, or scores alone that are larger for
+        stronger features. It is called for each permutation, and so is much slower.""",
     parameters="""alpha_m : float, optional
         The chance of estimating some signal in pure noise. Larger values tend to keep
         more features. Default: 1 / sqrt(log m), for m testable features.
@@ -67,7 +69,7 @@ with_shared_docs = fill_docs(
     conditional : bool, default=False
         Test each feature given the leads: the features that a stepwise search puts into a joint
         model. With up to some tens of causes, the list is shorter and the next model better. The
-        leads are always kept. `RecallSelector`, and a function as `score_func`, refuse it.
+        leads are always kept. `RecallSelector` refuses it, as do "nonlinear" and a function.
     min_correlation : float, default=0.5
         With `conditional`, a feature is tested without its closest lead if their ``|r|``, after the
         covariates, is at least this. 1 gives a list without redundancy.
@@ -79,7 +81,7 @@ with_shared_docs = fill_docs(
     Attributes
     ----------""",
     attributes="""scores_ : ndarray of shape (n_features,)
-        F statistics, or chi-squared for "logistic" and "cox"; 0 for an untested column.
+        F statistics, or chi-squared for "logistic", "cox" and "nonlinear"; 0 if not tested.
         Where `tails` corrects a p-value, this is the statistic that has that p-value.
     pvalues_ : ndarray of shape (n_features,)
         The test's own two-sided p-values, under either calibration.

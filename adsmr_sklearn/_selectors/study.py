@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._data.columns import Columns
+from .._engine.calibration import with_pooled_pvalues
 from .._engine.scan import Plan, Scan, run_scan
 from .._kernels.custom import make_custom_plan
 from .._kernels.product import ProductPlan, make_product_plan
+from .._kernels.ranked import RankedPlan
 from .._kinship.kinship import Kinship
 from .._kinship.methods import EXACT
 from .._kinship.mixed import fit_mixed_model
@@ -18,6 +20,7 @@ from .._kinship.products import precision
 from .._kinship.spectrum import Spectrum, subject_spectrum
 from .._models.design import Design
 from .._models.missingness import MissingnessTest
+from .._models.nonlinear import NonlinearModel
 from .._models.target import Target, fit_null_model
 
 
@@ -72,7 +75,7 @@ class Study:
         scan = run_scan(columns, plan, design, kinship.runner, MissingnessTest.of(self.target))
         if isinstance(spectrum, PartialSpectrum) and isinstance(plan, ProductPlan):
             return corrected_scan(scan, plan, kinship, spectrum, columns.places_in_kinship())
-        return scan
+        return with_pooled_pvalues(scan) if getattr(plan, "scores_only", False) else scan
 
     def plan(
         self, design: Design, spectrum: Spectrum | None, columns: Columns, kinship: Kinship
@@ -80,8 +83,11 @@ class Study:
         """With the `spectrum` of a relationship matrix, the model is a mixed one."""
         target, draws = self.target, (self.n_permutations, self.seed)
         if callable(target.test):
-            return make_custom_plan(target, design, *draws)
+            custom = make_custom_plan(target, design, columns, *draws)
+            return replace(custom, n_permutations=self.n_drawn or self.n_permutations)
         model = fit_null_model(target, design)
+        if isinstance(model, NonlinearModel):
+            return RankedPlan(model, *draws)
         if spectrum is not None:
             with kinship.algebra():
                 model = fit_mixed_model(target.values, design, spectrum, precision(*columns.shape))
@@ -114,6 +120,6 @@ def _settings(columns: Columns, study: Study, kinship: Kinship) -> tuple:
     if callable(target.test):
         # A function can change under its name, so it is known by what it returns.
         quiet = Kinship(kinship.columns, replace(kinship.runner, verbose=0))
-        target = replace(target, test=replace(study, n_permutations=1).scan(columns, quiet))
+        target = replace(target, test=replace(study, n_drawn=1).scan(columns, quiet))
     numbers = int(study.n_pcs), int(study.n_permutations), study.seed, kinship.method
     return vars(target), design.matrix(), design.groups, design.n_rows, design.subjects, numbers

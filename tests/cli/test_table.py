@@ -57,3 +57,15 @@ def test_names_stay_text_in_a_spreadsheet(adsmr, frame):
     out = adsmr("table", "t", "--target", "Y", "--drop", "site")
     assert list(out.tsv["ID"][:5]) == ["'" + name for name in names[:4]] + names[4:]
     assert out.selected[0] == "=1+1"
+
+
+@pytest.mark.parametrize("n_classes", [0, 12])
+def test_nonlinear_finds_a_parabola(adsmr, rng, n_classes):
+    X = pd.DataFrame(rng.normal(size=(240, 20)).round(4)).add_prefix("gene ")
+    y = (X["gene 4"] ** 2 + 0.3 * rng.normal(size=240)).round(4)
+    y = "grade " + pd.qcut(y, n_classes, labels=False).astype(str) if n_classes else y
+    X.assign(y=y).to_csv("t", index=False)
+    out = adsmr("table", "t", "--target", "y", "--nonlinear")
+    assert "gene 4" in out.selected
+    assert out.json["test"] == "nonlinear"
+    assert_allclose(out.tsv["P"], fit(X, y, score_func="nonlinear").pvalues_, rtol=1e-4)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import sparse
 from sklearn.exceptions import NotFittedError
-from sklearn.feature_selection import f_classif, f_regression, r_regression
+from sklearn.feature_selection import f_classif, f_regression
 
 from adsmr_sklearn import AdSMRSelector, CvSMRSelector, ScreeningWarning
 from adsmr_sklearn.plotting import QQDisplay
@@ -66,7 +66,6 @@ def with_value(array, value, dtype=float):
         ({"score_func": "anova"}, "y is continuous"),
         ({"score_func": f_classif}, "f_classif needs class labels, but y is continuous"),
         ({"score_func": "logistic"}, "two classes"),
-        ({"score_func": r_regression}, "returned no p-values"),
         ({"score_func": lambda X, y: f_regression(X, y + 9 * X[:, 0])[::-1]}, r"outside \[0, 1\]"),
         ({"score_func": f_regression, "covariates": X[:, 0]}, "cannot take covariates"),
         ({"alpha_m": 1}, "alpha_m"),

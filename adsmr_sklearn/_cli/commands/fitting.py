@@ -126,12 +126,13 @@ def screen_samples(
     return analysis
 
 
-def checked_request(flags: Namespace, trait: Trait, kept: NDArray) -> tuple[Any, NDArray]:
+def checked_request(flags: Namespace, trait: Trait, kept: NDArray) -> tuple[Any, Any]:
     """Refuse what the flags cannot do with this trait. Return the selector, and its y."""
     _check_trait(flags, trait, y := trait.values[kept])
     selector = _selector_for(flags, trait)
     selector._check_parameters()
     outcome = np.rec.fromarrays([y[:, 0] == 1, y[:, 1]]) if trait.kind == SURVIVAL else y
+    outcome = pd.Series(y.astype(int), dtype="category") if trait.kind == CLASSES else outcome
     make_target(
         outcome, len(y), selector.score_func, flags.rank_transform, bool(flags.mixed), flags.tails
     )

@@ -1,0 +1,104 @@
+"""The nonlinear test's kernel: a matrix product for each cosine of a block's ranks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from .._data.block import Block
+from .._models.cosines import N_COSINES, rank_cosines
+from .._models.nonlinear import NonlinearModel, penalties
+from .grid import PValueGrid
+from .observed import Observed
+from .responses import float_responses
+
+_TILE = 2**16  # values that stay in cache
+_ROOTS, _FINENESS = 2**14, 400  # the table of sqrt(T): its length, and its entries for each unit
+
+
+@dataclass(frozen=True)
+class RankedPlan(PValueGrid):
+    model: NonlinearModel
+    n_permutations: int
+    seed: int
+
+    @property
+    def block_width(self) -> int:
+        n_samples = len(self.model.targets)
+        return max(64, min(2**21 // n_samples, 2**20 // (self.n_permutations + 1)))
+
+    @property
+    def column_cost(self) -> float:
+        return (N_COSINES * self.model.targets.size + 500.0) * (self.n_permutations + 500)
+
+    def build(self) -> "RankedKernel":
+        return RankedKernel(self)
+
+
+class RankedKernel:
+    def __init__(self, plan: RankedPlan) -> None:
+        self.model, self.grid, model = plan.model, plan.grid, plan.model
+        self.basis, (n_samples, n_targets) = model.basis.astype(np.float32), model.targets.shape
+        values = float_responses(model, plan.n_permutations, plan.seed).values
+        self.responses = values.reshape(n_samples, -1, n_targets).T.copy()  # (k, 1 + B, n)
+        counts = range(1, N_COSINES + 1)
+        self.penalties = np.array([penalties(model.sizes(d)) for d in counts], np.float32)
+        # For each number of cosines, from sqrt(T) to the grid of p-values.
+        nodes = np.append(np.arange(0, 10, 0.02), np.arange(10, _ROOTS / _FINENESS + 1, 0.5))
+        steps = (plan.steps(model.tail(nodes**2, d)[0]) for d in counts)
+        roots = (np.arange(_ROOTS) + 0.5) / _FINENESS
+        self.table = np.hstack([np.interp(roots, nodes, z) for z in steps]).astype(np.int32)
+
+    def scan(self, block: Block, counts: NDArray) -> Observed:
+        """Test `block`, and add its null statistics to `counts`, (B, n_bins)."""
+        cosines, n_cosines, means = self._cosines(block)
+        observed, testable = Observed.blank(len(means)), n_cosines > 0
+        observed.means[:], observed.testable[:] = means, testable
+        if not testable.all():
+            cosines, n_cosines = cosines[:, testable], n_cosines[testable]
+        if not testable.any():
+            return observed
+        statistics = self._statistics(cosines, n_cosines)
+        pvalues, neg_log10 = np.empty((2, len(n_cosines)))
+        for d in np.unique(n_cosines):
+            some = n_cosines == d
+            pvalues[some], neg_log10[some] = self.model.tail(statistics[0, some].astype(float), d)
+        places = np.minimum(np.sqrt(statistics) * _FINENESS, _ROOTS - 1).astype(np.int32)
+        steps = self.table.take(places + (_ROOTS * (n_cosines - 1)).astype(np.int32))
+        self.grid.count(steps[1:], counts)
+        scores = special.ndtri_exp(-neg_log10 * np.log(10) - np.log(2)) ** 2
+        unknown, bins = np.full(len(scores), np.nan), self.grid.bins(steps[0])
+        tested = testable[testable], scores, pvalues, neg_log10, unknown, unknown, means[testable]
+        observed.put(testable, Observed(*tested, bins))
+        return observed
+
+    def _cosines(self, block: Block) -> tuple[NDArray, NDArray, NDArray]:
+        """Return them, orthonormal, as (3, c, n); how many each column has; and its mean."""
+        raw = block.dense()
+        n_samples, width = raw.shape
+        cosines, step = np.empty((N_COSINES, width, n_samples), np.float32), 1 + _TILE // n_samples
+        n_cosines, means = np.empty(width, int), np.empty(width)
+        for part in (slice(start, start + step) for start in range(0, width, step)):
+            rows = np.ascontiguousarray(raw[:, part].T, np.result_type(raw, np.float32))
+            with np.errstate(invalid="ignore", over="ignore"):
+                means[part] = rows.mean(axis=1, dtype=float)
+            if not np.isfinite(means[part]).all():  # missing values, or an error to raise
+                means[part] = Block(rows.T, block.labels[part]).centred()[1]
+            cosines[:, part], n_cosines[part] = rank_cosines(rows, self.basis)
+        return cosines, n_cosines, means
+
+    def _statistics(self, cosines: NDArray, n_cosines: NDArray) -> NDArray:
+        """Return T = max over steps s of (the squared products up to s) - penalty_s, (1 + B, c)."""
+        assert self.model.steps is not None
+        sums = np.zeros((3, self.responses.shape[1], len(n_cosines)), np.float32)
+        products = np.empty_like(sums[0])
+        for (j, target), step in np.ndenumerate(self.model.steps):
+            if step >= 0:
+                np.matmul(self.responses[target], cosines[j].T, out=products)
+                sums[step] += np.square(products, out=products)
+        costs = np.diff(self.penalties[n_cosines - 1], axis=1).T
+        for step in (2, 1):
+            sums[step] -= costs[step - 1]
+            sums[step - 1] += np.maximum(sums[step], 0, out=sums[step])
+        return sums[0]
