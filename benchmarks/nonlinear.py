@@ -8,7 +8,7 @@ import argparse
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import partial
 
 import joblib
 import numpy as np
@@ -83,16 +83,11 @@ SHAPES: dict[str, Callable[[NDArray, NDArray], NDArray]] = {
 }
 
 
-@cache
-def _genes() -> NDArray:
-    return stats.zscore(real_data.leukaemia()[0].to_numpy(float))
-
-
-def _table(shape: str, real: bool, seed: int) -> tuple[NDArray, NDArray]:
+def _table(shape: str, genes: NDArray | None, seed: int) -> tuple[NDArray, NDArray]:
     """Only the first feature goes with y. The other genes are shuffled among the samples."""
     rng = np.random.default_rng([seed, len(shape)])
-    if real:
-        X = _genes()[:, rng.choice(_genes().shape[1], 1 + N_NOISE)]
+    if genes is not None:
+        X = genes[:, rng.choice(genes.shape[1], 1 + N_NOISE)]
         X[:, 1:] = rng.permutation(X[:, 1:])
     else:
         X = rng.normal(size=(N, 1 + N_NOISE))
@@ -108,8 +103,8 @@ def _timed(function: Callable, tables: list) -> tuple[NDArray, float]:
     return values, 1e6 * (time.process_time() - start) / values.size
 
 
-def _powers(shape: str, real: bool, n_runs: int) -> NDArray:
-    tables, found = [_table(shape, real, seed) for seed in range(n_runs)], []
+def _powers(shape: str, genes: NDArray | None, n_runs: int) -> NDArray:
+    tables, found = [_table(shape, genes, seed) for seed in range(n_runs)], []
     for function in STATISTICS.values():
         values, cost = _timed(function, tables)
         found.append([np.mean(values[:, 0] > np.quantile(values[:, 1:], 1 - LEVEL)), LEVEL, cost])
@@ -117,8 +112,8 @@ def _powers(shape: str, real: bool, n_runs: int) -> NDArray:
     return np.array([*found, [kept[:, 0].mean(), kept[:, 1:].mean(), cost]])
 
 
-def power(shapes: list[str], real: bool, n_runs: int) -> Iterator[list[str]]:
-    runs = np.array(joblib.Parallel(-1)(joblib.delayed(_powers)(x, real, n_runs) for x in shapes))
+def power(shapes: list[str], genes: NDArray | None, n_runs: int) -> Iterator[list[str]]:
+    runs = np.array(joblib.Parallel(-1)(joblib.delayed(_powers)(x, genes, n_runs) for x in shapes))
     rows = [*zip(shapes, runs, strict=True), ("**Mean**", runs.mean(axis=0))]
     rows.append(("**Mean, not †**", runs[["†" not in x for x in shapes]].mean(axis=0)))
     yield from ([name, *map("{:.2f}".format, values[:, 0])] for name, values in rows)
@@ -222,8 +217,10 @@ def main() -> None:
     warnings.simplefilter("ignore")
     print_machine()
     if "power" in flags.only:
-        print_table("Power, 200 samples", ["Shape", *names], power([*SHAPES], False, flags.runs))
-        planted = power([*SHAPES][1:8:2], True, flags.runs)
+        _distance(np.eye(5), np.arange(5))  # workers that compile dcor at once damage its cache
+        print_table("Power, 200 samples", ["Shape", *names], power([*SHAPES], None, flags.runs))
+        genes = stats.zscore(real_data.leukaemia()[0].to_numpy(float))
+        planted = power([*SHAPES][1:8:2], genes, flags.runs)
         print_table("Power, on the 128 samples of ALL", ["Shape", *names], planted)
         print_table("Genes found among 3,000", ["Data", *names], real_outcomes())
     if "noise" in flags.only:

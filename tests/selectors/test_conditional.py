@@ -278,7 +278,7 @@ def test_refusals(study):
     for selector, message in [
         (RecallSelector(conditional=True), "y itself chooses the leads.*AdSMRSelector"),
         (RecallSelector(min_precision=0.2), "'recall' does not use"),
-        (AdSMRSelector(f_regression, conditional=True), "Use a built-in test"),
+        (AdSMRSelector(f_regression, conditional=True), "joint model of the leads"),
         (AdSMRSelector(conditional="yes"), "conditional"),
         (AdSMRSelector(min_correlation=1.5), "min_correlation"),
         (AdSMRSelector(min_precision=1), "min_precision"),
