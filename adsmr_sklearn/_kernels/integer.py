@@ -78,7 +78,7 @@ class Packed:
         return out
 
 
-def _as_calls(loops: Any, block: Block) -> tuple[NDArray, int, int, NDArray | None] | None:
+def as_calls(loops: Any, block: Block) -> tuple[NDArray, int, int, NDArray | None] | None:
     """Return uint8 values from 0, their offset and largest, and where 0 stands for missing."""
     values, coded = block.values, block.coded
     if not isinstance(values, np.ndarray):
@@ -134,7 +134,7 @@ class RoughProducts:
 
     def __call__(self, block: Block) -> NDArray | None:
         """Return (c, k), or None for an unsuited block."""
-        if (loops := compiled_loops()) is None or (calls := _as_calls(loops, block)) is None:
+        if (loops := compiled_loops()) is None or (calls := as_calls(loops, block)) is None:
             return None
         (values, _, top, missing), n = calls, self.totals[-1]
         sums, present = self._times(Packed(loops, values, top)), self.totals[None]
@@ -183,7 +183,7 @@ class IntegerRoute:
     def scan(self, block: Block, counts: NDArray) -> Outcome | None:
         """Count the null and return the observed bins, or None for an unsuited block."""
         loops = compiled_loops()
-        if loops is None or (calls := _as_calls(loops, block)) is None:
+        if loops is None or (calls := as_calls(loops, block)) is None:
             return None
         values, offset, top, missing = calls
         packed = Packed(loops, values, top)
@@ -211,10 +211,11 @@ class IntegerRoute:
                 loops.finish(*sums, means, factors, totals, scales, steps[k])
             if tails:
                 loops.bend(steps[0], tails.columns, *segments)
-            draws = (steps[0] if len(steps) == 1 else np.linalg.norm(steps, axis=0)).T
+            draws = steps[0] if len(steps) == 1 else np.linalg.norm(steps, axis=0)
             if i == 0:
-                bins, draws = self.grid.bins(draws[0]), draws[1:]
-            loops.count(draws, self.grid.table, counts[max(0, i * LANES - 1) : (i + 1) * LANES - 1])
+                bins = self.grid.bins(draws[:, 0])
+            rows = counts[max(0, i * LANES - 1) : (i + 1) * LANES - 1]
+            loops.count(draws, int(i == 0), self.grid.table, rows)
         return measures, bins, tails
 
     def _shapes(

@@ -5,6 +5,7 @@
 one of its rows replaces 320 multiplications. The arithmetic is exact.
 """
 
+from functools import reduce
 from typing import Any
 
 import numba
@@ -24,24 +25,29 @@ _INT16_MAX = 2**15 - 1
 _NEAR = 1824  # bins up to |z| = 3.6; a grid has more even ones than this
 
 
-def _row_sum(_: Any, work: Any, target: Any, sources: Any) -> Any:
-    """Set `work[target]` to the sum of the rows in the tuple `sources`.
+def _row_sum(_: Any, work: Any, target: Any, sources: Any, factor: Any) -> Any:
+    """Set `work[target]` to the sum of the rows in the tuple `sources`, of int16 or float32.
 
-    Numba does not vectorise a loop this short, and is then 40 times slower. LLVM turns
-    its generic vector type into the widest instructions of any processor.
+    A `factor` that is not None multiplies the last of them. Numba does not vectorise a loop this
+    short, and is then 40 times slower. LLVM turns its generic vector type into the widest
+    instructions of any processor.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        row = ir.VectorType(ir.IntType(16), LANES)
+        row = ir.VectorType(context.get_value_type(work.dtype), 16 * LANES // work.dtype.bitwidth)
         data = context.make_array(work)(context, builder, values[0]).data
         rows = builder.bitcast(data, row.as_pointer())
-        total = ir.Constant(row, None)
-        for i in range(len(sources)):
-            source = builder.gep(rows, [builder.extract_value(values[2], i)])
-            total = builder.add(total, builder.load(source, align=2))
+        places = (builder.extract_value(values[2], i) for i in range(len(sources)))
+        terms = [builder.load(builder.gep(rows, [place]), align=2) for place in places]
+        if factor != numba.none:
+            one = builder.insert_element(row(None), values[3], ir.IntType(32)(0))
+            everywhere = ir.VectorType(ir.IntType(32), row.count)(None)
+            terms[-1] = builder.fmul(terms[-1], builder.shuffle_vector(one, one, everywhere))
+        total = reduce(builder.add if work.dtype == numba.int16 else builder.fadd, terms)
         builder.store(total, builder.gep(rows, [values[1]]), align=2)
 
-    return numba.void(work, numba.intp, numba.types.UniTuple(numba.intp, len(sources))), generate
+    places = numba.types.UniTuple(numba.intp, len(sources))
+    return numba.void(work, numba.intp, places, factor), generate
 
 
 _add_rows: Any = intrinsic(_row_sum)
@@ -56,12 +62,12 @@ def workspace(n_columns: int) -> NDArray:
 
 @compiled()
 def interleave(codes: NDArray) -> NDArray:
-    """Reorder codes (G, c) as `multiply` takes them."""
-    out = np.empty((len(codes) // TABLES, codes.shape[1] * TABLES), np.uint8)
+    """Put the codes (G, c) of `TABLES` groups into the bytes of one word, which is one load."""
+    out = np.zeros((len(codes) // TABLES, codes.shape[1]), np.int64)
     for i in range(len(out)):
         for j in range(codes.shape[1]):
             for table in range(TABLES):
-                out[i, TABLES * j + table] = codes[TABLES * i + table, j]
+                out[i, j] |= np.int64(codes[TABLES * i + table, j]) << 8 * table
     return out
 
 
@@ -73,13 +79,32 @@ def _spill(work: NDArray, weight: int, out: NDArray) -> None:
         sums[i] = 0
 
 
+@compiled(inline="always")
+def _look_up(words: NDArray, width: int, work: NDArray) -> None:
+    """Add to each column's sum the row that its code names in each table."""
+    for j in range(width):
+        word = words[j]
+        rows = (
+            _SUMS + j,
+            0 * _SIZE + (word >> 0 & 255),
+            1 * _SIZE + (word >> 8 & 255),
+            2 * _SIZE + (word >> 16 & 255),
+            3 * _SIZE + (word >> 24 & 255),
+            4 * _SIZE + (word >> 32 & 255),
+            5 * _SIZE + (word >> 40 & 255),
+            6 * _SIZE + (word >> 48 & 255),
+            7 * _SIZE + (word >> 56 & 255),
+        )
+        _add_rows(work, _SUMS + j, rows, None)
+
+
 @compiled()
 def multiply(
     codes: NDArray, base: int, weight: int, panel: NDArray, work: NDArray, out: NDArray
 ) -> None:
     """Add `weight` times the products of coded columns with `panel` to `out` (c, LANES).
 
-    With G = TABLES * len(codes), digit d of `codes[i, TABLES * j + t]` is the value of
+    With G = TABLES * len(codes), digit d of byte t of `codes[i, j]` is the value of
     column j in sample TABLES * i + t + d * G.
     """
     n_groups = len(codes) * TABLES
@@ -96,7 +121,7 @@ def multiply(
                     fresh[lane] += max(level, 0)
                     fresh[LANES + lane] -= min(level, 0)
                 for row in range(start, start + (base - 1) * filled):
-                    _add_rows(work, row + filled, (row, _SAMPLE))
+                    _add_rows(work, row + filled, (row, _SAMPLE), None)
                 filled *= base
         farthest = 0
         for i in range(2 * LANES):
@@ -107,24 +132,32 @@ def multiply(
             reach, fresh = fresh, reach
             if reach.max() * (base - 1) > _INT16_MAX:
                 raise OverflowError
-        c = codes[first // TABLES]
-        for j in range(len(out)):
-            _add_rows(
-                work,
-                _SUMS + j,
-                (
-                    _SUMS + j,
-                    0 * _SIZE + c[TABLES * j + 0],
-                    1 * _SIZE + c[TABLES * j + 1],
-                    2 * _SIZE + c[TABLES * j + 2],
-                    3 * _SIZE + c[TABLES * j + 3],
-                    4 * _SIZE + c[TABLES * j + 4],
-                    5 * _SIZE + c[TABLES * j + 5],
-                    6 * _SIZE + c[TABLES * j + 6],
-                    7 * _SIZE + c[TABLES * j + 7],
-                ),
-            )
+        _look_up(codes[first // TABLES], len(out), work)
     _spill(work, weight, out)
+
+
+@compiled()
+def multiply_floats(
+    codes: NDArray, n_digits: int, levels: NDArray, width: int, work: NDArray
+) -> NDArray:
+    """Return A' B, (width, LANES / 2), for the last r rows B of a `work` of float32.
+
+    A[i, j] = levels[i, d], where d is digit i % n_digits of the code for column j and the group
+    i // n_digits. `levels` is (r, base), and 0 for d = 0. The result is a view of `work`.
+    """
+    (n_rows, base), sums = levels.shape, work[_SUMS : _SUMS + width]
+    sums[:] = 0
+    for i in range(len(codes)):
+        for table in range(TABLES):
+            start, filled, first = table * _SIZE, 1, (i * TABLES + table) * n_digits
+            for r in range(first, min(first + n_digits, n_rows)):
+                for digit in range(1, base):
+                    level, source = levels[r, digit], len(work) - n_rows + r
+                    for row in range(start, start + filled):
+                        _add_rows(work, row + digit * filled, (row, source), level)
+                filled *= base
+        _look_up(codes[i], width, work)
+    return sums
 
 
 @compiled()
@@ -198,27 +231,31 @@ def finish(
 
 
 @compiled()
-def count(statistics: NDArray, table: NDArray, counts: NDArray) -> None:
-    """Do what `Grid.count` does, for fewer than 65,536 columns."""
-    top = np.float32(len(table) - 1)
+def count(statistics: NDArray, first: int, table: NDArray, counts: NDArray) -> None:
+    """Do what `Grid.count` does to the transpose of row-major `statistics` (c, r), from its row
+    `first` on, for fewer than 65,536 columns."""
+    top, flat, stride = np.float32(len(table) - 1), statistics.reshape(-1), statistics.shape[1]
     # Most values fall in the first bins, which are counted in cache and added in one go.
-    near = np.zeros((8, _NEAR), np.uint16)
+    near, bins = np.zeros((8, _NEAR), np.uint16), np.zeros(len(flat) + 8, np.uint16)
+    for k in range(len(flat)):
+        value = abs(flat[k])
+        bins[k] = np.int32(value if value < np.float32(_NEAR) else np.float32(_NEAR))
     for start in range(0, len(counts), 8):
         n_rows = min(8, len(counts) - start)
-        values = statistics[start:]
-        for j in range(values.shape[1]):
+        for j in range(len(statistics)):
+            place = np.uint64(j * stride + first + start)
             for i in range(8):
-                if i < n_rows:
-                    value = abs(values[i, j])
-                    if value < np.float32(_NEAR):
-                        near[i, np.uint32(value)] += 1
-                    else:
-                        counts[start + i, table[np.uint32(value if value < top else top)]] += 1
+                step = bins[place + np.uint64(i)]
+                if step < _NEAR:
+                    near[i, step] += 1
+                elif i < n_rows:
+                    value = abs(statistics[j, first + start + i])
+                    counts[start + i, table[np.uint32(value if value < top else top)]] += 1
         for i in range(n_rows):
             row, small = counts[start + i], near[i]
             for b in range(_NEAR):
                 row[b] += small[b]
-            small[:] = 0
+        near[:] = 0
 
 
 @compiled()

@@ -169,7 +169,7 @@ class ProductKernel:
         if loops and products.flags.c_contiguous:
             loops.count_rows(products[1:], factors, self.grid.table, counts)
         elif loops:
-            loops.count(products[1:] * factors, self.grid.table, counts)
+            loops.count(np.ascontiguousarray((products * factors).T), 1, self.grid.table, counts)
         else:
             products *= factors
             self.grid.count(products[1:], counts)

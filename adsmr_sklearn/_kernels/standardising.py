@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from .._data.standardise import Standardised
 from .._utils.jit import compiled
 
 _RUN = 1024  # values whose sums are exact in float32
@@ -42,12 +43,12 @@ def _convert(line: NDArray, missing: np.float32, mean: float, factor: float, z: 
 
 
 @compiled(fastmath=True)
-def by_column(lines: NDArray, missing: np.float32, out: NDArray) -> NDArray:
-    """Standardise `lines` (c, n) into `out`, with 0 for the value `missing`. Return the factors."""
+def _by_column(lines: NDArray, missing: np.float32, out: NDArray) -> tuple[NDArray, NDArray]:
+    """Standardise `lines` (c, n) into `out`. Return the means and the factors."""
     means, factors = _scales_of_lines(lines, missing)
     for j in range(len(lines)):
         _convert(lines[j], missing, means[j], factors[j], out[j])
-    return factors
+    return means, factors
 
 
 @compiled(fastmath=True)
@@ -75,7 +76,7 @@ def add_gram_product(lines: NDArray, missing: np.float32, rows: NDArray, total: 
 
 
 @compiled(fastmath=True)
-def by_row(rows: NDArray, missing: np.float32, out: NDArray) -> NDArray:
+def _by_row(rows: NDArray, missing: np.float32, out: NDArray) -> tuple[NDArray, NDArray]:
     """Do the same for the transposes, (n, c)."""
     zero, one, sums = np.float32(0), np.float32(1), np.zeros((3, rows.shape[1]))
     for start in range(0, len(rows), _RUN):
@@ -96,4 +97,14 @@ def by_row(rows: NDArray, missing: np.float32, out: NDArray) -> NDArray:
         for j in range(len(z)):
             value = np.float32(row[j])
             z[j] = (value - means[j]) * (factors[j] if value != missing else zero)
-    return factors
+    return means, factors
+
+
+def standardise_calls(calls: NDArray, missing: float, room: NDArray | None = None) -> Standardised:
+    """Put 0 for the value `missing`. The flat `room` spares the page faults of a new array."""
+    flat = np.empty(calls.size, np.float32) if room is None else room[: calls.size]
+    if abs(calls.strides[1]) < abs(calls.strides[0]):
+        z = flat.reshape(calls.shape)
+        return Standardised(z, *_by_row(np.ascontiguousarray(calls), np.float32(missing), z))
+    z = flat.reshape(calls.shape, order="F")
+    return Standardised(z, *_by_column(np.ascontiguousarray(calls.T), np.float32(missing), z.T))

@@ -17,7 +17,6 @@ from .._kernels.measure import Measures
 from .._models.design import Design
 from .._models.least_squares import residuals_of
 from .._models.linear import LinearModel
-from .products import standardised
 from .roots import FullRoot, PartialRoot
 from .spectrum import Spectrum
 
@@ -49,10 +48,10 @@ class MixedModel(LinearModel):
         ss, step = np.zeros(len(measures.ss)), max(256, 2**22 // len(self.basis))
         for start in range(0, len(ss), step):
             part = slice(start, start + step)
-            z, factors = standardised(block.take(part), self.root.dtype)
+            squares, factors = self.root.squares(block.take(part))
             usable = measures.ss[part] > 0
             units = (factors if rescaled else factors * measures.unit[part])[usable]
-            ss[part][usable] = self.root.squares(z)[usable] / units**2
+            ss[part][usable] = squares[usable] / units**2
         explained = measures.dots[:, 0] ** 2 / self.residual_df / np.where(ss > 0, ss, np.inf)
         return replace(measures, ss=ss, unexplained=np.maximum(1 - explained, 1e-12))
 

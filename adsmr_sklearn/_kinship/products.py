@@ -12,6 +12,7 @@ from .._data.standardise import restandardise, standardise
 from .._engine.tasks import Job
 from .._kernels.blas import add_gram
 from .._kernels.integer import compiled_loops
+from .._kernels.lookup import add_gram_of_calls
 
 LARGE = 4e9  # n * n * m from which products are float32, and so good to about 1e-7
 _FEW = 8  # vectors, up to which a compiled loop beats BLAS
@@ -36,19 +37,10 @@ def _missing(block: Block) -> np.float32:
 
 
 def standardised(block: Block, dtype: Any, room: NDArray | None = None) -> tuple[NDArray, NDArray]:
-    """Return the z and the factors of `standardise`. For calls it is several times as quick.
-
-    z may then be put in the flat array `room`, which spares the page faults of a new one.
-    """
+    """Return the z and the factors of `standardise`. For calls it is several times as quick."""
     if (loops := _loops_for(block, dtype)) is None:
         return standardise(block, dtype)[::2]
-    values, missing = block.values, _missing(block)
-    flat = np.empty(values.size, np.float32) if room is None else room[: values.size]
-    if abs(values.strides[1]) < abs(values.strides[0]):
-        z = flat.reshape(values.shape)
-        return z, loops.by_row(np.ascontiguousarray(values), missing, z)
-    z = flat.reshape(values.shape, order="F")
-    return z, loops.by_column(np.ascontiguousarray(values.T), missing, z.T)
+    return loops.standardise_calls(block.values, _missing(block), room)[::2]
 
 
 class GramJob(Job):
@@ -56,15 +48,18 @@ class GramJob(Job):
 
     def __init__(self, shape: tuple[int, int]) -> None:
         n = shape[0]
-        super().__init__(max(256, min(2048, 2**24 // n)), n * (n / 2 + 100))
+        # Not 2,048: a stride that is a power of two makes a block slow to transpose.
+        super().__init__(max(256, min(2016, 2**24 // n)), n * (n / 2 + 100))
         self.shape, self.task_bytes = shape, 8 * n**2
 
     def __call__(self, blocks: Iterable[Block]) -> tuple[NDArray, int]:
         dtype, n_varying = precision(*self.shape), 0
         total = np.zeros((self.shape[0],) * 2, dtype, order="F")
         for block in blocks:
-            z, _, factors = standardise(block, dtype)
-            add_gram(z, total)
+            factors = add_gram_of_calls(block, total) if dtype == np.float32 else None
+            if factors is None:
+                z, factors = standardised(block, dtype)
+                add_gram(z, total)
             n_varying += int(np.count_nonzero(factors))
         return total, n_varying
 

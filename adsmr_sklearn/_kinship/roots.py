@@ -6,8 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
+from .._data.block import Block
 from .._kernels.blas import squared_lengths
+from .._kernels.lookup import squared_lengths_of_calls
 from .partial import PartialSpectrum
+from .products import standardised
 from .spectrum import FullSpectrum
 
 
@@ -29,9 +32,14 @@ class FullRoot:
         """Multiply by the symmetric root of V^-1."""
         return rows @ self.whitener
 
-    def squares(self, z: NDArray) -> NDArray:
-        """Return z'Pz for standardised columns (n, c), which are overwritten."""
-        return squared_lengths(self.triangle, z)
+    def squares(self, block: Block) -> tuple[NDArray, NDArray]:
+        """Return z'Pz, for the block's columns times some factors; and those."""
+        if self.dtype == np.float32:
+            squares = squared_lengths_of_calls(self.triangle, block)
+            if squares is not None:
+                return squares, np.ones(len(squares))
+        z, factors = standardised(block, self.dtype)
+        return squared_lengths(self.triangle, z), factors
 
 
 class PartialRoot:
@@ -56,8 +64,9 @@ class PartialRoot:
         whitened -= self.covariates @ (self.covariates.T @ whitened)
         return along, whitened
 
-    def squares(self, z: NDArray) -> NDArray:
+    def squares(self, block: Block) -> tuple[NDArray, NDArray]:
+        z, factors = standardised(block, self.dtype)
         along, whitened = self.split(z)
         inside = np.einsum("ij,ij->j", whitened, whitened)
         outside = np.maximum(len(z) - np.einsum("ij,ij->j", along, along), 0)
-        return inside + outside / self.common_variance
+        return inside + outside / self.common_variance, factors

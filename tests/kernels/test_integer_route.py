@@ -62,7 +62,9 @@ def test_the_product_is_exact(n, top, order, extreme):
 def test_compiled_counting_matches_numpy(rng):
     grid, statistics = Grid(40.0), np.float32(500 * rng.standard_cauchy((13, 999)))
     ours, expected = np.zeros((2, 13, grid.n_bins), np.int32)
-    integer.compiled_loops().count(statistics, grid.table, ours)
+    integer.compiled_loops().count(
+        np.vstack([statistics[:1] * 9, statistics]).T.copy(), 1, grid.table, ours
+    )
     grid.count(statistics, expected)
     assert_array_equal(ours, expected)
     integer.compiled_loops().count_rows(statistics / 2, np.full(999, 2, "f4"), grid.table, ours)
