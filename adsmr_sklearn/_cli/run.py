@@ -10,17 +10,15 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
 from .._files.decisions import by_file, recording
 from .._screening.rules import RULES
 from .._utils.optional import require_all
 from .._utils.warnings import ScreeningWarning, warn
-from .commands.fitting import policy_of
 from .flags import Unset
 from .messages import say
-from .outputs import scores, screening
+from .outputs import scores
 from .outputs.writing import check_destination, left_over
 
 
@@ -30,9 +28,16 @@ def load(flags: Namespace) -> ModuleType:
 
 
 def run(command: ModuleType, flags: Namespace, own_process: bool) -> None:
-    outputs: Any = scores if flags.command == "score" else screening
-    unseeded = outputs is screening and flags.seed is None
-    if outputs is screening:
+    outputs: Any = scores
+    shown: tuple[type[Warning], ...] = (ScreeningWarning,)
+    unseeded = flags.command != "score" and flags.seed is None
+    if flags.command != "score":  # which would take half as long again with scikit-learn's import
+        from sklearn.exceptions import ConvergenceWarning
+
+        from .commands.fitting import policy_of
+        from .outputs import screening
+
+        outputs, shown = screening, (ScreeningWarning, ConvergenceWarning)
         flags.seed = secrets.randbelow(2**31) if unseeded else flags.seed
         if isinstance(flags.min_features, Unset):
             flags.min_features *= RULES[flags.method].keeps_significant
@@ -51,7 +56,7 @@ def run(command: ModuleType, flags: Namespace, own_process: bool) -> None:
         found = command.run(flags)
         if stale := left_over(flags.out, suffixes, inputs):
             warn(f"These are from an earlier run, so delete or rename them: {', '.join(stale)}.")
-    ours = (w for w in caught if issubclass(w.category, ScreeningWarning | ConvergenceWarning))
+    ours = (w for w in caught if issubclass(w.category, shown))
     messages = list(dict.fromkeys(str(w.message) for w in ours))
     given = {"Input": ", ".join(dict.fromkeys(map(str, inputs)))} if inputs else {}
     if isinstance(found, dict):  # from --check

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
-from sklearn.utils import check_array
 
 from .variants import Variants
 
@@ -122,6 +121,8 @@ def as_matrix(X: Any) -> Any:
     if not (frame_library(X) or is_dask(X) or isinstance(X, StoredCalls) or sparse.issparse(X)):
         if np.ma.is_masked(X):
             X = X.astype(np.result_type(X.dtype, np.float32)).filled(np.nan)
+        from sklearn.utils import check_array  # here, so that `adsmr score` never loads it
+
         return check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
     if len(X.shape) != 2 or 0 in X.shape:
         raise ValueError(f"X must be 2-D, with samples and features; got shape {X.shape}.")

@@ -24,11 +24,23 @@ class _SumJob(Job):
     def __call__(self, blocks: Iterable[Block]) -> NDArray:
         total = np.zeros(())
         for block in blocks:
-            places, step = block.labels, max(16, _TILE // block.values.shape[0])
-            for start in range(0, len(places), step):
+            if block.coded and len(self.weights) == 1:
+                total = total + self._of_calls(block)[:, None]
+                continue
+            step = max(16, _TILE // block.values.shape[0])
+            for start in range(0, len(block.labels), step):
                 tile = block.take(slice(start, start + step))
                 total = total + self._filled(tile) @ self.weights[:, tile.labels].T
         return total
+
+    def _of_calls(self, block: Block) -> NDArray:
+        """einsum needs no copy as floats, and lets other threads run for a whole block."""
+        calls, weights = block.values, self.weights[0, block.labels]
+        if calls.min() > MISSING_CALL:
+            return np.einsum("ij,j->i", calls, weights)
+        missing, calls = calls == MISSING_CALL, np.maximum(calls, 0)
+        filled = weights * self._means(block, calls, missing)
+        return np.einsum("ij,j->i", calls, weights) + np.einsum("ij,j->i", missing, filled)
 
     def _filled(self, tile: Block) -> NDArray:
         raw = tile.values if tile.coded else tile.dense()
@@ -39,12 +51,15 @@ class _SumJob(Job):
         elif not (tile.coded and raw.min() == MISSING_CALL):
             return x
         missing = raw == MISSING_CALL if tile.coded else np.isnan(raw)
-        means = self.means[tile.labels]
-        if np.isnan(means).any():
-            own = x.sum(axis=0, where=~missing) / np.maximum(len(x) - missing.sum(axis=0), 1)
-            means = np.where(np.isnan(means), own, means)
-        np.copyto(x, means, where=missing)
+        np.copyto(x, self._means(tile, x, missing), where=missing)
         return x
+
+    def _means(self, block: Block, x: NDArray, missing: NDArray) -> NDArray:
+        means = self.means[block.labels]
+        if not np.isnan(means).any():
+            return means
+        own = x.sum(axis=0, where=~missing) / np.maximum(len(x) - missing.sum(axis=0), 1)
+        return np.where(np.isnan(means), own, means)
 
 
 def weighted_sum(columns: Columns, weights: NDArray, means: NDArray, runner: Runner) -> NDArray:

@@ -4,6 +4,7 @@ import gzip
 import re
 import shlex
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -276,3 +277,14 @@ def test_a_cluster_gives_the_same(score, study):
         found = score("w.txt", "--bfile", "a", "--scheduler", cluster.scheduler_address)
         assert cluster.scheduler.n_tasks > 1
     assert_allclose(found.values, study.scores, atol=1e-8)
+
+
+def test_scoring_loads_neither_scikit_learn_nor_numba(cohort, tmp_path):
+    (tmp_path / "w").write_text("ID A1 WEIGHT\nrs1 A 0.5\n")
+    arguments = ["score", f"{tmp_path}/w", "--bfile", str(cohort[0]), "--out", f"{tmp_path}/out"]
+    code = (
+        "import sys; from adsmr_sklearn._cli.main import main; "
+        f"assert not main({arguments}); assert not {{'sklearn', 'numba'}} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
+    assert len((tmp_path / "out.scores.tsv").read_text().splitlines()) == 122

@@ -151,22 +151,22 @@ def _strand(flags: Namespace, found: Matches) -> str:
 
 def table_of_matches(
     flags: Namespace, weights: Weights, theirs: Variants, found: Matches
-) -> pd.DataFrame:
+) -> dict[str, NDArray]:
     ours, kinds = weights.variants, found.kinds
-    reasons = np.array([_REASONS.get(i, "") for i in range(len(alleles.KINDS))], object)[kinds]
+    reasons = np.array([_REASONS.get(i, ".") for i in range(len(alleles.KINDS))], object)[kinds]
     reasons[found.usable & (found.alts >= 0)] = "one of the site's ALT alleles"
     reasons[found.usable & found.tied] = "the first of several copies"
     reasons[found.usable & found.ambiguous] = f"A/T and C/G are {_strand(flags, found)}"
     reasons[found.usable & found.doubtful] = "its frequency tells the strand"
     reasons[found.split] = _SPLIT
     as_mean = ~found.known & ~np.isnan(weights.frequencies)
-    counted = np.where(found.usable, "genotype", np.where(as_mean, "mean", "0"))
+    counted = np.array(["0", "mean", "genotype"], object)[as_mean + 2 * found.usable]
     columns = {"ID": ours.ids, "CHROM": ours.chromosomes, "POS": ours.positions}
     columns |= {"A1": ours.alleles[:, 0], "A2": ours.alleles[:, 1]}
     columns |= {"MATCH": np.array(alleles.KINDS, object)[kinds], "COUNTS_AS": counted}
     for name, values in zip(("ID", "A1", "A2"), (theirs.ids, *theirs.alleles.T), strict=True):
         columns[f"FOUND_{name}"] = np.where(found.columns >= 0, values[found.columns], ".")
-    table = pd.DataFrame(columns | {"REASON": np.where(reasons == "", ".", reasons)})
+    columns["REASON"] = reasons
     for name, rows in weights.accessions.items() if len(weights.accessions) > 1 else ():
-        table.loc[rows, "ACCESSION"] = name
-    return table
+        columns.setdefault("ACCESSION", np.empty(len(kinds), object))[rows] = name
+    return columns

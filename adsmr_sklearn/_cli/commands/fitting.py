@@ -1,6 +1,5 @@
 """From flags to a fitted selector, for the commands that have samples."""
 
-import sys
 from argparse import Namespace
 from typing import Any
 
@@ -10,8 +9,6 @@ from numpy.typing import NDArray
 
 from ..._data.containers import ploidy_of
 from ..._data.variables import BINARY, CLASSES, QUANTITY, SURVIVAL, TRAITS
-from ..._engine.cache import as_memory
-from ..._engine.runner import Runner
 from ..._files.samples.traits import Trait, describe_covariates
 from ..._joint.problem import Covariates, Problem
 from ..._kinship.methods import ITERATIVE
@@ -28,6 +25,7 @@ from ..._utils.checks import check_choice
 from ..._utils.warnings import warn
 from ..analyses.holdout import HoldOut, check_joint_model
 from ..exclusions import Exclusions
+from ..inputs.scheduler import runner_of
 from ..outputs.analysis import Analysis
 from .loci import add_credible_sets
 
@@ -67,11 +65,6 @@ def selector_of(flags: Namespace) -> Any:
         random_state=flags.seed,
         **policy.options() | ({level_name: policy.level} if level_name else {}),
     )
-
-
-def runner_of(flags: Namespace) -> Runner:
-    shown = not flags.silent and sys.stderr.isatty()
-    return Runner(flags.threads, int(shown), as_memory(flags.cache))
 
 
 def screen_samples(

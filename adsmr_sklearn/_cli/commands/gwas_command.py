@@ -16,12 +16,12 @@ from ..exclusions import Exclusions
 from ..inputs.filters import check_quality, choose_samples, choose_variants
 from ..inputs.ids import name_variants
 from ..inputs.outcome import check_outcome
-from ..inputs.scheduler import connected
+from ..inputs.scheduler import connected, runner_of
 from ..inputs.sheets import dialect_of, genotyped_trait, joined_variables, read_sheets
 from ..inputs.sources import open_source, source_files, source_libraries
 from ..outputs.analysis import Analysis
 from ..outputs.summary import checked
-from .fitting import checked_request, runner_of, screen_samples
+from .fitting import checked_request, screen_samples
 from .listing import add_scores, add_weights, warn_of_shared_ids
 
 

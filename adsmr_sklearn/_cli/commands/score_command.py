@@ -26,11 +26,10 @@ from ..analyses.accuracy import auc, by_decile, r_squared
 from ..analyses.matches import describe_matches, judge_matches, keys_of, table_of_matches
 from ..exclusions import Exclusions
 from ..inputs.filters import choose_samples
-from ..inputs.scheduler import connected
+from ..inputs.scheduler import connected, runner_of
 from ..inputs.sheets import dialect_of, genotyped_trait, read_sheets
 from ..inputs.sources import open_source, source_files, source_libraries
 from ..outputs.scores import Scores, is_judged, score_table
-from .fitting import runner_of
 
 _MIN_JUDGED = 10
 

@@ -20,10 +20,11 @@ from ..._selectors.reference import reference_null
 from ..._utils.warnings import warn
 from ..exclusions import Exclusions
 from ..inputs.ids import name_variants
+from ..inputs.scheduler import runner_of
 from ..inputs.sheets import dialect_of
 from ..outputs.analysis import Analysis
 from ..outputs.summary import counted
-from .fitting import policy_of, runner_of
+from .fitting import policy_of
 from .listing import warn_of_shared_ids
 from .loci import add_clumps, thresholds_of
 

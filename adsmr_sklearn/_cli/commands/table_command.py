@@ -27,11 +27,12 @@ from ..._files.tables.table import Table, caseless
 from ..._utils.warnings import warn
 from ..exclusions import Exclusions
 from ..inputs.outcome import check_outcome, outcome_columns, outcome_names, read_outcome
+from ..inputs.scheduler import runner_of
 from ..inputs.sheets import dialect_of, joined_trait, joined_variables, read_sheets, wanted_names
 from ..inputs.subject_column import SUBJECT_NAME, read_subjects
 from ..outputs.analysis import Analysis
 from ..outputs.summary import checked
-from .fitting import checked_request, runner_of, screen_samples
+from .fitting import checked_request, screen_samples
 from .listing import add_scores, add_weights, warn_of_shared_ids
 from .preparation import prepared
 

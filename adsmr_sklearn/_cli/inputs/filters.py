@@ -13,8 +13,8 @@ from ..._files.samples.sheet import read_sheet
 from ..._files.tables.reader import Dialect, read_words
 from ..._utils.warnings import warn
 from ..analyses.quality import People, VariantQuality, sample_missingness
-from ..commands.fitting import runner_of
 from ..exclusions import Exclusions
+from .scheduler import runner_of
 
 _SLACK = 1e-12  # a value that equals its limit passes
 

@@ -1,14 +1,23 @@
-"""`--scheduler`."""
+"""Where the passes run: `--threads`, `--cache` and `--scheduler`."""
 
 import logging
+import sys
+from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import joblib
 
+from ..._engine.cache import as_memory
+from ..._engine.runner import Runner
 from ..._utils.optional import require
 
 TIMEOUT = 5  # seconds
+
+
+def runner_of(flags: Namespace) -> Runner:
+    shown = not flags.silent and sys.stderr.isatty()
+    return Runner(flags.threads, int(shown), as_memory(flags.cache))
 
 
 @contextmanager

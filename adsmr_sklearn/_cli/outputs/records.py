@@ -1,25 +1,16 @@
 """The machine-readable outputs: the TSV, the JSON and the list of IDs."""
 
-import csv
-import json
 import math
-import platform
-import re
 from argparse import Namespace
-from contextlib import suppress
-from importlib import metadata
-from pathlib import Path
+from functools import partial
 from typing import Any, TextIO
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..._version import __version__
 from ..analyses.holdout import JointModel
 from .analysis import Analysis
+from .spelling import as_text, defused, dump_record, write_cells
 
-FORMAT_VERSION = 1  # of all three
-_CHUNK = 2**16  # rows
 _LATER = ("SE", "A1_FREQ")
 _MARGINAL = {
     "MARGINAL_BETA": "effects",
@@ -27,18 +18,10 @@ _MARGINAL = {
     "MARGINAL_LOG10P": "neg_log10_pvalues",
 }
 _POSTERIOR = ("heritability", "sparse_share", "n_effects", "r_hat", "n_sweeps")
-_PACKAGES = "scikit-learn numpy scipy statsmodels pandas joblib numba bed-reader pgenlib cyvcf2"
 _ESTIMATES = (
     "cutoff n_signals pi c_m n_significant n_tests alpha_m level inflation observed_v "
     "global_pvalue confidence min_strength min_precision"
 )
-
-
-def _as_text(values: Any, form: str, missing: NDArray) -> list[str]:
-    cells = list(map(form.__mod__, values.tolist()))
-    for row in np.flatnonzero(missing):
-        cells[row] = "NA"
-    return cells
 
 
 def feature_cells(analysis: Analysis, rows: Any, digits: int = 10) -> dict[str, list[str]]:
@@ -48,63 +31,44 @@ def feature_cells(analysis: Analysis, rows: Any, digits: int = 10) -> dict[str, 
         missing = series.isna().to_numpy()
         if series.dtype.kind in "if":
             form = "%d" if series.dtype.kind == "i" else number
-            columns[name] = _as_text(series.fillna(0), form, missing)
+            columns[name] = as_text(series.fillna(0), form, missing)
         else:
             columns[name] = series.to_numpy().tolist()
     neg_log10, untested = result.neg_log10_pvalues[rows], result.rank[rows] == 0
-    columns["P"] = _as_text(10.0**-neg_log10, number, untested)
+    columns["P"] = as_text(10.0**-neg_log10, number, untested)
     for row in np.flatnonzero(neg_log10 > 300):  # too small for a float, but not for text
         exponent = math.ceil(neg_log10[row])
         columns["P"][row] = f"{10 ** (exponent - neg_log10[row]):.{min(digits, 6)}g}e-{exponent}"
-    columns["LOG10P"] = _as_text(neg_log10, number, untested)
-    columns["RANK"] = _as_text(result.rank[rows], "%d", untested)
+    columns["LOG10P"] = as_text(neg_log10, number, untested)
+    columns["RANK"] = as_text(result.rank[rows], "%d", untested)
     columns["SELECTED"] = np.where(result.support[rows], "1", "0").tolist()
     joint = analysis.joint
     if joint and not joint.posteriors:
-        columns["LASSO_BETA"] = _as_text(joint.predictor.coef[0, rows] + 0.0, number, untested)
+        columns["LASSO_BETA"] = as_text(joint.predictor.coef[0, rows] + 0.0, number, untested)
     # Format 1 only grows, and at the end.
     for name in _LATER:
         if name in columns:
             columns[name] = columns.pop(name)
     if joint and joint.posteriors:
         if len(joint.posteriors) == 1:
-            columns["PREDICT_BETA"] = _as_text(joint.predictor.coef[0, rows], number, untested)
+            columns["PREDICT_BETA"] = as_text(joint.predictor.coef[0, rows], number, untested)
         chances = np.max([posterior.inclusion[rows] for posterior in joint.posteriors], axis=0)
-        columns["INCLUSION"] = _as_text(chances, f"%.{min(digits, 4)}g", untested)
+        columns["INCLUSION"] = as_text(chances, f"%.{min(digits, 4)}g", untested)
     if loci := analysis.loci:
         if loci.inclusion is not None:
-            columns["PIP"] = _as_text(loci.inclusion[rows], f"%.{min(digits, 4)}g", untested)
+            columns["PIP"] = as_text(loci.inclusion[rows], f"%.{min(digits, 4)}g", untested)
         numbers = loci.numbers(len(result.rank))[rows]
-        columns["LOCUS"] = _as_text(numbers, "%d", numbers == 0)
+        columns["LOCUS"] = as_text(numbers, "%d", numbers == 0)
     if marginal := result._marginal:
         places = result._entry()[rows]
-        columns["LEAD"] = _as_text(places, "%d", places == 0)
+        columns["LEAD"] = as_text(places, "%d", places == 0)
         for name, key in _MARGINAL.items():
-            columns[name] = _as_text(values := marginal[key][rows], number, np.isnan(values))
+            columns[name] = as_text(values := marginal[key][rows], number, np.isnan(values))
     return columns
 
 
-def defused(cells: list[str]) -> list[str]:
-    """Mark as text what a spreadsheet would run. A lone sign is a common allele code."""
-    if not re.search("[=@+-]", "".join(cells)):
-        return cells
-    formula = re.compile(r"\s*([=@]|[+-].)", re.DOTALL).match
-    return ["'" + cell if formula(cell) else cell for cell in cells]
-
-
 def write_tsv(analysis: Analysis, file: TextIO) -> None:
-    writer = csv.writer(file, delimiter="\t", lineterminator="\n")
-    for start in range(0, len(analysis.features), _CHUNK):
-        columns = feature_cells(analysis, slice(start, start + _CHUNK))
-        names = columns.keys() & {"ID", "CHROM", "A1", "A2"}
-        columns |= {name: defused(columns[name]) for name in names}
-        if not start:
-            writer.writerow(columns)
-        rows = zip(*columns.values(), strict=True)
-        if any(re.search('["\t\r\n]', "".join(columns[name])) for name in names):
-            writer.writerows(rows)
-        else:  # nothing to quote, and several times quicker
-            file.write("\n".join(map("\t".join, rows)) + "\n")
+    write_cells(partial(feature_cells, analysis), len(analysis.features), file)
 
 
 def write_ids(analysis: Analysis, file: TextIO) -> None:
@@ -125,23 +89,8 @@ def write_weights(analysis: Analysis, file: TextIO) -> None:
     table.to_csv(file, sep="\t", index=False, float_format="%.10g", lineterminator="\n")
 
 
-def _versions() -> dict[str, str]:
-    versions = {"adsmr_sklearn": __version__, "python": platform.python_version()}
-    for name in _PACKAGES.split():
-        with suppress(metadata.PackageNotFoundError):
-            versions[name] = metadata.version(name)
-    return versions
-
-
 def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _as_recorded(name: str, value: Any) -> Any:
-    """A flag with one file has always been recorded as that file, and not as a list."""
-    if not (isinstance(value, list) and len(value) == 1):
-        return value
-    return value[0] if name in ("bfile", "pfile", "ld_ref") or isinstance(value[0], Path) else value
 
 
 def _joint_record(joint: JointModel) -> dict[str, Any]:
@@ -183,10 +132,3 @@ def write_json(analysis: Analysis, flags: Namespace, file: TextIO) -> None:
         **analysis.extra,
     }
     dump_record(record, flags, file)
-
-
-def dump_record(record: dict[str, Any], flags: Namespace, file: TextIO) -> None:
-    record = {"format_version": FORMAT_VERSION, "command": flags.command} | record
-    record["parameters"] = {name: _as_recorded(name, value) for name, value in vars(flags).items()}
-    json.dump(record | {"versions": _versions()}, file, indent=2, default=str, allow_nan=False)
-    file.write("\n")

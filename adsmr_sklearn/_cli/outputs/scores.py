@@ -8,30 +8,16 @@ from typing import Any, TextIO
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...plotting._display import DROPPED, KEPT
 from ..analyses.accuracy import Accuracy
 from .pages import picture, render
-from .records import defused, dump_record
+from .spelling import dump_record, write_table
 from .writing import Writers, write_outputs
-
-_FROM_FILES = [
-    "FID",
-    "IID",
-    "ID",
-    "CHROM",
-    "A1",
-    "A2",
-    "FOUND_ID",
-    "FOUND_A1",
-    "FOUND_A2",
-    "ACCESSION",
-]
 
 
 @dataclass
 class Scores:
     table: pd.DataFrame
-    matches: pd.DataFrame  # a row for each weight
+    matches: dict[str, NDArray]  # columns, with a row for each weight
     counts: dict[str, int]  # of each kind of match
     matched: float  # the share of the score's variance
     notes: dict[str, str]
@@ -42,6 +28,8 @@ class Scores:
     deciles: pd.DataFrame | None = None
 
     def plot(self, ax: Any) -> None:
+        from ...plotting._display import DROPPED, KEPT  # which loads scikit-learn
+
         assert self.deciles is not None
         assert self.accuracy is not None
         sizes, means, errors = (self.deciles[name] for name in ("size", "mean", "sem"))
@@ -87,12 +75,6 @@ def write(scores: Scores, flags: Namespace, may_fork: bool) -> str:
     }
     write_outputs(flags.out, {suffix: writers[suffix] for suffix in suffixes(flags)}, False)
     return "\n".join(f"{name}: {text}" for name, text in scores.notes.items())
-
-
-def write_table(table: pd.DataFrame, file: TextIO) -> None:
-    names = table.columns.intersection(_FROM_FILES)
-    table = table.assign(**{name: defused(table[name].tolist()) for name in names})
-    table.to_csv(file, sep="\t", index=False, float_format="%.10g", lineterminator="\n")
 
 
 def _write_report(scores: Scores, file: TextIO) -> None:

@@ -6,7 +6,7 @@ from functools import partial
 from .analysis import Analysis
 from .records import write_ids, write_json, write_loci, write_tsv, write_weights
 from .report import write_report
-from .scores import write_table
+from .spelling import write_table
 from .summary import facts
 from .writing import write_outputs
 

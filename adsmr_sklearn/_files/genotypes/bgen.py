@@ -8,6 +8,7 @@ import os
 import struct
 import zlib
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -182,20 +183,29 @@ def _header(path: Path, cursor: _Cursor) -> _Header:
 def _index(cursor: _Cursor, header: _Header, ref_first: bool) -> pd.DataFrame:
     """Walk through the variants, and note where each one's genotypes are."""
     cursor.file.seek(header.start)
-    old, rows, text, number = header.layout == 1, [], cursor.text, cursor.number
+    old, rows, read, size = header.layout == 1, [], cursor.file.read, cursor.size
+    number = partial(int.from_bytes, byteorder="little")
+    # Without the cursor's own checks, which would treble the time: past the end, all reads are 0.
     for _ in range(header.n_variants):
-        if old and number(4) != header.n_samples:
+        if old and number(read(4)) != header.n_samples:
             raise EOFError
-        name, rsid, chromosome, position = text(2), text(2), text(2), number(4)
-        alleles = [text(4) for _ in range(2 if old else number(2))]
+        name, rsid, chromosome = read(number(read(2))), read(number(read(2))), read(number(read(2)))
+        position, n_alleles = number(read(4)), 2 if old else number(read(2))
+        alleles = [read(min(number(read(4)), size)) for _ in range(n_alleles)]
         ref = alleles.pop(0 if ref_first else -1)
-        length = 6 * header.n_samples if old and not header.packing else number(4)
-        name = rsid if rsid not in ("", ".") else name or "."
-        described = chromosome or "0", position, name, ",".join(alleles) or ".", ref
-        rows.append((*described, cursor.skip(length), length))
+        length = 6 * header.n_samples if old and not header.packing else cursor.number(4)
+        name = rsid if rsid.strip() not in (b"", b".") else name
+        rows.append(
+            (chromosome, position, name, b",".join(alleles), ref, cursor.skip(length), length)
+        )
     if cursor.file.read(1):
         raise IndexError  # as when files were joined by cat, which would hide all but the first
-    return pd.DataFrame(rows, columns=[*VARIANT_COLUMNS, "start", "length"])
+    names = [*VARIANT_COLUMNS, "start", "length"]
+    columns: dict = dict(zip(names, zip(*rows, strict=True), strict=True))
+    for column, blank in zip(names, ("0", None, ".", ".", ""), strict=False):
+        if blank is not None:
+            columns[column] = [" ".join(x.decode().split()) or blank for x in columns[column]]
+    return pd.DataFrame(columns)
 
 
 def _sample_table(path: Path, header: _Header, sheet: Table | None) -> Table:

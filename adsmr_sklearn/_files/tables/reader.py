@@ -6,7 +6,7 @@ from array import array
 from collections.abc import Callable, Collection, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import TypeVar
 
@@ -23,6 +23,7 @@ from .workbook import sheet_lines
 T = TypeVar("T")
 Lines = Iterator[tuple[int, str]]
 _HEAD_LINES, _HEAD_SIZE = 200, 2**20
+_BATCH = 2**11  # cells that are checked together for the plainest form
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", None: "white space"}
 _ZIP = b"PK\x03\x04"  # a workbook is such an archive
 
@@ -156,17 +157,40 @@ def _read(path: Path, kind: Kind, lines: Lines, text: bool = True) -> Table:
 def _rows(
     path: Path, layout: Layout, plain: bool, lines: Lines, numbers: array, repeats: array
 ) -> Iterator[str]:
-    """Yield rows of exactly the header's width. Note their lines, and those of further headers."""
+    """Yield runs of rows of the header's width. Note their lines, and those of further headers."""
     width, separator = len(layout.names), layout.separator
-    more = (line for _, line in lines)
-    for number, line in lines:
+    while batch := list(islice(lines, 1 + _BATCH // width)):
+        places, texts = zip(*batch, strict=True)
+        text = JOIN + JOIN.join(texts)
+        bare = '"' not in text and " " not in text and text.isascii()
+        if (
+            separator
+            and bare
+            and JOIN + separator not in text
+            and layout.header_line not in texts
+            and set(map(str.count, texts, repeat(separator))) == {width - 1}
+        ):
+            numbers.extend(places)
+            yield text[1:].replace(separator, JOIN)
+        else:
+            yield from _split_rows(path, layout, plain, iter(batch), lines, numbers, repeats)
+
+
+def _split_rows(
+    path: Path,
+    layout: Layout,
+    plain: bool,
+    batch: Lines,
+    rest: Lines,
+    numbers: array,
+    repeats: array,
+) -> Iterator[str]:
+    """Do the same line by line. A quoted cell can run on into the `rest`."""
+    width, separator = len(layout.names), layout.separator
+    more = (line for _, line in chain(batch, rest))
+    for number, line in batch:
         if line == layout.header_line:
             repeats.append(number)
-            continue
-        bare = separator and '"' not in line and " " not in line and line.isascii()
-        if bare and separator and line[0] != separator and line.count(separator) == width - 1:
-            numbers.append(number)
-            yield line.replace(separator, JOIN)
             continue
         try:
             cells = split(line, separator, plain, more)

@@ -3,7 +3,8 @@
 import codecs
 import io
 import unicodedata
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from itertools import compress
 from pathlib import Path
 
 from .formats import refuse_other_format
@@ -52,16 +53,25 @@ def numbered_lines(path: Path, unmarked: str) -> Generator[tuple[int, str], None
         stream = unpacked(path, file)
         start = stream.peek(64)
         refuse_other_format(path, start)
-        text, number = io.TextIOWrapper(stream, _encoding(start, unmarked)), 0
-        while line := text.readline(MAX_LINE + 1):
-            number += 1
-            if len(line) > MAX_LINE:
-                raise ValueError(
-                    f"{path}, line {number}: longer than the limit of {MAX_LINE:,} characters. "
-                    "Is this a text table?"
-                )
-            if "\0" in line or "\x1f" in line:
-                raise ValueError(f"{path}, line {number}: binary data, where text was expected.")
-            line = line.strip("\n\ufeff\x1a")
-            if line and not line.isspace():
-                yield number, composed(line)
+        text, first = io.TextIOWrapper(stream, _encoding(start, unmarked)), 1
+        while chunk := text.read(2**16) + text.readline(MAX_LINE):
+            lines = chunk.removesuffix("\n").split("\n")
+            odd = len(chunk) >= MAX_LINE or any(mark in chunk for mark in "\0\x1f\x1a")
+            if odd or not chunk.isascii():
+                yield from _one_by_one(path, enumerate(lines, first))
+            else:
+                yield from compress(enumerate(lines, first), map(str.strip, lines))
+            first += len(lines)
+
+
+def _one_by_one(path: Path, lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    for number, line in lines:
+        if len(line) >= MAX_LINE:
+            raise ValueError(
+                f"{path}, line {number}: longer than the limit of {MAX_LINE:,} characters. "
+                "Is this a text table?"
+            )
+        if "\0" in line or "\x1f" in line:
+            raise ValueError(f"{path}, line {number}: binary data, where text was expected.")
+        if (line := line.strip("\ufeff\x1a")).strip():
+            yield number, composed(line)
