@@ -200,6 +200,7 @@ def speed(n_rounds: int = 3) -> Iterator[list[str]]:
     for n, m in ((200, 100_000), (1874, 50_000)):
         rng = np.random.default_rng(0)
         X, y, runs = rng.standard_normal((n, m), np.float32), rng.normal(size=n), []
+        AdSMRSelector("nonlinear").fit(X[:, : m // 4], y)  # loads the compiled loops
         for _ in range(n_rounds):
             ours = seconds(partial(AdSMRSelector("nonlinear").fit, X, y))
             theirs = seconds(partial(mutual_info_regression, X[:, :500], y)) * m / 500

@@ -10,7 +10,9 @@ from .._data.block import Block
 from .._models.cosines import N_COSINES, rank_cosines
 from .._models.nonlinear import NonlinearModel, penalties
 from .grid import PValueGrid
+from .integer import compiled_loops
 from .observed import Observed
+from .product import LARGE
 from .responses import float_responses
 
 _TILE = 2**16  # values that stay in cache
@@ -22,6 +24,7 @@ class RankedPlan(PValueGrid):
     model: NonlinearModel
     n_permutations: int
     seed: int
+    n_columns: int
 
     @property
     def block_width(self) -> int:
@@ -49,6 +52,7 @@ class RankedKernel:
         steps = (plan.steps(model.tail(nodes**2, d)[0]) for d in counts)
         roots = (np.arange(_ROOTS) + 0.5) / _FINENESS
         self.table = np.hstack([np.interp(roots, nodes, z) for z in steps]).astype(np.int32)
+        self.loops = plan.column_cost * plan.n_columns >= LARGE and compiled_loops()
 
     def scan(self, block: Block, counts: NDArray) -> Observed:
         """Test `block`, and add its null statistics to `counts`, (B, n_bins)."""
@@ -65,10 +69,14 @@ class RankedKernel:
             some = n_cosines == d
             pvalues[some], neg_log10[some] = self.model.tail(statistics[0, some].astype(float), d)
         places = np.minimum(np.sqrt(statistics) * _FINENESS, _ROOTS - 1).astype(np.int32)
-        steps = self.table.take(places + (_ROOTS * (n_cosines - 1)).astype(np.int32))
-        self.grid.count(steps[1:], counts)
+        places += (_ROOTS * (n_cosines - 1)).astype(np.int32)
+        if self.loops:
+            ones = np.ones(len(n_cosines), np.float32)
+            self.loops.count_rows(places[1:], ones, self.grid.bins(self.table), counts)
+        else:
+            self.grid.count(self.table.take(places[1:]), counts)
         scores = special.ndtri_exp(-neg_log10 * np.log(10) - np.log(2)) ** 2
-        unknown, bins = np.full(len(scores), np.nan), self.grid.bins(steps[0])
+        unknown, bins = np.full(len(scores), np.nan), self.grid.bins(self.table[places[0]])
         tested = testable[testable], scores, pvalues, neg_log10, unknown, unknown, means[testable]
         observed.put(testable, Observed(*tested, bins))
         return observed

@@ -122,6 +122,11 @@ def _with_curves(design: Design, y: NDArray) -> Design:
     if not quantities or 10 * len(quantities) > design.n_samples:
         return design
     cosines = rank_cosines(np.array(quantities))[0].reshape(-1, design.n_samples).T.astype(float)
+    if (
+        20 * len(quantities) <= design.n_samples
+    ):  # cosines level off in the tails, and powers do not
+        units = unit_columns(np.transpose(quantities))
+        cosines = np.hstack([cosines, unit_columns(units**2), unit_columns(units**3)])
     # What is left of a few levels' cosines is float32 noise.
     curves = orthonormal(residuals_of(cosines, design.basis()) / 100)
     return replace(design, terms=(*design.terms, ("the covariates' curves", curves)))

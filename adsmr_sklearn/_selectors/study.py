@@ -87,7 +87,7 @@ class Study:
             return replace(custom, n_permutations=self.n_drawn or self.n_permutations)
         model = fit_null_model(target, design)
         if isinstance(model, NonlinearModel):
-            return RankedPlan(model, *draws)
+            return RankedPlan(model, *draws, columns.shape[1])
         if spectrum is not None:
             with kinship.algebra():
                 model = fit_mixed_model(target.values, design, spectrum, precision(*columns.shape))
