@@ -68,9 +68,15 @@ FITS = [
     ("2% cases, half of the variants rare", "few_cases", "bare"),
     ("the same, 12 covariates", "few_cases_covariates", "bare"),
     ("survival, half censored", "cox", "bare"),
+    ("`conditional=True`, with 20 strong causes", "conditional", "bare"),
     ("`n_pcs=10`", "pcs", "bare"),
     ("`mixed=True`", "mixed", "bare"),
-    (f"the same at {MANY[0]:,} × {MANY[1]:,}, against its own bare product", "many", "bare_many"),
+    ("the same, as float32 with 3.5% missing", "mixed_missing", "bare"),
+    (
+        f"`mixed=True` at {MANY[0]:,} × {MANY[1]:,}, against its own bare product",
+        "many",
+        "bare_many",
+    ),
     ("without `[fast]`", "int8:core", "bare"),
     ("without `[fast]`: 3.5% missing, 12 covariates", "missing:core", "bare"),
     ("sparse 2,000 × 1,000,000, against its own bare product", "sparse", "bare_wide"),
@@ -110,8 +116,9 @@ PEERS = [
     ("a loop over `f_regression`, against `fit`", "loop", "int8"),
 ]
 EACH_ROUND = [
-    *("int8", "few_cases_covariates", "continuous", "mixed", "bare_many", "many"),
-    *("command", "score", "plink_score", "help", "import"),
+    *("int8", "few_cases_covariates", "continuous", "pcs", "mixed", "bare_many", "many"),
+    *("command_pcs", "plink_assoc", "command", "convert_bgen", "bgen"),
+    *("score", "plink_score", "help", "import"),
 ]
 ONCE = ["unrounded", "biobank", "gemma_gk", "gemma_lmm"]
 SUMS = {

@@ -93,11 +93,15 @@ def _bayes(classify: bool = False) -> dict:
     return {"seconds": _timed(lambda: model.fit(X, y)), "memory": _megabytes("VmHWM") - before}
 
 
+def _with_strong_causes() -> tuple[NDArray, NDArray]:
+    """The cached trait has no cause that is strong enough for a set or a lead, so add twenty."""
+    X, y = _genotypes(), np.load(FOLDER / "y.npy")
+    return X, y + stats.zscore(X[:, 5000::17_000]).sum(axis=1) * 0.25 * y.std()
+
+
 def _loci() -> dict:
     """Time only what follows the mixed screen."""
-    X, y, seconds, find = _genotypes(), np.load(FOLDER / "y.npy"), [], credible_sets.find_loci
-    # The cached trait has no cause that is strong enough for a set, so add twenty.
-    y = y + stats.zscore(X[:, 5000::17_000]).sum(axis=1) * 0.25 * y.std()
+    (X, y), seconds, find = _with_strong_causes(), [], credible_sets.find_loci
     credible_sets.find_loci = lambda *a: (seconds.append(time.perf_counter()), find(*a))[1]
     selector = credible_sets.CredibleSetSelector(n_jobs=2, random_state=0).fit(X, y)
     return {"seconds": time.perf_counter() - seconds[0], "sets": len(selector.credible_sets_)}
@@ -187,6 +191,8 @@ CASES: dict[str, Callable[[], dict]] = {
     "continuous_f": lambda: _fit(np.random.default_rng(0).standard_normal((M, N), np.float32).T),
     "pcs": lambda: _fit(_genotypes(), n_pcs=10),
     "mixed": lambda: _fit(_genotypes(), mixed=True),
+    "mixed_missing": lambda: _fit(holes(_genotypes()), mixed=True),
+    "conditional": lambda: _fit(*_with_strong_causes(), conditional=True),
     "missing": lambda: _fit(holes(_genotypes()), adjusted=True),
     "heavy_tails": lambda: _fit(_genotypes(), np.exp(2 * np.load(FOLDER / "y.npy"))),
     "balanced": lambda: _fit(_genotypes(), np.arange(N) % 2),
@@ -214,5 +220,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     name, _, variant = sys.argv[1].partition(":")
     if variant == "core":
-        sys.modules.update(numba=None, xxhash=None)  # as if [fast] were not installed
+        sys.modules.update(numba=None, xxhash=None, isal=None)  # as if [fast] were not installed
     print(json.dumps(CASES[name]()))

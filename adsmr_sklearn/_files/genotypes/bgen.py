@@ -6,11 +6,10 @@ must raise an error in whichever thread or worker meets it.
 
 import os
 import struct
-import zlib
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,6 +25,11 @@ from ..tables.text import check_regular
 from .bgen_blocks import dosages_of_layout_1, dosages_of_layout_2
 from .calls import GenotypeFile
 from .lazy import VARIANT_COLUMNS, Opened, Paths, PlinkMatrix, as_paths, joined, lazy_matrix
+
+try:
+    from isal import isal_zlib as zlib  # twice as quick, from the extra [fast]
+except ImportError:
+    import zlib  # type: ignore[no-redef]
 
 _MAX_BYTES = 1024  # of an unpacked block, for each sample
 
@@ -77,7 +81,7 @@ class BgenFile(GenotypeFile):
         out = np.empty((len(columns), self.n_samples if rows is None else len(rows)), np.float32)
         decode = dosages_of_layout_1 if self.layout == 1 else dosages_of_layout_2
         of_zstd = zstd().ZstdError if self.packing == 2 else ValueError
-        faults = ValueError, IndexError, zlib.error, of_zstd
+        faults: Any = ValueError, IndexError, zlib.error, of_zstd
         places, step = columns - self.first, max(1, 2**17 // self.n_samples)
         spans = np.column_stack([self.starts[places], self.lengths[places]]).tolist()
 
