@@ -1,4 +1,4 @@
-"""The data and the seeded fits behind `stored/0.2` and `stored/0.3`. They must not change."""
+"""The data and the seeded fits behind `stored/0.2` and later. They must not change."""
 
 import numpy as np
 import pandas as pd
