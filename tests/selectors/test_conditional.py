@@ -142,7 +142,10 @@ def test_the_iterative_model_agrees_with_the_exact_one(rng, low_rank):
     assert set(ours.leads_) & set(exact.leads_) >= {0, 300, 600, 900}
     same_leads = helpers.fit(X, y, X[:, ours.leads_], mixed="exact")
     assert ours.heritability_ == pytest.approx(same_leads.heritability_, abs=0.03)
-    assert_allclose(ours.scores_[[1, 0, 300]] ** 0.5, exact.scores_[[1, 0, 300]] ** 0.5, rtol=0.05)
+    for lead in (0, 300):  # the two searches can differ in their chance leads
+        given = helpers.fit(X, y, X[:, ours.leads_[ours.leads_ != lead]], mixed="exact")
+        assert ours.scores_[lead] ** 0.5 == pytest.approx(given.scores_[lead] ** 0.5, rel=0.05)
+    assert max(ours.pvalues_[1], exact.pvalues_[1]) < 0.05 / 1200  # a neighbour keeps its signal
     assert exact.heritability_ < helpers.fit(X, y, mixed=True).heritability_
 
 
