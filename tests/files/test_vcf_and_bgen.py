@@ -193,6 +193,23 @@ def test_every_kind_of_bgen_block(bits, n_alleles, phased, ploidies, compression
 
 
 @pytest.mark.slow
+def test_a_bgen_index_of_long_and_odd_fields(rng):
+    alleles = ["A" * int(size) for size in [200_000, *rng.integers(1, 900, 400)]]
+    ids = [f"rs{10 ** (j % 7)}" if j % 5 else "a\tb" if j % 2 else "." for j in range(len(alleles))]
+    with bgen.BgenWriter("x.bgen", 2, ["a", "b"]) as file:
+        for j, (name, allele) in enumerate(zip(ids, alleles, strict=True)):
+            file.add_variant(f"v{j}", name, "1", j + 1, [allele, "C"], np.eye(3)[[0, j % 3]])
+    G = read_bgen("x.bgen")
+    assert G.variants["counted_allele"].tolist() == alleles
+    assert G.variants["id"][[0, 1, 5]].tolist() == ["v0", "rs10", "a b"]
+    assert_allclose(np.asarray(G)[1], 2 - np.arange(len(alleles)) % 3)
+    whole = Path("x.bgen").read_bytes()
+    for size in (100_000, len(whole) - 500, len(whole) - 1):
+        Path("x.bgen").write_bytes(whole[:size])
+        with pytest.raises(ValueError, match="damaged or cut short"):
+            read_bgen("x.bgen")
+
+
 def test_the_samples_of_a_bgen_file(cohort):
     export(cohort, "bgen-1.1")
     with pytest.raises(ValueError, match="x.bgen holds no sample IDs.*x.sample"):

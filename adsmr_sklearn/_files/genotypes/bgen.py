@@ -7,7 +7,6 @@ must raise an error in whichever thread or worker meets it.
 import os
 import struct
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -31,6 +30,7 @@ try:
 except ImportError:
     import zlib  # type: ignore[no-redef]
 
+_SHORT, _LONG = struct.Struct("<H").unpack_from, struct.Struct("<I").unpack_from
 _MAX_BYTES = 1024  # of an unpacked block, for each sample
 
 
@@ -158,11 +158,9 @@ class _Cursor:
             raise EOFError
         return " ".join(self.file.read(length).decode().split())
 
-    def skip(self, length: int) -> int:
-        """Return where the skipped bytes start."""
-        if (end := self.file.seek(length, os.SEEK_CUR)) > self.size:
+    def skip(self, length: int) -> None:
+        if self.file.seek(length, os.SEEK_CUR) > self.size:
             raise EOFError
-        return end - length
 
 
 def _header(path: Path, cursor: _Cursor) -> _Header:
@@ -184,32 +182,56 @@ def _header(path: Path, cursor: _Cursor) -> _Header:
     return _Header(offset + 4, n_variants, n_samples, layout, packing, ids)
 
 
+def _variant(data: bytes, start: int, header: _Header, ref_first: bool) -> tuple[tuple, int, int]:
+    """Return the fields of the variant at `start`, and the start and length of its genotypes."""
+    old = header.layout == 1
+    if old and _LONG(data, start)[0] != header.n_samples:
+        raise EOFError
+    a = start + 4 * old + 2  # where the ID, the rsID and the chromosome begin, after their lengths
+    b = a + _SHORT(data, a - 2)[0] + 2
+    c = b + _SHORT(data, b - 2)[0] + 2
+    end = c + _SHORT(data, c - 2)[0]
+    place, alleles = end + (4 if old else 6), []
+    for _ in range(2 if old else _SHORT(data, end + 4)[0]):
+        first, place = place + 4, place + 4 + _LONG(data, place)[0]
+        alleles.append(data[first:place])
+    ref, name = alleles.pop(0 if ref_first else -1), data[b : c - 2]
+    name = name if name.strip() not in (b"", b".") else data[a : b - 2]
+    fields = data[c:end], _LONG(data, end)[0], name, b",".join(alleles), ref
+    length = _LONG(data, place)[0]
+    if old and not header.packing:  # no length is stored
+        return fields, place, 6 * header.n_samples
+    return fields, place + 4, length
+
+
 def _index(cursor: _Cursor, header: _Header, ref_first: bool) -> pd.DataFrame:
     """Walk through the variants, and note where each one's genotypes are."""
-    cursor.file.seek(header.start)
-    old, rows, read, size = header.layout == 1, [], cursor.file.read, cursor.size
-    number = partial(int.from_bytes, byteorder="little")
-    # Without the cursor's own checks, which would treble the time: past the end, all reads are 0.
-    for _ in range(header.n_variants):
-        if old and number(read(4)) != header.n_samples:
-            raise EOFError
-        name, rsid, chromosome = read(number(read(2))), read(number(read(2))), read(number(read(2)))
-        position, n_alleles = number(read(4)), 2 if old else number(read(2))
-        alleles = [read(min(number(read(4)), size)) for _ in range(n_alleles)]
-        ref = alleles.pop(0 if ref_first else -1)
-        length = 6 * header.n_samples if old and not header.packing else cursor.number(4)
-        name = rsid if rsid.strip() not in (b"", b".") else name
-        rows.append(
-            (chromosome, position, name, b",".join(alleles), ref, cursor.skip(length), length)
-        )
-    if cursor.file.read(1):
-        raise IndexError  # as when files were joined by cat, which would hide all but the first
-    names = [*VARIANT_COLUMNS, "start", "length"]
-    columns: dict = dict(zip(names, zip(*rows, strict=True), strict=True))
-    for column, blank in zip(names, ("0", None, ".", ".", ""), strict=False):
-        if blank is not None:
-            columns[column] = [" ".join(x.decode().split()) or blank for x in columns[column]]
-    return pd.DataFrame(columns)
+    names, cells = [*VARIANT_COLUMNS, "start", "length"], list[Any]()
+    data, offset, place = b"", header.start, 0  # `data` holds the file from `offset` on
+    while len(cells) < len(names) * header.n_variants:
+        try:
+            fields, start, length = _variant(data, place, header, ref_first)
+        except struct.error:  # it runs past the end of `data`
+            held, offset, place = max(len(data) - place, 0), cursor.file.seek(offset + place), 0
+            if len(data := cursor.file.read(2**16 + 2 * held)) <= held:
+                raise EOFError from None
+        else:
+            cells += *fields, offset + start, length
+            place = start + length
+    if offset + place != cursor.size:
+        raise EOFError  # also if files were joined by cat, which would hide all but the first
+    columns = [cells[i :: len(names)] for i in range(len(names))]
+    kinds = zip(columns, ("0", None, ".", ".", "", None, None), strict=True)
+    parsed = (np.array(x, np.int64) if blank is None else _texts(x, blank) for x, blank in kinds)
+    return pd.DataFrame(dict(zip(names, parsed, strict=True)))
+
+
+def _texts(cells: list[bytes], blank: str) -> list[str]:
+    """Decode them, and tidy their white space, which few files need."""
+    text = b" ".join(cells).decode()
+    if len(words := text.split()) == len(cells) and " ".join(words) == text and all(cells):
+        return words
+    return [" ".join(cell.decode().split()) or blank for cell in cells]
 
 
 def _sample_table(path: Path, header: _Header, sheet: Table | None) -> Table:
