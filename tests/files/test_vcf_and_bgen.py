@@ -192,7 +192,6 @@ def test_every_kind_of_bgen_block(bits, n_alleles, phased, ploidies, compression
         assert_allclose(np.asarray(G)[:, 0], 2 - copies[:, ref], atol=1e-6 + 6 / (2**bits - 1))
 
 
-@pytest.mark.slow
 def test_a_bgen_index_of_long_and_odd_fields(rng):
     alleles = ["A" * int(size) for size in [200_000, *rng.integers(1, 900, 400)]]
     ids = [f"rs{10 ** (j % 7)}" if j % 5 else "a\tb" if j % 2 else "." for j in range(len(alleles))]
@@ -210,6 +209,7 @@ def test_a_bgen_index_of_long_and_odd_fields(rng):
             read_bgen("x.bgen")
 
 
+@pytest.mark.slow
 def test_the_samples_of_a_bgen_file(cohort):
     export(cohort, "bgen-1.1")
     with pytest.raises(ValueError, match="x.bgen holds no sample IDs.*x.sample"):
