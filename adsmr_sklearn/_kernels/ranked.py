@@ -52,6 +52,7 @@ class RankedKernel:
         steps = (plan.steps(model.tail(nodes**2, d)[0]) for d in counts)
         roots = (np.arange(_ROOTS) + 0.5) / _FINENESS
         self.table = np.hstack([np.interp(roots, nodes, z) for z in steps]).astype(np.int32)
+        self.bins = self.grid.bins(self.table)
         self.loops = plan.column_cost * plan.n_columns >= LARGE and compiled_loops()
 
     def scan(self, block: Block, counts: NDArray) -> Observed:
@@ -72,11 +73,11 @@ class RankedKernel:
         places += (_ROOTS * (n_cosines - 1)).astype(np.int32)
         if self.loops:
             ones = np.ones(len(n_cosines), np.float32)
-            self.loops.count_rows(places[1:], ones, self.grid.bins(self.table), counts)
+            self.loops.count_rows(places[1:], ones, self.bins, counts)
         else:
             self.grid.count(self.table.take(places[1:]), counts)
         scores = special.ndtri_exp(-neg_log10 * np.log(10) - np.log(2)) ** 2
-        unknown, bins = np.full(len(scores), np.nan), self.grid.bins(self.table[places[0]])
+        unknown, bins = np.full(len(scores), np.nan), self.bins[places[0]]
         tested = testable[testable], scores, pvalues, neg_log10, unknown, unknown, means[testable]
         observed.put(testable, Observed(*tested, bins))
         return observed
