@@ -39,6 +39,12 @@ def pytest_collection_finish():
     gc.freeze()  # or each full collection walks through all the imported libraries
 
 
+@pytest.fixture(autouse=True)
+def seeded():
+    """A fit with no `random_state` draws its seed from NumPy's global generator."""
+    np.random.seed(0)  # noqa: NPY002
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)

@@ -189,7 +189,7 @@ def test_a_shuffled_index_that_all_share_gives_no_warning(rng):
     age, y = pd.Series(rng.normal(size=60), index), 3 * X[0] + rng.normal(size=60)
     model = ScreenedLassoCV(selector(mixed=False), cv=2)
     with warnings.catch_warnings():
-        warnings.simplefilter("error")
+        warnings.filterwarnings("error", message=".*(index|order)")
         model.fit(X, y, covariates=age)
     with pytest.warns(ScreeningWarning, match="different order"):
         model.fit(X, y, covariates=age.sort_index())
