@@ -34,6 +34,8 @@ class Scan:
     missing: NDArray  # (2, m) the number of missing values, and whether that goes with y
     error: float = 0.0  # the relative one of a typical z, where it is approximate
     leads: NDArray = field(default_factory=lambda: np.empty(0, np.intp))  # that it is given
+    # (m,) the factor by which x'Px was corrected for linkage, in the iterative mixed model
+    linkage: NDArray = field(default_factory=lambda: np.empty(0))
 
     def to_arrays(self) -> Arrays:
         return {**vars(self.observed), **{k: v for k, v in vars(self).items() if k != "observed"}}

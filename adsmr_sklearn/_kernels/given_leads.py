@@ -32,10 +32,15 @@ class LeastSquaresTests:
     """The F test from cross-products, in which leaving a lead out is a rank-one update.
 
     `model` has the covariates alone. `whiten` maps rows (c, n) to ones with independent errors.
+    Where that is approximate, `linkage` (c,) corrects the sum of squares that the leads leave.
     """
 
     def __init__(
-        self, block: Block, model: NullModel, whiten: Callable[[NDArray], NDArray]
+        self,
+        block: Block,
+        model: NullModel,
+        whiten: Callable[[NDArray], NDArray],
+        linkage: NDArray | None = None,
     ) -> None:
         z, self.means, factors = standardise(block)
         values = whiten(np.hstack([z, model.targets]).T).T
@@ -44,6 +49,7 @@ class LeastSquaresTests:
         values -= basis @ (basis.T @ values)
         self.gram, self.units = values.T @ values, factors * model.effect_unit
         self.df, self.y = model.residual_df, np.arange(z.shape[1], values.shape[1])
+        self.linkage = np.ones(z.shape[1]) if linkage is None else linkage
         self.leads, self.rows = np.empty(0, np.intp), self.gram[:0]
 
     def _coordinates(self, leads: NDArray) -> NDArray:
@@ -75,7 +81,7 @@ class LeastSquaresTests:
             u = np.linalg.inv(rows[:, leads])[left_out[some]]  # (c, L)
             u /= np.linalg.norm(u, axis=1, keepdims=True)
             ux[some], uy[some] = np.einsum("cl,lc->c", u, of_x[:, some]), u @ of_y
-        xx, xy = xx + ux**2, xy + ux[:, None] * uy
+        xx, xy = xx * self.linkage[tested] + ux**2, xy + ux[:, None] * uy
         testable = xx > self.floors[tested]
         xx = np.where(testable, xx, np.inf)
 

@@ -55,7 +55,8 @@ def corrected_scan(
     n_bins = max(len(scan.thresholds), int(bins.max()) + 1)
     counts = np.pad(scan.counts, ((0, 0), (0, n_bins - len(scan.thresholds))))
     thresholds = plan.thresholds()[:n_bins]
-    return replace(scan, observed=observed, counts=counts, thresholds=thresholds, error=error)
+    scan = replace(scan, observed=observed, counts=counts, thresholds=thresholds)
+    return replace(scan, error=error, linkage=ratios)
 
 
 def warn_of_approximation(error: float, n_samples: int) -> None:

@@ -69,7 +69,7 @@ def _given_leads(
         for start in range(0, len(near), _BATCH):
             some, left_out = near[start : start + _BATCH], closest[start : start + _BATCH]
             pool = np.union1d(some, fit.leads)
-            tests = search.tests(pool, fit)
+            tests = search.tests(pool, fit, scan.linkage[pool] if scan.linkage.size else None)
             tested = tests(pool.searchsorted(fit.leads), pool.searchsorted(some), left_out)
             tested.bins[:] = _bins_of(tested.pvalues, thresholds)
             observed.put(some[tested.testable], tested.take(tested.testable))

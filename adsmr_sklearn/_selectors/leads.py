@@ -73,7 +73,7 @@ class Search:
             strength, correlations = self._survey(fit)
         return fit, correlations
 
-    def tests(self, positions: NDArray, fit: Fit) -> Tests:
+    def tests(self, positions: NDArray, fit: Fit, linkage: NDArray | None = None) -> Tests:
         """Load the columns at ascending `positions`. A mixed model keeps the h2 of `fit`."""
         block, spectrum = self.columns.subset(positions).read(), fit.spectrum
         if not isinstance(self.model, LeastSquaresModel) or self.model.noise:
@@ -81,7 +81,9 @@ class Search:
         if spectrum is None:
             return LeastSquaresTests(block, self.model, lambda rows: rows)
         roots = np.sqrt(spectrum.variances(fit.heritability))
-        return LeastSquaresTests(block, self.model, lambda rows: spectrum.rotate(rows) / roots)
+        return LeastSquaresTests(
+            block, self.model, lambda rows: spectrum.rotate(rows) / roots, linkage
+        )
 
     def adjusted(self, positions: NDArray) -> NDArray:
         """Return these columns less the covariates, at length 1."""

@@ -29,6 +29,7 @@ from adsmr_sklearn import (
 from adsmr_sklearn._data.block import Block
 from adsmr_sklearn._engine.runner import Runner
 from adsmr_sklearn._kernels.integer import RoughProducts
+from adsmr_sklearn._kinship.mixed_scan import MAX_ERROR
 from adsmr_sklearn._selectors import leads as search
 from adsmr_sklearn.datasets import make_gwas
 from benchmarks import noise, screens
@@ -147,6 +148,27 @@ def test_the_iterative_model_agrees_with_the_exact_one(rng, low_rank):
         assert ours.scores_[lead] ** 0.5 == pytest.approx(given.scores_[lead] ** 0.5, rel=0.05)
     assert max(ours.pvalues_[1], exact.pvalues_[1]) < 0.05 / 1200  # a neighbour keeps its signal
     assert exact.heritability_ < helpers.fit(X, y, mixed=True).heritability_
+
+
+def test_a_leads_neighbours_are_corrected_for_linkage_in_the_iterative_model(rng, mouse):
+    X = np.asarray(read_plink(mouse))
+    X = X[:, X.std(axis=0) > 0.3][:, ::2]
+    Z, n = stats.zscore(X), len(X)
+    y = polygenic(rng, X, 0.6) + 0.2 * Z[:, ::500].sum(axis=1)
+    selector = fit(X, y, mixed="iterative")
+    h2, leads = selector.heritability_, selector.leads_
+    root = np.linalg.cholesky(h2 * Z @ Z.T / Z.shape[1] + (1 - h2) * np.eye(n))
+    r = np.abs(Z.T @ Z[:, leads]) / n
+    near = np.flatnonzero(r.max(axis=1) > 0.51)
+    white = np.linalg.solve(root, np.c_[y, np.ones(n), X[:, leads], X[:, near]])
+    (white_y,), fixed, tested = np.split(white.T, [1, 2 + len(leads)])
+    exact = [
+        sm.OLS(white_y, np.c_[np.delete(fixed, 1 + r[j].argmax(), axis=0).T, x]).fit().tvalues[-1]
+        for j, x in zip(near, tested, strict=True)
+    ]
+    strong = np.abs(exact) > 2  # a relative error means nothing near 0
+    assert strong.sum() > 5 * len(leads) > 0
+    assert_allclose(selector.scores_[near[strong]] ** 0.5, np.abs(exact)[strong], rtol=MAX_ERROR)
 
 
 def test_components_and_subject_means(study):
