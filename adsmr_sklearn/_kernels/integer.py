@@ -48,6 +48,16 @@ def compiled_loops() -> Any:
     return None
 
 
+def codes_of(loops: Any, digits: list[NDArray], base: int) -> NDArray:
+    """Join arrays of digits, the lowest and longest first, into codes for the loops' tables."""
+    (size, width), tables = digits[0].shape, loops.TABLES
+    codes = np.zeros_like(digits[0], shape=(size + -size % tables, width))
+    for part in reversed(digits):
+        codes *= base
+        codes[: len(part)] += part
+    return loops.interleave(codes)
+
+
 class Packed:
     """Columns of integers from 0 to `top`, with several samples' digits in each byte."""
 
@@ -62,13 +72,9 @@ class Packed:
 
     def _pack(self, digits: NDArray) -> NDArray:
         per_byte, tables = _DIGITS[self.base], self.loops.TABLES
-        n_groups = -(-len(digits) // (per_byte * tables)) * tables
-        codes = np.zeros_like(digits, shape=(n_groups, self.width))
-        for digit in reversed(range(per_byte)):
-            part = digits[digit * n_groups : (digit + 1) * n_groups]
-            codes *= self.base
-            codes[: len(part)] += part
-        return self.loops.interleave(codes)
+        step = -(-len(digits) // (per_byte * tables)) * tables
+        parts = [digits[i : i + step] for i in range(0, len(digits), step)]
+        return codes_of(self.loops, parts, self.base)
 
     def times(self, panel: NDArray) -> NDArray:
         """Return the products with a panel (n, LANES), as int32 (c, LANES)."""
@@ -109,7 +115,10 @@ def as_calls(loops: Any, block: Block) -> tuple[NDArray, int, int, NDArray | Non
 
 def _squares(loops: Any, values: NDArray, weights: NDArray) -> NDArray:
     by_column = not values.flags.c_contiguous
-    return loops.weighted_squares(values.T if by_column else values, weights, by_column)
+    if (weights == 1).all() and len(weights) * MAX_SPAN**2 < 2**24:  # exact, and far quicker
+        weights = weights.astype(np.float32)
+    squares = loops.weighted_squares(values.T if by_column else values, weights, by_column)
+    return squares.astype(np.float64)
 
 
 def _as_panels(columns: NDArray) -> NDArray:

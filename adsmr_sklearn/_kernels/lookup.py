@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._data.block import Block
-from .integer import as_calls, compiled_loops
+from .integer import as_calls, codes_of, compiled_loops
 from .responses import LANES
 
 MIN_SAMPLES = 500  # with fewer, the tables take longer to build than they save
 _LANES = LANES // 2  # of float32
-_UPPER = np.tri(_LANES, dtype=np.float32).T
+_MISSING = np.float32(3)  # a missing call's digit
 _DIGITS = {2: 6, 3: 4, 4: 3}  # in a code, by base
 
 
@@ -19,22 +19,16 @@ class _Coded:
     def __init__(self, digits: NDArray, levels: NDArray) -> None:
         self.loops, base = compiled_loops(), levels.shape[1]
         self.levels, self.n_digits = levels.astype(np.float32, order="C"), _DIGITS[base]
-        self.run = self.n_digits * self.loops.TABLES  # rows of A that are looked up together
-        n_groups = -(-len(digits) // self.run) * self.loops.TABLES
-        codes = np.zeros_like(digits, shape=(n_groups, digits.shape[1]))
-        for digit in reversed(range(self.n_digits)):
-            part = digits[digit :: self.n_digits]
-            codes *= base
-            codes[: len(part)] += part
-        self.codes = self.loops.interleave(codes)
+        parts = [digits[i :: self.n_digits] for i in range(self.n_digits)]
+        self.codes = codes_of(self.loops, parts, base)
         self.work = self.loops.workspace(sum(digits.shape)).view(np.float32)
+        self.panel = self.work[-len(digits) :]  # for the caller to fill
 
-    def times(self, panel: NDArray, width: int, first: int = 0) -> NDArray:
-        """Return A[:, :width]' `panel`, whose rows before `first` are 0."""
-        start = first - first % self.run
-        self.work[start - len(panel) :, : panel.shape[1]] = panel[start:]
-        rest = self.codes[start // self.run :], self.n_digits, self.levels[start:]
-        return self.loops.multiply_floats(*rest, width, self.work)[:, : panel.shape[1]]
+    def times_panel(self, width: int, first: int = 0) -> NDArray:
+        """Return A[:, :width]' `panel`, (width, _LANES). Its rows before `first` must be 0."""
+        run = self.n_digits * self.loops.TABLES  # rows of A that are looked up together
+        rest = self.codes[first // run :], self.n_digits, self.levels[first - first % run :]
+        return self.loops.multiply_floats(*rest, width, self.work)
 
 
 def _genotypes(block: Block) -> tuple[NDArray, NDArray | None] | None:
@@ -48,21 +42,20 @@ def add_gram_of_calls(block: Block, total: NDArray) -> NDArray | None:
     """Add Z Z' to the lower triangle of `total`, and return the factors that standardise Z."""
     if (calls := _genotypes(block)) is None:
         return None
-    from .standardising import standardise_calls
+    from .standardising import add_centred, fill_panel, scales_of_lines
 
     values, missing = calls
     digits = values if missing is None else values + 3 * missing.view(np.uint8)
-    digits = np.asfortranarray(digits)  # so that each variant's part of a panel is one piece
-    z, means, factors = standardise_calls(digits.view(np.int8), 3)
+    lines = np.ascontiguousarray(digits.T)  # so that each variant's part of a panel is one piece
+    means, factors = scales_of_lines(lines, _MISSING)
     # Z Z' = (x f) Z' - (means f) Z', where f are the factors and x has means for missing calls.
-    levels = np.column_stack([0 * factors, factors, 2 * factors, means * factors])
-    coded, centres = _Coded(digits.T, levels[:, : 3 + (missing is not None)]), z @ levels[:, 3]
-    for first in range(0, len(z), _LANES):
-        last = min(first + _LANES, len(z))
-        sums = coded.times(z[first:last].T, last)
-        sums -= centres[first:last]
-        sums[first:] *= _UPPER[: last - first, : last - first]
-        total.T[:last, first:last] += sums
+    centres = means * factors
+    levels = np.column_stack([0 * factors, factors, 2 * factors, centres])
+    coded = _Coded(lines, levels[:, : 3 + (missing is not None)])
+    for first in range(0, len(total), _LANES):
+        width = min(first + _LANES, len(total))
+        fill_panel(lines, first, _MISSING, means, factors, coded.panel)
+        add_centred(coded.times_panel(width), centres @ coded.panel, first, total.T)
     return factors
 
 
@@ -77,9 +70,11 @@ def squared_lengths_of_calls(upper: NDArray, block: Block) -> NDArray | None:
         present = np.maximum(n - missing.sum(axis=0, dtype=np.int32), 1)
         means = (values.sum(axis=0, dtype=np.int32) / present).astype(np.float32)[:, None]
     for first in range(0, n, _LANES):
-        panel = upper[first : first + _LANES].T
-        sums = coded.times(panel, width, first)
+        size = min(_LANES, n - first)
+        coded.panel[:, :size] = upper[first : first + size].T
+        sums = coded.times_panel(width, first)[:, :size]
         if missing is not None:
-            sums += means * holes.times(panel, width, first)
+            holes.panel[:] = coded.panel
+            sums += means * holes.times_panel(width, first)[:, :size]
         squares += np.einsum("jl,jl->j", sums, sums)
     return squares

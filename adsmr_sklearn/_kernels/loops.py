@@ -178,18 +178,19 @@ def to_calls(lines: NDArray, out: NDArray) -> bool:
 
 @compiled(fastmath={"reassoc", "contract"})
 def weighted_squares(lines: NDArray, weights: NDArray, lines_are_columns: bool) -> NDArray:
-    total = np.zeros(lines.shape[0 if lines_are_columns else 1])
+    real = weights.dtype.type
+    total = np.zeros(lines.shape[0 if lines_are_columns else 1], real)
     for i in range(len(lines)):
         line = lines[i]
         if lines_are_columns:
-            running = 0.0
+            running = real(0)
             for j in range(len(line)):
-                running += weights[j] * np.float64(line[j]) ** 2
+                running += weights[j] * real(line[j]) * real(line[j])
             total[i] = running
         else:
             weight = weights[i]
             for j in range(len(line)):
-                total[j] += weight * np.float64(line[j]) ** 2
+                total[j] += weight * real(line[j]) * real(line[j])
     return total
 
 

@@ -18,7 +18,7 @@ def _scales(sums: NDArray, n: int) -> tuple[NDArray, NDArray]:
 
 
 @compiled(fastmath=True)
-def _scales_of_lines(lines: NDArray, missing: np.float32) -> tuple[NDArray, NDArray]:
+def scales_of_lines(lines: NDArray, missing: np.float32) -> tuple[NDArray, NDArray]:
     zero, one, sums = np.float32(0), np.float32(1), np.zeros((3, len(lines)))
     for j in range(len(lines)):
         for start in range(0, lines.shape[1], _RUN):
@@ -43,12 +43,22 @@ def _convert(line: NDArray, missing: np.float32, mean: float, factor: float, z: 
 
 
 @compiled(fastmath=True)
-def _by_column(lines: NDArray, missing: np.float32, out: NDArray) -> tuple[NDArray, NDArray]:
-    """Standardise `lines` (c, n) into `out`. Return the means and the factors."""
-    means, factors = _scales_of_lines(lines, missing)
+def fill_panel(
+    lines: NDArray, first: int, missing: np.float32, means: NDArray, factors: NDArray, out: NDArray
+) -> None:
+    """Standardise `lines` (c, n), from the sample `first` on, into `out` (c, k)."""
     for j in range(len(lines)):
-        _convert(lines[j], missing, means[j], factors[j], out[j])
-    return means, factors
+        _convert(lines[j, first : first + out.shape[1]], missing, means[j], factors[j], out[j])
+
+
+@compiled()
+def add_centred(sums: NDArray, centres: NDArray, first: int, upper: NDArray) -> None:
+    """Add `sums` (r, k) less `centres` (k,) to an `upper` triangle, from its column `first` on."""
+    for i in range(len(sums)):
+        skip = max(i - first, 0)
+        row, own, centre = upper[i, first + skip : len(sums)], sums[i, skip:], centres[skip:]
+        for j in range(len(row)):
+            row[j] += own[j] - centre[j]
 
 
 @compiled(fastmath=True)
@@ -57,7 +67,7 @@ def add_gram_product(lines: NDArray, missing: np.float32, rows: NDArray, total: 
 
     Z is made twice, a run of samples at a time, so that it never leaves the cache.
     """
-    means, factors = _scales_of_lines(lines, missing)
+    means, factors = scales_of_lines(lines, missing)
     dots, z = np.zeros((len(lines), len(rows))), np.empty(_RUN, np.float32)
     for adding in (False, True):
         for start in range(0, lines.shape[1], _RUN):
@@ -106,5 +116,7 @@ def standardise_calls(calls: NDArray, missing: float, room: NDArray | None = Non
     if abs(calls.strides[1]) < abs(calls.strides[0]):
         z = flat.reshape(calls.shape)
         return Standardised(z, *_by_row(np.ascontiguousarray(calls), np.float32(missing), z))
-    z = flat.reshape(calls.shape, order="F")
-    return Standardised(z, *_by_column(np.ascontiguousarray(calls.T), np.float32(missing), z.T))
+    z, lines = flat.reshape(calls.shape, order="F"), np.ascontiguousarray(calls.T)
+    scales = scales_of_lines(lines, np.float32(missing))
+    fill_panel(lines, 0, np.float32(missing), *scales, z.T)
+    return Standardised(z, *scales)
