@@ -53,6 +53,9 @@ class Plot:
         if ax is None:
             ax = require("matplotlib.pyplot").subplots(layout="constrained")[1]
         self._draw(ax)
+        if ax.get_xscale() == "log" and ax.get_xlim()[1] > 1000 * ax.get_xlim()[0]:
+            ax.minorticks_off()  # they and the powers of ten would take a third of the time
+            ax.xaxis.set_major_formatter("{x:,.12g}")
         ax.spines[["top", "right"]].set_visible(False)
         self.ax_, self.figure_ = ax, ax.figure
         return self

@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 
 from adsmr_sklearn import AdSMRSelector, read_plink
 
-from ..helpers import assert_same, fit, run
+from ..helpers import assert_same, fit, run, write_bed
 
 
 @pytest.fixture(params=["bed", pytest.param("pgen", marks=pytest.mark.slow)])
@@ -76,6 +76,16 @@ def test_untidy_fam_and_bim(cohort, edit):
     for path in (Path(f"{prefix}.fam"), Path(f"{prefix}.bim")):
         path.write_bytes(edit(path.read_text()).encode())
     assert_array_equal(np.asarray(read_plink(f"{prefix}.bed")), X)
+
+
+def test_a_bim_files_cells_stay_as_they_are_written(tmp_path):
+    prefix = write_bed(tmp_path / "a", np.eye(4))
+    rows = [["01", "007", "0", "5", "1", "2"], ["NA", "NA", "0", "-6", "T", "F"]]
+    rows += [["1.0", '"x', "0", "0", "0", "."], ["2", "1e3", "0.5", "3000000000", "nan", "null"]]
+    for gap in "\t ":
+        Path(f"{prefix}.bim").write_text("".join(gap.join(row) + "\n" for row in rows))
+        found = read_plink(prefix).variants.to_numpy().tolist()
+        assert found == [[c, int(place), name, a, b] for c, name, _, place, a, b in rows]
 
 
 @pytest.mark.slow

@@ -20,7 +20,8 @@ def dosages_of_layout_1(blocks: list[bytes], n_samples: int, ref_first: bool) ->
 def dosages_of_layout_2(blocks: list[bytes], n_samples: int, ref_first: bool) -> NDArray:
     """The samples and alleles, a ploidy for each sample, the phasing, the bits, and the numbers."""
     runs = groupby(blocks, lambda x: (len(x), x[:8], x[8 + n_samples : 10 + n_samples]))
-    return np.vstack([_of_like_blocks(list(run), n_samples, ref_first) for _, run in runs])
+    parts = [_of_like_blocks(list(run), n_samples, ref_first) for _, run in runs]
+    return np.vstack(parts) if len(parts) > 1 else parts[0]
 
 
 def _of_like_blocks(blocks: list[bytes], n_samples: int, ref_first: bool) -> NDArray:
@@ -39,9 +40,10 @@ def _of_like_blocks(blocks: list[bytes], n_samples: int, ref_first: bool) -> NDA
     dosages = np.empty(ploidies.shape, np.float32 if bits <= 16 else np.float64)
     if least == most > 0:
         constant, weights = _weights(n_alleles, most, bool(phased), ref_first)
-        numbers, dosages[:] = _numbers(data, bits, n_samples * len(weights)), constant * full
-        for i, weight in enumerate(weights):
-            dosages += numbers[:, i :: len(weights)].astype(dosages.dtype) * float(weight)
+        numbers = _numbers(data, bits, n_samples * len(weights)).astype(dosages.dtype)
+        numbers = numbers.reshape(*dosages.shape, len(weights))
+        np.matmul(numbers, weights.astype(dosages.dtype), out=dosages)
+        dosages += constant * full
     else:
         kinds = [_weights(n_alleles, ploidy, bool(phased), ref_first) for ploidy in (1, 2)]
         dosages[:] = np.nan

@@ -1,5 +1,6 @@
 """`read_plink`."""
 
+import csv
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -14,10 +15,11 @@ from ..tables.layout import Kind
 from ..tables.reader import Dialect, Lines, read_table
 from ..tables.table import Table, caseless
 from .calls import BedFile, PgenFile
-from .lazy import Opened, Paths, PlinkMatrix, as_paths, joined, lazy_matrix, variant_table
+from .lazy import VARIANT_COLUMNS, Opened, Paths, PlinkMatrix, as_paths, joined, lazy_matrix
 
 FORMATS = {"bed": (".bed", ".bim", ".fam"), "pgen": (".pgen", ".pvar", ".psam")}
 _BIM = ["CHROM", "ID", "CM", "POS", "ALT", "REF"]
+_TIDY = ["chromosome", "id", "cm", "position", "counted_allele", "other_allele"]
 _VARIANTS = Kind(
     lambda names: names[0].upper() == "#CHROM",
     {6: _BIM, 5: [name for name in _BIM if name != "CM"]}.get,
@@ -121,21 +123,22 @@ def _tidy_bim(path: Path) -> pd.DataFrame | None:
     """Read a bim file as PLINK writes it, several times as fast. Return None for all else."""
     if not path.is_file():
         return None
-    parts = []
     with open(path, "rb") as file:
         while chunk := file.read(2**22) + file.readline(2**16):
             codes = np.frombuffer(chunk, np.uint8)
-            gaps = codes[codes <= 32].tobytes()
-            if not chunk.isascii() or b"#" in chunk or gaps != b"\t\t\t\t\t\n" * (len(gaps) // 6):
+            gaps = np.flatnonzero(codes <= 32)
+            regular = codes[gaps].tobytes() == b"\t\t\t\t\t\n" * (len(gaps) // 6)
+            filled = chunk.endswith(b"\n") and np.diff(gaps, prepend=-1).min() > 1
+            if not (regular and filled and chunk.isascii()) or b"#" in chunk:
                 return None
-            cells = chunk.decode().split()
-            if len(cells) != len(gaps) or not chunk.endswith(b"\n"):
-                return None
-            try:
-                parts.append(variant_table(*(cells[i::6] for i in (0, 3, 1, 4, 5))))
-            except (ValueError, OverflowError):
-                return None
-    return pd.concat(parts, ignore_index=True) if parts else None
+        file.seek(0)
+        types = dict.fromkeys(VARIANT_COLUMNS, str) | {"position": np.int64}
+        verbatim = {"sep": "\t", "na_filter": False, "quoting": csv.QUOTE_NONE}
+        try:
+            frame = pd.read_csv(file, names=_TIDY, usecols=VARIANT_COLUMNS, dtype=types, **verbatim)
+        except (ValueError, OverflowError):
+            return None
+    return frame[VARIANT_COLUMNS] if len(frame) and frame["position"].dtype == np.int64 else None
 
 
 def _variants(table: Table) -> pd.DataFrame:

@@ -159,7 +159,7 @@ def _is_filled(table: Table, name: str) -> NDArray:
 
 def _variants(table: Table, places: dict[str, int | None], unscored: NDArray) -> Variants:
     roles = [role for role in ("ID", "CHROM", "A1", "A2") if places[role] is not None]
-    frame = table.text([places[role] or 0 for role in roles]).set_axis(roles, axis=1)
+    frame = table.text([places[role] or 0 for role in roles], dtype=object).set_axis(roles, axis=1)
     for role in roles:
         blank = is_missing(frame[role])
         for name in _NAMES[role][1:] if role in ("ID", "A2") and blank.any() else ():

@@ -106,11 +106,14 @@ class Table:
     def pick(self, columns: Sequence[int], rows: NDArray) -> Iterator[tuple[NDArray, bytes]]:
         return self.content.pick(np.asarray(columns, dtype=np.intp), rows)
 
-    def text(self, columns: Sequence[int], rows: NDArray | None = None) -> pd.DataFrame:
+    def text(
+        self, columns: Sequence[int], rows: NDArray | None = None, dtype: type = str
+    ) -> pd.DataFrame:
         """Return cells exactly as written. The frame's labels are the column positions."""
         parts = self.pick(columns, np.arange(len(self)) if rows is None else rows)
         cells = b"".join(text for _, text in parts).decode().split("\n")[:-1]
-        return pd.DataFrame({j: cells[i :: len(columns)] for i, j in enumerate(columns)}, dtype=str)
+        by_column = {j: cells[i :: len(columns)] for i, j in enumerate(columns)}
+        return pd.DataFrame(by_column, dtype=dtype)
 
     def column(self, column: int, rows: NDArray | None = None) -> pd.Series:
         cells = self.text([column])[column]
