@@ -1,7 +1,6 @@
 """Run a subcommand, and write what it found."""
 
 import importlib
-import secrets
 import sys
 import warnings
 from argparse import Namespace
@@ -14,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from .._files.decisions import by_file, recording
 from .._screening.rules import RULES
+from .._utils.checks import draw_seed
 from .._utils.optional import require_all
 from .._utils.warnings import ScreeningWarning, warn
 from .flags import Unset
@@ -38,7 +38,7 @@ def run(command: ModuleType, flags: Namespace, own_process: bool) -> None:
         from .outputs import screening
 
         outputs, shown = screening, (ScreeningWarning, ConvergenceWarning)
-        flags.seed = secrets.randbelow(2**31) if unseeded else flags.seed
+        flags.seed = draw_seed(None) if unseeded else flags.seed
         if isinstance(flags.min_features, Unset):
             flags.min_features *= RULES[flags.method].keeps_significant
         policy_of(flags)
