@@ -183,6 +183,15 @@ def test_intervals_cover_and_still_say_something(design, truths):
     assert np.median(high[1] - low[1]) < 0.6
 
 
+@pytest.mark.slow
+def test_intervals_cover_on_a_narrow_table():
+    design, truths = (200, 20, 5, True, 0.5, 0), np.c_[[0.5, 1, 5]]
+    _, low, high = np.array([intervals.reported(design, seed) for seed in range(8)]).T
+    for misses in (low > truths) | (high < truths):
+        assert_rate_at_most(misses, 0.05)
+    assert np.median(low[0]) > 0.2  # 20 columns fix the heritability, but not the sparse share
+
+
 def test_a_shuffled_index_that_all_share_gives_no_warning(rng):
     index = rng.permutation(60)
     X = pd.DataFrame(rng.normal(size=(60, 8)), index)

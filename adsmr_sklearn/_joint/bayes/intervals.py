@@ -8,7 +8,7 @@ to take in the simplest account that the data allow.
 import numpy as np
 from numpy.typing import NDArray
 
-from .posterior import Posterior
+from .posterior import N_TOP, Posterior
 from .store import Store
 
 _TAILS = 0.025, 0.975
@@ -20,9 +20,10 @@ def intervals(posterior: Posterior, store: Store, y: NDArray) -> dict[str, NDArr
     space, (heritability, share, count) = posterior.space, posterior.trace.T[:3]
     y = space.adjusted(space.rotate((y - posterior.origin) / posterior.unit))
     n_seen, parts = _visible_effects(posterior, store)
-    rest, total = y - parts.mean(axis=0), max(y @ y, 1e-300)
-    r2 = np.clip(1 - rest @ rest / total, 0, 1)
-    least = max(r2 - 4 * (1 - r2) * np.sqrt(r2 / space.df), 0)  # less two standard errors
+    (rest, n_chosen), total = _forward_selection(posterior, store, y), max(y @ y, 1e-300)
+    # Adjusted R^2, where a chosen feature costs two degrees of freedom; then Fisher's lower limit.
+    r2 = np.clip(1 - rest @ rest / total * space.df / (space.df - 2 * n_chosen), 0, 1 - 1e-12)
+    least = max(np.tanh(np.arctanh(r2**0.5) - (_CHI2 / space.df) ** 0.5), 0) ** 2
     # The least background that the restricted likelihood allows beside those effects.
     space, rest = space.refined(rest[None], None, 0.03)
     deviance = space.reml.deviance(space.squares(space.adjusted(rest))[:, 0])
@@ -39,6 +40,26 @@ def intervals(posterior: Posterior, store: Store, y: NDArray) -> dict[str, NDArr
 def _widened(draws: NDArray, digits: int, *others: float) -> NDArray:
     values = np.array([*np.quantile(draws, _TAILS), *others]) * 10**digits
     return np.array([np.floor(values.min()), np.ceil(values.max())]) / 10**digits
+
+
+def _forward_selection(posterior: Posterior, store: Store, y: NDArray) -> tuple[NDArray, int]:
+    """Add the likeliest features by least squares while t^2 passes 2 log m. Return what is left
+    of `y`, (n,), and their number. The chains' own effects share y with the background."""
+    space, chosen = posterior.space, list[int]()
+    features = np.sort(np.argsort(-posterior.inclusion, kind="stable")[:N_TOP])
+    z = space.adjusted(space.rotate(store.exact(features)))
+    gram = left = z @ z.T  # (c, c); `left`, `dots` and `squares` are given the chosen features
+    dots, squares = z @ y, y @ y
+    floor = 1e-4 * gram.diagonal().max()  # of a feature that the chosen ones explain
+    while len(chosen) < space.df // 4:
+        gains = dots**2 / np.where(left.diagonal() > floor, left.diagonal(), np.inf)
+        best, df = int(gains.argmax()), space.df - len(chosen) - 1
+        if not gains[best] * df > 2 * np.log(store.n_features) * max(squares - gains[best], 1e-12):
+            break
+        slopes, squares = left[best] / left[best, best], squares - gains[best]
+        dots, left = dots - slopes * dots[best], left - np.outer(slopes, left[best])
+        chosen.append(best)
+    return y - np.linalg.solve(gram[np.ix_(chosen, chosen)], z[chosen] @ y) @ z[chosen], len(chosen)
 
 
 def _visible_effects(posterior: Posterior, store: Store) -> tuple[NDArray, NDArray]:
