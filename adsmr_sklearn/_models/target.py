@@ -186,20 +186,8 @@ def _several_traits(variables: list, score_func: Any, rank_transform: bool) -> T
 
 def _one_trait(series: pd.Series, score_func: Any, rank_transform: bool) -> Target:
     test = _test_for(kind := natural_kind(series), score_func)
-    if kind == QUANTITY and score_func == "auto" and looks_like_codes(series.to_numpy(float)):
-        warn(
-            f"y holds {series.nunique()} integer codes, which were read as a quantity. If they "
-            "are classes, set score_func='anova'; if not, set score_func='linear'."
-        )
-    if kind == CLASSES and score_func == "auto" and (n_levels := series.nunique()) > 10:
-        as_numbers = pd.to_numeric(series.astype(object), errors="coerce").notna().mean() > 0.9
-        if as_numbers or n_levels > len(series) / 2:
-            warn(
-                f"y was read as {n_levels:,} classes, in {len(series):,} rows, but it "
-                + ("holds numbers as text or categories. " if as_numbers else "may be an ID. ")
-                + "For a quantity, convert it with pandas.to_numeric. For classes, set "
-                "score_func='anova'."
-            )
+    if score_func in ("auto", NonlinearModel.name):  # these take either kind, so they guess
+        _warn_of_doubtful_kind(series, kind, score_func == "auto")
     function: Any = getattr(test, "func", test)
     if function in (f_classif, chi2) and is_continuous(series):
         raise ValueError(
@@ -220,6 +208,27 @@ def _one_trait(series: pd.Series, score_func: Any, rank_transform: bool) -> Targ
             "is a quantity, " + either("set score_func='linear'.", "give --trait quantitative.")
         )
     return Target(test, values, kind)
+
+
+def _warn_of_doubtful_kind(series: pd.Series, kind: str, is_auto: bool) -> None:
+    """With "auto", naming a test settles the doubt. With the nonlinear test, y's dtype does."""
+    if not is_auto and (series.dtype.kind == "f" or series.dtype == "category"):
+        return
+    as_classes = "set score_func='anova'" if is_auto else "give y the dtype 'category'"
+    as_quantity = "set score_func='linear'" if is_auto else "give it as floats"
+    if kind == QUANTITY and looks_like_codes(series.to_numpy(float)):
+        warn(
+            f"y holds {series.nunique()} integer codes, which were read as a quantity. If they "
+            f"are classes, {as_classes}; if not, {as_quantity}."
+        )
+    if kind == CLASSES and (n_levels := series.nunique()) > 10:
+        as_numbers = pd.to_numeric(series.astype(object), errors="coerce").notna().mean() > 0.9
+        if as_numbers or n_levels > len(series) / 2:
+            warn(
+                f"y was read as {n_levels:,} classes, in {len(series):,} rows, but it "
+                + ("holds numbers as text or categories. " if as_numbers else "may be an ID. ")
+                + f"For a quantity, convert it with pandas.to_numeric. For classes, {as_classes}."
+            )
 
 
 def _for_mixed_model(target: Target, score_func: Any) -> Target:

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 
-from adsmr_sklearn import AdSMRSelector
+from adsmr_sklearn import AdSMRSelector, ScreeningWarning
 from adsmr_sklearn._models.cosines import rank_cosines
 from benchmarks.nonlinear import NOISES, SHAPES, in_noise
 
@@ -153,3 +155,15 @@ def test_in_noise_pvalues_are_uniform_and_signal_is_rare(noise, n):
         assert share.mean() < level + Z * stats.sem(share)
         if "confounder" not in noise:  # permuted residuals are only nearly interchangeable
             assert share.mean() > level - Z * stats.sem(share)
+
+
+@pytest.mark.parametrize(("dtype", "doubt"), [(int, "read as a quantity"), (str, "as 12 classes")])
+def test_a_doubtful_y_is_reported_and_the_remedies_work(rng, dtype, doubt):
+    X, y = rng.normal(size=(120, 5)), pd.Series(np.arange(120) % 12).astype(dtype)
+    with pytest.warns(ScreeningWarning, match=f"{doubt}.*dtype 'category'"):
+        guessed = curved(X, y)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", message="y ")
+        as_quantity, as_classes = curved(X, y.astype(float)), curved(X, y.astype("category"))
+    assert_allclose(guessed.scores_, (as_quantity if dtype is int else as_classes).scores_)
+    assert not np.allclose(as_quantity.scores_, as_classes.scores_)
