@@ -186,7 +186,8 @@ def _several_traits(variables: list, score_func: Any, rank_transform: bool) -> T
 
 def _one_trait(series: pd.Series, score_func: Any, rank_transform: bool) -> Target:
     test = _test_for(kind := natural_kind(series), score_func)
-    if score_func in ("auto", NonlinearModel.name):  # these take either kind, so they guess
+    takes_either = test in offered_tests(QUANTITY) and test in offered_tests(CLASSES)
+    if score_func == "auto" or takes_either:  # the kind of y is then a guess
         _warn_of_doubtful_kind(series, kind, score_func == "auto")
     function: Any = getattr(test, "func", test)
     if function in (f_classif, chi2) and is_continuous(series):
@@ -211,7 +212,7 @@ def _one_trait(series: pd.Series, score_func: Any, rank_transform: bool) -> Targ
 
 
 def _warn_of_doubtful_kind(series: pd.Series, kind: str, is_auto: bool) -> None:
-    """With "auto", naming a test settles the doubt. With the nonlinear test, y's dtype does."""
+    """With "auto", naming a test settles it. If the test takes either kind, y's dtype does."""
     if not is_auto and (series.dtype.kind == "f" or series.dtype == "category"):
         return
     as_classes = "set score_func='anova'" if is_auto else "give y the dtype 'category'"

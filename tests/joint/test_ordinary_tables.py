@@ -170,25 +170,28 @@ def test_intervals_hold_a_sparse_truth(rng):
     assert model.sparse_share_interval_[1] == 1
 
 
+def assert_intervals_cover(design, truths):
+    """Return their two ends, each with a row for each of `truths`."""
+    _, low, high = np.array([intervals.reported(design, seed) for seed in range(8)]).T
+    for misses in (low > np.c_[truths]) | (high < np.c_[truths]):
+        assert_rate_at_most(misses, 0.05)
+    return low, high
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "truths"),
     [((400, 1500, 8, True, 0.5, 0), [0.5, 1, 8]), ((400, 800, 0, True, 0, 0.5), [0.5, 0, 0])],
 )
 def test_intervals_cover_and_still_say_something(design, truths):
-    _, low, high = np.array([intervals.reported(design, seed) for seed in range(8)]).T
-    for misses in (low > np.c_[truths]) | (high < np.c_[truths]):
-        assert_rate_at_most(misses, 0.05)
+    low, high = assert_intervals_cover(design, truths)
     assert np.median(low[0]) > 0.2
     assert np.median(high[1] - low[1]) < 0.6
 
 
 @pytest.mark.slow
 def test_intervals_cover_on_a_narrow_table():
-    design, truths = (200, 20, 5, True, 0.5, 0), np.c_[[0.5, 1, 5]]
-    _, low, high = np.array([intervals.reported(design, seed) for seed in range(8)]).T
-    for misses in (low > truths) | (high < truths):
-        assert_rate_at_most(misses, 0.05)
+    low, _ = assert_intervals_cover((200, 20, 5, True, 0.5, 0), [0.5, 1, 5])
     assert np.median(low[0]) > 0.2  # 20 columns fix the heritability, but not the sparse share
 
 

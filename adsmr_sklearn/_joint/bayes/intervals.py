@@ -8,6 +8,7 @@ to take in the simplest account that the data allow.
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._screening.evidence import order_by
 from .posterior import N_TOP, Posterior
 from .store import Store
 
@@ -20,7 +21,8 @@ def intervals(posterior: Posterior, store: Store, y: NDArray) -> dict[str, NDArr
     space, (heritability, share, count) = posterior.space, posterior.trace.T[:3]
     y = space.adjusted(space.rotate((y - posterior.origin) / posterior.unit))
     n_seen, parts = _visible_effects(posterior, store)
-    (rest, n_chosen), total = _forward_selection(posterior, store, y), max(y @ y, 1e-300)
+    rest, n_chosen = _forward_selection(posterior, store, y)
+    total = max(y @ y, 1e-300)
     # Adjusted R^2, where a chosen feature costs two degrees of freedom; then Fisher's lower limit.
     r2 = np.clip(1 - rest @ rest / total * space.df / (space.df - 2 * n_chosen), 0, 1 - 1e-12)
     least = max(np.tanh(np.arctanh(r2**0.5) - (_CHI2 / space.df) ** 0.5), 0) ** 2
@@ -46,7 +48,7 @@ def _forward_selection(posterior: Posterior, store: Store, y: NDArray) -> tuple[
     """Add the likeliest features by least squares while t^2 passes 2 log m. Return what is left
     of `y`, (n,), and their number. The chains' own effects share y with the background."""
     space, chosen = posterior.space, list[int]()
-    features = np.sort(np.argsort(-posterior.inclusion, kind="stable")[:N_TOP])
+    features = np.sort(order_by(posterior.inclusion)[:N_TOP])
     z = space.adjusted(space.rotate(store.exact(features)))
     gram = left = z @ z.T  # (c, c); `left`, `dots` and `squares` are given the chosen features
     dots, squares = z @ y, y @ y
