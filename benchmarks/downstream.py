@@ -131,7 +131,10 @@ def main() -> None:
         base, seconds = runs.pop(UNSCREENED)
         table[data] = [
             f"{base.mean():.3f} ({seconds:.0f} s)",
-            *(f"{with_error(s - base, 3, '+')} ({t / seconds:.2f})" for s, t in runs.values()),
+            *(
+                f"{with_error(s - base, 3, '+')} (time × {t / seconds:.2f})"
+                for s, t in runs.values()
+            ),
         ]
         print(table[data].to_string(), flush=True)
     rows = ([name, *cells] for name, cells in table.iterrows())

@@ -28,7 +28,7 @@ DESIGNS = {
 }
 
 
-def reported(design: tuple, seed: int) -> NDArray:
+def reported(design: tuple, seed: int, n_sweeps: int | str = "auto") -> NDArray:
     """Return the mean and the interval's ends, for each of `NAMES`."""
     (n, m, count, equal, sparse, background), rng = design, np.random.default_rng([1, seed])
     X = make_gwas(n, m, random_state=seed)[0] if m > 100 else rng.normal(size=(n, m))
@@ -37,7 +37,7 @@ def reported(design: tuple, seed: int) -> NDArray:
         effects = rng.choice([-1.0, 1.0], count) if equal else rng.normal(size=count)
         y += sparse**0.5 * genetic_value(X[:, rng.choice(m, count, replace=False)], effects)
     warnings.simplefilter("ignore")
-    fitted = vars(ScreenedBayesRegressor(random_state=0).fit(X, y))
+    fitted = vars(ScreenedBayesRegressor(n_sweeps=n_sweeps, random_state=0).fit(X, y))
     return np.array([[fitted[f"{x}_"], *fitted[f"{x}_interval_"]] for x in NAMES])
 
 
@@ -45,7 +45,8 @@ def rows(seeds: range) -> Iterator[list[str]]:
     def cell(truth: float, runs: NDArray, digits: int) -> str:
         mean, low, high = (f"{value:.{digits}f}" for value in runs.mean(axis=0))
         held = np.sum((runs[:, 1] <= truth) & (truth <= runs[:, 2]))
-        return "" if np.isnan(truth) else f"{truth:g}: {mean} ({low}–{high}), {held}"
+        text = f"true {truth:g}, estimate {mean} ({low}–{high}), held in {held}"
+        return "" if np.isnan(truth) else text
 
     parallel, task = joblib.Parallel(-1), joblib.delayed(reported)
     for name, design in DESIGNS.items():
@@ -60,7 +61,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=20)
     parser.add_argument("--seed", type=int, default=100, help="the method was settled below 100")
     flags = parser.parse_args()
-    title = f"The truth: the mean (interval), and how many of {flags.runs} intervals hold it"
+    title = f"The mean estimate and interval, and how many of {flags.runs} intervals hold it"
     seeds = range(flags.seed, flags.seed + flags.runs)
     print_table(title, ["Design", *(f"`{name}_`" for name in NAMES)], rows(seeds))
 

@@ -103,17 +103,17 @@ def lists(rng: Rng, name: str, n_runs: int, m: int = 10_000) -> Iterator[NDArray
 
 
 def steadiness(n_runs: int) -> None:
-    def cell(lengths: NDArray, recalls: NDArray, too_high: NDArray) -> str:
+    def cell(lengths: NDArray, recalls: NDArray, too_high: NDArray) -> list[str]:
         median, high = np.quantile(lengths, [0.5, 0.9])
-        return f"{median:,.0f}; {high:,.0f}; {recalls.mean():.2f}; {too_high.mean():.0%}"
+        return [f"{median:,.0f}", f"{high:,.0f}", f"{recalls.mean():.0%}", f"{too_high.mean():.0%}"]
 
     warnings.simplefilter("ignore")
     # The longest lists vary much with c_m, so each tenth of the runs has a null of its own.
     rng, size = np.random.default_rng(0), n_runs // 10
     runs = {x: np.vstack([[*lists(rng, x, size)] for _ in range(10)]) for x in SIGNALS}
-    rows = ([name, cell(*x[:, 0].T), cell(*x[:, 1].T)] for name, x in runs.items())
-    title = "The list's median and 90th percentile, its recall, and estimates above the truth"
-    print_table(title, ["Signals", "The paper's", "`min_precision=0.2`"], rows)
+    rows = ([x, (None, 0.2)[i], *cell(*runs[x][:, i].T)] for x in runs for i in range(2))
+    header = ["Median length", "90th percentile", "Signals kept", "Runs with ŝ above the truth"]
+    print_table("A steady list", ["Signals", "`min_precision`", *header], rows)
 
 
 def main() -> None:

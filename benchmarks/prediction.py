@@ -119,12 +119,12 @@ def quantities(traits: list[str], title: str) -> None:
         scores = (f"{1 - values.mean():.3f}" for values in found.values())
         ahead = with_error(better - found["Bayes"], 3, "+")
         rows.append([_name(trait), *scores, ahead, f"{coverage(trait).mean():.0%}"])
-    print_table(title, ["Trait", *FOR_QUANTITIES, "Lead", "Covered"], rows)
+    print_table(title, ["Trait", *FOR_QUANTITIES, "Gain", "Covered"], rows)
     for name, chosen in (("all", traits), ("not †", [t for t in traits if t not in DEVELOPMENT])):
         means = np.transpose([gains[trait] for trait in chosen])
         leads = zip(["the better", *FOR_QUANTITIES], means, strict=True)
         print(
-            f"\nLead over, {name}: " + "; ".join(f"{x} {with_error(v, 3, '+')}" for x, v in leads)
+            f"\nGain over, {name}: " + "; ".join(f"{x} {with_error(v, 3, '+')}" for x, v in leads)
         )
         print(f"Covered: {rate(np.hstack([coverage(trait) for trait in chosen]))}%")
     seconds = (np.sum([held_out(m, t)[2] for t in traits]) for m in FOR_QUANTITIES)
@@ -180,7 +180,7 @@ def middling() -> None:
 
     leads = {n: np.array([lead(n, seed) for seed in range(1000, 1008)]) for n in (25, 40, 60)}
     rows = [[n, with_error(values, 3, "+")] for n, values in leads.items()]
-    print_table("Lead over the screened Lasso, in eight traits each", ["Causes", "R²"], rows)
+    print_table("Gain over the screened Lasso, in eight traits each", ["Causes", "R²"], rows)
 
 
 def main() -> None:

@@ -170,8 +170,10 @@ def run(design: Callable[[int], Study], seed: int, names: list[str]) -> NDArray:
 def compare(title: str, designs: dict, seeds: range, names: list[str]) -> None:
     def cell(runs: NDArray) -> str:
         score, _, recall, seconds = runs.mean(axis=0)
-        kept = f"{np.median(runs[:, 1]):,.0f}" + f"; {recall:.2f}" * (designs is not REAL)
-        return f"{score:.3f} ({kept}; {seconds:.1f} s)"
+        kept = f"{np.median(runs[:, 1]):,.0f} kept" + f", {recall:.0%} of causes" * (
+            designs is not REAL
+        )
+        return f"{score:.3f} ({kept}, {seconds:.1f} s)"
 
     parallel, task = joblib.Parallel(-1), joblib.delayed(run)
     runs = {
@@ -179,7 +181,7 @@ def compare(title: str, designs: dict, seeds: range, names: list[str]) -> None:
     }
     every = runs["**All**"] = np.concatenate(list(runs.values()))
     rows = ([design, *map(cell, values.swapaxes(0, 1))] for design, values in runs.items())
-    print_table(f"{title}: R² (median list; recall; time)", ["Design", *names], rows)
+    print_table(f"{title}: held-out R²", ["Design", *names], rows)
     gains = (with_error(every[:, 0, 0] - other, 3, "+") for other in every[:, 1:, 0].T)
     print("\nThe first one's gain over the others:", "; ".join(gains))
 

@@ -4,6 +4,7 @@ import math
 import os
 import shutil
 import subprocess
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from adsmr_sklearn import AdSMRSelector
+from adsmr_sklearn import AdSMRSelector, ScreeningWarning
 
 # Statistical checks allow this many Monte Carlo standard errors: a right answer fails
 # one in about 2,000.
@@ -21,6 +22,13 @@ Z = 3.5
 def fit(X, y, covariates=None, strata=None, **parameters):
     parameters = {"n_permutations": 99, "random_state": 0} | parameters
     return AdSMRSelector(**parameters).fit(X, y, covariates=covariates, strata=strata)
+
+
+def messages(call, category=ScreeningWarning):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        call()
+    return [str(each.message) for each in caught if issubclass(each.category, category)]
 
 
 def assert_same(a, b, rtol=1e-9):
@@ -107,7 +115,11 @@ def write_bed(prefix, X, ids=None, chromosomes=None):
 
 
 def assert_rate_at_most(events, allowed):
-    assert np.mean(events) < allowed + Z * math.sqrt(allowed * (1 - allowed) / len(events))
+    """A right rate fails once in 1,000 at most, and a tripled one passes once in 20 at most."""
+    events = np.ravel(events)
+    most = stats.binom.isf(1e-3, len(events), allowed)
+    assert stats.binom.cdf(most, len(events), min(3 * allowed, 1)) < 0.05, "Take more runs."
+    assert np.count_nonzero(events) <= most
 
 
 def write_variants(prefix, X, variants):

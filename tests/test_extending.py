@@ -18,6 +18,8 @@ from adsmr_sklearn._selectors.base import BaseScreener
 from adsmr_sklearn._selectors.selectors import SELECTORS
 from benchmarks.examples import run_page
 
+from .helpers import fit
+
 
 @pytest.fixture
 def command(tmp_path, monkeypatch):
@@ -43,6 +45,19 @@ def test_a_new_marginal_test(command, monkeypatch, capsys):
     for option in ({"mixed": True}, {"tails": "saddlepoint"}):
         with pytest.raises(ValueError, match="cannot .* 'spread'"):
             AdSMRSelector("spread", **option).fit(X, y)
+
+
+def test_a_new_test_has_the_right_conditional_p_values(monkeypatch, rng):
+    monkeypatch.setattr(target, "MODELS", list(target.MODELS))
+    run_page(Path(__file__).parent.parent / "docs/contributing.md")
+    X = np.c_[rng.exponential(size=600), rng.normal(size=(600, 20))]
+    y = 2 * X[:, 0] + np.exp(X[:, 1] / 2 + X[:, 2] / 3) * rng.normal(size=600)
+    given = fit(X, y, score_func="spread", conditional=True)
+    leads = given.leads_
+    assert len(leads) > 1
+    for j in leads:
+        direct = fit(X, y, X[:, leads[leads != j]], score_func="spread")
+        assert given.pvalues_[j] == pytest.approx(direct.pvalues_[j], rel=1e-6, abs=0)
 
 
 class Surplus(Rule):

@@ -3,6 +3,7 @@
 import ast
 import re
 from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
@@ -46,6 +47,27 @@ def test_imports_run_one_way():
                 target = (node.module or node.names[0].name).split(".")[0]
                 assert level[target] > level[parts[0]], (path, target)
                 assert target not in STRANGERS.get(parts[0], ()), (path, target)
+
+
+def imported_by(path):
+    """Yield the package's files that one imports, also within a function."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            module = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for found in (module, *(module / name.name for name in node.names)):
+                yield from (x for x in [found.with_suffix(".py")] if x.exists())
+
+
+def test_no_imports_run_in_a_circle():
+    graph = {path: set(imported_by(path)) for path in PACKAGE.rglob("*.py")}
+    assert PACKAGE / "_screening/recall.py" in graph[PACKAGE / "_screening/rules.py"]
+    TopologicalSorter(graph).prepare()  # whose error names the circle
+
+
+def test_only_the_command_changes_the_warning_filters():
+    pattern = re.compile(r"catch_warnings|simplefilter|filterwarnings")
+    changing = [path for path in PACKAGE.rglob("*.py") if pattern.search(path.read_text("utf-8"))]
+    assert {path.relative_to(PACKAGE).parts[0] for path in changing} == {"_cli"}
 
 
 def test_the_docs_show_this_table():

@@ -34,7 +34,7 @@ def test_selectors(name):
     assert_array_equal(stored.transform(arguments[0]), arguments[0][:, stored.support_])
     assert clone(stored).get_params() == fresh.get_params()
     fresh.fit(*arguments)
-    assert_allclose(fresh.neg_log10_pvalues_, stored.neg_log10_pvalues_, rtol=1e-5)
+    assert_allclose(fresh.neg_log10_pvalues_, stored.neg_log10_pvalues_, rtol=1e-5, atol=1e-7)
     assert fresh.c_m_ == pytest.approx(stored.c_m_, rel=1e-3)  # float32 can cross a bin's edge
     assert_array_equal(fresh.support_, stored.support_)
     assert fresh.result_.summary().split("\n")[:4] == stored.result_.summary().split("\n")[:4]

@@ -267,9 +267,9 @@ def _add_sumstats(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("clumps, as in PLINK").add_argument
     add("--loci", action="store_true", help="clump the kept variants; needs --ld-ref")
     level = _typed(float, lambda value: 0 < value <= 1, "a number above 0, and at most 1")
-    add("--clump-p1", type=level, metavar="P", help="the largest p of a lead; default: 1e-4")
+    add("--clump-p1", type=level, metavar="P", help="a top variant's largest p; default: 1e-4")
     add("--clump-p2", type=level, metavar="P", help="that of a member; default: 0.01")
-    add("--clump-r2", type=level, metavar="R2", help="its least r2 with the lead; default: 0.5")
+    add("--clump-r2", type=level, metavar="R2", help="its least r2 with the top one; default: 0.5")
     distance = _typed(float, lambda value: value > 0, "a number above 0")
     add("--clump-kb", type=distance, metavar="KB", help="its greatest distance; default: 250")
     add = parser.add_argument_group("columns, if not those of a known program").add_argument

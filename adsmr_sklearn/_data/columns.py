@@ -106,6 +106,11 @@ class Columns:
         block = self._read() if self.subjects is None else averaged(self._read(), self.subjects)
         return block if self.rows is None else block.take_rows(self.rows)
 
+    def pick(self, features: NDArray) -> Block:
+        """Read some columns in any order."""
+        ascending, places = np.unique(features, return_inverse=True)
+        return self.subset(ascending).read().take(places)
+
     def _read(self) -> Block:
         first, last = int(self.positions[0]), int(self.positions[-1])
         adjacent = last - first + 1 == len(self.positions)

@@ -64,6 +64,17 @@ class Matches(NamedTuple):
         return "; ".join(f"{count:,} {kind}" for kind, count in self.counts().items() if count)
 
 
+class Candidates(NamedTuple):
+    """An entry for each pair of one of our variants and an ALT allele that it could be."""
+
+    rows: NDArray  # ours
+    columns: NDArray  # theirs
+    alts: NDArray  # the number of the ALT, or -1 if the site has one
+    alleles: NDArray  # (c, 2) that ALT, and REF
+    other_id: NDArray
+    shifts: NDArray  # how far the two are from the same place among their key's repeats
+
+
 def match_variants(
     ours: Variants, theirs: Variants, keys: Sequence[str], strand: str | None = None
 ) -> Matches:
@@ -72,35 +83,37 @@ def match_variants(
     A key is "id", "position", or "id if unplaced". Among several candidates, as at a split site,
     the alleles choose, then the ID, and then the order of the files. A `strand` is the user's word.
     """
-    size, joined = len(ours.ids), _candidates(ours, theirs, keys)
-    which, alts, alleles = one_alt_each(ours.alleles[joined[0]], theirs.alleles[joined[1]])
-    rows, columns, shifts = joined[:, which]
-    pairs = Pairs(ours.alleles[rows], alleles)
+    size, found = len(ours.ids), _candidates(ours, theirs, keys)
+    pairs = Pairs(ours.alleles[found.rows], found.alleles)
     votes = np.zeros(size, int)  # 1 for the same strand, and -1 for the other
     for vote, evidence in zip((-1, 1), pairs.evidence(), strict=True):
-        votes[rows[evidence]] = vote
-    found = Matches.of_kind(np.full(size, -1), ABSENT, strand or _verdict(votes))
-    kinds, grades = pairs.kinds(found.strand == "other")
-
-    other_id = (ours.ids[rows] != theirs.ids[columns]) | (theirs.ids[columns] == ".")
-    shifts *= ours.alleles[rows, 0] != "."  # without alleles, the order means nothing
-    costs = (grades * 2 + other_id) * _MAX_CANDIDATES + shifts
-    order = np.lexsort((kinds % 2, costs, rows))
-    first = np.diff(rows[order], prepend=-1) > 0
-    best, winner = order[first], order[first][first.cumsum() - 1]
-    rivals = columns[order] != columns[winner]
-    found.tied[rows[order[rivals & (costs[order] == costs[winner])]]] = True
-    found.split[rows[order[rivals & pairs.share_ref(order, winner)]]] = True
-    own = rows[best]
-    found.columns[own], found.alts[own], found.kinds[own] = columns[best], alts[best], kinds[best]
-    found.ambiguous[own] = pairs.ambiguous(found.strand == "mixed")[best]
+        votes[found.rows[evidence]] = vote
+    matches = Matches.of_kind(np.full(size, -1), ABSENT, strand or _verdict(votes))
+    _take_the_best(matches, found, pairs)
     if strand is None:
-        found.doubtful[:] = found.ambiguous & found.usable & _unsettled(found, votes)
+        matches.doubtful[:] = matches.ambiguous & matches.usable & _unsettled(matches, votes)
     # Beside a third allele, the frequencies of two do not mirror each other.
-    found.kinds[found.doubtful & (found.split | (found.alts >= 0))] = UNDECIDED
-    found.alts[found.swapped | ~found.usable] = -1  # the sum of all ALT alleles gives that of REF
-    found.split[~found.swapped] = False
-    return found
+    matches.kinds[matches.doubtful & (matches.split | (matches.alts >= 0))] = UNDECIDED
+    matches.alts[matches.swapped | ~matches.usable] = -1  # all ALT alleles together give REF
+    matches.split[~matches.swapped] = False
+    return matches
+
+
+def _take_the_best(matches: Matches, found: Candidates, pairs: Pairs) -> None:
+    """Fill in each variant's best candidate, and what its rivals say of it."""
+    kinds, grades = pairs.kinds(matches.strand == "other")
+    merits = np.array(
+        [found.shifts, found.other_id, grades]
+    )  # the last counts most; less is better
+    order = np.lexsort((kinds % 2, *merits, found.rows))
+    rows = found.rows[order]
+    winners = order[rows.searchsorted(rows)]
+    is_rival = found.columns[order] != found.columns[winners]
+    matches.tied[rows[is_rival & (merits[:, order] == merits[:, winners]).all(axis=0)]] = True
+    matches.split[rows[is_rival & pairs.share_ref(order, winners)]] = True
+    matches.columns[rows], matches.alts[rows] = found.columns[winners], found.alts[winners]
+    matches.kinds[rows] = kinds[winners]
+    matches.ambiguous[rows] = pairs.ambiguous(matches.strand == "mixed")[winners]
 
 
 def _verdict(votes: NDArray) -> str:
@@ -118,8 +131,8 @@ def _unsettled(found: Matches, votes: NDArray) -> NDArray:
     return (dissent[places] & dissent[places + 1]) | (found.strand == "mixed")
 
 
-def _candidates(ours: Variants, theirs: Variants, keys: Sequence[str]) -> NDArray:
-    """Return what `_join` does, with each of our variants under one key only."""
+def _candidates(ours: Variants, theirs: Variants, keys: Sequence[str]) -> Candidates:
+    """Join by each key those of our variants that have no candidate yet. Then part the ALTs."""
     joined = np.empty((3, 0), np.intp)
     for key in keys:
         if (rest := np.flatnonzero(np.bincount(joined[0], minlength=len(ours.ids)) == 0)).size:
@@ -129,7 +142,11 @@ def _candidates(ours: Variants, theirs: Variants, keys: Sequence[str]) -> NDArra
             if key == "id if unplaced":
                 pairs = pairs[:, ~(ours.placed()[pairs[0]] & theirs.placed()[pairs[1]])]
             joined = np.hstack([joined, pairs])
-    return joined
+    which, alts, alleles = one_alt_each(ours.alleles[joined[0]], theirs.alleles[joined[1]])
+    rows, columns, shifts = joined[:, which]
+    other_id = (ours.ids[rows] != theirs.ids[columns]) | (theirs.ids[columns] == ".")
+    shifts *= ours.alleles[rows, 0] != "."  # without alleles, the order means nothing
+    return Candidates(rows, columns, alts, alleles, other_id, shifts)
 
 
 def variances_of(weights: NDArray, frequencies: NDArray) -> NDArray:

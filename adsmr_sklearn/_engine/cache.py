@@ -3,13 +3,12 @@
 import io
 import os
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import joblib
 import numpy as np
 
-from .._utils.warnings import warn
+from .._utils.warnings import held, warn
 
 Arrays = dict[str, Any]
 
@@ -30,14 +29,21 @@ def stored_pass(key: str, content: Callable[[], bytes] | None) -> bytes:
 
 
 def cached(memory: joblib.Memory, key: str, compute: Callable[[], Arrays]) -> Arrays:
-    # Absent, damaged, or being cleared by another process: all mean "compute it".
-    with suppress(Exception):
-        return dict(np.load(io.BytesIO(memory.cache(stored_pass, ignore=["content"])(key, None))))
-    arrays = compute()
-    try:
-        memory.cache(stored_pass, ignore=["content"]).call(key, lambda: _pack(arrays))
-    except OSError as error:
-        warn(f"The result is fine, but it could not be cached in {memory.location}: {error}")
+    """An entry keeps the warnings of `compute` too, and gives them again."""
+    stored = memory.cache(stored_pass, ignore=["content"])
+    try:  # a plain call would log a traceback for a damaged entry
+        arrays = dict(np.load(io.BytesIO(stored.call_and_shelve(key, None).get())))
+    except Exception:  # absent, damaged, or being cleared by another process
+        arrays = {}
+    if not arrays:
+        with held() as caught:
+            arrays = compute() | {"warnings": [message for message, _ in caught]}
+        try:
+            stored.call(key, lambda: _pack(arrays))
+        except OSError as error:
+            warn(f"The result is fine, but it could not be cached in {memory.location}: {error}")
+    for message in arrays.pop("warnings"):
+        warn(str(message))
     return arrays
 
 

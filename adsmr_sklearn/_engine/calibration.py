@@ -27,7 +27,9 @@ def rank_features(scan: Scan, calibration: str, by_score: bool) -> tuple[Evidenc
     observed = scan.observed
     tested = np.flatnonzero(observed.testable)
     if scan.leads.size:  # the scores then differ in their degrees of freedom
-        order = tested[order_by(observed.neg_log10_pvalues[tested])]
+        strength = observed.neg_log10_pvalues.copy()
+        strength[scan.leads] *= np.linspace(1 + 2e-6, 1 + 1e-6, len(scan.leads))  # first in a tie
+        order = tested[order_by(strength[tested])]
     elif by_score:
         order = tested[order_by(observed.scores[tested])]
     else:

@@ -17,6 +17,7 @@ from .cache import Arrays, cached
 from .cluster import cluster_outcomes, find_client, on_worker
 from .tasks import Job, build_work, make_task, run_task, split
 
+_ENTRIES = 2  # the version of what an entry holds
 _THREAD_BYTES = 2**32  # for the tasks that run at once
 
 
@@ -50,7 +51,7 @@ class Runner:
         if self.memory is None:
             return compute()
         data = [fingerprint(columns, self.n_jobs or blas_threads()) for columns in inputs]
-        return cached(self.memory, joblib.hash((data, settings, __version__)), compute)
+        return cached(self.memory, joblib.hash((data, settings, __version__, _ENTRIES)), compute)
 
 
 def _outcomes(columns: Columns, job: Job, n_jobs: int) -> Iterable[tuple[int, Any]]:

@@ -1,10 +1,8 @@
 """Folds that keep groups together."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold, StratifiedKFold
+from sklearn import model_selection as splitters
 
 
 def make_folds(
@@ -12,12 +10,16 @@ def make_folds(
 ) -> list[tuple[NDArray, NDArray]]:
     """Return training and held-out rows. A seed shuffles them. Few groups give fewer folds."""
     options = {} if seed is None else {"shuffle": True, "random_state": seed % 2**32}
-    if groups is None:
-        kind = StratifiedKFold if classify else KFold
-    elif (n_groups := len(np.unique(groups))) < 2:
+    if groups is not None and (n_folds := min(n_folds, len(np.unique(groups)))) < 2:
         raise ValueError("Folds need at least two groups or subjects, and all rows have the same.")
-    else:
-        kind, n_folds = StratifiedGroupKFold if classify else GroupKFold, min(n_folds, n_groups)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # of a class that some fold lacks
-        return [pair for pair in kind(n_folds, **options).split(y, y, groups) if pair[1].size]
+    kinds = splitters.KFold, splitters.StratifiedKFold
+    if groups is not None:
+        kinds = splitters.GroupKFold, splitters.StratifiedGroupKFold
+    folds = kinds[classify](n_folds, **options)
+    # scikit-learn would warn of a class that has fewer members than there are folds.
+    if classify and (sizes := np.bincount(y := y.astype(int)))[y].min() < n_folds:
+        if groups is None:  # deal the rows out, one class after another
+            order = np.lexsort((np.random.default_rng(seed or 0).random(len(y)), y))
+            folds = splitters.PredefinedSplit(order.argsort() % n_folds)
+        y = np.where(sizes[y] < n_folds, sizes.argmax(), y)
+    return [pair for pair in folds.split(y, y, groups) if pair[1].size]

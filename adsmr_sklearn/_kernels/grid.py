@@ -61,7 +61,7 @@ class Grid:
 class PValueGrid:
     """For a plan whose columns differ in their statistics, and so are counted by their p-values."""
 
-    heritability = np.nan
+    heritability, scores_only = np.nan, False
 
     @cached_property
     def grid(self) -> Grid:

@@ -34,6 +34,7 @@ class ProductPlan:
     # neither on the dtype of X nor on whether the compiled loops are installed.
     large: bool
     small_integers: bool  # a guess from a few columns; each block is checked again
+    scores_only = False
 
     @cached_property
     def grid(self) -> Grid:

@@ -1,6 +1,7 @@
 """The nonlinear test's kernel: a matrix product for each cosine of a block's ranks."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,7 @@ from scipy import special
 
 from .._data.block import Block
 from .._models.cosines import N_COSINES, rank_cosines
-from .._models.nonlinear import NonlinearModel, penalties
+from .._models.nonlinear import penalties
 from .grid import PValueGrid
 from .integer import compiled_loops
 from .observed import Observed
@@ -21,7 +22,7 @@ _ROOTS, _FINENESS = 2**14, 400  # the table of sqrt(T): its length, and its entr
 
 @dataclass(frozen=True)
 class RankedPlan(PValueGrid):
-    model: NonlinearModel
+    model: Any  # as NonlinearModel
     n_permutations: int
     seed: int
     n_columns: int
@@ -99,7 +100,6 @@ class RankedKernel:
 
     def _statistics(self, cosines: NDArray, n_cosines: NDArray) -> NDArray:
         """Return T = max over steps s of (the squared products up to s) - penalty_s, (1 + B, c)."""
-        assert self.model.steps is not None
         sums = np.zeros((3, self.responses.shape[1], len(n_cosines)), np.float32)
         products = np.empty_like(sums[0])
         for (j, target), step in np.ndenumerate(self.model.steps):

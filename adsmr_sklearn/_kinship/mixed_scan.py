@@ -1,27 +1,24 @@
 """Finish a scan of the iterative mixed model."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._engine.scan import Scan
-from .._kernels.product import ProductPlan
 from .._utils.flag_names import setting
 from .._utils.warnings import warn
 from .kinship import Kinship
 from .linkage import linked_squares, typical_error
 from .methods import MAX_SAMPLES
 from .mixed import MixedModel
-from .partial import PartialSpectrum
 from .roots import PartialRoot
 
 MAX_ERROR = 0.05
 
 
-def corrected_scan(
-    scan: Scan, plan: ProductPlan, kinship: Kinship, spectrum: PartialSpectrum, places: NDArray
-) -> Scan:
+def corrected_scan(scan: Scan, plan: Any, kinship: Kinship, spectrum: Any, places: NDArray) -> Scan:
     """Give the observed scores their own variances. The tested columns have `places` in K.
 
     The null draws come from the approximate V, so the scan scaled them rightly.

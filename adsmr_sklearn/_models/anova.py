@@ -10,7 +10,7 @@ from .least_squares import LeastSquaresModel, adjusted
 
 
 class AnovaModel(LeastSquaresModel):
-    name, outcomes = "anova", (CLASSES,)
+    name, outcomes, is_projection = "anova", (CLASSES,), True
 
     @staticmethod
     def encode(y: pd.Series) -> NDArray:

@@ -7,13 +7,14 @@ N_COSINES = 3
 
 
 def _sorted_keys(rows: NDArray) -> tuple[NDArray, NDArray]:
-    """Sort each row. Return integers that are equal for ties, and the flat places, both (c, n).
+    """Sort each row. Return integers, which ties have within 1, and the flat places: both (c, n).
 
     A sort is thrice as quick as an argsort, so the place rides in the last bits of each value.
     Values then tie if they agree to ten digits or so, beyond an offset that is taken off first.
     """
     n_bits, origin = rows.shape[1].bit_length(), np.sort(rows[:, :3])[:, 1:2]
-    keys = np.subtract(rows, np.where(np.isfinite(origin), origin, 0), dtype=np.float64)
+    keys = np.subtract(rows, origin := np.where(np.isfinite(origin), origin, 0), dtype=np.float64)
+    keys *= np.abs(keys) > 1e-14 * np.abs(origin)  # or rounding would be all of the difference
     keys += 0.0  # which turns -0 into 0
     bits = keys.view(np.int64)
     bits ^= (bits >> 63) & (2**63 - 1)  # negative floats then sort as integers too
@@ -39,7 +40,7 @@ def rank_cosines(rows: NDArray, basis: NDArray | None = None) -> tuple[NDArray, 
     )
     keys, places = _sorted_keys(np.where(missing, np.inf, rows) if has_holes else rows)
     is_first, ranks = np.ones(rows.shape, bool), np.empty(rows.shape, np.float32)
-    np.not_equal(keys[:, 1:], keys[:, :-1], out=is_first[:, 1:])
+    np.greater(keys[:, 1:] - 1, keys[:, :-1], out=is_first[:, 1:])
     ranks.ravel()[places] = np.arange(0.5, n, dtype=np.float32)
     if (tied := np.flatnonzero(~is_first.all(axis=1))).size:
         starts = np.flatnonzero(is_first[tied])

@@ -11,6 +11,7 @@ from .least_squares import LeastSquaresModel, adjusted
 
 class LinearModel(LeastSquaresModel):
     name, outcomes, tails, has_mixed_form = "linear", (QUANTITY,), ("normal", "saddlepoint"), True
+    is_projection = True
 
     @staticmethod
     def encode(y: pd.Series) -> NDArray:

@@ -12,7 +12,7 @@ from .least_squares import LeastSquaresModel, adjusted
 class ManovaModel(LeastSquaresModel):
     """Its F is that of MANOVA, whose four statistics agree for a single feature."""
 
-    name, outcomes = "linear", (TRAITS,)
+    name, outcomes, is_projection = "linear", (TRAITS,), True
 
     @staticmethod
     def encode(y: pd.Series) -> NDArray:

@@ -32,6 +32,7 @@ class NonlinearModel(NullModel):
     steps: NDArray | None = None  # (3, k) as `_STEPS`
 
     name, outcomes, ranks_features = "nonlinear", (QUANTITY, BINARY, CLASSES), True
+    precision = 1e-5  # the cosines are float32
 
     @staticmethod
     def encode(y: pd.Series) -> NDArray:
@@ -46,8 +47,7 @@ class NonlinearModel(NullModel):
             steps = np.arange(N_COSINES)[:, None].repeat(targets.shape[1], axis=1)
         else:
             basis, residuals = adjusted(unit_columns(y[:, None]), design)
-            # Rounded, so that the residuals of tied samples stay tied.
-            ranked = residuals.T.round(12) if design.terms else y[None]
+            ranked = _levels(residuals[:, 0])[None] if design.terms else y[None]
             cosines = rank_cosines(ranked)[0][:2].astype(float)
             count = max(orthonormalise(cosines, basis)[0], 1)
             targets = cosines[:count, 0].T * np.sqrt(len(basis) - basis.shape[1])
@@ -108,6 +108,13 @@ def _overlap(sizes: tuple[int, ...]) -> tuple[NDArray, NDArray]:
     return np.log(union)[::-1], np.log(exact / union)[::-1]
 
 
+def _levels(values: NDArray) -> NDArray:
+    """Number the distinct values, of at most about 1. Rounding leaves tied samples tied."""
+    order, levels = np.argsort(values), np.zeros(len(values))
+    levels[order[1:]] = np.cumsum(np.diff(values[order]) > 1e-12)
+    return levels
+
+
 def _with_curves(design: Design, y: NDArray) -> Design:
     """A covariate with a curved effect would confound, so adjust for its cosines too."""
     if design.n_rows is not None:
@@ -117,7 +124,7 @@ def _with_curves(design: Design, y: NDArray) -> Design:
                 "The nonlinear test would take the wider spread of a mean of fewer rows for "
                 "signal. Give the number of rows as the strata, or keep as many for each subject."
             )
-    quantities = [x for x in design.matrix().T.round(12) if len(np.unique(x)) > 2]
+    quantities = [x for x in design.matrix().T if _levels(x).max() > 1]
     design = _among_alike(design, y)
     if not quantities or 10 * len(quantities) > design.n_samples:
         return design
@@ -137,9 +144,11 @@ def _among_alike(design: Design, y: NDArray) -> Design:
     if all(name == "strata" for name, _ in design.terms):
         return design
     columns = unit_columns(y[:, None]) if y.dtype.kind == "f" else indicators(y, "y")
-    fitted = np.linalg.svd(columns - residuals_of(columns, design.basis()), False)[0][:, 0]
+    fitted = columns - residuals_of(columns, design.basis())
+    axis = np.linalg.svd(fitted, False)[2][0]
+    fitted = fitted @ axis * np.sign(axis @ np.exp(-np.arange(len(axis))))  # an axis has no sign
     strata = np.zeros(len(y), int) if design.groups is None else design.groups
-    by_stratum = pd.Series(fitted.round(12)).groupby(strata)
+    by_stratum = pd.Series(_levels(fitted)).groupby(strata)
     n_parts = np.clip(by_stratum.transform("size") // _ALIKE, 1, _MAX_PARTS)
     parts = np.ceil(by_stratum.rank(pct=True) * n_parts).to_numpy(int)
     groups = pd.factorize(strata * (_MAX_PARTS + 1) + parts)[0]

@@ -35,6 +35,9 @@ class NullModel(ABC):
     tails: ClassVar[tuple[str, ...]] = ("normal",)  # those on offer; "auto" is the first
     has_mixed_form: ClassVar[bool] = False  # whether the linear mixed model can stand in for it
     ranks_features: ClassVar[bool] = False  # then it has its own kernel, and no conditional form
+    # Whether a further covariate is just projected out of the targets. Else y is fitted again.
+    is_projection: ClassVar[bool] = False
+    precision: ClassVar[float] = 1e-10  # statistics within this relative gap count as equal
     slowness: ClassVar[int] = 1  # about how much longer a fit takes than the plain test's
 
     @staticmethod

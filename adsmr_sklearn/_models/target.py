@@ -55,6 +55,10 @@ def offered_tests(kind: str | None = None) -> list[str]:
     return names if kind else list(dict.fromkeys(["auto", *names]))
 
 
+def conditional_tests() -> list[str]:
+    return ["auto", *(model.name for model in MODELS if not model.ranks_features)]
+
+
 @dataclass(frozen=True)
 class Target:
     test: Any  # the name of a model, or a callable

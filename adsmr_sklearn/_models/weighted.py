@@ -1,6 +1,5 @@
 """The score test that the logistic and the Cox model share: residuals of unequal variance."""
 
-import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,6 +7,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from .._utils.annotations import Self
+from .._utils.logistic_fit import fit_logistic
 from .._utils.tails import normal_tail
 from .design import Design
 from .null_model import NullModel, permuted_residuals
@@ -51,14 +51,6 @@ class WeightedModel(NullModel):
 
 
 def log_odds(y: NDArray, basis: NDArray) -> NDArray:
-    """Fit a logistic regression to values from 0 to 1."""
-    if basis.shape[1] == 1:
-        return np.full(len(y), special.logit(y.mean()))
-    from statsmodels.genmod import families
-    from statsmodels.genmod.generalized_linear_model import GLM
-
-    # statsmodels warns of separation, which the caller judges from the fit itself.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        model = GLM(y, basis, family=families.Binomial())
-        return basis @ model.fit(tol=1e-11, maxiter=60).params
+    """Fit a logistic regression to values from 0 to 1. `basis` begins with the intercept."""
+    start = np.eye(basis.shape[1])[0] * special.logit(y.mean()) / basis[0, 0]
+    return basis @ (start if len(start) == 1 else fit_logistic(basis, y, start, np.ones(len(y))))

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .null import Null
 
-_TIE = 1e-10  # relative gap below which two statistics differ by rounding alone
+TIE = 1e-10  # relative gap below which two statistics differ by rounding alone
 
 
 @dataclass(frozen=True)
@@ -40,10 +40,12 @@ def upper_edges(pvalues: NDArray, upper: NDArray) -> NDArray:
     return np.where(matters, np.minimum(upper, 1), pvalues)
 
 
+def tie_groups(ranked: NDArray, tie: float = TIE) -> NDArray:
+    """Number sorted values, with one number for neighbours that differ by rounding alone."""
+    return np.cumsum(~np.isclose(ranked, np.roll(ranked, 1), tie, tie * 1e-2), dtype=np.int64)
+
+
 def order_by(strength: NDArray) -> NDArray:
     """Return positions by descending `strength`, and ties in their input order."""
     order = np.argsort(-strength)
-    ranked = strength[order]
-    distinct = ranked[1:] < ranked[:-1] * (1 - _TIE)
-    group = np.concatenate([[0], np.cumsum(distinct, dtype=np.int64)])
-    return np.sort(group * len(order) + order, kind="stable") % len(order)
+    return np.sort(tie_groups(strength[order]) * len(order) + order, kind="stable") % len(order)

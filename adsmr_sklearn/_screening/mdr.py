@@ -1,7 +1,5 @@
 """The missed discovery rate rule, which ranks by local FDR."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
@@ -26,8 +24,7 @@ def local_fdr(pvalues: NDArray, n_signals: int) -> NDArray | None:
     if len(body) < _MIN_POINTS or len(np.unique(body.round(1))) <= DEGREE:
         return None
     # Two-sided p-values have no sign, so each z enters with both.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with np.errstate(all="ignore"):
         try:
             fitted = multitest.local_fdr(
                 np.concatenate([body, -body]),

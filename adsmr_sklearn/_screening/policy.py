@@ -10,27 +10,10 @@ from typing import Any
 from .._utils.checks import check_choice, check_integer, check_level, is_integer, is_real
 from .._utils.flag_names import setting
 from .._utils.warnings import warn
+from .promise import check_promise
 from .rules import RULES, Rule
 
-N_SCENARIOS = 199  # of the recall rule
-MAX_CONFIDENCE = N_SCENARIOS / (N_SCENARIOS + 1)
 CALIBRATIONS = ("permutation", "analytic")
-NO_PROMISE = "a promise needs tests that were fixed beforehand, and y itself chooses the leads"
-
-
-def check_promise(confidence: Any, min_strength: Any) -> None:
-    check_level("confidence", confidence)
-    if confidence > MAX_CONFIDENCE:
-        raise ValueError(
-            f"confidence must be at most {MAX_CONFIDENCE:g}, which is all that {N_SCENARIOS} "
-            f"scenarios resolve; got {confidence!r}."
-        )
-    automatic = isinstance(min_strength, str) and min_strength == "auto"
-    if not (automatic or (is_real(min_strength) and 1 <= min_strength < math.inf)):
-        raise ValueError(
-            f"{setting('min_strength')} must be 'auto', or a mean |z| of at least 1; got "
-            f"{min_strength!r}."
-        )
 
 
 @dataclass(frozen=True)

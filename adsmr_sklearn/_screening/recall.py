@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .._utils.flag_names import setting
 from .._utils.warnings import warn
 from .deconvolution import scenarios
-from .policy import N_SCENARIOS
+from .promise import N_SCENARIOS
 from .tally import Tally, as_z
 
 _ENOUGH_DRAWS = 50

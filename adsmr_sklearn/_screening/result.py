@@ -2,18 +2,28 @@
 
 import textwrap
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from .._utils.warnings import warn
-from .policy import NO_PROMISE, check_promise
+from .promise import NO_PROMISE, check_promise
 from .recall import Recalls, resolve_strength
 from .rules import RULES, Rule
 from .tally import Tally
 from .words import count_kept, describe_global_pvalue, describe_leads, describe_promise
+
+
+class Marginal(NamedTuple):
+    """What a conditional screen keeps of its first scan. The arrays are NaN where not tested."""
+
+    effects: NDArray
+    standard_errors: NDArray
+    neg_log10_pvalues: NDArray
+    global_pvalue: float
+    n_permutations: int
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -103,7 +113,7 @@ class ScreeningResult:
     min_precision: float | None = field(repr=False, default=None)
     leads: NDArray | None = field(repr=False, default=None)
     _tally: Tally | None = field(repr=False, default=None)
-    _marginal: dict[str, Any] | None = field(repr=False, default=None)  # with `conditional`
+    _marginal: Marginal | None = field(repr=False, default=None)  # with `conditional`
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -115,6 +125,8 @@ class ScreeningResult:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
+        if isinstance(self._marginal, dict):  # release 0.4
+            vars(self)["_marginal"] = Marginal(**self._marginal)
         self.__post_init__()
 
     @property
@@ -208,6 +220,6 @@ class ScreeningResult:
         columns = {"pvalue": own, "neg_log10_pvalue": self.neg_log10_pvalues}
         columns |= {"rank": self.rank, "selected": self.support, "calibrated_pvalue": self.pvalues}
         if marginal := self._marginal:
-            columns |= {"lead": self._entry(), "marginal_effect": marginal["effects"]}
-            columns["marginal_pvalue"] = 10.0 ** -marginal["neg_log10_pvalues"]
+            columns |= {"lead": self._entry(), "marginal_effect": marginal.effects}
+            columns["marginal_pvalue"] = 10.0**-marginal.neg_log10_pvalues
         return pd.DataFrame(columns, self.feature_names).rename_axis("feature")

@@ -19,7 +19,7 @@ def count_kept(result: Any) -> int:
 def describe_global_pvalue(result: Any) -> str:
     """Write it as a bound if no null draw was as extreme."""
     n_draws = np.inf if result.null_v is None else len(result.null_v)
-    n_draws = result._marginal["n_permutations"] if result._n_leads else n_draws
+    n_draws = result._marginal.n_permutations if result._n_leads else n_draws
     at_floor = result.global_pvalue * (n_draws + 1) < 1.5
     return f"p {'≤' if at_floor else '='} {result.global_pvalue:.3g}"
 

@@ -12,13 +12,15 @@ from .._engine.cache import as_memory
 from .._engine.calibration import rank_features
 from .._engine.runner import Runner
 from .._engine.scan import Scan
+from .._engine.ties import settle_ties
 from .._kinship.methods import METHODS
 from .._models.missingness import warn_of_missingness
-from .._models.target import MODELS, TAILS, offered_tests
+from .._models.target import TAILS, conditional_tests, offered_tests
 from .._screening.decide import NARROW, cut, warn_of_inflation
 from .._screening.estimate import STEADY, estimate_signals
-from .._screening.policy import CALIBRATIONS, NO_PROMISE, Policy
-from .._screening.result import ScreeningResult
+from .._screening.policy import CALIBRATIONS, Policy
+from .._screening.promise import NO_PROMISE
+from .._screening.result import Marginal, ScreeningResult
 from .._screening.rules import Rule
 from .._utils.annotations import Self
 from .._utils.checks import (
@@ -33,7 +35,7 @@ from .._utils.checks import (
 from .._utils.docs import fill_docs
 from .._utils.flag_names import either, setting
 from .._utils.warnings import warn
-from .conditional import conditional_scan, marginal_results
+from .conditional.passes import conditional_scan, marginal_results
 from .docstrings import FIT
 from .inputs import Inputs, read_inputs
 from .study import Study, scan_study
@@ -131,15 +133,14 @@ class BaseScreener(ColumnSelector):
                 f"{setting('conditional', True)} cannot go with the rule {self._rule.name!r}: "
                 f"{NO_PROMISE}. Leave it out, or use {either('AdSMRSelector', '--method adsmr')}."
             )
-        ranked = [model.name for model in MODELS if model.ranks_features]
-        if self.conditional and (callable(self.score_func) or self.score_func in ranked):
+        if self.conditional and self.score_func not in conditional_tests():
             test = "a function as score_func" if callable(self.score_func) else "the nonlinear test"
             raise ValueError(
                 f"{setting('conditional', True)} needs a joint model of the leads, which {test} "
                 "does not give. Leave out one of the two."
             )
 
-    def _scan(self, inputs: Inputs) -> tuple[Scan, dict | None]:
+    def _scan(self, inputs: Inputs) -> tuple[Scan, Marginal | None]:
         """Return it for all columns of X; and with `conditional`, the marginal results too."""
         seed, screened, marginal = draw_seed(self.random_state), ~inputs.adjusted, None
         study = Study(inputs.target, inputs.design, self.n_pcs, self.n_permutations, seed)
@@ -242,8 +243,9 @@ def run_screen(
     # Bound the number of signals from below, and walk down the ranks from there.
     estimate = estimate_signals(evidence, null, policy)
     result = cut(evidence, estimate, policy, scan.leads if marginal else None)
+    result = settle_ties(result, scan.observed, inputs.columns, inputs.target.model.precision)
     if marginal:
-        result = replace(result, global_pvalue=marginal["global_pvalue"], _marginal=marginal)
+        result = replace(result, global_pvalue=marginal.global_pvalue, _marginal=marginal)
     selector._warn(result, inputs, subjects is not None)
     names = next(x for x in (names, inputs.names, inputs.columns.labels) if x is not None)
     warn_of_missingness(scan.missing[1], names[~inputs.adjusted])

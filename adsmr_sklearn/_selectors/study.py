@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,19 +10,18 @@ from .._data.columns import Columns
 from .._engine.calibration import with_pooled_pvalues
 from .._engine.scan import Plan, Scan, run_scan
 from .._kernels.custom import make_custom_plan
-from .._kernels.product import ProductPlan, make_product_plan
+from .._kernels.product import make_product_plan
 from .._kernels.ranked import RankedPlan
 from .._kinship.kinship import Kinship
 from .._kinship.methods import EXACT
 from .._kinship.mixed import fit_mixed_model
 from .._kinship.mixed_scan import corrected_scan, warn_of_approximation
-from .._kinship.partial import PartialSpectrum
 from .._kinship.products import precision
 from .._kinship.spectrum import Spectrum, subject_spectrum
 from .._models.design import Design
 from .._models.missingness import MissingnessTest
-from .._models.nonlinear import NonlinearModel
 from .._models.target import Target, fit_null_model
+from .._utils.warnings import held
 
 
 @dataclass(frozen=True)
@@ -73,9 +73,9 @@ class Study:
         kinship: Kinship,
     ) -> Scan:
         scan = run_scan(columns, plan, design, kinship.runner, MissingnessTest.of(self.target))
-        if isinstance(spectrum, PartialSpectrum) and isinstance(plan, ProductPlan):
+        if spectrum is not None and not spectrum.is_full:
             return corrected_scan(scan, plan, kinship, spectrum, columns.places_in_kinship())
-        return with_pooled_pvalues(scan) if getattr(plan, "scores_only", False) else scan
+        return with_pooled_pvalues(scan) if plan.scores_only else scan
 
     def plan(
         self, design: Design, spectrum: Spectrum | None, columns: Columns, kinship: Kinship
@@ -83,10 +83,9 @@ class Study:
         """With the `spectrum` of a relationship matrix, the model is a mixed one."""
         target, draws = self.target, (self.n_permutations, self.seed)
         if callable(target.test):
-            custom = make_custom_plan(target, design, columns, *draws)
-            return replace(custom, n_permutations=self.n_drawn or self.n_permutations)
+            return make_custom_plan(target, design, columns, *draws, kinship.runner.verbose)
         model = fit_null_model(target, design)
-        if isinstance(model, NonlinearModel):
+        if model.ranks_features:
             return RankedPlan(model, *draws, columns.shape[1])
         if spectrum is not None:
             with kinship.algebra():
@@ -119,7 +118,9 @@ def _settings(columns: Columns, study: Study, kinship: Kinship) -> tuple:
     target, design = study.target, study.design
     if callable(target.test):
         # A function can change under its name, so it is known by what it returns.
-        quiet = Kinship(kinship.columns, replace(kinship.runner, verbose=0))
-        target = replace(target, test=replace(study, n_drawn=1).scan(columns, quiet))
+        with held():  # the scan itself gives the warnings
+            plan: Any = study.plan(study.full_design(columns, kinship), None, columns, kinship)
+        blocks = columns.blocks(plan.block_width)
+        target = replace(target, test=[plan.results(block, 2) for block in blocks])
     numbers = int(study.n_pcs), int(study.n_permutations), study.seed, kinship.method
     return vars(target), design.matrix(), design.groups, design.n_rows, design.subjects, numbers

@@ -1,4 +1,4 @@
-"""The package's warning classes."""
+"""The package's warnings. All threads share Python's filters, so a fit never changes those."""
 
 import itertools
 import os
@@ -9,10 +9,13 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from types import FrameType
+from weakref import WeakKeyDictionary
 
+Held = list[tuple[str, type[Warning]]]
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
-_SEARCHES = "sklearn.model_selection"
-_in_inner_fold = ContextVar("in_inner_fold", default=False)
+_held: ContextVar[Held | None] = ContextVar("held", default=None)
+_given: WeakKeyDictionary[object, set] = WeakKeyDictionary()  # in each search that is running
 
 
 class ScreeningWarning(UserWarning):
@@ -29,46 +32,45 @@ class MissingnessWarning(ScreeningWarning):
 
 def warn(message: str, category: type[Warning] = ScreeningWarning) -> None:
     """Warn at the first caller outside this package. In a search, give each warning once."""
-    if _in_inner_fold.get() and issubclass(category, ScreeningWarning):
+    if (caught := _held.get()) is not None and issubclass(category, ScreeningWarning):
+        caught.append((message, category))
         return
     frames = [frame for frame, _ in traceback.walk_stack(sys._getframe(1))]
-    modules = [frame.f_globals.get("__name__", "") for frame in frames]
-    searches = [f for f, x in zip(frames, modules, strict=True) if x.startswith(_SEARCHES)]
-    if searches:
-        # Python's own record fails here: the figures in a text differ by fold, and scikit-learn
-        # resets that record. This one ends with the outermost call.
-        seen = searches[-1].f_locals.setdefault("_adsmr_warnings", set())
-        if (kind := (category, re.sub(r"[\d.,]+", "", message))) in seen:
-            return
-        seen.add(kind)
-        message += " (This is from one fit of a cross-validation. Its repeats are not shown.)"
-    inside = itertools.takewhile(
-        lambda frame: frame.f_code.co_filename.startswith(_PACKAGE), frames
-    )
-    warnings.warn(message, category, stacklevel=2 + len(list(inside)))
+    # Python's own record fails in a search: the figures in a text differ by fold.
+    kind, search = (category, re.sub(r"[\d.,]+", "", message)), _search_of(frames)
+    given = set() if search is None else _given.setdefault(search, set())
+    if kind not in given:
+        note = " (This is from one fit of a cross-validation. Its repeats are not shown.)"
+        inside = itertools.takewhile(lambda x: x.f_code.co_filename.startswith(_PACKAGE), frames)
+        warnings.warn(message + note * (search is not None), category, 2 + len(list(inside)))
+        given.add(kind)  # not reached if the warning is an error, which must fail every fold
+
+
+def _search_of(frames: list[FrameType]) -> object | None:
+    """Return the `joblib.Parallel` of the outermost cross-validation, which ends with it."""
+    from joblib import Parallel
+
+    for frame in reversed(frames):
+        if frame.f_globals.get("__name__", "").startswith("sklearn.model_selection"):
+            for value in frame.f_locals.values():
+                if isinstance(value, Parallel):
+                    return value
+    return None
 
 
 @contextmanager
-def inner_folds() -> Iterator[None]:
-    """Drop the screen's warnings, which would repeat those of the fit to all rows."""
-    token = _in_inner_fold.set(True)
+def held() -> Iterator[Held]:
+    """Collect this thread's `ScreeningWarning`s, and show none."""
+    caught: Held = []
+    token = _held.set(caught)
     try:
-        yield
-    finally:
-        _in_inner_fold.reset(token)
-
-
-@contextmanager
-def held() -> Iterator[list[warnings.WarningMessage]]:
-    """Collect warnings, for `release`."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
         yield caught
+    finally:
+        _held.reset(token)
 
 
-def release(caught: list[warnings.WarningMessage], uses_list: bool) -> None:
+def release(caught: Held, uses_list: bool = True) -> None:
     """Where the screen's list decides nothing, drop the warnings about it."""
-    for each in caught:
-        kind = each.category
-        if uses_list or kind is MissingnessWarning or not issubclass(kind, ScreeningWarning):
-            warnings.warn_explicit(each.message, kind, each.filename, each.lineno)
+    for message, category in caught:
+        if uses_list or category is MissingnessWarning:
+            warn(message, category)

@@ -12,7 +12,7 @@ from ._display import KEPT, Plot, p_axis, with_display_docs
 
 @with_display_docs
 class LocusDisplay(Plot):
-    """-log10 p along a region, coloured by r² with the lead, with the credible set marked.
+    """-log10 p along a region, coloured by r² with the top variant, with the set marked.
 
     Create the display with `from_estimator`.
 
@@ -20,9 +20,10 @@ class LocusDisplay(Plot):
     ----------
     region : pandas.DataFrame
         A row for each feature, with its ``position``, ``neg_log10_pvalue`` and ``r2``, and whether
-        it is ``in_set`` and the ``lead``. ``attrs["chromosome"]`` makes the positions base pairs.
+        it is ``in_set`` and the top variant (``lead``). ``attrs["chromosome"]`` makes the positions
+        base pairs.
     name : str, optional
-        That of the lead, for the title.
+        That of the top variant, for the title.
     {attributes}
     """
 
@@ -36,7 +37,7 @@ class LocusDisplay(Plot):
         Parameters
         ----------
         estimator : CredibleSetSelector
-            With positions, the region lies along the lead's chromosome; else along the columns.
+            With positions, the region lies along its chromosome; else along the columns.
         locus : int, default=0
             The row of ``loci_``. The first is the strongest.
         ax : matplotlib.axes.Axes, optional
@@ -60,10 +61,10 @@ class LocusDisplay(Plot):
         region, chromosome = self.region.sort_values("r2"), self.region.attrs.get("chromosome")
         x, neg_log10 = region["position"] / (1e6 if chromosome else 1), region["neg_log10_pvalue"]
         points = ax.scatter(x, neg_log10, 18, region["r2"], cmap="viridis_r", vmin=0, vmax=1, lw=0)
-        ax.figure.colorbar(points, ax=ax, label="r² with the lead", fraction=0.04, pad=0.02)
+        ax.figure.colorbar(points, ax=ax, label="r² with the top variant", fraction=0.04, pad=0.02)
         for column, marker, size, label in (
             ("in_set", "o", 80, f"credible set ({region['in_set'].sum():,})"),
-            ("lead", "D", 150, "lead"),
+            ("lead", "D", 150, "top variant"),
         ):
             chosen = region[column]
             style = {"facecolors": "none", "edgecolors": KEPT, "marker": marker, "label": label}

@@ -89,7 +89,7 @@ def test_one_changed_value_misses(gwas, tmp_path, scans, monkeypatch, form):
 
 
 @pytest.mark.parametrize("damage", ["cut", "bit", "everything"])
-def test_a_damaged_entry_is_computed_again(gwas, tmp_path, scans, damage):
+def test_a_damaged_entry_is_computed_again(gwas, tmp_path, scans, damage, caplog, capfd):
     expected = fit(*gwas, memory=tmp_path)
     for path in tmp_path.rglob("*.*" if damage == "everything" else "output.pkl"):
         content = bytearray(path.read_bytes())
@@ -98,6 +98,7 @@ def test_a_damaged_entry_is_computed_again(gwas, tmp_path, scans, damage):
     for _ in range(2):
         assert_identical(fit(*gwas, memory=tmp_path), expected)
     assert len(scans) == 2
+    assert "Traceback" not in caplog.text + capfd.readouterr().err
 
 
 @pytest.mark.slow

@@ -58,21 +58,23 @@ def test_one_cause_against_its_exact_posterior(rng, monkeypatch):
 @pytest.mark.slow
 def test_sets_hold_causes_among_relatives(rng):
     X, held, n_found = linked(rng, families(rng, 30, 10, 120)), [], 0
-    for _ in range(30):
+    for _ in range(80):
         causes = 5 * rng.choice(120, 3, replace=False)
         y = 0.55 * stats.zscore(X[:, causes]).sum(axis=1) + polygenic(rng, X, 0.4)
         sets = find(X, y).credible_sets_
         held += [np.isin(causes, members).any() for members in sets]
         n_found += np.isin(causes, np.hstack(sets)).sum()
     assert_rate_at_most(~np.array(held), 0.05)
-    assert n_found > 0.8 * 90
+    assert n_found > 0.8 * 240
 
 
 @pytest.mark.parametrize("share", [0, 0.6])
 @pytest.mark.slow
 def test_no_cause_gives_no_set(rng, share):
     X = families(rng, 15, 10, 600)
-    assert_rate_at_most([find(X, polygenic(rng, X, share)).support_.any() for _ in range(50)], 0.05)
+    assert_rate_at_most(
+        [find(X, polygenic(rng, X, share)).support_.any() for _ in range(190)], 0.05
+    )
 
 
 def test_an_empty_result_says_so(rng):

@@ -115,7 +115,7 @@ def test_the_bound_on_outliers_follows_fisher_s_exact_test(n_cases):
 @pytest.mark.slow
 @pytest.mark.parametrize("noise", ["Log-normal", "Counts, mostly 0", "One case in ten"])
 def test_skewed_noise_has_no_sets(noise):
-    runs = [tables.has_false_set(noise, "rare", (300, 150), seed) for seed in range(40)]
+    runs = [tables.has_false_set(noise, "rare", (300, 150), seed) for seed in range(190)]
     assert_rate_at_most(runs, 0.05)
 
 
@@ -172,7 +172,7 @@ def test_intervals_hold_a_sparse_truth(rng):
 
 def assert_intervals_cover(design, truths):
     """Return their two ends, each with a row for each of `truths`."""
-    _, low, high = np.array([intervals.reported(design, seed) for seed in range(8)]).T
+    _, low, high = np.transpose([intervals.reported(design, seed, 100) for seed in range(190)])
     for misses in (low > np.c_[truths]) | (high < np.c_[truths]):
         assert_rate_at_most(misses, 0.05)
     return low, high
@@ -181,7 +181,7 @@ def assert_intervals_cover(design, truths):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "truths"),
-    [((400, 1500, 8, True, 0.5, 0), [0.5, 1, 8]), ((400, 800, 0, True, 0, 0.5), [0.5, 0, 0])],
+    [((250, 300, 5, True, 0.5, 0), [0.5, 1, 5]), ((300, 250, 0, True, 0, 0.5), [0.5, 0, 0])],
 )
 def test_intervals_cover_and_still_say_something(design, truths):
     low, high = assert_intervals_cover(design, truths)

@@ -6,6 +6,8 @@ import pandas as pd
 import polars as pl
 import pytest
 import sklearn
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, special, stats
 from sklearn.exceptions import ConvergenceWarning
@@ -22,6 +24,7 @@ from adsmr_sklearn import (
     read_plink,
 )
 from adsmr_sklearn._joint.lasso import paths, solver, tuning
+from adsmr_sklearn._joint.lasso.active_set import lasso
 from adsmr_sklearn._joint.lasso.compact import Compact
 from adsmr_sklearn.heritability import estimate_heritability
 from benchmarks.downstream import l1_logistic
@@ -90,16 +93,36 @@ def test_saving_memory_changes_no_fit(gwas, rng, tmp_path, monkeypatch, kind, fr
     assert model.alpha_ == pytest.approx(expected.alpha_, rel=1e-5)
     assert_allclose(model.coef_, expected.coef_, atol=1e-4)
     losses = (each.cv_results_["mean_test_loss"] for each in (model, expected))
-    assert_allclose(*losses, rtol=2e-3)  # folds are solved to a tolerance of 1e-4
+    assert_allclose(*losses, rtol=2e-3)  # logistic folds are solved to a tolerance
 
 
-def test_a_parameter_of_the_default_screen_makes_it_marginal_and_unlimited(rng):
-    y = rng.normal(size=150)
-    X = y[:, None] * (np.arange(100) < 80) * 0.3 + rng.normal(size=(150, 100))
-    model = ScreenedLassoCV(cv=2, random_state=0).set_params(selector__n_permutations=199)
-    ours = model.fit(X, y).selector_
-    assert model.screened_
-    assert ours.support_.sum() == ours.cutoff_ > 50
+@pytest.mark.parametrize("kind", [ScreenedLassoCV, ScreenedLogisticCV])
+def test_a_nested_parameter_leaves_the_default_screen_in_place(rng, kind):
+    X = rng.normal(size=(80, 60))
+    y = X[:, :12].sum(axis=1) + rng.normal(size=80) > 0
+    plain = kind(cv=2, random_state=0)
+    nested = sklearn.clone(sklearn.clone(plain).set_params(selector__alpha_m=None))
+    assert_array_equal(nested.fit(X, y).coef_, plain.fit(X, y).coef_)
+    assert not nested.screened_
+    assert type(nested.selector_) is AdSMRSelector
+    assert np.count_nonzero(nested.set_params(selector__max_features=2).fit(X, y).coef_) <= 2
+    assert not nested.set_params(selector__score_func="nonlinear").fit(X, y).selector_.conditional
+
+
+@given(st.integers(0, 10**6), st.integers(3, 40), st.sampled_from([0.3, 0.03, 1e-3]))
+def test_the_solver_meets_the_conditions_of_a_minimum(seed, n, penalty):
+    rng = np.random.default_rng(seed)
+    x = rng.integers(-1, 2, (n, 30)) + rng.normal(size=(n, 1))
+    x[:, 1], y = -x[:, 0], x[:, 0] + rng.normal(size=n)
+    slopes = lasso(x, y, None, penalty, rng.normal(size=30) * (rng.random(30) < 0.2))
+    theirs = Lasso(penalty, fit_intercept=False, tol=1e-3, max_iter=10**6).fit(x, y).coef_
+    ours, theirs = (
+        np.mean((y - x @ b) ** 2) / 2 + penalty * abs(b).sum() for b in (slopes, theirs)
+    )
+    assert ours < theirs + 1e-5
+    gradient = (y - x @ slopes) @ x / n
+    assert np.abs(gradient).max() < penalty + 1e-4
+    assert_allclose(gradient[slopes != 0], penalty * np.sign(slopes[slopes != 0]), atol=1e-4)
 
 
 def test_a_full_relaxation_is_least_squares(rng):
@@ -195,10 +218,10 @@ def test_containers(cohort):
 def test_adjust_for_is_not_penalised(gwas, rng):
     people = pd.DataFrame({"age": rng.normal(size=200), "sex": rng.choice([*"fm"], 200)})
     X, y = pd.DataFrame(gwas[0]).add_prefix("snp"), gwas[1] + 0.01 * people["age"]
-    given = ScreenedLassoCV(selector()).fit(X, y, people)
+    apart = ScreenedLassoCV(selector()).fit(X, y, people)
     own = ScreenedLassoCV(selector(adjust_for=["age", "sex"])).fit(X.join(people), y)
-    assert_allclose(own.predict(X.join(people)), given.predict(X, people))
-    assert own.coef_[400] == pytest.approx(given.covariate_coef_[0])
+    assert_allclose(own.predict(X.join(people)), apart.predict(X, people))
+    assert own.coef_[400] == pytest.approx(apart.covariate_coef_[0])
 
 
 def test_searches_and_groups(gwas, rng):
@@ -255,20 +278,15 @@ def test_a_second_cohort(cohort, tmp_path, rng):
             model.selector_.transform(second(old, new))
 
 
-@pytest.mark.parametrize("kind", [ScreenedLassoCV, ScreenedLogisticCV])
-@pytest.mark.slow
-def test_a_failure_to_converge_is_told(rng, monkeypatch, kind):
+def test_a_failure_to_converge_is_told(rng, monkeypatch):
     X = rng.normal(size=(150, 1)) + 0.3 * rng.normal(size=(150, 30))
-    y, model = X[:, 0] - X[:, 1] + X[:, 2] > 0, kind(everything(), cv=2, relax=False)
+    y, model = X[:, 0] - X[:, 1] + X[:, 2] > 0, ScreenedLogisticCV(everything(), cv=2, relax=False)
     with warnings.catch_warnings():
         warnings.simplefilter("error", ConvergenceWarning)
         model.fit(X, y)
-    monkeypatch.setattr(paths, "MAX_ITER", 1)
-    with pytest.warns(ConvergenceWarning) as caught:
+    monkeypatch.setattr(paths, "_NEWTON_STEPS", 1)
+    with pytest.warns(ConvergenceWarning, match="did not converge"):
         model.fit(X, y)
-    messages = " ".join(str(warning.message) for warning in caught)
-    assert "converge in some folds" in messages
-    assert "converge on all samples" in messages
 
 
 def test_what_the_guide_hands_to_shap_is_the_prediction(gwas):

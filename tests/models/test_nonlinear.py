@@ -110,7 +110,7 @@ def test_workers_the_cache_and_compiled_loops_change_nothing(rng, tmp_path, monk
 @pytest.mark.parametrize("adjustment", ["covariates", "strata"])
 def test_a_curved_confounder_is_adjusted_for(rng, adjustment):
     age = rng.normal(size=600).round()
-    X = rng.normal(size=(600, 100))
+    X = rng.normal(size=(600, 200))
     X[:, 1:] += age[:, None]
     y = age**2 + 0.7 * np.abs(X[:, 0]) + 0.5 * rng.normal(size=600)
     assert np.median(curved(X, y).pvalues_) < 1e-4
@@ -149,7 +149,7 @@ def test_means_of_unequal_numbers_of_rows_need_strata(rng):
 @pytest.mark.parametrize("n", [30, 200])
 @pytest.mark.parametrize("noise", NOISES)
 def test_in_noise_pvalues_are_uniform_and_signal_is_rare(noise, n):
-    seen, *shares = np.transpose([in_noise(noise, n, "nonlinear", 1000 + i) for i in range(60)])
+    seen, *shares = np.transpose([in_noise(noise, n, "nonlinear", 1000 + i) for i in range(90)])
     assert_rate_at_most(seen, 0.1)
     for share, level in zip(shares, (0.05, 0.001), strict=True):
         assert share.mean() < level + Z * stats.sem(share)

@@ -11,7 +11,7 @@ from adsmr_sklearn import AdSMRSelector, RecallSelector, ScreeningWarning, scree
 from adsmr_sklearn.datasets import make_statistics
 from benchmarks import paper, recall, recall_planted
 
-from ..helpers import Z
+from ..helpers import Z, assert_rate_at_most
 
 
 def signals(m, n_signals, strength, seed=0, scale=1.0):
@@ -23,18 +23,14 @@ def run(p, method="recall", **options):
     return screen(p, method, **{"n_permutations": 99, "random_state": 0} | options)
 
 
-def assert_at_most(events, rate):
-    assert np.mean(events) < rate + Z * np.sqrt(rate * (1 - rate) / len(events))
-
-
 @pytest.mark.parametrize(
     "cell", [("two_factor", 0.1, "3.5"), ("blocks_50", 0.1, "3.5, together")], ids=str
 )
 @pytest.mark.slow
 def test_the_promise_where_noise_is_shared(cell):
-    runs = recall.simulate(*cell, 60)
+    runs = recall.simulate(*cell, 190)
     for failures, level in zip(runs.T, recall.LEVELS, strict=False):
-        assert_at_most(failures, 1 - level)
+        assert_rate_at_most(failures, 1 - level)
     assert np.median(runs[:, -1]) < 2.5  # keeping everything would be 8
 
 
@@ -51,13 +47,15 @@ def test_the_promise_at_its_own_floor(design, share):
         kept = screen(recall.two_sided(z + floor * truth), "recall", **options).support
         failed.append(kept[truth].mean() < 0.8)
         assert kept.mean() < 0.5
-    assert_at_most(failed, 0.2)
+    assert_rate_at_most(failed, 0.2)
 
 
 @pytest.mark.slow
 def test_the_promise_for_several_classes():
-    failed, kept, n_strong = next(recall_planted.classes(range(1), 1000)).T
-    assert_at_most(failed, 0.1)
+    failed, kept, n_strong = np.vstack(
+        [*recall_planted.classes(range(-(-85 // recall_planted.REPEATS)), 1000)]
+    ).T
+    assert_rate_at_most(failed, 0.1)
     assert np.median(kept) < 0.2
     assert n_strong[0] > 40
 

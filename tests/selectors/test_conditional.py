@@ -30,7 +30,7 @@ from adsmr_sklearn._data.block import Block
 from adsmr_sklearn._engine.runner import Runner
 from adsmr_sklearn._kernels.integer import RoughProducts
 from adsmr_sklearn._kinship.mixed_scan import MAX_ERROR
-from adsmr_sklearn._selectors import leads as search
+from adsmr_sklearn._selectors.conditional import leads as search
 from adsmr_sklearn.datasets import make_gwas
 from benchmarks import noise, screens
 from benchmarks.related import families, polygenic
@@ -337,7 +337,7 @@ def test_the_screened_lasso_takes_it():
 
 @pytest.mark.slow
 def test_a_hidden_cause_is_kept():
-    missed = [not screens.keeps_hidden_cause(seed, True) for seed in range(25)]
+    missed = [not screens.keeps_hidden_cause(seed, True) for seed in range(90)]
     assert_rate_at_most(missed, 0.1)
     assert sum(screens.keeps_hidden_cause(seed, False) for seed in range(8)) <= 2
 

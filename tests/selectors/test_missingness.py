@@ -51,8 +51,8 @@ def test_the_bayesian_model_passes_the_warning_on(rng):
 @pytest.mark.slow
 def test_values_missing_at_random_give_no_warning(rng, kind):
     warned = []
-    for _ in range(60):
-        X = np.where(rng.random((200, 300)) < 0.01, np.nan, rng.normal(size=(200, 300)))
+    for _ in range(1050):
+        X = np.where(rng.random((200, 100)) < 0.01, np.nan, rng.normal(size=(200, 100)))
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             fit(X, outcome(kind, rng.normal(size=200)), n_permutations=1, tails="normal")

@@ -183,5 +183,5 @@ def test_credible_sets(rng, name):
         X[:, 7] += effect * stats.zscore(y.astype(float))
         return CredibleSetSelector(selector()).fit(X, y, subjects=subjects).credible_sets_
 
-    assert_rate_at_most([bool(sets(0)) for _ in range(25)], 0.05)
+    assert_rate_at_most([bool(sets(0)) for _ in range(190)], 0.05)
     assert sets(3)[0].tolist() == [7]

@@ -1,7 +1,5 @@
 """Warnings and tables must be true for the data at hand."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,14 +12,7 @@ from sklearn.pipeline import make_pipeline
 
 from adsmr_sklearn import AdSMRSelector, InflationWarning, ScreeningWarning
 
-from ..helpers import fit
-
-
-def messages(call, category=ScreeningWarning):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        call()
-    return [str(each.message) for each in caught if issubclass(each.category, category)]
+from ..helpers import fit, messages
 
 
 @pytest.mark.parametrize("name", ["iris", "wine", "diabetes", "breast_cancer", "digits"])

@@ -13,7 +13,7 @@ _MAX_VALUES = 2**22
 class Thresholds(NamedTuple):
     """PLINK's names and defaults."""
 
-    p1: float = 1e-4  # of a lead
+    p1: float = 1e-4  # of a top variant
     p2: float = 0.01  # of a member
     r2: float = 0.5
     kb: float = 250
@@ -27,24 +27,24 @@ def clump(
     male: NDArray,
     limits: Thresholds,
 ) -> list[NDArray]:
-    """Return columns of the genotypes X, each clump with its lead first. `neg_log10` are -log10 p.
+    """Return columns of the genotypes X, each clump from its top one on. `neg_log10` are -log10 p.
 
     From the smallest p-value on, a variant that is in no clump yet takes all its free neighbours.
     """
     leading, joining = (neg_log10 >= -np.log10(p) - 1e-12 for p in limits[:2])
     free, clumps = np.ones(len(neg_log10), bool), []
     codes, step = np.unique(chromosomes, return_inverse=True)[1], max(1, _MAX_VALUES // len(male))
-    for lead in np.lexsort((positions, codes, -neg_log10))[: leading.sum()]:
-        if not free[lead]:
+    for top in np.lexsort((positions, codes, -neg_log10))[: leading.sum()]:
+        if not free[top]:
             continue
-        free[lead] = False
-        close = (codes == codes[lead]) & (np.abs(positions - positions[lead]) < 1000 * limits.kb)
+        free[top] = False
+        close = (codes == codes[top]) & (np.abs(positions - positions[top]) < 1000 * limits.kb)
         near = np.flatnonzero(free & joining & close)
         # A male has one X, so he counts half. Only he has a Y, and neither is heterozygous.
-        haploid, members = male & (chromosomes[lead] in ("X", "Y")), [np.array([lead])]
-        weights = haploid * 1.0 if chromosomes[lead] == "Y" else 1 - haploid / 2
+        haploid, members = male & (chromosomes[top] in ("X", "Y")), [np.array([top])]
+        weights = haploid * 1.0 if chromosomes[top] == "Y" else 1 - haploid / 2
         for some in np.array_split(near, len(near) // step + 1) if near.size else ():
-            calls = np.rint(materialise(take_columns(X, np.append(lead, some))))
+            calls = np.rint(materialise(take_columns(X, np.append(top, some))))
             calls = np.where(haploid[:, None] & (calls == 1), np.nan, calls)
             members.append(some[haplotype_r2(calls, weights) >= limits.r2 - 1e-9])
         clumps.append(np.concatenate(members))

@@ -1,6 +1,5 @@
 """A joint model with an honest score: fitted to four fifths and scored on the rest, then to all."""
 
-import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -24,7 +23,7 @@ from ..._joint.problem import Covariates, Problem
 from ..._joint.training import Training
 from ..._models.target import inverse_normal
 from ..._selectors.inputs import Inputs
-from ..._utils.warnings import ScreeningWarning
+from ..._utils.warnings import held
 
 N_FOLDS = 5
 MIN_PER_CLASS = 10
@@ -99,8 +98,7 @@ class HoldOut:
         splits = make_folds(
             self.train.y, self.train.group_codes(), N_FOLDS, self.classify, self.seed
         )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ScreeningWarning)  # they would repeat the main screen's
+        with held():  # its warnings would repeat the main screen's
             tuned = tune_lasso(self.selector, self.train, splits, path, True, self.selector.n_jobs)
         solver, limit, _, penalty, blend, _ = tuned
         guesses = self._predict(solver.predictor(penalty, blend), solver.problem.selector)

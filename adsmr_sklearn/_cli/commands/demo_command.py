@@ -1,7 +1,6 @@
 """`adsmr demo`."""
 
 import tempfile
-import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -21,7 +20,7 @@ from ..._joint.bayes.posterior import Settings
 from ..._joint.lasso.estimators import ScreenedLassoCV
 from ..._joint.training import Training
 from ..._screening.rules import RULES
-from ..._utils.warnings import ScreeningWarning
+from ..._utils.warnings import held
 from ...datasets import make_gwas
 from ..analyses.holdout import JointModel
 from ..exclusions import Exclusions
@@ -49,8 +48,7 @@ def _tuned(selector: Any, levels: list[float], X: NDArray, y: NDArray) -> GridSe
 def run(flags: Namespace) -> Analysis:
     X, y, causal = make_gwas(_TRAIN + _TEST, _VARIANTS, n_causal=20, random_state=flags.seed)
     levels = [flags.alpha_m] if flags.alpha_m else [0.05, 0.15, 0.3, 0.5]
-    with tempfile.TemporaryDirectory() as cache, warnings.catch_warnings():
-        warnings.simplefilter("ignore", ScreeningWarning)  # they would be about single folds
+    with tempfile.TemporaryDirectory() as cache, held():  # warnings of single folds
         marginal = selector_of(flags).set_params(memory=cache, min_features=1)
         selector = clone(marginal).set_params(conditional=RULES[flags.method].uses_estimate)
         search, plain = (_tuned(x, levels, X[:_TRAIN], y[:_TRAIN]) for x in (selector, marginal))

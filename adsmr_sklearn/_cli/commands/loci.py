@@ -75,7 +75,7 @@ def add_clumps(
     members = [kept[each] for each in clumps]
     analysis.loci = Loci("clumps", _numbered(table, members, ids), members)
     analysis.notes["Loci"] = (
-        f"{len(clumps):,} clump(s) of the kept variants, and not credible sets: a lead with p up "
+        f"{len(clumps):,} clump(s) of the kept variants, and not credible sets: one with p up "
         f"to {limits.p1:g}, and those with p up to {limits.p2:g} and r2 from {limits.r2:g} within "
         f"{limits.kb:g} kb; --clump-p1 and its like choose"
     )

@@ -63,7 +63,9 @@ def feature_cells(analysis: Analysis, rows: Any, digits: int = 10) -> dict[str, 
         places = result._entry()[rows]
         columns["LEAD"] = as_text(places, "%d", places == 0)
         for name, key in _MARGINAL.items():
-            columns[name] = as_text(values := marginal[key][rows], number, np.isnan(values))
+            columns[name] = as_text(
+                values := getattr(marginal, key)[rows], number, np.isnan(values)
+            )
     return columns
 
 

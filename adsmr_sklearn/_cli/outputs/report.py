@@ -1,6 +1,5 @@
 """The HTML report: one page that loads nothing."""
 
-import warnings
 from typing import TextIO
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 
 from ... import plotting
 from ..._screening import words
+from ..._utils.warnings import held
 from .analysis import Analysis
 from .pages import picture, render
 from .records import feature_cells
@@ -40,10 +40,9 @@ def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
         positions=features["POS"].to_numpy(dtype=float, na_value=np.nan) if placed else None,
         significance=GENOME_WIDE if variants else None,
     )
-    with warnings.catch_warnings(record=True) as caught:  # of too few permutations
-        warnings.simplefilter("always")
+    with held() as caught:  # of too few permutations
         recall = None if result._n_leads else plotting.RecallDisplay(result)
-    doubts = [str(warning.message) for warning in caught]
+    doubts = [message for message, _ in caught]
     joint, prediction = analysis.joint, None
     if joint and joint.posteriors:
         classes = analysis.classes or None

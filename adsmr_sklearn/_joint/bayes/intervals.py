@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._screening.evidence import order_by
+from ..._utils.stepwise import Stepwise
 from .posterior import N_TOP, Posterior
 from .store import Store
 
@@ -47,21 +48,18 @@ def _widened(draws: NDArray, digits: int, *others: float) -> NDArray:
 def _forward_selection(posterior: Posterior, store: Store, y: NDArray) -> tuple[NDArray, int]:
     """Add the likeliest features by least squares while t^2 passes 2 log m. Return what is left
     of `y`, (n,), and their number. The chains' own effects share y with the background."""
-    space, chosen = posterior.space, list[int]()
-    features = np.sort(order_by(posterior.inclusion)[:N_TOP])
-    z = space.adjusted(space.rotate(store.exact(features)))
-    gram = left = z @ z.T  # (c, c); `left`, `dots` and `squares` are given the chosen features
-    dots, squares = z @ y, y @ y
-    floor = 1e-4 * gram.diagonal().max()  # of a feature that the chosen ones explain
-    while len(chosen) < space.df // 4:
-        gains = dots**2 / np.where(left.diagonal() > floor, left.diagonal(), np.inf)
-        best, df = int(gains.argmax()), space.df - len(chosen) - 1
-        if not gains[best] * df > 2 * np.log(store.n_features) * max(squares - gains[best], 1e-12):
+    space, features = posterior.space, np.sort(order_by(posterior.inclusion)[:N_TOP])
+    z = space.adjusted(space.rotate(store.exact(features)))  # (c, n)
+    steps, rest = Stepwise(z @ z.T, z @ y[:, None]), y @ y
+    floor = 1e-4 * steps.squares.max()  # of a feature that the chosen ones explain
+    while len(steps.chosen) < space.df // 4:
+        gains = steps.gains(floor)
+        best, df = order_by(gains)[0], space.df - len(steps.chosen) - 1
+        rest = max(rest - gains[best], 1e-12)
+        if not gains[best] / (rest / df) > 2 * np.log(store.n_features):
             break
-        slopes, squares = left[best] / left[best, best], squares - gains[best]
-        dots, left = dots - slopes * dots[best], left - np.outer(slopes, left[best])
-        chosen.append(best)
-    return y - np.linalg.solve(gram[np.ix_(chosen, chosen)], z[chosen] @ y) @ z[chosen], len(chosen)
+        steps.add(best)
+    return y - steps.slopes()[:, 0] @ z[steps.chosen], len(steps.chosen)
 
 
 def _visible_effects(posterior: Posterior, store: Store) -> tuple[NDArray, NDArray]:

@@ -18,8 +18,8 @@ _with_docs = fill_docs(
     ----------
     selector : selector of this package, optional
         The screen. Its `adjust_for` columns and its principal components enter the model with no
-        penalty. By default the folds choose between the conditional screen and none. Setting a
-        parameter such as ``selector__alpha_m`` makes it ``AdSMRSelector(max_features=None)``.
+        penalty. By default the folds choose between the conditional screen and none. They still do
+        once a parameter such as ``selector__alpha_m`` is set, unless that is `max_features`.
     cv : int, cross-validation generator or iterable, default=5
         The folds, as in scikit-learn. A number gives consecutive ones, stratified for classes.
         With `groups` or `subjects` it keeps each in one fold, and gives fewer if they are few.

@@ -11,6 +11,7 @@ from sklearn.model_selection import PredefinedSplit, check_cv
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from ..._data.containers import count_rows
+from ..._models.target import conditional_tests
 from ..._selectors.selectors import AdSMRSelector
 from ..._utils.checks import check_switch, is_integer
 from ..estimator import FORMAT_VERSION, ScreenedEstimator
@@ -19,6 +20,10 @@ from ..predictor import LinearPredictor
 from ..training import Training
 from .paths import Path
 from .tuning import tune_lasso
+
+
+class DefaultScreen(AdSMRSelector):
+    """Stays the default, which the folds may also leave out, once a nested parameter is set."""
 
 
 @dataclass(repr=False, eq=False)
@@ -35,13 +40,15 @@ class ScreenedCV(ScreenedEstimator):
 
     def _default_selector(self) -> Any:
         # Where signal is dense, as among relatives, the limit of half the features costs accuracy.
-        return AdSMRSelector(max_features=None)
+        return DefaultScreen(conditional=True, max_features=None)
 
     def _fit(self, selector: Any, data: Training) -> None:
         check_switch("relax", self.relax)
         splits, cuts = self._splits(data), [True]
-        if self.selector is None:
-            selector, cuts = selector.set_params(conditional=True), [True, False]
+        if isinstance(selector, DefaultScreen):
+            selector = AdSMRSelector(**selector.get_params(deep=False))
+            selector.conditional &= selector.score_func in conditional_tests()
+            cuts += [False] * (selector.max_features is None)
         tuned = tune_lasso(selector, data, splits, self._path, self.relax, self.n_jobs, cuts)
         predictor = tuned.solver.predictor(tuned.penalty, tuned.blend)
         self._store(

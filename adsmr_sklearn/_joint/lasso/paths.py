@@ -1,7 +1,7 @@
 """Warm-started Lasso paths with unpenalised columns.
 
-The objective is the mean loss plus penalty * |b|_1, as in scikit-learn, whose coordinate
-descent solves it on a working set. The set grows until no other column wants to enter.
+The objective is the mean loss plus penalty * |b|_1, as in scikit-learn. It is solved on a working
+set, which grows until no other column wants to enter.
 """
 
 from abc import ABC, abstractmethod
@@ -10,13 +10,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, special
-from sklearn.linear_model import enet_path
+from sklearn.exceptions import ConvergenceWarning
+
+from ..._utils.flag_names import either
+from ..._utils.logistic_fit import fit_logistic, log_losses
+from ..._utils.warnings import warn
+from .active_set import lasso
 
 _RIDGE = 1e-8  # relative; lets a refit share an effect among identical columns
 _LOGISTIC_RIDGE = 0.1  # keeps a refit finite if its columns separate the classes
 _NEWTON_STEPS = 50
 _MAX_GRAM = 1024
-MAX_ITER, TOLERANCE = 10_000, 1e-4  # the latter is scikit-learn's default
+_NEARLY = 1 - 1e-5  # gradients are float32, and identical columns must enter together
 
 
 class Solution(NamedTuple):
@@ -38,7 +43,6 @@ class Path(ABC):
 
     def __init__(self, x: NDArray, y: NDArray, fixed: NDArray, weights: NDArray) -> None:
         self.x, self.y, self.fixed, self.weights = x, y, fixed, weights
-        self.unconverged: set[float] = set()  # the penalties at which descent fell short
         self.working, self.slopes = np.empty(0, np.intp), np.empty(0)
         self._start()
         self.abs_gradient = self._abs_gradient()
@@ -66,17 +70,6 @@ class Path(ABC):
     def refit(self, solution: Solution) -> Solution:
         """Fit the columns of the last solution with no penalty."""
 
-    def _lasso(
-        self, x: NDArray, y: NDArray, gram: NDArray | None, penalty: float, tolerance: float
-    ) -> NDArray:
-        route = {"precompute": False} if gram is None else {"precompute": gram, "Xy": y @ x}
-        options = route | {"check_input": False, "max_iter": MAX_ITER, "tol": tolerance}
-        alphas, start = np.array([penalty]), self.slopes.copy()
-        _, slopes, gaps = enet_path(x, y, l1_ratio=1, alphas=alphas, coef_init=start, **options)
-        if gaps[0] > 1.01 * TOLERANCE * np.mean(y**2):  # missing a finer tolerance does no harm
-            self.unconverged.add(penalty)
-        return slopes[:, 0]
-
     def _widen(self, columns: NDArray) -> None:
         self.working = np.append(self.working, columns)
         self.slopes = np.append(self.slopes, np.zeros(len(columns)))
@@ -85,17 +78,15 @@ class Path(ABC):
         """Return the size of the loss's gradient in each column."""
         return np.abs(self._residuals().astype(self.x.dtype) @ self.x) / len(self.y)
 
-    def solve(self, penalty: float, tolerance: float = TOLERANCE) -> Solution:
+    def solve(self, penalty: float, tolerance: float = 1e-4) -> Solution:
         solved = penalty >= self.largest_penalty and not self.working.size
         while True:
             self.abs_gradient[self.working] = 0
-            kkt_violators = np.flatnonzero(self.abs_gradient > penalty * (1 + 1e-6))
-            if solved and not kkt_violators.size:
+            wanting = self.abs_gradient[self.abs_gradient > penalty * _NEARLY]
+            if solved and not wanting.size:
                 return self._solution()
-            room = max(64, len(self.working) // 2)
-            self._widen(
-                kkt_violators[np.argsort(-self.abs_gradient[kkt_violators], kind="stable")[:room]]
-            )
+            least = np.sort(wanting)[-max(64, len(self.working) // 2) :].min(initial=np.inf)
+            self._widen(np.flatnonzero(self.abs_gradient >= least * _NEARLY))
             if self.working.size:
                 self._descend(penalty, tolerance)
             self.abs_gradient, solved = self._abs_gradient(), True
@@ -135,8 +126,7 @@ class LinearPath(Path):
             self.adjusted = np.asfortranarray(np.vstack([self.adjusted.T, new.T]).T)
 
     def _descend(self, penalty: float, tolerance: float) -> None:
-        gram = None if self.gram is None else np.ascontiguousarray(self.gram)
-        self.slopes = self._lasso(self.adjusted, self.rest, gram, penalty, tolerance)
+        self.slopes = lasso(self.adjusted, self.rest, self.gram, penalty, self.slopes)
 
     def _residuals(self) -> NDArray:
         return (self.rest - self.adjusted @ self.slopes) * self.root
@@ -161,30 +151,11 @@ class LogisticPath(Path):
 
     @staticmethod
     def loss(y: NDArray, guess: NDArray, weights: NDArray) -> float:
-        return float(weights @ (np.logaddexp(0, guess) - y * guess) / weights.sum())
+        return float(weights @ log_losses(y, guess) / weights.sum())
 
     def _start(self) -> None:
-        self.others = self._newton(self.fixed, np.zeros(self.fixed.shape[1]), 0)
+        self.others = fit_logistic(self.fixed, self.y, np.zeros(self.fixed.shape[1]), self.weights)
         self.log_odds = self.fixed @ self.others
-
-    def _newton(self, design: NDArray, start: NDArray, n_ridged: int) -> NDArray:
-        ridge = np.where(np.arange(len(start)) < n_ridged, _LOGISTIC_RIDGE, 0)
-
-        def cost(b: NDArray) -> float:
-            return len(self.y) * self.loss(self.y, design @ b, self.weights) + ridge @ b**2 / 2
-
-        for _ in range(_NEWTON_STEPS):
-            mu = special.expit(design @ start)
-            variances = np.maximum(mu * (1 - mu), 1e-10) * self.weights
-            curvature = (design.T * variances) @ design + np.diag(ridge)
-            gradient = (self.y - mu) * self.weights @ design - ridge * start
-            step, before = _solve_positive(curvature, gradient), cost(start)
-            while cost(start + step) > before + 1e-9:
-                step /= 2
-            start = start + step
-            if step @ gradient < 1e-9:
-                break
-        return start
 
     def _descend(self, penalty: float, tolerance: float) -> None:
         x = self.x[:, self.working].astype(np.float64)
@@ -201,7 +172,7 @@ class LogisticPath(Path):
             on_fixed = np.linalg.lstsq(self.fixed * root, both, rcond=None)[0]
             both = np.asfortranarray(both - (self.fixed * root) @ on_fixed)
             rest, response = both[:, :-1], both[:, -1]
-            slopes = self._lasso(rest, response, rest.T @ rest, penalty, tolerance / 10)
+            slopes = lasso(rest, response, None, penalty, self.slopes)
             others = on_fixed[:, -1] - on_fixed[:, :-1] @ slopes
             before = cost(self.slopes, self.others)
             while (after := cost(slopes, others)) > before + 1e-12:
@@ -210,8 +181,12 @@ class LogisticPath(Path):
             self.log_odds = x @ slopes + self.fixed @ others
             if before - after < tolerance / 10:
                 return
-        if before - after > TOLERANCE / 10:
-            self.unconverged.add(penalty)
+        if before - after > 1e-5:  # missing a finer tolerance does no harm
+            warn(
+                "The logistic Lasso did not converge, so its penalty and coefficients are inexact. "
+                f"Use {either('ScreenedBayesClassifier', '--predict')}.",
+                ConvergenceWarning,
+            )
 
     def _residuals(self) -> NDArray:
         return (self.y - special.expit(self.log_odds)) * self.weights
@@ -222,5 +197,7 @@ class LogisticPath(Path):
     def refit(self, solution: Solution) -> Solution:
         size = len(solution.columns)
         design = np.column_stack([self.x[:, solution.columns], self.fixed])
-        both = self._newton(design, np.append(solution.slopes, solution.fixed), size)
+        start = np.append(solution.slopes, solution.fixed)
+        ridge = _LOGISTIC_RIDGE * (np.arange(len(start)) < size)
+        both = fit_logistic(design, self.y, start, self.weights, ridge)
         return Solution(solution.columns, both[:size], both[size:])

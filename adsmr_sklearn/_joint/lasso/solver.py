@@ -1,19 +1,15 @@
 """`Solver`: a problem's kept columns, loaded and whitened for a Lasso path."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.exceptions import ConvergenceWarning
 
 from ..._data.block import Block
 from ..._data.standardise import restandardise, standardise
 from ..._kinship.spectrum import Spectrum
-from ..._utils.flag_names import either
 from ..._utils.threads import single_threaded_blas
-from ..._utils.warnings import warn
 from ..predictor import LinearPredictor
 from ..problem import Problem
 from .compact import Compact
@@ -130,8 +126,7 @@ class Solver:
         self.path = type(path)(path.x[:, :0], path.y, path.fixed, path.weights)
 
     def predictor(self, penalty: float, blend: float) -> LinearPredictor:
-        with single_threaded_blas(), warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # the path keeps track
+        with single_threaded_blas():
             start = self.path.largest_penalty
             while (start := start * STEP) > penalty:
                 self.path.solve(start)
@@ -142,15 +137,4 @@ class Solver:
                 dual = rotated if self.partial else spectrum.transpose(rotated)
                 dual = dual / spectrum.n_features
             sparse = self.kept[columns], (slopes * self.factors[columns])[None], self.means[columns]
-            predictor = self.problem.predictor(*sparse, fixed[None], dual[None])
-        if penalty in self.path.unconverged:
-            warn_unconverged("on all samples, so its coefficients are inexact")
-        return predictor
-
-
-def warn_unconverged(where: str) -> None:
-    warn(
-        f"The Lasso did not converge {where}. Nearly identical features do that. Drop some of "
-        f"them, or use {either('the Bayesian estimators', '--predict')}.",
-        ConvergenceWarning,
-    )
+            return self.problem.predictor(*sparse, fixed[None], dual[None])

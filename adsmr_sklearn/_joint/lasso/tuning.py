@@ -1,6 +1,5 @@
 """Screen each fold afresh, and walk all folds down one path of penalties while that pays."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,17 +8,16 @@ import joblib
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning
 
 from ..._kinship.kinship import Kinship
 from ..._selectors.inputs import Inputs
 from ..._utils.flag_names import setting
 from ..._utils.threads import count_threads, single_threaded_blas
-from ..._utils.warnings import held, inner_folds, release, warn
+from ..._utils.warnings import held, release, warn
 from ..problem import Covariates, Problem
 from ..training import Training
 from .paths import Path
-from .solver import STEP, Solver, warn_unconverged
+from .solver import STEP, Solver
 
 MAX_VALUES = 2**30  # of the kept columns, over all folds: 4 GB
 _GROWTH = 2  # the final model takes up to this many times the longest list of a fold
@@ -95,20 +93,20 @@ def tune_lasso(
     def whole(inputs: Inputs, limit: int) -> Solver:
         return Solver(Problem(fitted, inputs, data.y, encoded, data.weights), path, limit)
 
-    with inner_folds(), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # each path keeps track
+    with held():  # the folds' warnings would repeat those of all rows
         pairs = (make_folds(*map(np.arange(len(data.y)).__getitem__, pair)) for pair in splits)
         folds = list(zip(*pairs, strict=True))  # for each of the cuts
         # A screen overshoots now and then. A penalty that suits short lists would then overfit.
         limit = min(room, 10 + _GROWTH * max(len(fold.solver.kept) for fold in folds[0]))
         solver, blends = whole(inputs, limit), [1.0, 0.5, 0.0] if relax else [1.0]
         tables = [search(each, solver.path.largest_penalty, blends, n_jobs) for each in folds]
-        winner = int(np.argmin([table["mean_test_loss"].min() for table in tables]))
-        unconverged = max(max(each.solver.path.unconverged, default=0) for each in folds[winner])
+        winner = _least(np.array([table["mean_test_loss"].min() for table in tables]))
         del folds
         if not (cut := cuts[winner]):  # the selector then keeps all that the model can use
             m = len(inputs.adjusted)
-            fitted.set_params(min_features=min(room, m), conditional=m > room)
+            fitted.set_params(
+                min_features=min(room, m), conditional=fitted.conditional and m > room
+            )
             solver = whole(data.screen(fitted), limit := room)
     release(caught, uses_list=cut)
     if cut and (n_kept := np.count_nonzero(fitted.support_ & ~inputs.adjusted)) > room:
@@ -118,11 +116,14 @@ def tune_lasso(
             f"{setting('max_features')}."
         )
     results = tables[winner]
-    best = results["mean_test_loss"].argmin()
+    best = _least(results["mean_test_loss"])
     penalty, blend = float(results["alpha"][best]), float(results["blend"][best])
-    if unconverged > penalty * STEP**1.5:  # further down, an inexact loss changes no choice
-        warn_unconverged("in some folds, so its penalty may not be the best")
     return Tuned(solver, limit, results, penalty, blend, cut)
+
+
+def _least(losses: NDArray) -> int:
+    """Take the first of a tie: refits are the same for all penalties that choose one set."""
+    return int(np.argmax(losses <= losses.min() * (1 + 1e-7)))
 
 
 def search(
@@ -140,7 +141,7 @@ def search(
             further = penalties[done : max(stop, done + least)]
             more = parallel(joblib.delayed(fold.losses)(further, blends) for fold in folds)
             table = np.concatenate([table, more], axis=1)
-            stop = int(table.mean(axis=0).argmin(axis=0).max()) + _PATIENCE + 1
+            stop = max(map(_least, table.mean(axis=0).T)) + _PATIENCE + 1
     flat = table.reshape(len(folds), -1)
     return {
         "alpha": np.repeat(penalties[: table.shape[1]], len(blends)),

@@ -58,7 +58,7 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
     loci_ : pandas.DataFrame
         A row for each set. ``lead`` is the column number of its likeliest feature, with its
         ``name`` if X has names. Then come the set's ``size``, ``probability`` and
-        ``min_correlation``; the ``effect`` per unit of the lead and its ``variance_share`` after
+        ``min_correlation``; the ``effect`` per unit of that one and its ``variance_share`` after
         the covariates; and the ``log10_bayes_factor`` against no effect. Genotype files add
         ``chromosome``, ``start`` and ``end``.
     members_ : pandas.DataFrame

@@ -21,7 +21,7 @@ from .single_effects import MAX_EFFECTS, Effect, Fit, SingleEffects
 
 N_TOP = 1000  # of each ranking are candidates
 MAX_CANDIDATES, _MAX_VALUES = 8000, 2**27
-_NEIGHBOUR = 0.5  # the correlation with a lead from which a feature must be a candidate
+_NEIGHBOUR = 0.5  # the correlation with a top variant from which a feature must be a candidate
 _MAX_PASSES = 4
 _HIDDEN = 4.0
 _MAX_SOLVES, _MAX_REFITS = 64, 5  # of features at once, with a partial spectrum
@@ -101,7 +101,9 @@ def fine_map(problem: Problem, y: NDArray, coverage: float, min_correlation: flo
             least = _least_correlation(columns, members) if members.size else -1
             if least < min_correlation - 1e-6 or frozenset(members) in sets:
                 continue
-            row = int(np.argmax(candidates.first == members[0]))  # the lead is the first copy
+            row = int(
+                np.argmax(candidates.first == members[0])
+            )  # the top variant is the first copy
             # Two effects can settle on one feature, and share its size.
             mean = sum(x.means[row] for x in sound if x is effect or x.chances[row] > coverage)
             z = candidates.z[row]
@@ -126,12 +128,12 @@ def fine_map(problem: Problem, y: NDArray, coverage: float, min_correlation: flo
 
 
 def _is_unsound(effect: Effect, fit: Fit, candidates: _Candidates, y: NDArray) -> bool:
-    """Take the lead's score against what the other effects and the background leave."""
+    """Take the top variant's score against what the other effects and the background leave."""
     space, columns = candidates.space, candidates.columns
     residuals = y - sum(other.fitted for other in fit.effects if other is not effect)
     residuals = space.transpose(space.project(residuals, fit.level)[1])
-    lead = load(columns, candidates.first[[effect.chances.argmax()]])[0]
-    return rests_on_outliers(lead.astype(float), residuals, columns.shape[1])
+    top = load(columns, candidates.first[[effect.chances.argmax()]])[0]
+    return rests_on_outliers(top.astype(float), residuals, columns.shape[1])
 
 
 def _largest_background(n_samples: int, n_features: int) -> float:
@@ -178,18 +180,18 @@ def _search(problem: Problem, space: Rotated, y: NDArray) -> tuple[_Candidates, 
     )
     candidates = _Candidates(problem.screened, space)
     candidates.add(np.unique(orders[:, : min(N_TOP, limit // 4, m)]))
-    seen = np.empty(0, np.intp)  # the leads whose neighbours have been added
+    seen = np.empty(0, np.intp)  # the top variants whose neighbours have been added
     for passes in range(_MAX_PASSES + 1):
         model = SingleEffects(space, y, candidates.z, candidates.copies(), m)
         fit = model.refine(model.fit())
-        leads = np.setdiff1d(
+        tops = np.setdiff1d(
             [candidates.first[e.chances.argmax()] for e in _supported(fit.effects)], seen
         )
-        if len(candidates.features) == m or not leads.size or passes == _MAX_PASSES:
+        if len(candidates.features) == m or not tops.size or passes == _MAX_PASSES:
             break
         residuals = space.transpose(space.project(model.residuals(fit), fit.level)[1])
         unit = np.sqrt(fit.scale * np.median(model.ss[fit.level]))
-        vectors = np.vstack([residuals / unit, load(problem.screened, leads) / len(y)])
+        vectors = np.vstack([residuals / unit, load(problem.screened, tops) / len(y)])
         found = np.abs(everything.dots(vectors.T, "Neighbours")[0]) * (rank > 0)
         found[:, candidates.features] = 0
         closeness = np.maximum(found[1:].max(axis=0), 0.8 * (found[0] > 4))
@@ -203,7 +205,7 @@ def _search(problem: Problem, space: Rotated, y: NDArray) -> tuple[_Candidates, 
         if not wanted[:room].size:
             break
         candidates.add(np.sort(wanted[:room]))
-        seen = np.append(seen, leads)
+        seen = np.append(seen, tops)
     return candidates, fit, factors
 
 

@@ -44,13 +44,13 @@ def members_table(
 
 
 def _places(variants: Variants, members: NDArray) -> NDArray:
-    """Return the known positions on the lead's chromosome."""
+    """Return the known positions on the top variant's chromosome."""
     own = variants.take(members)
     return own.positions[own.placed() & (own.chromosomes == own.chromosomes[0])]
 
 
 def region_table(problem: Problem, members: NDArray, variants: Variants | None) -> pd.DataFrame:
-    """Return the tested features around a set: their places, p-values and r2 with its lead."""
+    """Return the tested features around a set: their places, p-values and r2 with its top one."""
     result, lead = problem.selector.result_, members[0]
     near, places, chromosome = np.flatnonzero(result.rank), np.arange(len(result.rank)), None
     if variants and _places(variants, members[:1]).size:

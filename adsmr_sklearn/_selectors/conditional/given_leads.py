@@ -6,19 +6,22 @@ leads explain y fully, or separate its classes, since nothing can be tested then
 """
 
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.block import Block
-from .._data.standardise import standardise
-from .._models.design import Design
-from .._models.null_model import NullModel
-from .._models.target import Target, fit_null_model
-from .._utils.tails import f_tail
-from .observed import Observed
-from .product import ProductPlan
+from ..._data.block import Block
+from ..._data.standardise import standardise
+from ..._kernels.observed import Observed
+from ..._kernels.product import ProductPlan
+from ..._models.design import Design
+from ..._models.null_model import NullModel
+from ..._models.target import Target, fit_null_model
+from ..._utils.stepwise import Stepwise
+from ..._utils.tails import f_tail
 
+Tests = Callable[[NDArray, NDArray, NDArray], Observed]
 # Cross-products square the rounding error, so these shares of a sum of squares count as 0.
 _COLLINEAR, _EXACT_FIT = 1e-6, 1e-8
 
@@ -46,33 +49,25 @@ class LeastSquaresTests:
         values = whiten(np.hstack([z, model.targets]).T).T
         self.floors = _COLLINEAR * np.einsum("ij,ij->j", values, values)
         basis = np.linalg.qr(whiten(model.basis.T).T)[0]
-        values -= basis @ (basis.T @ values)
-        self.gram, self.units = values.T @ values, factors * model.effect_unit
-        self.df, self.y = model.residual_df, np.arange(z.shape[1], values.shape[1])
+        x, y = np.hsplit(values - basis @ (basis.T @ values), [z.shape[1]])
+        self.start = self.last = Stepwise(x.T @ x, x.T @ y)
+        self.yy, self.df, self.units = y.T @ y, model.residual_df, factors * model.effect_unit
         self.linkage = np.ones(z.shape[1]) if linkage is None else linkage
-        self.leads, self.rows = np.empty(0, np.intp), self.gram[:0]
 
-    def _coordinates(self, leads: NDArray) -> NDArray:
-        """Return each column on the leads' Gram-Schmidt basis, (L, columns).
-
-        The rows of the last call serve as far as its leads were the same.
-        """
-        size = min(len(leads), len(self.leads))
-        rows = self.rows[: np.append(leads[:size] != self.leads[:size], True).argmax()]
-        for j in leads[len(rows) :]:
-            row = self.gram[j] - rows[:, j] @ rows
-            rows = np.vstack([rows, row / np.sqrt(row[j])])
-        self.leads, self.rows = leads, rows
-        return rows
+    def _given(self, leads: NDArray) -> Stepwise:
+        """Go on from the last call's steps, if these leads begin with them."""
+        goes_on = self.last.chosen == list(leads[: len(self.last.chosen)])
+        self.last = copy(self.last if goes_on else self.start)
+        for j in leads[len(self.last.chosen) :]:
+            self.last.add(j)
+        return self.last
 
     def __call__(self, leads: NDArray, tested: NDArray, left_out: NDArray) -> Observed:
-        gram, y, k, rows = self.gram, self.y, len(self.y), self._coordinates(leads)
+        steps, k = self._given(leads), len(self.yy)
         # The cross-products of what the L leads leave of the c columns x and the k targets y.
-        of_x, of_y = rows[:, tested], rows[:, y]
-        xx = gram[tested, tested] - np.einsum("lc,lc->c", of_x, of_x)  # (c,)
-        xy = gram[np.ix_(tested, y)] - of_x.T @ of_y  # (c, k)
-        yy = gram[np.ix_(y, y)] - of_y.T @ of_y  # (k, k)
-        if np.linalg.eigvalsh(yy)[0] < _EXACT_FIT * gram[y[0], y[0]]:
+        rows, of_x, of_y = steps.rows, steps.rows[:, tested], steps.of_y
+        xx, xy, yy = steps.squares[tested], steps.dots[tested], self.yy - of_y.T @ of_y
+        if np.linalg.eigvalsh(yy)[0] < _EXACT_FIT * self.yy[0, 0]:
             raise ValueError("The leads explain y fully.")
 
         # Lead j alone spans one direction u. Leaving it out returns u'x and u'y to the residuals.

@@ -2,28 +2,36 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.block import Block
-from .._data.columns import Columns
-from .._data.standardise import standardise
-from .._engine.tasks import Job
-from .._kernels.given_leads import LeastSquaresTests, RefittedTests, with_leads
-from .._kernels.integer import RoughProducts
-from .._kernels.observed import Observed
-from .._kinship.kinship import Kinship
-from .._kinship.spectrum import Spectrum
-from .._models.design import Design
-from .._models.least_squares import LeastSquaresModel, residuals_of
-from .._models.target import Target, fit_null_model
-from .._screening.evidence import order_by
+from ..._data.block import Block
+from ..._data.columns import Columns
+from ..._data.standardise import standardise
+from ..._engine.tasks import Job
+from ..._engine.ties import by_content, strongest
+from ..._kernels.integer import RoughProducts
+from ..._kernels.observed import Observed
+from ..._kinship.kinship import Kinship
+from ..._kinship.spectrum import Spectrum
+from ..._models.design import Design
+from ..._models.least_squares import residuals_of
+from ..._models.target import Target, fit_null_model
+from ..._screening.evidence import order_by
+from .given_leads import LeastSquaresTests, RefittedTests, Tests, with_leads
 
-Tests = Callable[[NDArray, NDArray, NDArray], Observed]
 _N_CANDIDATES = 500
 _MAX_ROUNDS = 30
 _LARGE = 5e7  # values of X from which loading the compiled loops pays
+
+
+class Survey(NamedTuple):
+    """Rough figures for each column, which ignore weights and kinship. They only pick a pool."""
+
+    strength: NDArray  # given the leads
+    closeness: NDArray  # the largest |r| with one of them
 
 
 @dataclass(frozen=True)
@@ -52,31 +60,37 @@ class Search:
         self.kinship, self.spectrum_of = kinship, spectrum_of
         self.model, self.basis = fit_null_model(target, design), design.basis()
 
-    def run(self, marginal: Observed) -> tuple[Fit, NDArray]:
-        """Return the last fit, and roughly each column's largest |r| with a lead."""
-        n_tests, strength = int(marginal.testable.sum()), marginal.neg_log10_pvalues
-        room = self.model.residual_df - self.model.targets.shape[1] + 2  # n, without covariates
+    def run(self, marginal: Observed) -> tuple[Fit, Survey]:
+        """Take rounds of steps, until one ends at leads that an earlier one had."""
+        entry = np.log10(marginal.testable.sum())  # a lead enters at p < 1 / m, and leaves at 2 / m
+        survey = Survey(marginal.neg_log10_pvalues, np.zeros(len(marginal.testable)))
         fit, seen = self._fit(np.empty(0, np.intp)), [set[int]()]
-        correlations = np.zeros(len(strength))
         for _ in range(_MAX_ROUNDS):
-            top = order_by(np.where(marginal.testable, strength, -1))[: min(_N_CANDIDATES, n_tests)]
-            pool = np.union1d(top, fit.leads)
-            # Few at first, or proxies would fill the model before a hidden cause can show.
-            most = min(len(fit.leads) + max(len(fit.leads), room // 40, 1), room // 5)
-            tests, start = self.tests(pool, fit), np.searchsorted(pool, fit.leads)
-            leads = _forward(tests, len(pool), start, np.log10(n_tests), most)
-            leads = pool[_backward(tests, leads, np.log10(n_tests / 2))]
+            pool = self._pool(survey.strength * marginal.testable, fit.leads)
+            tests = self.tests(pool, fit)
+            places = _forward(tests, len(pool), len(fit.leads), self._most(fit.leads), entry)
+            leads = pool[_backward(tests, places, entry - np.log10(2))]
             if set(leads) in seen:
                 break
             seen.append(set(leads))
             fit = self._fit(leads)
-            strength, correlations = self._survey(fit)
-        return fit, correlations
+            survey = self._survey(fit)
+        return fit, survey
 
-    def tests(self, positions: NDArray, fit: Fit, linkage: NDArray | None = None) -> Tests:
-        """Load the columns at ascending `positions`. A mixed model keeps the h2 of `fit`."""
-        block, spectrum = self.columns.subset(positions).read(), fit.spectrum
-        if not isinstance(self.model, LeastSquaresModel) or self.model.noise:
+    def _pool(self, strength: NDArray, leads: NDArray) -> NDArray:
+        """Return the leads, and then the strongest others, in an order that settles their ties."""
+        others = np.setdiff1d(strongest(strength, _N_CANDIDATES, self.columns, 1e-5), leads)
+        return np.append(leads, others[by_content(self.columns, others)])
+
+    def _most(self, leads: NDArray) -> int:
+        """Allow few at first, or proxies would fill the model before a hidden cause can show."""
+        room = self.model.residual_df - self.model.targets.shape[1] + 2  # n, without covariates
+        return min(len(leads) + max(len(leads), room // 40, 1), room // 5)
+
+    def tests(self, pool: NDArray, fit: Fit, linkage: NDArray | None = None) -> Tests:
+        """Load the columns `pool`. A mixed model keeps the h2 of `fit`."""
+        block, spectrum = self.columns.pick(pool), fit.spectrum
+        if not self.model.is_projection or self.model.noise:
             return RefittedTests(block, self.target, self.design)
         if spectrum is None:
             return LeastSquaresTests(block, self.model, lambda rows: rows)
@@ -85,17 +99,13 @@ class Search:
             block, self.model, lambda rows: spectrum.rotate(rows) / roots, linkage
         )
 
-    def adjusted(self, positions: NDArray) -> NDArray:
+    def adjusted(self, features: NDArray) -> NDArray:
         """Return these columns less the covariates, at length 1."""
-        values = residuals_of(standardise(self._read(positions)).z, self.basis)
+        values = residuals_of(standardise(self.columns.pick(features)).z, self.basis)
         return values / np.linalg.norm(values, axis=0)
 
-    def _read(self, positions: NDArray) -> Block:
-        ascending, places = np.unique(positions, return_inverse=True)
-        return self.columns.subset(ascending).read().take(places)
-
     def _fit(self, leads: NDArray) -> Fit:
-        design = with_leads(self.design, self._read(leads)) if leads.size else self.design
+        design = with_leads(self.design, self.columns.pick(leads)) if leads.size else self.design
         model, spectrum = fit_null_model(self.target, design), self.spectrum_of(design)
         if spectrum is None:
             return Fit(leads, design, None, np.nan, model.targets)
@@ -105,19 +115,18 @@ class Search:
         py = spectrum.transpose(reml.project(spectrum.rotate(y))[1])
         return Fit(leads, design, spectrum, h2, py.T)
 
-    def _survey(self, fit: Fit) -> NDArray:
-        """Pass over all columns. Return the rows of `_SurveyJob`."""
+    def _survey(self, fit: Fit) -> Survey:
         covariates = self.basis[:, 1:]
         basis, triangle = np.linalg.qr(self.adjusted(fit.leads))
         vectors = np.hstack([covariates, basis, fit.residuals])
         job = _SurveyJob(self.columns.shape, vectors, covariates.shape[1], triangle)
         parts = self.kinship.runner.run(self.columns, job, f"Given {len(fit.leads)} leads")
-        return np.hstack([part for _, part in parts])
+        return Survey(*np.hstack([part for _, part in parts]))
 
 
-def _forward(tests: Tests, size: int, leads: NDArray, level: float, most: int) -> NDArray:
-    """Add the strongest of `size` columns while its -log10 p is above `level`."""
-    everyone, nobody = np.arange(size), np.full(size, -1)
+def _forward(tests: Tests, size: int, n_leads: int, most: int, level: float) -> NDArray:
+    """To the first `n_leads` of `size` columns, add the strongest while -log10 p passes `level`."""
+    everyone, nobody, leads = np.arange(size), np.full(size, -1), np.arange(n_leads)
     strength = tests(leads, everyone, nobody).neg_log10_pvalues
     while len(leads) < most and strength.max() > level:
         more = np.append(leads, order_by(strength)[0])
@@ -135,16 +144,15 @@ def _backward(tests: Tests, leads: NDArray, level: float) -> NDArray:
         strength = tests(leads, leads, np.arange(len(leads))).neg_log10_pvalues
         if strength.min() >= level:
             break
-        leads = np.delete(leads, strength.argmin())
+        leads = np.delete(leads, order_by(strength)[-1])
     return leads
 
 
 class _SurveyJob(Job):
-    """Returns (2, c): each column's strength given the leads, and its largest |r| with one.
+    """Returns the rows of a `Survey`.
 
     `vectors` (n, q + L + k) are an orthonormal basis of the q covariates and the L leads, and then
-    the residuals. `triangle` (L, L) holds the unit leads in their basis. Both results are rough,
-    and ignore weights and kinship: they only pick the columns that are then tested exactly.
+    the residuals. `triangle` (L, L) holds the unit leads in their basis.
     """
 
     adds_floats = False

@@ -1,4 +1,4 @@
-"""The conditional screen: each feature is tested given the leads."""
+"""The passes of a conditional screen, from the gate to the final scan."""
 
 import math
 from dataclasses import replace
@@ -7,15 +7,16 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.columns import Columns
-from .._engine.calibration import rank_features
-from .._engine.scan import Scan
-from .._kernels.observed import Observed
-from .._kinship.kinship import Kinship
-from .._screening.decide import count_significant, global_test
-from .._screening.estimate import default_alpha_m
-from .leads import Search
-from .study import Study, cached_scan, scan_study
+from ..._data.columns import Columns
+from ..._engine.calibration import rank_features
+from ..._engine.scan import Scan
+from ..._kernels.observed import Observed
+from ..._kinship.kinship import Kinship
+from ..._screening.decide import count_significant, global_test
+from ..._screening.estimate import default_alpha_m
+from ..._screening.result import Marginal
+from ..study import Study, cached_scan, scan_study
+from .leads import Fit, Search
 
 _N_FIRST = 63  # permutations of the marginal scan: one panel, with the observed y
 _BATCH = 512  # columns
@@ -39,14 +40,12 @@ def conditional_scan(
     return scan, first if scan.leads.size else scan
 
 
-def marginal_results(first: Scan, screened: NDArray) -> dict:
+def marginal_results(first: Scan, screened: NDArray) -> Marginal:
     """Return what a result keeps of the marginal scan of the columns in the mask `screened`."""
-    observed = first.observed.spread(screened)
-    names = "effects", "standard_errors", "neg_log10_pvalues"
-    return {x: np.where(observed.testable, getattr(observed, x), np.nan) for x in names} | {
-        "global_pvalue": global_test(*rank_features(first, "permutation", by_score=True))[1],
-        "n_permutations": len(first.counts),
-    }
+    x = first.observed.spread(screened)
+    arrays = np.where(x.testable, [x.effects, x.standard_errors, x.neg_log10_pvalues], np.nan)
+    pvalue = global_test(*rank_features(first, "permutation", by_score=True))[1]
+    return Marginal._make([*arrays, pvalue, len(first.counts)])
 
 
 def _given_leads(
@@ -55,34 +54,39 @@ def _given_leads(
     design = study.full_design(columns, kinship)
     with kinship.algebra():
         search = Search(columns, study.target, design, kinship, partial(study.spectrum, kinship))
-        fit, correlations = search.run(marginal)
+        fit, survey = search.run(marginal)
     plan = study.plan(fit.design, fit.spectrum, columns, kinship)
     scan = study.run(plan, fit.design, fit.spectrum, columns, kinship)
     if not fit.leads.size:
         return scan
-
-    candidates = np.flatnonzero((correlations >= min_correlation - _SLACK) & marginal.testable)
-    observed, thresholds = scan.observed, plan.thresholds()
-    n_drawn_for = observed.testable.sum()
+    candidates = np.flatnonzero((survey.closeness >= min_correlation - _SLACK) & marginal.testable)
+    scan = replace(scan, thresholds=plan.thresholds(), leads=fit.leads)
     with kinship.algebra():
-        near, closest = _neighbours(search, fit.leads, candidates, min_correlation)
-        for start in range(0, len(near), _BATCH):
-            some, left_out = near[start : start + _BATCH], closest[start : start + _BATCH]
-            pool = np.union1d(some, fit.leads)
-            tests = search.tests(pool, fit, scan.linkage[pool] if scan.linkage.size else None)
-            tested = tests(pool.searchsorted(fit.leads), pool.searchsorted(some), left_out)
-            tested.bins[:] = _bins_of(tested.pvalues, thresholds)
-            observed.put(some[tested.testable], tested.take(tested.testable))
+        _retest(scan, search, fit, *_neighbours(search, fit.leads, candidates, min_correlation))
+    return _with_full_null(scan, study.seed)
 
-    # The leads, and their copies, had no variance left in the permutations. They get uniform
-    # null p-values, so that each draw has as many as were observed.
-    rng = np.random.default_rng(np.random.SeedSequence(study.seed, spawn_key=(2,)))
-    uniform = rng.random((len(scan.counts), observed.testable.sum() - n_drawn_for))
-    bins = _bins_of(uniform, thresholds)
-    n_bins = max(scan.counts.shape[1], int(observed.bins.max()) + 1, bins.max(initial=0) + 1)
+
+def _retest(scan: Scan, search: Search, fit: Fit, near: NDArray, closest: NDArray) -> None:
+    """Test each of the columns `near` without its `closest` lead, and put that in the scan."""
+    for start in range(0, len(near), _BATCH):
+        some, left_out = near[start : start + _BATCH], closest[start : start + _BATCH]
+        pool = np.append(fit.leads, some)
+        tests = search.tests(pool, fit, scan.linkage[pool] if scan.linkage.size else None)
+        leads, others = np.split(np.arange(len(pool)), [len(fit.leads)])
+        tested = tests(leads, others, left_out)
+        tested.bins[:] = _bins_of(tested.pvalues, scan.thresholds)
+        scan.observed.put(some[tested.testable], tested.take(tested.testable))
+
+
+def _with_full_null(scan: Scan, seed: int) -> Scan:
+    """Give uniform null p-values to the leads and their copies, which had no variance left."""
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2,)))
+    n_lacking = scan.observed.testable.sum() - scan.counts[0].sum()
+    bins = _bins_of(rng.random((len(scan.counts), n_lacking)), scan.thresholds)
+    n_bins = max(scan.counts.shape[1], int(scan.observed.bins.max()) + 1, bins.max(initial=0) + 1)
     counts = np.pad(scan.counts, ((0, 0), (0, n_bins - scan.counts.shape[1])))
     np.add.at(counts, (np.arange(len(counts))[:, None], bins), 1)
-    return replace(scan, counts=counts, thresholds=thresholds[:n_bins], leads=fit.leads)
+    return replace(scan, counts=counts, thresholds=scan.thresholds[:n_bins])
 
 
 def _neighbours(

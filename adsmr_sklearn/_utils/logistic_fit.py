@@ -1,0 +1,33 @@
+"""Logistic regression by damped Newton steps. statsmodels' would warn of separation."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+
+def log_losses(y: NDArray, log_odds: NDArray) -> NDArray:
+    return np.log1p(np.exp(-np.abs(log_odds))) + np.maximum(log_odds, 0) - y * log_odds
+
+
+def fit_logistic(
+    x: NDArray, y: NDArray, start: NDArray, weights: NDArray, ridge: NDArray | float = 0.0
+) -> NDArray:
+    """Minimise the weighted log loss of x b, plus sum(`ridge` b^2) / 2, for `y` from 0 to 1.
+
+    `x` is (n, q). Where it separates the classes, b grows until their odds are about 1e12.
+    """
+
+    def cost(b: NDArray) -> float:
+        return weights @ log_losses(y, x @ b) + np.sum(ridge * b**2) / 2
+
+    for _ in range(60):
+        mu = special.expit(x @ start)
+        curvature = x.T * (weights * mu * (1 - mu)) @ x + ridge * np.eye(len(start))
+        gradient, before = (y - mu) * weights @ x - ridge * start, cost(start)
+        step = np.linalg.solve(curvature + 1e-15 * curvature.trace() * np.eye(len(start)), gradient)
+        while cost(start + step) > before + 1e-9:
+            step /= 2
+        start = start + step
+        if step @ gradient < 1e-11:
+            break
+    return start
