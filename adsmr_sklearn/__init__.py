@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ._files.genotypes.vcf import read_vcf
     from ._files.sumstats.results import read_sumstats
     from ._joint.bayes.bayes_estimators import ScreenedBayesClassifier, ScreenedBayesRegressor
+    from ._joint.forward.forward_selector import ForwardSelectorCV
     from ._joint.lasso.estimators import ScreenedLassoCV, ScreenedLogisticCV
     from ._joint.loci.credible_sets import CredibleSetSelector
     from ._screening.result import ScreeningResult
@@ -32,6 +33,7 @@ __all__ = [
     "CredibleSetSelector",
     "CvSMRSelector",
     "FNCSelector",
+    "ForwardSelectorCV",
     "InflationWarning",
     "MDRSelector",
     "RecallSelector",
@@ -61,6 +63,7 @@ _HOMES = {
     **dict.fromkeys(["ScreenedLassoCV", "ScreenedLogisticCV"], "._joint.lasso.estimators"),
     **{f"read_{name}": f"._files.genotypes.{name}" for name in ("bgen", "hapmap", "plink", "vcf")},
     "CredibleSetSelector": "._joint.loci.credible_sets",
+    "ForwardSelectorCV": "._joint.forward.forward_selector",
     "ScreeningResult": "._screening.result",
     "read_sumstats": "._files.sumstats.results",
     "screen": "._screening.screen",

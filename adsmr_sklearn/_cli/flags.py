@@ -82,9 +82,9 @@ _FILES: dict[str, Any] = {**_FILE, "nargs": "+", "action": "extend"}
 _FRACTION = _typed(float, lambda value: 0 <= value <= 1, "a number from 0 to 1")
 
 
-def _add_shared(parser: argparse.ArgumentParser, out: str, min_features: int) -> None:
+def _add_shared(parser: argparse.ArgumentParser, out: str, min_features: int, *more: str) -> None:
     add = parser.add_argument_group("screening").add_argument
-    add("--method", type=str.lower, choices=list(RULES), default="adsmr", help="default: adsmr")
+    add("--method", type=str.lower, choices=[*RULES, *more], default="adsmr", help=_DEFAULT)
     chance = "chance of estimating signal in noise; default: 1/sqrt(log m)"
     add("--alpha-m", type=_LEVEL, help=chance)
     takers = (rule for rule in RULES.values() if rule.level_name == "alpha")
@@ -243,6 +243,8 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     add("--target", action=_Joined, metavar="A,B", help="the trait's column, or several")
     curves = "find curves and changes of spread too"
     add("--nonlinear", dest="score_func", action="store_const", const="nonlinear", help=curves)
+    length = _typed(int, lambda value: value >= 1, "a whole number of at least 1")
+    add("--n-features", type=length, metavar="N", help="of --method forward; default: by its curve")
     add("--drop", **_NAMES, help="columns, or rows, that are not features")
     add("--samples-in", choices=("rows", "columns"), help="default: where the IDs of --pheno are")
     add("--row-name", metavar="COLUMN", help="the column that names the rows; default: find it")
@@ -323,7 +325,7 @@ def make_parser() -> argparse.ArgumentParser:
     for each in (gwas, table):
         _add_model(each)
     for each in (gwas, table, sumstats):
-        _add_shared(each, "adsmr", int(each is not sumstats))
+        _add_shared(each, "adsmr", int(each is not sumstats), *["forward"] * (each is table))
         _add_dialect(each)
         each.add_argument("--cache", metavar="FOLDER", help="keep passes over the data for reuse")
     _add_shared(demo, "adsmr-demo", 1)

@@ -34,13 +34,13 @@ def run(command: ModuleType, flags: Namespace, own_process: bool) -> None:
     if flags.command != "score":  # which would take half as long again with scikit-learn's import
         from sklearn.exceptions import ConvergenceWarning
 
-        from .commands.fitting import policy_of
+        from .commands.fitting import policy_of, rule_of
         from .outputs import screening
 
         outputs, shown = screening, (ScreeningWarning, ConvergenceWarning)
         flags.seed = draw_seed(None) if unseeded else flags.seed
         if isinstance(flags.min_features, Unset):
-            flags.min_features *= RULES[flags.method].keeps_significant
+            flags.min_features *= RULES[rule_of(flags)].keeps_significant
         policy_of(flags)
     suffixes = outputs.suffixes(flags)
     require_all([*["matplotlib", "jinja2"] * (".html" in suffixes), *command.libraries(flags)])

@@ -1,8 +1,16 @@
 """Folds that keep groups together."""
 
+from collections.abc import Iterable
+from copy import deepcopy
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from sklearn import model_selection as splitters
+from sklearn.utils.metadata_routing import get_routing_for_object
+
+from .._data.containers import as_matrix
+from .training import Training
 
 
 def make_folds(
@@ -23,3 +31,24 @@ def make_folds(
             folds = splitters.PredefinedSplit(order.argsort() % n_folds)
         y = np.where(sizes[y] < n_folds, sizes.argmax(), y)
     return [pair for pair in folds.split(y, y, groups) if pair[1].size]
+
+
+def splits_of(cv: Any, data: Training, classify: bool) -> list:
+    """Return the folds of a user's `cv`, as places among the rows that have a weight."""
+    folds = splitters.check_cv(cv, data.y, classifier=classify)
+    numbered = isinstance(cv, Iterable | splitters.PredefinedSplit)  # by all rows of X
+    if not numbered:
+        return list(folds.split(np.empty((len(data.y), 0)), data.y, data.group_codes()))
+    every = np.arange(as_matrix(data.X).shape[0])
+    if data.rows is None:
+        return [[every[x] for x in pair] for pair in folds.split()]
+    pairs = ([np.flatnonzero(np.isin(data.rows, every[x])) for x in p] for p in folds.split())
+    return [pair for pair in pairs if pair[1].size]
+
+
+def with_groups_of(cv: Any, routing: Any) -> Any:
+    """Return an estimator's metadata request, which asks for the groups if its `cv` does."""
+    request, of_cv = deepcopy(routing), get_routing_for_object(cv)
+    if request.fit.requests.get("groups") is None and of_cv.split.requests.get("groups"):
+        request.fit.add_request(param="groups", alias=of_cv.split.requests["groups"])
+    return request

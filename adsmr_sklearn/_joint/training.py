@@ -12,6 +12,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from .._data.containers import as_matrix
 from .._data.subjects import subject_codes
 from .._data.variables import as_variables, check_complete, is_numeric, warn_of_misalignment
+from .._models.cox import is_structured
 from .._models.target import read_y
 from .._selectors.base import run_screen
 from .._selectors.inputs import Inputs
@@ -52,18 +53,25 @@ class Training:
         return pd.factorize(self.groups.iloc[:, 0], sort=True)[0]
 
 
-def read_training(
-    X: Any, y: Any, sample_weight: Any, class_weight: Any, classify: bool, **variables: Any
-) -> Training:
-    """Check the arguments of `fit`, and leave out the rows that weigh nothing."""
+def weighed_rows(X: Any, y: Any, sample_weight: Any, **variables: Any) -> tuple[Training, Any]:
+    """Check the arguments of `fit`, and leave out the rows that weigh nothing. y comes apart."""
     n_samples = as_matrix(X).shape[0]
     warn_of_misalignment(X=X, y=y, sample_weight=sample_weight, **variables)
     weights = None if sample_weight is None else _checked(sample_weight, n_samples)
     frames = {name: _frame(values, name, n_samples) for name, values in variables.items()}
     data = Training(X, np.empty(n_samples), weights=weights, **frames)
-    if weights is not None and not weights.all():  # such rows may lack y too
+    if (
+        weights is not None and not weights.all() and not is_structured(y)
+    ):  # such rows may lack y too
         y, data = _frame(y, "y", n_samples), data.take(np.flatnonzero(weights))
         y = y if y is None else y.iloc[data.rows].squeeze(axis=1)
+    return data, y
+
+
+def read_training(
+    X: Any, y: Any, sample_weight: Any, class_weight: Any, classify: bool, **variables: Any
+) -> Training:
+    data, y = weighed_rows(X, y, sample_weight, **variables)
     series = read_y(y, len(data.y))
     if not classify:
         if not is_numeric(series):

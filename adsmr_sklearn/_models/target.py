@@ -85,7 +85,7 @@ class Target:
         return Target(LinearModel.name, self.values.astype(float), QUANTITY, self.mixed)
 
 
-def _read_columns(y: Any, n_samples: int) -> list[tuple[Any, pd.Series]]:
+def read_columns(y: Any, n_samples: int) -> list[tuple[Any, pd.Series]]:
     if y is None:
         raise ValueError("Screening requires y to be passed, but the target y is None.")
     variables = as_variables(y, "y", n_samples)
@@ -113,7 +113,7 @@ def _read_columns(y: Any, n_samples: int) -> list[tuple[Any, pd.Series]]:
 
 def read_y(y: Any, n_samples: int) -> pd.Series:
     """Read a y that must be one trait."""
-    variables = [] if is_structured(y) else _read_columns(y, n_samples)
+    variables = [] if is_structured(y) else read_columns(y, n_samples)
     if len(variables) != 1:
         what = f"has {len(variables)} columns" if variables else "holds survival times"
         raise ValueError(
@@ -133,7 +133,7 @@ def make_target(
 ) -> Target:
     if is_structured(y):
         target = _survival(y, n_samples, score_func, rank_transform)
-    elif len(variables := _read_columns(y, n_samples)) > 1:
+    elif len(variables := read_columns(y, n_samples)) > 1:
         target = _several_traits(variables, score_func, rank_transform)
     else:
         target = _one_trait(variables[0][1], score_func, rank_transform)

@@ -37,9 +37,16 @@ def global_test(evidence: Evidence, null: Null | None) -> tuple[float, float]:
 
 
 def cut(
-    evidence: Evidence, estimate: Estimate, policy: Policy, leads: NDArray | None = None
+    evidence: Evidence,
+    estimate: Estimate,
+    policy: Policy,
+    leads: NDArray | None = None,
+    advice: str = "",
 ) -> ScreeningResult:
-    """Apply the rule with its floors and limits, and describe the outcome. Keep any `leads`."""
+    """Apply the rule with its floors and limits, and describe the outcome. Keep any `leads`.
+
+    `advice` ends the warning of a list that hits its limit.
+    """
     ranked, order, null = evidence.pvalues, evidence.order, estimate.null
     m, n_signals, alpha_m = len(ranked), estimate.n_signals, estimate.alpha_m
     rule, t1 = policy.rule, count_significant(ranked, alpha_m)
@@ -55,7 +62,7 @@ def cut(
         cutoff = _end_of_tie(evidence.neg_log10_pvalues[order], cutoff)
     is_lead = np.isin(order, () if leads is None else leads)
     count = policy.count(
-        cutoff + int(is_lead[cutoff:].sum()), floor + int(is_lead[floor:].sum()), m
+        cutoff + int(is_lead[cutoff:].sum()), floor + int(is_lead[floor:].sum()), m, advice
     )
     if rule.uses_estimate:
         _warn_of_a_long_list(estimate, cutoff, policy.min_precision)
@@ -126,7 +133,7 @@ def _end_of_tie(neg_log10: NDArray, cutoff: int) -> int:
     return cutoff and cutoff + int(others[0] if others.size else len(neg_log10) - cutoff)
 
 
-def warn_of_inflation(result: ScreeningResult, advice: str) -> None:
+def warn_of_inflation(result: ScreeningResult, advice: str, genotypes: bool = True) -> None:
     """Warn if λ is high, and higher than chance under this data's own null."""
     narrow = result.n_tests < NARROW
     # In a narrow table most features often do matter. That gives a larger λ than repeats would.
@@ -139,7 +146,7 @@ def warn_of_inflation(result: ScreeningResult, advice: str) -> None:
     # that is out of reach, so ask for two, and a λ that is plainly high.
     limit, reach = (2, 1) if narrow else (_INFLATED, 1.5)
     if result.inflation > limit and observed < centre - reach * (centre - low):
-        causes = "batch" if narrow else "ancestry, relatedness, batch"
+        causes = "ancestry, relatedness, batch" if genotypes and not narrow else "batch"
         warn(
             f"The inflation factor is {result.inflation:.2f}, where 1 is expected: even the median "
             "p-value is too small. If very many features truly matter, nothing is wrong. Otherwise "

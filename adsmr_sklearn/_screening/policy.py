@@ -66,7 +66,7 @@ class Policy:
     def options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.rule.options}
 
-    def count(self, cutoff: int, n_significant: int, n_tests: int) -> int:
+    def count(self, cutoff: int, n_significant: int, n_tests: int, advice: str = "") -> int:
         """Return how many features to keep, given the rule's own `cutoff`."""
         floor = n_significant if self.rule.keeps_significant else 0
         count = max(cutoff, floor)
@@ -76,7 +76,7 @@ class Policy:
                 warn(
                     f"{self.rule.title}'s limit of half the features cut the selection from "
                     f"{count} to {limited}. Either very many features matter, or the study is "
-                    f"confounded; {setting('max_features', None)} lifts the limit."
+                    f"confounded; {setting('max_features', None)} lifts the limit.{advice}"
                 )
             count = limited
         if count < min(self.min_features, n_tests):

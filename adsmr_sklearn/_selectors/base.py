@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.utils import Tags
 
-from .._data.variables import warn_of_misalignment
+from .._data.containers import StoredCalls
+from .._data.variables import SURVIVAL, warn_of_misalignment
 from .._engine.cache import as_memory
 from .._engine.calibration import rank_features
 from .._engine.runner import Runner
@@ -163,7 +163,9 @@ class BaseScreener(ColumnSelector):
             memory = None
         return Runner(self.n_jobs, self.verbose, memory)
 
-    def _warn(self, result: ScreeningResult, inputs: Inputs, has_subjects: bool) -> None:
+    def _warn(
+        self, result: ScreeningResult, inputs: Inputs, has_subjects: bool, advice: str
+    ) -> None:
         """Name only what can work: components need many features, and kinship more."""
         m, n_samples = result.n_tests, inputs.design.n_samples
         remedies = [either("covariates or strata", "covariates")]
@@ -173,7 +175,8 @@ class BaseScreener(ColumnSelector):
         if m >= max(NARROW, n_samples) and inputs.target.model.has_mixed_form and not self.mixed:
             remedies.insert(0, f"{setting('mixed', True)} if samples are related")
         repeated = f" If a subject has several rows, give {either('subjects', '--subject')}."
-        warn_of_inflation(result, f"Try {', or '.join(remedies)}." + repeated * (not has_subjects))
+        text = f"Try {', or '.join(remedies)}.{repeated * (not has_subjects)}{advice}"
+        warn_of_inflation(result, text, genotypes=not advice)
 
     def _store(self, inputs: Inputs, scan: Scan, result: ScreeningResult) -> None:
         observed, n_samples = scan.observed, inputs.design.n_samples
@@ -212,13 +215,17 @@ class BaseScreener(ColumnSelector):
         optional = ("feature_names_in_", "heritability_", "mixed_method_")
         self.__dict__ = {k: v for k, v in vars(self).items() if k not in optional} | fitted
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.required = True
-        tags.input_tags.sparse = True
-        tags.input_tags.allow_nan = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
+
+def _advice(inputs: Inputs, top: NDArray) -> str:
+    """Say what to do about a long list, unless the `top` features are genotypes."""
+    if isinstance(inputs.columns.matrix, StoredCalls):
+        return ""
+    values = inputs.columns.pick(top).dense()
+    if set(np.unique(values[values == values])) == {0, 1, 2}:
+        return ""
+    name = either("ForwardSelectorCV", "--method forward")
+    name = setting("conditional", True) if inputs.target.kind == SURVIVAL else name
+    return f" For a short list that predicts about as well as all features, use {name}."
 
 
 def run_screen(
@@ -242,11 +249,12 @@ def run_screen(
     evidence, null = rank_features(scan, selector.calibration, not callable(inputs.target.test))
     # Bound the number of signals from below, and walk down the ranks from there.
     estimate = estimate_signals(evidence, null, policy)
-    result = cut(evidence, estimate, policy, scan.leads if marginal else None)
+    advice = _advice(inputs, evidence.order[:16])
+    result = cut(evidence, estimate, policy, scan.leads if marginal else None, advice)
     result = settle_ties(result, scan.observed, inputs.columns, inputs.target.model.precision)
     if marginal:
         result = replace(result, global_pvalue=marginal.global_pvalue, _marginal=marginal)
-    selector._warn(result, inputs, subjects is not None)
+    selector._warn(result, inputs, subjects is not None, advice)
     names = next(x for x in (names, inputs.names, inputs.columns.labels) if x is not None)
     warn_of_missingness(scan.missing[1], names[~inputs.adjusted])
     selector._store(inputs, scan, result)

@@ -8,7 +8,7 @@ from scipy import sparse
 from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
-from sklearn.utils import check_array
+from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.columns import check_no_infinity
@@ -126,3 +126,11 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
     def __sklearn_clone__(self) -> Self:
         clone = super().__sklearn_clone__()
         return clone.set_output(transform=self._output) if self._output else clone
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

@@ -2,7 +2,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+
+from adsmr_sklearn import ForwardSelectorCV
 
 from ..helpers import fit
 
@@ -36,3 +39,27 @@ def test_table_and_sumstats(adsmr, gwas, rng):
     long, steady = adsmr("sumstats", "z.csv"), adsmr("sumstats", "z.csv", "--min-precision", 0.2)
     assert "--min-precision 0.2" in long.stderr
     assert len(steady.selected) < len(long.selected) / 2
+
+
+@pytest.mark.pictures
+def test_forward(adsmr, rng):
+    table = pd.DataFrame(rng.normal(size=(90, 30))).add_prefix("x").assign(age=rng.normal(size=90))
+    table["twin"] = table["x1"] + 0.05 * rng.normal(size=90)
+    y = 2 * table["x1"] - table["x2"] + table["age"] + rng.normal(size=90) / 2
+    table.assign(y=y).to_csv("x.csv", index=False)
+    flags = "table", "x.csv", "--target", "y", "--covar-name", "age", "--method", "forward"
+    out = adsmr(*flags)
+    expected = ForwardSelectorCV(adjust_for="age", random_state=0).fit(table, y).features_
+    steps = out.tsv.dropna(subset="STEP").sort_values("STEP")
+    assert steps["ID"].tolist() == expected.index.tolist()
+    assert sorted(out.selected) == sorted(expected.index)
+    assert {steps["ID"].iloc[0], steps["STAND_INS"].iloc[0]} == {"x1", "twin"}
+    assert (out.json["method"], out.json["n_selected"], out.stderr) == ("forward", 2, "")
+    page = Path("out.html").read_text("utf-8")
+    assert "<h1>Forward selection kept 2 of 31" in page
+    assert "<th>FOLD SHARE</th>" in page
+    assert len(adsmr(*flags, "--n-features", 7).selected) == 7
+    assert "--mixed cannot go" in adsmr(*flags, "--mixed", fails=True)
+    assert "needs --method forward" in adsmr(*flags[:4], "--n-features", 7, fails=True)
+    table.assign(y=np.resize([*"abc"], 90)).to_csv("x.csv", index=False)
+    assert "no sign of signal" in adsmr(*flags, "--alpha-m", 0.01).stdout

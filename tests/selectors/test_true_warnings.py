@@ -29,8 +29,18 @@ def test_the_warning_of_inflation_names_only_what_can_work(rng, m, named):
     X, y = rng.normal(size=(200, m)) + 0.5 * batch[:, None], rng.normal(size=200) + 2 * batch
     (message,) = messages(lambda: fit(X, y), InflationWarning)
     assert [remedy for remedy in ("mixed=True", "n_pcs") if remedy in message] == named
-    assert ("ancestry" in message) == bool(named)
+    assert "ancestry" not in message
     assert not messages(lambda: fit(X, y, covariates=batch), InflationWarning)
+
+
+@pytest.mark.parametrize("genotypes", [False, True])
+def test_a_list_at_its_limit_gets_the_advice_for_its_data(rng, genotypes):
+    y = rng.normal(size=100)
+    X = 0.25 * y[:, None] + rng.normal(size=(100, 300))
+    told = messages(lambda: fit(np.digitize(X, [-0.5, 0.5]) if genotypes else X, y))
+    (limit,) = (each for each in told if "limit of half" in each)
+    assert ("ForwardSelectorCV" in limit) != genotypes
+    assert ("ancestry" in str(told)) == genotypes
 
 
 @pytest.mark.parametrize(

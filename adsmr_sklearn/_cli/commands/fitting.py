@@ -40,9 +40,14 @@ def describe_missing(count: int, shape: tuple[int, ...], how: str = "its feature
     return f"{count:,} ({count / np.prod(shape):.2%}); each counts as {how}" if count else "none"
 
 
+def rule_of(flags: Namespace) -> str:
+    """A forward run screens too, for the p-values in its table."""
+    return "adsmr" if flags.method == "forward" else flags.method
+
+
 def policy_of(flags: Namespace) -> Policy:
     return make_policy(
-        flags.method,
+        rule_of(flags),
         {"alpha": flags.alpha, "beta": flags.beta, "recall": flags.recall},
         flags.confidence,
         min_strength=flags.min_strength,
@@ -54,8 +59,8 @@ def policy_of(flags: Namespace) -> Policy:
 
 
 def selector_of(flags: Namespace) -> Any:
-    policy, level_name = policy_of(flags), RULES[flags.method].level_name
-    return SELECTORS[flags.method](
+    policy, level_name = policy_of(flags), RULES[rule_of(flags)].level_name
+    return SELECTORS[rule_of(flags)](
         alpha_m=policy.alpha_m,
         min_features=policy.min_features,
         max_features=policy.max_features,

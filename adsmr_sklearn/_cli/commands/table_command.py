@@ -24,7 +24,7 @@ from ..._files.samples.traits import Trait, read_covariates
 from ..._files.tables.labels import refuse_missing_codes, warn_of_dates
 from ..._files.tables.parquet import is_parquet
 from ..._files.tables.table import Table, caseless
-from ..._utils.warnings import warn
+from ..._utils.warnings import MissingnessWarning, held, release, warn
 from ..exclusions import Exclusions
 from ..inputs.outcome import check_outcome, outcome_columns, outcome_names, read_outcome
 from ..inputs.scheduler import runner_of
@@ -33,6 +33,7 @@ from ..inputs.subject_column import SUBJECT_NAME, read_subjects
 from ..outputs.analysis import Analysis
 from ..outputs.summary import checked
 from .fitting import checked_request, screen_samples
+from .forward import add_forward, check_forward
 from .listing import add_scores, add_weights, warn_of_shared_ids
 from .preparation import prepared
 
@@ -55,12 +56,19 @@ def run(flags: Namespace) -> Analysis | dict[str, str]:
     check_outcome(flags)
     (X, names, features), trait, (covariates, subjects), samples, people = _read(flags)
     warn_of_dates(flags.file, names)
+    check_forward(flags, trait)
     if flags.check:
         checked_request(flags, trait, samples.kept)
         return checked(features, samples, trait, covariates)
     X, untested, notes = prepared(flags, X, names.to_numpy(), trait, samples.kept)
     described, variables = pd.DataFrame({"ID": names.to_numpy()}), (trait, covariates, subjects)
-    analysis = screen_samples(flags, X, *variables, described, (features, samples), untested)
+    with held() as caught:
+        analysis = screen_samples(flags, X, *variables, described, (features, samples), untested)
+    release(caught, uses_list=flags.method != "forward")
+    if flags.method == "forward":
+        with held() as caught:
+            add_forward(analysis, flags, X, *variables)
+        release([each for each in caught if each[1] is not MissingnessWarning])  # said, with names
     analysis.notes |= notes
     add_weights(analysis)
     if flags.predict:

@@ -42,6 +42,7 @@ class Analysis:
     weights: pd.DataFrame | None = None  # of the joint model, with the features' descriptions
     scores: pd.DataFrame | None = None  # what those give each sample
     loci: Loci | None = None
+    forward: Any = None  # the `ForwardSelectorCV` whose list the result has
     classes: list[str] = field(default_factory=list)  # the trait's labels
     warnings: list[str] = field(default_factory=list)
     decisions: list[dict] = field(default_factory=list)  # about the files

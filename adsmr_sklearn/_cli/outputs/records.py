@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, TextIO
 
 import numpy as np
+import pandas as pd
 
 from ..analyses.holdout import JointModel
 from .analysis import Analysis
@@ -66,7 +67,21 @@ def feature_cells(analysis: Analysis, rows: Any, digits: int = 10) -> dict[str, 
             columns[name] = as_text(
                 values := getattr(marginal, key)[rows], number, np.isnan(values)
             )
+    if analysis.forward:
+        steps = forward_table(analysis).reindex(np.arange(len(result.rank))[rows])
+        for name, x in steps.drop(columns=["ID", "STAND_INS"]).items():
+            columns[name] = as_text(x.fillna(0), "%.4g", x.isna().to_numpy())
+        columns["STAND_INS"] = defused(steps["STAND_INS"].fillna("").tolist())
     return columns
+
+
+def forward_table(analysis: Analysis) -> pd.DataFrame:
+    """Return the kept features' `features_`, with the command's names."""
+    ids, table = analysis.features["ID"].to_numpy(), analysis.forward.features_
+    others = [",".join(ids[each]) for each in table["stand_ins"]]
+    table = table.assign(stand_ins=pd.array(others, object)).rename(columns=str.upper)
+    table.insert(0, "ID", ids[table.index])
+    return table
 
 
 def write_tsv(analysis: Analysis, file: TextIO) -> None:

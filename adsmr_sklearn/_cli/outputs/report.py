@@ -10,8 +10,8 @@ from ..._screening import words
 from ..._utils.warnings import held
 from .analysis import Analysis
 from .pages import picture, render
-from .records import feature_cells
-from .summary import facts
+from .records import feature_cells, forward_table
+from .summary import describe_forward, facts
 
 N_TOP = 25
 GENOME_WIDE = 5e-8
@@ -22,7 +22,7 @@ _HEADINGS = {
 }
 
 
-def _locus_cells(table: pd.DataFrame) -> dict[str, list]:
+def _cells(table: pd.DataFrame) -> dict[str, list]:
     columns = table.drop(columns=["MEMBERS", "PROBABILITY"], errors="ignore").items()
     return {
         _HEADINGS.get(name, name): (x.map("{:.3g}".format) if x.dtype.kind == "f" else x).tolist()
@@ -74,10 +74,27 @@ def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
         prediction=prediction and picture(prediction, 5),
         classes=analysis.classes,
         loci=loci,
-        locus_rows=_locus_cells(loci.table[:N_TOP]) if loci else {},
+        locus_rows=_cells(loci.table[:N_TOP]) if loci else {},
         region=region and picture(region, 10, right=0.7),
         qq=picture(plotting.QQDisplay(result), 5),
         null=picture(plotting.NullDistributionDisplay(result), 5),
         top={name.replace("MARGINAL_", "MARGINAL "): x for name, x in cells.items()},
+    )
+    file.write(page)
+
+
+def write_forward_report(analysis: Analysis, seed: int, file: TextIO) -> None:
+    selector, table = analysis.forward, forward_table(analysis)
+    curve = plotting.ForwardCurveDisplay(selector.cv_results_, selector.n_features_)
+    title, _, accuracy = describe_forward(analysis).partition(". ")
+    page = render(
+        "forward.html",
+        title=title,
+        accuracy=accuracy,
+        global_pvalue=selector.global_pvalue_,
+        facts=facts(analysis, seed),
+        warnings=analysis.warnings,
+        curve=picture(curve, 10),
+        top={name.replace("_", " "): x for name, x in _cells(table).items()},
     )
     file.write(page)

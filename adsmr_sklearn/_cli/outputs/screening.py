@@ -5,9 +5,9 @@ from functools import partial
 
 from .analysis import Analysis
 from .records import write_ids, write_json, write_loci, write_tsv, write_weights
-from .report import write_report
+from .report import write_forward_report, write_report
 from .spelling import write_table
-from .summary import facts
+from .summary import describe_forward, facts
 from .writing import write_outputs
 
 _LONG = 50_000  # rows, from which the TSV is written beside the report
@@ -26,7 +26,9 @@ def write(analysis: Analysis, flags: Namespace, may_fork: bool) -> str:
         ".selected.txt": partial(write_ids, analysis),
         ".tsv": partial(write_tsv, analysis),
         ".json": partial(write_json, analysis, flags),
-        ".html": partial(write_report, analysis, flags.seed),
+        ".html": partial(
+            write_forward_report if analysis.forward else write_report, analysis, flags.seed
+        ),
         ".loci.tsv": partial(write_loci, analysis),
         ".weights.txt": partial(write_weights, analysis),
         ".scores.tsv": partial(write_table, analysis.scores),
@@ -34,4 +36,5 @@ def write(analysis: Analysis, flags: Namespace, may_fork: bool) -> str:
     fork = may_fork and flags.threads != 1 and len(analysis.features) > _LONG
     write_outputs(flags.out, {suffix: writers[suffix] for suffix in suffixes(flags)}, fork)
     lines = (f"{name}: {text}" for name, text in facts(analysis, flags.seed).items())
-    return "\n".join([*lines, "", analysis.result.summary()])
+    summary = describe_forward(analysis) if analysis.forward else analysis.result.summary()
+    return "\n".join([*lines, "", summary])

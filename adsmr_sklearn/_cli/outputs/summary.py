@@ -51,3 +51,11 @@ def describe_variance(analysis: Analysis) -> str:
     )
     parts = [text.format(**posterior.intervals) for posterior in analysis.joint.posteriors]
     return parts[0] if len(parts) == 1 else "; ".join(map("{}: {}".format, analysis.classes, parts))
+
+
+def describe_forward(analysis: Analysis) -> str:
+    count, scores = analysis.forward.n_features_, analysis.forward.cv_results_["mean_test_score"]
+    text = f"Forward selection kept {count:,} of {analysis.result.n_tests:,} features"
+    if not count:
+        return f"{text}: there is no sign of signal."
+    return f"{text}. Their held-out R2 is {scores[count - 1]:.3f}; the best is {scores.max():.3f}."

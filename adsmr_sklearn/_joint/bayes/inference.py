@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import joblib
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 from sklearn.exceptions import ConvergenceWarning
 from tqdm import tqdm
 
@@ -21,7 +22,7 @@ from ..problem import Problem
 from ..rotated import Rotated
 from .intervals import intervals
 from .posterior import MAX_R_HAT, N_SWEEPS, Posterior, Settings, sample_posteriors
-from .scaling import calibration_folds, fit_mixing, fit_scaling
+from .scaling import calibration_folds, share_of_effects, to_logits
 from .store import Store
 
 N_DRAWS = 40  # of the whole predictor, for its standard deviation
@@ -88,8 +89,14 @@ def fit_bayes(
         fixed = np.array([posterior.fixed for posterior in posteriors])
         dual = np.array([posterior.dual for posterior in posteriors])
         if classify:
-            scores = np.hstack(held_out)[:, np.hstack(folds).argsort()].T
-            mixing, offsets = _to_logits(scores, y, problem.precisions, folds)
+            whole, dense = np.dstack(held_out)[..., np.hstack(folds).argsort()].swapaxes(1, 2)
+            share = share_of_effects(whole, dense, y, problem.precisions)
+            scores = share * whole + (1 - share) * dense
+            mixing, offsets = to_logits(scores, y, problem.precisions, folds)
+            dense_fixed, dense_dual = _background_alone(space, outcomes)
+            effects *= share
+            fixed = share * fixed + (1 - share) * dense_fixed
+            dual = share * dual + (1 - share) * dense_dual
             effects, fixed, dual = mixing.T @ effects, mixing.T @ fixed, mixing.T @ dual
             fixed[:, 0] += offsets
         predictor = _predictor(problem, store, space, effects, fixed, dual)
@@ -98,15 +105,15 @@ def fit_bayes(
         return BayesFit(predictor, posteriors, _draws(problem, store, posteriors[0], settings))
 
 
-def _to_logits(
-    scores: NDArray, y: NDArray, weights: NDArray, folds: list[NDArray]
-) -> tuple[NDArray, NDArray]:
-    """Return M and c, such that held-out `scores` M + c are the logits, or the log odds of two."""
-    indicators = np.eye(int(y.max()) + 1)[y.astype(int)]
-    if scores.shape[1] > 1:
-        return fit_mixing(scores, indicators, weights, folds)
-    slope, offsets = fit_scaling(np.hstack([1 - scores, scores]), indicators, weights)
-    return np.array([[2 * slope]]), np.diff(offsets) - slope
+def _background_alone(space: Rotated, outcomes: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the posterior means with no single effects, a ridge regression: `fixed` and `dual`."""
+    fixed, duals = [], []
+    for y in space.rotate(outcomes):
+        solved = space.reml.project(y)[1]  # (H, n), for the H levels of h2
+        chances = special.softmax(space.log_prior - space.reml.deviance(solved @ y) / 2)
+        duals.append(chances * space.h2 @ solved)
+        fixed.append(space.fixed_effects(y, duals[-1]))
+    return np.array(fixed), space.transpose(np.array(duals))
 
 
 def _space(problem: Problem, outcomes: NDArray, precisions: NDArray) -> Rotated:
@@ -130,7 +137,10 @@ def _predictor(
 def _held_out(
     problem: Problem, store: Store, test: NDArray, settings: Settings, bar: Any
 ) -> NDArray:
-    """Predict the rows `test` from the others. The screen saw them, so its list is not used."""
+    """Predict the rows `test` from the others, by the whole model and by a background: (2, k, t).
+
+    The screen saw those rows, so its list is not used.
+    """
     precisions, outcomes = problem.precisions.copy(), outcomes_of(problem.y, True)
     precisions[test] = 0
     space = _space(problem, outcomes, precisions)
@@ -141,8 +151,12 @@ def _held_out(
         )
     found = sample_posteriors(store, space, outcomes, np.empty(0, np.intp), settings, bar)
     with single_threaded_blas():
-        scores = np.array([p.sparse_part[test] + problem.fixed[test] @ p.fixed for p in found])
-        return scores + problem.kinship.applied(np.array([p.dual for p in found]))[:, test]
+        fixed, dual = _background_alone(space, outcomes)
+        fixed = np.vstack([*(posterior.fixed for posterior in found), fixed])
+        dual = np.vstack([*(posterior.dual for posterior in found), dual])
+        scores = fixed @ problem.fixed[test].T + problem.kinship.applied(dual)[:, test]
+        scores[: len(found)] += [p.sparse_part[test] for p in found]
+        return scores.reshape(2, len(found), -1)
 
 
 def _draws(problem: Problem, store: Store, mean: Posterior, settings: Settings) -> LinearPredictor:

@@ -8,7 +8,9 @@ from ..folds import make_folds
 
 N_FOLDS = 4
 PRIOR_SD = 0.5
+_SHARES, _LEANING = np.linspace(0, 1, 5), 8.0
 _PENALTIES = np.geomspace(10, 1e-3, 9)
+_HEAVY = 2  # the place of the penalty 3, in a path that begins with no change
 
 
 def calibration_folds(y: NDArray, groups: NDArray | None, seed: int) -> list[NDArray]:
@@ -19,6 +21,36 @@ def calibration_folds(y: NDArray, groups: NDArray | None, seed: int) -> list[NDA
             "samples of a class."
         )
     return [test for _, test in make_folds(y, groups, min(N_FOLDS, most), True, seed)]
+
+
+def to_logits(
+    scores: NDArray, y: NDArray, weights: NDArray, folds: list[NDArray] | None = None
+) -> tuple[NDArray, NDArray]:
+    """Return M and c, such that held-out `scores` M + c are the logits, or the log odds of two."""
+    indicators = np.eye(int(y.max()) + 1)[y.astype(int)]
+    if scores.shape[1] == 1:
+        slope, offsets = fit_scaling(np.hstack([1 - scores, scores]), indicators, weights)
+        return np.array([[2 * slope]]), np.diff(offsets) - slope
+    if folds:
+        return fit_mixing(scores, indicators, weights, folds)
+    slope, offsets = fit_scaling(scores, indicators, weights)
+    return slope * np.eye(len(offsets)), offsets
+
+
+def share_of_effects(whole: NDArray, dense: NDArray, y: NDArray, weights: NDArray) -> float:
+    """Weigh the whole model's held-out scores (n, k) against those of a background alone.
+
+    An indicator has two values, so among few samples a few features can fit it exactly by chance.
+    The sampler takes errors as normal, and is then sure of those features. Only held-out rows can
+    tell, and where they hardly do, the prior leans to the background.
+    """
+    losses = []
+    for share in _SHARES:
+        mixing, offsets = to_logits(scores := share * whole + (1 - share) * dense, y, weights)
+        logits = scores @ mixing + offsets
+        logs = special.log_softmax(logits if len(offsets) > 1 else logits * [0, 1], axis=1)
+        losses.append(-weights @ logs[np.arange(len(y)), y.astype(int)])
+    return float(special.softmax(-np.array(losses) / 2 - _LEANING * _SHARES) @ _SHARES)
 
 
 def fit_scaling(scores: NDArray, indicators: NDArray, weights: NDArray) -> tuple[float, NDArray]:
@@ -51,8 +83,8 @@ def fit_mixing(
     """Return M (k, k) and c (k,), for which softmax(scores M + c) predicts the classes.
 
     A class that lies between two others gets a flat score, which one slope cannot mend. So a
-    multinomial regression on all scores is added to `fit_scaling`'s logits. The `folds` choose its
-    penalty, and keep it only if it gains over one standard error.
+    multinomial regression on all scores is added to `fit_scaling`'s logits. Its penalty is heavy,
+    unless the `folds` favour another by over one standard error.
     """
     slope, offsets = fit_scaling(scores, indicators, weights)
     k, centre, spread = len(offsets), scores.mean(axis=0), scores.std() or 1.0
@@ -72,9 +104,7 @@ def fit_mixing(
             logs = special.log_softmax(logits[test] + z[test] @ change, axis=1)
             loss[test] = -weights[test] * np.sum(logs * indicators[test], axis=1)
     gains = losses[0] - losses[best := int(losses.sum(axis=1).argmin())]
-    if gains.mean() <= gains.std() / np.sqrt(len(gains)):
-        return slope * np.eye(k), offsets
-    change = path(everyone)[best]
+    change = path(everyone)[best if gains.mean() > gains.std() / np.sqrt(len(gains)) else _HEAVY]
     mixing = change[:-1] / spread
     return slope * np.eye(k) + mixing, offsets + change[-1] - centre @ mixing
 

@@ -1,21 +1,16 @@
 """What the two screened Lassos share."""
 
-from collections.abc import Iterable
-from copy import deepcopy
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import is_classifier
-from sklearn.model_selection import PredefinedSplit, check_cv
-from sklearn.utils.metadata_routing import get_routing_for_object
 
-from ..._data.containers import count_rows
 from ..._models.target import conditional_tests
 from ..._selectors.selectors import AdSMRSelector
 from ..._utils.checks import check_switch, is_integer
 from ..estimator import FORMAT_VERSION, ScreenedEstimator
-from ..folds import make_folds
+from ..folds import make_folds, splits_of, with_groups_of
 from ..predictor import LinearPredictor
 from ..training import Training
 from .paths import Path
@@ -67,25 +62,15 @@ class ScreenedCV(ScreenedEstimator):
 
     def get_metadata_routing(self) -> Any:
         """Return the metadata that this estimator asks for, with the groups if `cv` does."""
-        request, of_cv = deepcopy(super().get_metadata_routing()), get_routing_for_object(self.cv)
-        if request.fit.requests.get("groups") is None and of_cv.split.requests.get("groups"):
-            request.fit.add_request(param="groups", alias=of_cv.split.requests["groups"])
-        return request
+        return with_groups_of(self.cv, super().get_metadata_routing())
 
     def _splits(self, data: Training) -> list:
-        """Return the folds, as places among the rows that have a weight."""
         groups = data.group_codes()
         if groups is not None and groups.any() and (self.cv is None or is_integer(self.cv)):
             return make_folds(
                 data.y, groups, 5 if self.cv is None else self.cv, is_classifier(self)
             )
-        cv = check_cv(self.cv, data.y, classifier=is_classifier(self))
-        numbered = isinstance(self.cv, Iterable | PredefinedSplit)  # by all rows of X
-        if data.rows is None or not numbered:
-            return list(cv.split(np.empty((len(data.y), 0)), data.y, groups))
-        every = np.arange(count_rows(data.X))
-        pairs = ([np.flatnonzero(np.isin(data.rows, every[x])) for x in p] for p in cv.split())
-        return [pair for pair in pairs if pair[1].size]
+        return splits_of(self.cv, data, is_classifier(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state.get("_format_version") == 1:  # the predictor's parts were attributes

@@ -165,12 +165,6 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
     def _screen(self) -> Any:
         return self.selector_
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.required = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
-
 
 def find_loci(problem: Problem, coverage: float = 0.95, min_correlation: float = 0.5) -> FineMap:
     ranked = len(np.unique(problem.y)) > 2 and problem.selector.rank_transform

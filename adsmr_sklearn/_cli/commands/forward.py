@@ -1,0 +1,66 @@
+"""`adsmr table --method forward`."""
+
+from argparse import Namespace
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..._data.variables import CLASSES, SURVIVAL
+from ..._files.samples.traits import Trait
+from ..._joint.forward.forward_selector import ForwardSelectorCV
+from ..inputs.scheduler import runner_of
+from ..outputs.analysis import Analysis
+
+_OF_OTHERS = "conditional mixed pcs score_func rank_transform loci lasso predict min_precision"
+
+
+def check_forward(flags: Namespace, trait: Trait) -> None:
+    if flags.method != "forward":
+        if flags.n_features:
+            raise ValueError("--n-features needs --method forward. Else give --max-features.")
+        return
+    given = [name for name in _OF_OTHERS.split() if getattr(flags, name)]
+    if given := given + ["min_features"] * (flags.min_features != 1):
+        flag = "--" + given[0].replace("_", "-")
+        raise ValueError(f"{flag} cannot go with --method forward. Leave out one of the two.")
+    if trait.kind == SURVIVAL:
+        raise ValueError(
+            "--method forward cannot take survival times, which have no squared errors. Give "
+            "--conditional instead."
+        )
+    _selector(flags)._check_parameters()
+
+
+def _selector(flags: Namespace) -> ForwardSelectorCV:
+    given = {"alpha_m": flags.alpha_m, "max_features": flags.max_features}
+    return ForwardSelectorCV(
+        flags.n_features or "auto",
+        n_jobs=flags.threads,
+        verbose=runner_of(flags).verbose,
+        random_state=flags.seed,
+    ).set_params(**{name: x for name, x in given.items() if x not in (None, "auto")})
+
+
+def add_forward(
+    analysis: Analysis,
+    flags: Namespace,
+    X: NDArray,
+    trait: Trait,
+    covariates: pd.DataFrame,
+    subjects: pd.Series | None,
+) -> None:
+    """Put the forward list in the place of the screen's."""
+    assert analysis.sample_exclusions is not None
+    kept, selector = analysis.sample_exclusions.kept, _selector(flags)
+    y = trait.values[kept]
+    y = pd.Series(y, dtype="category") if trait.kind == CLASSES else y.astype(float)
+    groups = None if subjects is None else subjects[kept].to_numpy()
+    selector._fit(X, y, None, groups=groups, covariates=covariates[kept].reset_index(drop=True))
+    result = replace(analysis.result, support=selector.support_)
+    analysis.result = replace(result, global_pvalue=selector.global_pvalue_)
+    analysis.forward = selector
+    shrinkage = None if np.isnan(selector.shrinkage_) else selector.shrinkage_
+    curve = selector.cv_results_["mean_test_score"].round(6).tolist()
+    analysis.extra |= {"method": "forward", "forward": {"shrinkage": shrinkage, "curve": curve}}

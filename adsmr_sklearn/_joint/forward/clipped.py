@@ -1,0 +1,113 @@
+"""`Clipped`: the features, standardised, clipped, and standardised again. X is never held whole."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ..._data.block import Block
+from ..._data.columns import Columns
+from ..._data.standardise import standardise
+from ..._engine.runner import Runner
+from ..._engine.tasks import Job
+from ..._screening.evidence import order_by
+from ..._utils.threads import single_threaded_blas
+
+_CLIP = 3.0  # standard deviations; without it, one outlier can ruin a fit
+_N_ROWS = 400  # from which the communalities are judged
+
+
+class _MapJob(Job):
+    """Joins what a function gives for each block, along the last axis."""
+
+    adds_floats = False
+
+    def __init__(self, function: Callable[[Block], NDArray], n_samples: int) -> None:
+        super().__init__(max(16, min(2048, 2**19 // n_samples)), 400.0 * n_samples)
+        self.function = function
+
+    def __call__(self, blocks: Iterable[Block]) -> NDArray:
+        return np.hstack([self.function(block) for block in blocks])
+
+
+def _scales(probe: NDArray, block: Block) -> NDArray:
+    z, means, factors = standardise(block)
+    z, shifts, again = standardise(Block(z.clip(-_CLIP, _CLIP, out=z), block.labels))
+    return np.array([means, factors, shifts, again, np.abs(probe @ z)])
+
+
+class Scales:
+    """z = (clip((x - means) factors) - shifts) again. A block finds its own by its labels."""
+
+    def __init__(self, means: NDArray, factors: NDArray, shifts: NDArray, again: NDArray) -> None:
+        self.means, self.factors, self.shifts, self.again = means, factors, shifts, again
+
+    def _clipped(self, values: NDArray, labels: NDArray) -> NDArray:
+        z = values - self.means[labels]
+        z *= self.factors[labels]
+        if values.dtype.kind == "f":
+            z[np.isnan(z)] = 0
+        return z.clip(-_CLIP, _CLIP, out=z)
+
+    def __call__(self, block: Block) -> NDArray:
+        z = self._clipped(block.dense(), block.labels)
+        z -= self.shifts[block.labels]
+        z *= self.again[block.labels]
+        return z
+
+    def squared_products(self, vectors: NDArray, block: Block) -> NDArray:
+        """Return |z'V|^2 (f, c) for each V of `vectors` (n, f, k), whose columns add up to 0."""
+        x, labels = block.values, block.labels
+        if sparse.issparse(x):  # a shift changes no product, so the zeros can stay
+            owners = labels.repeat(np.diff(x.indptr))
+            data = self._clipped(x.data, owners) - self._clipped(np.zeros(x.nnz), owners)
+            z = sparse.csc_array((data, x.indices, x.indptr), x.shape)
+        else:
+            z = self._clipped(block.dense(), labels)
+        products = (z.T @ vectors.reshape(len(vectors), -1)).reshape(-1, *vectors.shape[1:])
+        return np.einsum("cfk,cfk->fc", products, products) * self.again[labels] ** 2
+
+
+class Clipped:
+    """Has the `columns` that vary. `order` lists them by their values, which settles ties."""
+
+    def __init__(self, columns: Columns, runner: Runner, seed: int) -> None:
+        self.runner, probe = runner, np.random.default_rng(0).random(columns.shape[0])
+        found = self.map(partial(_scales, probe), columns)
+        varies = found[3] > 0
+        *scales, keys = found[:, varies]
+        self.columns = replace(columns.subset(varies), labels=np.arange(len(keys)))
+        self.scales, self.order = Scales(*scales), order_by(keys)
+        with single_threaded_blas():
+            self.penalties = self._communalities(seed) ** -2
+
+    def map(self, function: Callable[[Block], NDArray], columns: Columns | None = None) -> NDArray:
+        columns = columns or self.columns
+        parts = self.runner.run(columns, _MapJob(function, columns.shape[0]), "Features")
+        return np.hstack([part for _, part in parts])
+
+    def read(self, features: NDArray) -> NDArray:
+        return self.scales(self.columns.pick(features))
+
+    def _communalities(self, seed: int) -> NDArray:
+        """Return z'K (K + I)^-1 z / z'z over its mean, where K = ZZ' / m is that of some rows.
+
+        It is near 1 for a feature in the table's main directions, and lower for one by itself.
+        """
+        n, m = self.columns.shape
+        rows = np.arange(n) if self.columns.rows is None else self.columns.rows
+        rows = np.sort(np.random.default_rng(seed).permutation(rows)[:_N_ROWS])
+        some = self.columns.with_rows(rows)
+        kinship = sum((z := self.scales(block)) @ z.T for block in some.blocks(2048)) / m
+        values, vectors = np.linalg.eigh(kinship)
+        root = vectors * np.sqrt(values.clip(0) / (values + 1))
+        shares = self.map(partial(_explained, self.scales, root), some)
+        return shares / shares.mean()
+
+
+def _explained(scales: Scales, root: NDArray, block: Block) -> NDArray:
+    z = scales(block)
+    return np.maximum(np.sum((root.T @ z) ** 2, axis=0) / np.sum(z**2, axis=0).clip(1e-9), 0.05)

@@ -1,0 +1,43 @@
+"""The dropped features that could take the place of a kept one."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .clipped import Clipped
+from .walks import Walk
+
+_MIN_CORRELATION = 0.5
+_NEARLY = 0.8  # of the kept feature's gain
+
+
+def stand_ins(features: Clipped, whole: Walk, length: int) -> list[NDArray]:
+    """Return those of each of the first `length` steps, the best first.
+
+    A stand-in correlates with the step's feature, and would have gained nearly as much there.
+    """
+    chosen, of_y = whole.chosen[:length], whole.of_y[:length]
+    kept = whole.adjusted(features.read(whole.chosen))[0]
+    directions, kept = whole.on_steps(kept.T)[:length], kept[:, :length]  # (L, n) and (n, L)
+    lengths, found = np.linalg.norm(kept, axis=0), [np.empty((3, 0))]
+    for block in features.columns.blocks(max(16, min(1024, 2**21 // len(kept)))):
+        z = whole.adjusted(features.scales(block))[0]
+        squares = np.sum(z**2, axis=0)
+        close = np.abs(kept.T @ z) > _MIN_CORRELATION * np.outer(lengths, np.sqrt(squares)) + 1e-6
+        some = close.any(axis=0) & ~np.isin(block.labels, chosen)
+        z, labels = z[:, some], block.labels[some]
+        ux = directions @ z  # (L, c)
+        left = squares[some] + whole.penalty * features.penalties[labels] - _before(ux**2)
+        dots = (y @ z - _before(ux * b[:, None]) for y, b in zip(whole.y.T, of_y.T, strict=True))
+        shares = (
+            sum(each**2 for each in dots) / left / np.sum(of_y**2, axis=1)[:, None].clip(1e-300)
+        )
+        steps, others = np.nonzero(close[:, some] & (shares >= _NEARLY))
+        found.append(np.array([steps, labels[others], shares[steps, others]]))
+    steps, others, shares = np.hstack(found)
+    order = np.lexsort((-shares.round(9), steps))
+    return np.split(others[order].astype(np.intp), steps[order].searchsorted(range(1, length)))
+
+
+def _before(terms: NDArray) -> NDArray:
+    """Add up the rows above each."""
+    return terms.cumsum(axis=0) - terms

@@ -1,0 +1,144 @@
+"""Forward steps in ridge regression, for all rows and for each fold, in rounds.
+
+A step adds the feature that most lowers |y - Z b|^2 + sum(penalty_j b_j^2). That is least squares
+with the penalties on the diagonal of Z'Z. Each round ranks all features by their products with the
+residuals, in one pass over X for all walks. Its steps then choose exactly, among the top ones.
+"""
+
+import sys
+from functools import partial
+from typing import NamedTuple
+
+import joblib
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+from tqdm import tqdm
+
+from ..._data.block import Block
+from ..._screening.evidence import order_by
+from ..._utils.stepwise import Stepwise
+from ..._utils.threads import single_threaded_blas
+from .clipped import Clipped
+from .curve import is_past_its_top, scores_of
+
+POOL = 500  # features among which a round chooses
+_MAX_STEPS = 60  # in a round; the first rounds are shorter, since their steps change the most
+
+
+class Outcome(NamedTuple):
+    y: NDArray  # (n, k)
+    fixed: NDArray  # (n, q) the intercept and the covariates, which have no penalty
+    weights: NDArray  # (n,)
+
+
+class Walk:
+    """The steps on the rows `train`. `losses` has those of the rows `test`, from no feature on."""
+
+    def __init__(self, outcome: Outcome, train: NDArray, test: NDArray, shrinkage: float) -> None:
+        self.outcome, self.train, self.test = outcome, train, test
+        self.root = np.sqrt(outcome.weights)[:, None]
+        self.size, self.chosen = outcome.weights[train].sum(), np.empty(0, np.intp)
+        self.penalty = shrinkage * self.size
+        self.to_fixed = np.linalg.pinv((outcome.fixed * self.root)[train], 1e-8)
+        self.y, self.y_test = self.adjusted(outcome.y)
+        self.residuals, self.losses = self.y, np.array([np.sum(self.y_test**2)])
+        # The Cholesky factor C of the chosen features' penalised Z'Z, and C^-1 Z'y.
+        self.factor, self.of_y = np.empty((0, 0)), np.empty((0, self.y.shape[1]))
+
+    def adjusted(self, values: NDArray) -> list[NDArray]:
+        """Return the weighted training and test rows, less the covariates' fit to the former."""
+        train, test = (values[rows] * self.root[rows] for rows in (self.train, self.test))
+        slopes = self.to_fixed @ train
+        for part, rows in ((train, self.train), (test, self.test)):
+            part -= self.outcome.fixed[rows] * self.root[rows] @ slopes
+        return [train, test]
+
+    def on_steps(self, products: NDArray) -> NDArray:
+        """Turn products with the chosen features (L, c) into those with each step's direction."""
+        if not len(products):
+            return products
+        return linalg.solve_triangular(self.factor, products, lower=True, check_finite=False)
+
+    def advance(self, pool: NDArray, z: NDArray, penalties: NDArray, length: int) -> None:
+        """Go on to `length` features. `z` holds the chosen ones, and then those of the `pool`."""
+        (train, test), n_old = self.adjusted(z), len(self.chosen)
+        old, new = train[:, :n_old], train[:, n_old:]
+        across = self.on_steps(old.T @ new)
+        gram = new.T @ new - across.T @ across + np.diag(self.penalty * penalties)
+        steps = Stepwise(gram, new.T @ self.y - across.T @ self.of_y)
+        for _ in range(length - n_old):
+            gains = steps.gains(0)
+            gains[steps.chosen] = -1
+            steps.add(int(np.argmax(gains >= gains.max() * (1 - 1e-9) - 1e-15)))  # first of a tie
+        added = np.array(steps.chosen)
+        corner = np.zeros((n_old, len(added)))
+        self.factor = np.block([[self.factor, corner], [across.T[added], steps.rows.T[added]]])
+        self.of_y, self.chosen = np.vstack([self.of_y, steps.of_y]), np.r_[self.chosen, pool[added]]
+        kept = np.r_[:n_old, n_old + added]
+        slopes = linalg.solve_triangular(self.factor, self.of_y, trans=1, lower=True)
+        self.residuals = self.y - train[:, kept] @ slopes
+        self._judge(self.on_steps(test[:, kept].T))
+
+    def _judge(self, u: NDArray) -> None:
+        """With directions u (L, n) and b = `of_y`, the first l steps predict sum(u_i b_i')."""
+        overlaps = np.tril((u @ u.T) * (self.of_y @ self.of_y.T))
+        changes = 2 * (overlaps.sum(axis=1) - np.sum(u @ self.y_test * self.of_y, axis=1))
+        self.losses = np.cumsum([self.losses[0], *(changes - overlaps.diagonal())])
+
+
+def walk(
+    features: Clipped,
+    families: list[list[Walk]],
+    limit: int,
+    verbose: int,
+    until_it_falls: bool = True,
+) -> None:
+    """Go on to `limit` features, or until the held-out curve has plainly fallen.
+
+    A family has one penalty: the walk on all rows, and then those of the folds.
+    """
+    length, m = len(families[0][0].chosen), features.columns.shape[1]
+    shown = {"disable": False} if verbose else {"disable": None, "delay": 10, "leave": False}
+    with (
+        tqdm(total=limit, desc="Forward steps", file=sys.stderr, **shown) as bar,
+        joblib.Parallel(features.runner.n_workers(), backend="threading") as parallel,
+        single_threaded_blas(),
+    ):
+        while length < limit and families:
+            walks = [each for family in families for each in family]
+            step = limit if m <= POOL else min(max(1, length // 2), _MAX_STEPS)
+            length, pools = min(length + step, limit), _pools(features, walks)
+            wanted = np.unique(np.hstack([*pools, *(each.chosen for each in walks)]))
+            advance = joblib.delayed(partial(_advance, features, features.columns.pick(wanted)))
+            parallel(advance(*pair, length) for pair in zip(walks, pools, strict=True))
+            bar.update(length - bar.n)
+            families = [x for x in families if not (until_it_falls and is_past_its_top(curves(x)))]
+
+
+def curves(family: list[Walk]) -> NDArray:
+    return scores_of(np.array([each.losses for each in family[1:]]))
+
+
+def _advance(features: Clipped, block: Block, each: Walk, pool: NDArray, length: int) -> None:
+    z = features.scales(block.take(block.labels.searchsorted(np.append(each.chosen, pool))))
+    with single_threaded_blas():
+        each.advance(pool, z, features.penalties[pool], length)
+
+
+def _pools(features: Clipped, walks: list[Walk]) -> list[NDArray]:
+    """Return each walk's likeliest next features, in the order that settles their ties."""
+    (n, m), order, pools = features.columns.shape, features.order, []
+    if m <= POOL:
+        return [order[~np.isin(order, each.chosen)] for each in walks]
+    vectors = np.zeros((n, len(walks), walks[0].y.shape[1]))
+    for i, each in enumerate(walks):
+        np.add.at(vectors[:, i], each.train, each.residuals * each.root[each.train])
+    products = features.map(partial(features.scales.squared_products, vectors))
+    for each, squares in zip(walks, products, strict=True):
+        gains = squares / (each.size + each.penalty * features.penalties)
+        gains[each.chosen] = -1
+        gains, size = gains[order], min(POOL, m - len(each.chosen))
+        rivals = np.flatnonzero(gains >= np.partition(gains, -size)[-size] * (1 - 1e-6))
+        pools.append(order[np.sort(rivals[order_by(gains[rivals])[:size]])])
+    return pools
