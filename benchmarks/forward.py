@@ -12,7 +12,7 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import joblib
@@ -46,7 +46,6 @@ OTHERS: dict[str, Callable] = {
 }
 
 
-@cache
 def table(name: str | Path) -> tuple[NDArray, NDArray]:
     X, y = OTHERS[name]() if isinstance(name, str) else map(loadmat(name).get, "XY")
     rows = np.random.default_rng(0).permutation(len(X))[:800]

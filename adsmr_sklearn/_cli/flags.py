@@ -139,7 +139,9 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--time", metavar="COLUMN", help="the time of follow-up, for the Cox test")
     add("--event", metavar="COLUMN", help="whether it ended in the event")
     tails = ("auto", "saddlepoint", "normal")
-    add("--tails", choices=tails, default="auto", help="auto corrects the logistic and Cox tests")
+    add(
+        "--tails", choices=tails, default="auto", help="auto corrects tests of classes and survival"
+    )
     add("--id-name", metavar="NAME", help="the column of sample IDs; default: find it")
     add("--covar", **_FILE, help="table of covariates; all are used unless --covar-name picks some")
     add("--pheno-sheet", metavar="NAME", help="the sheet, if --pheno is a workbook")

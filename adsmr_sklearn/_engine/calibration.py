@@ -35,7 +35,9 @@ def rank_features(scan: Scan, calibration: str, by_score: bool) -> tuple[Evidenc
     else:
         order = tested[np.lexsort((-np.abs(observed.scores[tested]), observed.pvalues[tested]))]
     calibrated = calibrate(scan, calibration)
-    ranked = np.sort(observed.pvalues[tested]) if calibration == "analytic" else calibrated.pvalues
+    ranked = (
+        calibrated.pvalues if calibration == "permutation" else np.sort(observed.pvalues[tested])
+    )
     evidence = Evidence(order, ranked, calibrated.pvalues, observed.neg_log10_pvalues)
     return evidence, null_from_counts(calibrated.at_most, calibrated.thresholds, scan.sharing)
 
@@ -47,6 +49,7 @@ def calibrate(scan: Scan, calibration: str) -> Calibrated:
         thresholds = (1 + pooled) / (1 + pooled[-1])
     else:
         thresholds = scan.thresholds[::-1]
+    if calibration == "analytic":  # and not "checked", whose tail the permutations have mended
         _warn_if_not_uniform(at_most, thresholds)
     bins = scan.observed.bins[scan.observed.testable]
     per_bin = np.bincount(bins, minlength=len(thresholds))[::-1]

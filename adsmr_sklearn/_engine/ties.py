@@ -49,10 +49,8 @@ def settle_ties(
     """Do so at the cut, and among the top features. A lead keeps its place."""
     order = np.flatnonzero((result.rank > 0) & (result._entry() == 0))
     order = order[np.argsort(result.rank[order])]
-    # At the end of its range, a corrected p-value magnifies the rounding of its plain z^2.
-    plain = (observed.effects[order] / observed.standard_errors[order]) ** 2
-    groups = tie_groups(np.where(np.isnan(plain), observed.scores[order], plain), tie)
-    groups += tie_groups(observed.neg_log10_pvalues[order], 1e-3)
+    groups = tie_groups(observed.scores[order], tie)
+    groups += tie_groups(observed.neg_log10_pvalues[order], tie)
     chosen = np.arange(len(order)) < _MAX_VALUES // columns.shape[0]
     chosen[1:] |= np.diff(result.support[order])
     settled = _settled(order, groups, chosen, columns)

@@ -11,13 +11,14 @@ from .._data.block import Block
 from .._data.containers import MISSING_CALL
 from .._models.null_model import NullModel
 from .._utils.warnings import warn
-from .atoms import Calls, Shapes, shapes_of
+from .atoms import Calls, Shapes
+from .corrections import JointTails, Tails, tails_of
 from .grid import Grid
 from .measure import Measures, from_products, impute
 from .responses import LANES, RoundedResponses
-from .saddlepoint import TailMap, tail_map
+from .saddlepoint import TailMap
 
-Outcome = tuple[Measures, NDArray, TailMap | None]  # the array holds the observed bins
+Outcome = tuple[Measures, NDArray, Tails]  # the array holds the observed bins
 MAX_SPAN = 26  # three ternary digits; with more, BLAS is about as fast
 _DIGITS = {2: 8, 3: 5}  # that fit in a byte, by base
 _LIMBS = 7  # bytes that hold the mantissa of a float64
@@ -200,15 +201,15 @@ class IntegerRoute:
         total, products = _squares(loops, values, self.weights), self._probe(packed)
         of_holes = self._probe(holes) if holes else None
         shapes = None
-        if self.model.noise is not None and top <= 2:
+        if self.model.corrects_tails and top <= 2:
             n_holes = np.zeros(packed.width) if of_holes is None else of_holes[:, -1]
             shapes = self._shapes(values, missing, total, products[:, -1], n_holes)
         means = impute(self.model, total, products, of_holes)
         measures = from_products(self.model, total, products, offset + means, 1e-5)
         measures = self.model.remeasured(measures, block)
-        noise = self.model.noise
-        tails = tail_map(noise, shapes or shapes_of(block), measures) if noise else None
-        segments = tails.in_steps(self.model, self.grid.step).segments() if tails else ()
+        tails = tails_of(self.model, block, measures, shapes)
+        if isinstance(tails, TailMap):
+            segments = tails.in_steps(self.model, self.grid.step).segments()
 
         factors = measures.factors(self.grid.step)
         no_holes, responses = np.zeros((1, LANES), np.int32), self.responses
@@ -218,9 +219,12 @@ class IntegerRoute:
                 sums = packed.times(panel), holes.times(panel) if holes else no_holes
                 totals, scales = self.totals[i, k], responses.scales[i, k]
                 loops.finish(*sums, means, factors, totals, scales, steps[k])
-            if tails:
+            if isinstance(tails, TailMap):
                 loops.bend(steps[0], tails.columns, *segments)
-            draws = steps[0] if len(steps) == 1 else np.linalg.norm(steps, axis=0)
+            if isinstance(tails, JointTails):
+                draws = tails.in_steps(steps, self.model, self.grid.step)
+            else:
+                draws = steps[0] if len(steps) == 1 else np.linalg.norm(steps, axis=0)
             if i == 0:
                 bins = self.grid.bins(draws[:, 0])
             rows = counts[max(0, i * LANES - 1) : (i + 1) * LANES - 1]

@@ -11,13 +11,13 @@ from scipy import sparse
 from .._data.block import Block
 from .._data.columns import Columns
 from .._models.null_model import NullModel
-from .atoms import shapes_of
+from .corrections import JointTails, Tails, tails_of
 from .grid import Grid
 from .integer import MAX_SPAN, IntegerRoute, Outcome, can_multiply, compiled_loops
 from .measure import Measures, measure_carefully, measure_dense, measure_in_place, measure_sparse
 from .observed import Observed
 from .responses import FloatResponses, RoundedResponses, float_responses, rounded_responses
-from .saddlepoint import TailMap, tail_map
+from .saddlepoint import TailMap
 
 _SPARSE_DENSITY = 0.08  # above this, BLAS on a densified block is faster
 _FLOAT_CELLS = 2**22
@@ -152,14 +152,16 @@ class ProductKernel:
     ) -> Outcome:
         """Count the null draws in `products` (rows, c), and bin the observed draw."""
         factors = measures.factors(self.grid.step).astype(np.float32)
-        n_targets = self.model.targets.shape[1]
+        n_targets, tails = self.model.targets.shape[1], tails_of(self.model, block, measures)
         if n_targets > 1:
             draws = (products * factors).reshape(-1, n_targets, products.shape[1])
-            products = np.sqrt(np.einsum("bkc,bkc->bc", draws, draws))
+            if isinstance(tails, JointTails):
+                products = tails.in_steps(draws.transpose(1, 2, 0), self.model, self.grid.step).T
+            else:
+                products = np.sqrt(np.einsum("bkc,bkc->bc", draws, draws))
             factors = np.ones_like(factors)
-        loops, noise = self.large and compiled_loops(), self.model.noise
-        tails = tail_map(noise, shapes_of(block), measures) if noise else None
-        if tails:
+        loops = self.large and compiled_loops()
+        if isinstance(tails, TailMap):
             products *= factors
             factors, in_steps = np.ones_like(factors), tails.in_steps(self.model, self.grid.step)
             if loops:
@@ -177,7 +179,7 @@ class ProductKernel:
         return measures, bins, tails
 
     def _observed(
-        self, measures: Measures, bins: NDArray, tails: TailMap | None, counts: NDArray
+        self, measures: Measures, bins: NDArray, tails: Tails, counts: NDArray
     ) -> Observed:
         testable = measures.ss > 0
         # The other columns were scaled to zero, which is cheaper than leaving them out.
@@ -186,9 +188,8 @@ class ProductKernel:
         statistic = np.einsum("ij,ij->i", kept.dots, kept.dots) / kept.ss
         scores = model.scores(statistic, kept.unexplained)
         if tails:
-            raw = measures.dots[tails.columns, 0] / np.sqrt(measures.ss[tails.columns])
-            places = np.cumsum(testable)[tails.columns] - 1
-            scores[places] = model.scores(*model.equivalent(tails.observed(raw)))
+            z = tails.observed(measures.dots.T * measures.factors(1))
+            scores[np.cumsum(testable)[tails.columns] - 1] = model.scores(*model.equivalent(z))
         effects = kept.dots[:, 0] / kept.ss * model.effect_unit / kept.unit
         # |effect| / sqrt(score), in a form that holds at an effect of 0 too.
         precisions = kept.ss * model.scores(np.ones(len(scores)), kept.unexplained)

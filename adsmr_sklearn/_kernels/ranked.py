@@ -10,11 +10,15 @@ from scipy import special
 from .._data.block import Block
 from .._models.cosines import N_COSINES, rank_cosines
 from .._models.nonlinear import penalties
+from .._models.null_model import FEW_ROWS
+from .atoms import shapes_of
+from .corrections import odd_maps
 from .grid import PValueGrid
 from .integer import compiled_loops
 from .observed import Observed
 from .product import LARGE
 from .responses import float_responses
+from .saddlepoint import TailMap
 
 _TILE = 2**16  # values that stay in cache
 _ROOTS, _FINENESS = 2**14, 400  # the table of sqrt(T): its length, and its entries for each unit
@@ -62,10 +66,14 @@ class RankedKernel:
         observed, testable = Observed.blank(len(means)), n_cosines > 0
         observed.means[:], observed.testable[:] = means, testable
         if not testable.all():
-            cosines, n_cosines = cosines[:, testable], n_cosines[testable]
+            block, cosines, n_cosines = (
+                block.take(testable),
+                cosines[:, testable],
+                n_cosines[testable],
+            )
         if not testable.any():
             return observed
-        statistics = self._statistics(cosines, n_cosines)
+        statistics = self._statistics(cosines, n_cosines, self._maps(block, cosines, n_cosines))
         pvalues, neg_log10 = np.empty((2, len(n_cosines)))
         for d in np.unique(n_cosines):
             some = n_cosines == d
@@ -98,14 +106,34 @@ class RankedKernel:
             cosines[:, part], n_cosines[part] = rank_cosines(rows, self.basis)
         return cosines, n_cosines, means
 
-    def _statistics(self, cosines: NDArray, n_cosines: NDArray) -> NDArray:
+    def _maps(self, block: Block, cosines: NDArray, n_cosines: NDArray) -> list[dict[int, TailMap]]:
+        """Correct a rare class's products with each cosine that ties left far from normal."""
+        maps: list[dict[int, TailMap]] = [{} for _ in cosines]
+        if not self.model.odd_noises:
+            return maps
+        n = len(self.basis)
+        if self.basis.shape[1] > 1:
+            cosines = rank_cosines(np.ascontiguousarray(block.dense().T, float))[0]
+        for j, cosine in enumerate(cosines):
+            if n <= FEW_ROWS or np.abs(cosine).max() > 2 / n**0.5:
+                plain = Block(cosine.T, block.labels)
+                maps[j] = odd_maps(self.model, plain, shapes_of(plain), n_cosines > j)
+        return maps
+
+    def _statistics(self, cosines: NDArray, n_cosines: NDArray, maps: list[dict]) -> NDArray:
         """Return T = max over steps s of (the squared products up to s) - penalty_s, (1 + B, c)."""
         sums = np.zeros((3, self.responses.shape[1], len(n_cosines)), np.float32)
         products = np.empty_like(sums[0])
         for (j, target), step in np.ndenumerate(self.model.steps):
             if step >= 0:
                 np.matmul(self.responses[target], cosines[j].T, out=products)
+                if target in maps[j]:
+                    maps[j][target].apply(products.T)
                 sums[step] += np.square(products, out=products)
+        for step, of_step in enumerate(maps):  # from normal scores back to the sums' own scale
+            if of_step:
+                some = np.unique(np.hstack([each.columns for each in of_step.values()]))
+                sums[step][:, some] = self.model.equivalent(np.sqrt(sums[step][:, some]))[0]
         costs = np.diff(self.penalties[n_cosines - 1], axis=1).T
         for step in (2, 1):
             sums[step] -= costs[step - 1]

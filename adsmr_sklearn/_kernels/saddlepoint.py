@@ -17,12 +17,10 @@ from scipy import special
 from .._models.noise import Noise
 from .._models.null_model import NullModel
 from .atoms import Atoms, Shapes
-from .measure import Measures
 
 _TILE = 2**14  # atoms
 _KNOTS = 16  # on each side
 _BEYOND = np.array([1.5, 2.5, 5, 15, 100])  # further ones, as multiples of the last score
-_FAR, _MATERIAL = 6.0, np.log(2)  # a tail is corrected if it is off twofold at this |z|
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,8 @@ class TailMap:
     z: NDArray  # (c, 2, k)
 
     def observed(self, scores: NDArray) -> NDArray:
-        """Return |z| for one score of each corrected column."""
+        """Return |z| for each corrected column, from the `scores` (1, c) of all."""
+        scores = scores[0, self.columns]
         side = np.arange(len(scores)), (scores < 0).astype(np.intp)
         knots, z = self.scores[side], self.z[side]
         fractions = (np.abs(scores)[:, None] - knots[:, :-1]) / np.diff(knots)
@@ -60,17 +59,8 @@ class TailMap:
         return self.scores.astype(np.float32), (np.diff(self.z) / np.diff(self.scores)).astype("f4")
 
 
-def tail_map(noise: Noise, shapes: Shapes, measures: Measures) -> TailMap | None:
-    """Return None if the normal tail will do for every column."""
-    n_samples = len(noise.numbers)
-    skewness = noise.skewness * shapes.third / np.sqrt(n_samples)
-    kurtosis = noise.kurtosis * shapes.fourth / n_samples
-    # Cramér's series for the logarithm of the true tail over the normal one.
-    error = np.abs(skewness) * _FAR**3 / 6 + np.abs(kurtosis) * _FAR**4 / 24
-    columns = np.flatnonzero((error > _MATERIAL) & (measures.ss > 0))
-    if not columns.size:
-        return None
-    spread = np.sqrt(measures.ss[columns]) * (measures.unit * shapes.factors)[columns]
+def tail_map(noise: Noise, shapes: Shapes, columns: NDArray, spread: NDArray) -> TailMap:
+    """`spread` is the standard deviation of each of the `columns`' scores, once standardised."""
     # A few columns at a time, so that the steps' arrays stay in cache.
     atoms, normal = _adjusted(noise, shapes.atoms(columns, noise), spread)
     firsts = np.unique(atoms.owners[::_TILE])

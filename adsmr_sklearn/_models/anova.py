@@ -5,8 +5,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._data.variables import CLASSES, class_codes, is_continuous
-from .design import Design, indicators, orthonormal
-from .least_squares import LeastSquaresModel, adjusted
+from .design import Design, indicators
+from .least_squares import LeastSquaresModel, adjusted, in_turn
 
 
 class AnovaModel(LeastSquaresModel):
@@ -22,7 +22,13 @@ class AnovaModel(LeastSquaresModel):
 
     @classmethod
     def fit(cls, y: NDArray, design: Design) -> "AnovaModel":
-        basis, residuals = adjusted(indicators(y, "y"), design)
-        targets = orthonormal(residuals) * np.sqrt(len(basis) - basis.shape[1])
+        basis, residuals = adjusted(_rarest_first(y), design)
+        targets = in_turn(residuals) * np.sqrt(len(basis) - basis.shape[1])
         design.check_degrees_of_freedom(basis.shape[1] + targets.shape[1])
         return cls(basis, targets, design.groups)
+
+
+def _rarest_first(y: NDArray) -> NDArray:
+    """A small class then has a target of its own, whose tail can be corrected."""
+    places = np.argsort(np.bincount(y), kind="stable").argsort()
+    return indicators((places[y] + 1) % len(places), "y")  # which leaves out the largest

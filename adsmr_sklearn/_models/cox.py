@@ -95,7 +95,10 @@ class CoxModel(WeightedModel):
                 "The order of the events is fully explained",
             )
         rates = pd.Series(event).groupby(strata).transform("mean").to_numpy()
-        smooth = (event + _SHRINK * (rates - event)).clip(max=1 - 1e-6)
+        # With under ten events for each covariate, their own chances would be overfitted.
+        n_covariates = max(basis.shape[1] - 1 - strata.max(), 1e-9)
+        shrink = max(_SHRINK, 1 - event.sum() / (10 * n_covariates))
+        smooth = (event + shrink * (rates - event)).clip(max=1 - 1e-6)
         chances = special.expit(log_odds(smooth, basis))
         # Ties shrink the residuals, so their own size sets the scale.
         scale = residuals @ residuals / chances.sum() * len(y) / (len(y) - 1)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._utils.tails import f_tail
-from .design import Design, orthonormal
+from .design import RANK_TOLERANCE, Design, orthonormal
 from .null_model import NullModel
 
 
@@ -33,6 +33,15 @@ def adjusted(y: NDArray, design: Design) -> tuple[NDArray, NDArray]:
 def residuals_of(y: NDArray, basis: NDArray) -> NDArray:
     once = y - basis @ (basis.T @ y)
     return once - basis @ (basis.T @ once)
+
+
+def in_turn(columns: NDArray) -> NDArray:
+    """Make columns of up to length 1 orthonormal, each to those before. Drop any that they span."""
+    found = columns[:, :0]
+    for column in columns.T:
+        if (length := np.linalg.norm(rest := residuals_of(column, found))) > RANK_TOLERANCE:
+            found = np.column_stack([found, rest / length])
+    return found
 
 
 def _explains(basis: NDArray, y: NDArray) -> bool:

@@ -32,8 +32,3 @@ class LinearModel(LeastSquaresModel):
         scale = np.sqrt(len(basis) - basis.shape[1]) / np.linalg.norm(residuals)
         unit = np.ptp(y) / np.ptp(unit_y) / scale
         return cls(basis, residuals * scale, design.groups, float(unit))
-
-    def equivalent(self, z: NDArray) -> tuple[NDArray, NDArray]:
-        # The likelihood ratio, with Bartlett's correction.
-        logarithm = -(z**2) / max(self.residual_df - 1.5, 0.5)
-        return -self.residual_df * np.expm1(logarithm), np.exp(logarithm)

@@ -5,8 +5,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._data.variables import TRAITS
-from .design import Design, orthonormal, unit_columns
-from .least_squares import LeastSquaresModel, adjusted
+from .design import Design, unit_columns
+from .least_squares import LeastSquaresModel, adjusted, in_turn
 
 
 class ManovaModel(LeastSquaresModel):
@@ -20,8 +20,11 @@ class ManovaModel(LeastSquaresModel):
 
     @classmethod
     def fit(cls, y: NDArray, design: Design) -> "ManovaModel":
-        basis, residuals = adjusted(unit_columns(y), design)
-        targets, room = orthonormal(residuals), len(basis) - basis.shape[1]
+        units = unit_columns(y)  # a rare label goes first, and so has a target of its own
+        basis, residuals = adjusted(
+            units[:, np.argsort(-np.sum(units**4, axis=0).round(9))], design
+        )
+        targets, room = in_turn(residuals), len(basis) - basis.shape[1]
         if targets.shape[1] >= room:
             raise ValueError(
                 f"y has {y.shape[1]} traits, but {len(y)} samples allow at most {room - 1} beside "

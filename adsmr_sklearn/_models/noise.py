@@ -5,6 +5,7 @@ sample. Samples whose numbers are alike form a group.
 """
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -78,19 +79,24 @@ class EmpiricalNoise(Noise):
         self.numbers, self.centre = variances, np.average(np.log(variances), weights=variances)
         steps = _steps(np.log(variances), self.centre)
         self.groups, r = _codes(steps), residuals / np.sqrt(variances)
-        # Divided by powers of t, the three functions are smooth enough to interpolate.
-        table, moments = np.zeros((3, 8, len(_TABLE))), np.zeros((3, 8))
-        for step in np.unique(steps):
-            own = r[steps == step] - r[steps == step].mean()
-            runs = np.sinh(_TABLE).reshape(-1, 100 if len(own) < 2000 else 1) / 100  # fit in cache
-            table[:, step] = np.hstack([_ratios(own, t) for t in runs])
+        self.own = {step: r[steps == step] - r[steps == step].mean() for step in np.unique(steps)}
+        moments = np.zeros((3, 8))
+        for step, own in self.own.items():
             moments[:, step] = [np.mean(own**power) for power in (2, 3, 4)]
-        self.table, self.slopes = table.reshape(3, -1), np.diff(table, append=0).reshape(3, -1)
         second, third, fourth = moments[:, steps]
         mean = np.mean(second * variances)
         self.skewness = np.mean(third * variances**1.5) / mean**1.5
         self.kurtosis = np.mean((fourth - 3 * second**2) * variances**2) / mean**2
         self.reach = float(np.abs(residuals).max() / 2)
+
+    @cached_property
+    def table(self) -> tuple[NDArray, NDArray]:
+        """Values and slopes. Divided by powers of t, the three functions can be interpolated."""
+        table = np.zeros((3, 8, len(_TABLE)))
+        for step, own in self.own.items():
+            runs = np.sinh(_TABLE).reshape(-1, 100 if len(own) < 2000 else 1) / 100  # fit in cache
+            table[:, step] = np.hstack([_ratios(own, t) for t in runs])
+        return table.reshape(3, -1), np.diff(table, append=0).reshape(3, -1)
 
     def variances(self, numbers: NDArray) -> NDArray:
         return numbers
@@ -104,9 +110,17 @@ class EmpiricalNoise(Noise):
         left += _steps(np.log(numbers), self.centre) * len(_TABLE)
         first, second, gap = (
             values.take(left) + place * slopes.take(left)
-            for values, slopes in zip(self.table, self.slopes, strict=True)
+            for values, slopes in zip(*self.table, strict=True)
         )
         return first * t * root, second * numbers, gap * t * t
+
+
+def noise_of(residuals: NDArray) -> Noise:
+    """Return that of residuals which share one variance, of 1."""
+    high = residuals > residuals.mean()
+    if max(np.ptp(residuals[high]), np.ptp(residuals[~high])) < 1e-6:
+        return BinaryNoise(np.full(len(high), special.logit(high.mean())))
+    return EmpiricalNoise(residuals, np.ones(len(high)))
 
 
 def _ratios(residuals: NDArray, t: NDArray) -> list[NDArray]:

@@ -7,6 +7,7 @@ of the three sums, each less a penalty for its further terms, as in a data-drive
 
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -126,17 +127,40 @@ def _with_curves(design: Design, y: NDArray) -> Design:
             )
     quantities = [x for x in design.matrix().T if _levels(x).max() > 1]
     design = _among_alike(design, y)
-    if not quantities or 10 * len(quantities) > design.n_samples:
+    if not quantities:
         return design
-    cosines = rank_cosines(np.array(quantities))[0].reshape(-1, design.n_samples).T.astype(float)
-    if (
-        20 * len(quantities) <= design.n_samples
-    ):  # cosines level off in the tails, and powers do not
-        units = unit_columns(np.transpose(quantities))
-        cosines = np.hstack([cosines, unit_columns(units**2), unit_columns(units**3)])
+    n, count, units = design.n_samples, len(quantities), unit_columns(np.transpose(quantities))
+    cosines = rank_cosines(np.array(quantities))[0].transpose(1, 2, 0).astype(float)  # (q, n, 3)
+    # Cosines level off in the tails, and powers do not.
+    terms = np.dstack([cosines, unit_columns(units**2).T, unit_columns(units**3).T])
+    if 20 * count <= n:
+        return _adding(design, terms)
+    # There is no room for all. Add the curves that y shows, the clearest first.
+    design, left = _adding(design, cosines) if 10 * count <= n else design, list(terms)
+    while left and (pvalues := _of_curves(design, y, left)).min() < 0.05 / len(left):
+        design = _adding(design, [left.pop(int(pvalues.argmin()))])
+    return design
+
+
+def _adding(design: Design, terms: Any) -> Design:
     # What is left of a few levels' cosines is float32 noise.
-    curves = orthonormal(residuals_of(cosines, design.basis()) / 100)
-    return replace(design, terms=(*design.terms, ("the covariates' curves", curves)))
+    curves = orthonormal(residuals_of(np.hstack(terms), design.basis()) / 100)
+    return design.with_term("the covariates' curves", curves)
+
+
+def _of_curves(design: Design, y: NDArray, terms: list[NDArray]) -> NDArray:
+    """Return a p-value for each covariate's curve (n, 5), by Pillai's approximation."""
+    basis = design.basis()
+    rest = unit_columns(y[:, None]) if y.dtype.kind == "f" else indicators(y, "y")
+    rest, df = orthonormal(residuals_of(rest, basis)), len(y) - basis.shape[1]
+    pvalues = np.ones(len(terms))
+    for i, term in enumerate(terms):
+        curve = orthonormal(residuals_of(term, basis) / 100)
+        size, most = curve.shape[1] * rest.shape[1], min(curve.shape[1], rest.shape[1])
+        if size and df > curve.shape[1] + rest.shape[1] + N_COSINES:
+            share = min(np.sum((curve.T @ rest) ** 2) / most, 1)
+            pvalues[i] = special.betainc((most * df - size) / 2, size / 2, 1 - share)
+    return pvalues
 
 
 def _among_alike(design: Design, y: NDArray) -> Design:

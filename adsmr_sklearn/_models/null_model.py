@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 from .design import RANK_TOLERANCE, Design
 from .noise import Noise
 
+FEW_ROWS = 24  # up to which the permutations of two classes cannot tell strong features apart
+
 
 @dataclass(frozen=True)
 class NullModel(ABC):
@@ -29,6 +31,8 @@ class NullModel(ABC):
     heritability: float = np.nan  # of a mixed model
     noise: Noise | None = None  # if the tails are to be corrected
     n_rows: NDArray | None = None  # (n,) that each sample is the mean of, if they differ
+    # Else those of the targets that are far from normal. Only columns that are so too need them.
+    odd_noises: tuple[tuple[int, Noise], ...] = ()
 
     name: ClassVar[str]  # as `score_func` takes it
     outcomes: ClassVar[tuple[str, ...]]  # the kinds; `encode` reads any other y as the first
@@ -61,9 +65,17 @@ class NullModel(ABC):
     def residual_df(self) -> int:
         return self.basis.shape[0] - self.basis.shape[1]
 
+    @property
+    def corrects_tails(self) -> bool:
+        return bool(self.noise or self.odd_noises)
+
     def equivalent(self, z: NDArray) -> tuple[NDArray, NDArray]:
-        """Return the S and the 1 - R^2 to which `tail` gives the p-value of a normal `z`."""
-        return z**2, np.ones_like(z)
+        """Return the S and the 1 - R^2 that have the p-value of z^2, a chi-squared on k degrees.
+
+        For least squares, that is the likelihood ratio with Bartlett's correction.
+        """
+        logarithm = -(z**2) / max(self.residual_df - 1 - self.targets.shape[1] / 2, 0.5)
+        return -self.residual_df * np.expm1(logarithm), np.exp(logarithm)
 
     def largest_statistic(self) -> float:
         """Return about the largest sqrt(S) that a column can reach."""
@@ -121,7 +133,9 @@ class NullModel(ABC):
         squares, axes = np.linalg.eigh(draws @ draws.transpose(0, 2, 1) / length**2)
         alive = squares > RANK_TOLERANCE**2
         whiten = (axes * (alive / np.sqrt(np.where(alive, squares, 1)))[:, None]).transpose(0, 2, 1)
-        return draws * whiten if draws.shape[1] == 1 else whiten @ draws
+        return (
+            draws * whiten if draws.shape[1] == 1 else axes @ whiten @ draws
+        )  # each keeps its meaning
 
 
 def permuted_residuals(residuals: NDArray, basis: NDArray, orders: NDArray) -> NDArray:

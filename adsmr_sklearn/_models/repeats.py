@@ -33,7 +33,7 @@ def for_subjects(target: Target, design: Design, codes: NDArray) -> tuple[str, T
     if target.model.has_mixed_form and target.kind == BINARY:
         target = target.as_linear()
     if target.model.has_mixed_form and not _is_paired(target.values, codes):
-        if target.tails != "normal":
+        if target.tails == "saddlepoint":
             raise ValueError(
                 f"{setting('tails', 'saddlepoint')} cannot go with an outcome that varies within "
                 f"subjects. Set {setting('tails', 'auto')}."

@@ -32,7 +32,7 @@ from .design import Design, check_permutable
 from .linear import LinearModel
 from .logistic import LogisticModel
 from .manova import ManovaModel
-from .noise import EmpiricalNoise
+from .noise import EmpiricalNoise, Noise, noise_of
 from .nonlinear import NonlinearModel
 from .null_model import NullModel
 
@@ -47,6 +47,9 @@ MODELS: list[type[NullModel]] = [
 ]
 TAILS = ("auto", "saddlepoint", "normal")
 MIN_SAMPLES = 3
+_HEAVY = (
+    10  # an excess kurtosis that a quantity seldom has, unless a few values make all its spread
+)
 
 
 def offered_tests(kind: str | None = None) -> list[str]:
@@ -65,7 +68,8 @@ class Target:
     values: NDArray  # as that model encodes y, or y itself for a callable
     kind: str  # of outcome, as y was read
     mixed: bool = False
-    tails: str = "normal"  # or "saddlepoint"
+    tails: str = "normal"  # "saddlepoint", or "auto" where only odd columns need that
+    of_cases: bool = False  # whether it stands for two classes, whose effects are log odds ratios
 
     @property
     def model(self) -> Any:
@@ -77,15 +81,29 @@ class Target:
     def is_continuous(self) -> bool:
         return self.kind in (QUANTITY, TRAITS)
 
+    @property
+    def has_odds(self) -> bool:
+        return self.of_cases or self.test == LogisticModel.name
+
+    @property
+    def has_classes(self) -> bool:
+        """Tell whether it is labels, or has a trait of two values."""
+        y = self.values
+        return y.dtype.kind != "f" or bool(((y == y.min(0)) | (y == y.max(0))).all(axis=0).any())
+
     def describe(self) -> str:
         return TRAITS if self.kind == TRAITS else repr(getattr(self.test, "__name__", self.test))
 
     def as_linear(self) -> "Target":
         """Two classes count as 0 and 1."""
-        return Target(LinearModel.name, self.values.astype(float), QUANTITY, self.mixed)
+        tails, cases = "normal" if self.tails == "normal" else "auto", self.has_odds
+        return Target(
+            LinearModel.name, self.values.astype(float), QUANTITY, self.mixed, tails, cases
+        )
 
 
 def read_columns(y: Any, n_samples: int) -> list[tuple[Any, pd.Series]]:
+    """Among several traits, one that is constant is left to `_several_traits`."""
     if y is None:
         raise ValueError("Screening requires y to be passed, but the target y is None.")
     variables = as_variables(y, "y", n_samples)
@@ -103,11 +121,11 @@ def read_columns(y: Any, n_samples: int) -> list[tuple[Any, pd.Series]]:
     for label, series in variables:
         name = "y" if len(variables) == 1 else f"The trait {label!r} of y"
         check_complete(series, name, "Drop those samples from X and y.")
-        if series.nunique() < 2:
-            raise ValueError(
-                f"{name} is constant (one class, or one value: {series.iloc[0]}), so no feature "
-                "can be associated with it. Check the target column, or stratify the folds."
-            )
+    if all(series.nunique() < 2 for _, series in variables):
+        raise ValueError(
+            f"{name} is constant (one class, or one value: {series.iloc[0]}), so no feature "
+            "can be associated with it. Check the target column, or stratify the folds."
+        )
     return variables
 
 
@@ -146,7 +164,8 @@ def make_target(
             f"{setting('tails', tails)} corrects the tests {able} of one trait, and cannot go with "
             f"{what}. Set {setting('tails', 'auto')}."
         )
-    return replace(target, tails=offered[0] if tails == "auto" else tails)
+    always = tails == "auto" and offered[0] == "saddlepoint"
+    return replace(target, tails="saddlepoint" if always else tails)
 
 
 def _test_for(kind: str, score_func: Any) -> Any:
@@ -177,7 +196,13 @@ def _several_traits(variables: list, score_func: Any, rank_transform: bool) -> T
             f"score_func={score_func!r} needs a single target, but y has {len(variables)} "
             "columns. Use 'linear' for their joint test."
         )
-    values = np.column_stack([series.to_numpy() for _, series in variables])
+    if constant := [repr(label) for label, series in variables if series.nunique() < 2]:
+        warn(
+            f"The trait(s) {', '.join(constant)} of y are constant in these rows, and are left out."
+        )
+    values = np.column_stack(
+        [x.to_numpy() for _, x in variables if callable(test) or x.nunique() > 1]
+    )
     if score_func == "auto" and looks_like_survival(values):
         warn(
             "y looks like events and times, but its two columns were tested as two traits. "
@@ -226,6 +251,11 @@ def _warn_of_doubtful_kind(series: pd.Series, kind: str, is_auto: bool) -> None:
             f"y holds {series.nunique()} integer codes, which were read as a quantity. If they "
             f"are classes, {as_classes}; if not, {as_quantity}."
         )
+    if kind == CLASSES and is_numeric(series) and _looks_like_counts(series):
+        warn(
+            f"y was read as {series.nunique()} classes, but its values thin out as counts do. For "
+            f"a count or a grade, {as_quantity}, for far more power. For classes, {as_classes}."
+        )
     if kind == CLASSES and (n_levels := series.nunique()) > 10:
         as_numbers = pd.to_numeric(series.astype(object), errors="coerce").notna().mean() > 0.9
         if as_numbers or n_levels > len(series) / 2:
@@ -236,19 +266,17 @@ def _warn_of_doubtful_kind(series: pd.Series, kind: str, is_auto: bool) -> None:
             )
 
 
+def _looks_like_counts(series: pd.Series) -> bool:
+    sizes = series.value_counts().sort_index()
+    return bool(4 <= np.ptp(sizes.index) < 2 * len(sizes) and 3 * sizes.iloc[-1] < sizes.max())
+
+
 def _for_mixed_model(target: Target, score_func: Any) -> Target:
     if not target.model.has_mixed_form or (target.kind == BINARY and score_func != "auto"):
         classes = either("two classes with score_func='auto'", "two classes")
         raise ValueError(
             f"{setting('mixed', True)} has the linear test only, so it cannot run "
             f"{target.describe()}. Give one quantity, or {classes}, which are tested as 0 and 1."
-        )
-    levels, counts = np.unique(values := target.values, return_counts=True)
-    if len(levels) == 2 and counts.min() < 0.1 * len(values):
-        warn(
-            f"The mixed model tests two classes as 0 and 1, and the smaller has only "
-            f"{counts.min() / len(values):.1%} of the samples. Rare features then get too small "
-            "p-values. Drop those, or run SAIGE or REGENIE and screen their output."
         )
     return replace(target.as_linear(), mixed=True)
 
@@ -257,10 +285,25 @@ def fit_null_model(target: Target, design: Design) -> NullModel:
     check_permutable(design.groups, target.values)
     with single_threaded_blas():  # so that no digit depends on the machine's cores
         model = target.model.fit(target.values, design)
-        if target.tails == "normal":
-            return replace(model, noise=None)
+        if target.tails != "saddlepoint":
+            odd = _odd_noises(model, target) if target.tails == "auto" else ()
+            return replace(model, noise=None, odd_noises=odd)
         noise = model.noise or EmpiricalNoise(model.targets[:, 0], np.ones(design.n_samples))
     return replace(model, noise=noise, groups=noise.within(model.groups))
+
+
+def _odd_noises(model: NullModel, target: Target) -> tuple[tuple[int, Noise], ...]:
+    """An F test is exact if y or the feature is normal. Classes are not, nor sparse counts."""
+    if not (model.is_projection or model.ranks_features):
+        return ()
+    noises = [noise_of(column) for column in model.targets.T]
+    if not target.has_classes:
+        return tuple((k, noise) for k, noise in enumerate(noises) if noise.kurtosis > _HEAVY)
+    if model.basis.shape[1] > 1:  # the classes as they are, unless few misfits are all that is left
+        plain = target.model.fit(target.values, Design(len(model.basis))).targets.T
+        pairs = zip(map(noise_of, plain), noises, strict=False)
+        noises = [b if b.kurtosis > a.kurtosis + 1 else a for a, b in pairs]
+    return tuple(enumerate(noises))
 
 
 def inverse_normal(values: NDArray) -> NDArray:

@@ -38,6 +38,9 @@ class WeightedModel(NullModel):
     def tail(self, scores: NDArray) -> tuple[NDArray, NDArray]:
         return normal_tail(np.sqrt(scores))
 
+    def equivalent(self, z: NDArray) -> tuple[NDArray, NDArray]:
+        return z**2, np.ones_like(z)
+
     def largest_statistic(self) -> float:
         # Cauchy-Schwarz, with Pearson residuals.
         pearson = np.sqrt(np.sum(self.targets[:, 0] ** 2 / self.weights))

@@ -36,6 +36,10 @@ def global_test(evidence: Evidence, null: Null | None) -> tuple[float, float]:
     return v, np.nan if null is None else (1 + int(np.sum(null.v >= v))) / (len(null.v) + 1)
 
 
+def envelope_of(null: Null) -> NDArray:
+    return np.column_stack([null.ranks, *np.quantile(null.pvalues, [0.025, 0.5, 0.975], axis=0)])
+
+
 def cut(
     evidence: Evidence,
     estimate: Estimate,
@@ -73,10 +77,7 @@ def cut(
     rank[order] = np.arange(1, m + 1)
     support = np.zeros(n_features, bool)
     support[np.append(order[is_lead], order[~is_lead])[:count]] = True
-    (observed_v, global_pvalue), envelope = global_test(evidence, null), None
-    if null is not None:
-        band = np.quantile(null.pvalues, [0.025, 0.5, 0.975], axis=0)
-        envelope = np.column_stack([null.ranks, *band])
+    observed_v, global_pvalue = global_test(evidence, null)
     return ScreeningResult(
         method=policy.method,
         support=support,
@@ -96,7 +97,7 @@ def cut(
         neg_log10_pvalues=evidence.neg_log10_pvalues,
         rank=rank,
         null_v=None if null is None else null.v,
-        null_envelope=envelope,
+        null_envelope=None if null is None else envelope_of(null),
         rounded=printed is not None,
         confidence=strength and float(policy.confidence),
         min_strength=strength,
@@ -133,23 +134,33 @@ def _end_of_tie(neg_log10: NDArray, cutoff: int) -> int:
     return cutoff and cutoff + int(others[0] if others.size else len(neg_log10) - cutoff)
 
 
-def warn_of_inflation(result: ScreeningResult, advice: str, genotypes: bool = True) -> None:
-    """Warn if λ is high, and higher than chance under this data's own null."""
-    narrow = result.n_tests < NARROW
+def is_inflated(inflation: float, pvalues: NDArray, envelope: NDArray | None) -> bool:
+    """Tell whether λ is high, and higher than chance under this data's own null."""
+    narrow, middle = len(pvalues) < NARROW, median_rank(len(pvalues))
     # In a narrow table most features often do matter. That gives a larger λ than repeats would.
-    if result.null_envelope is None or result.n_tests < 20 or (narrow and result.inflation > 25):
-        return
-    middle = median_rank(result.n_tests)
-    _, low, centre, _ = result.null_envelope[result.null_envelope[:, 0] == middle][0]
-    observed = np.partition(result.pvalues[result.rank > 0], middle - 1)[middle - 1]
+    if envelope is None or len(pvalues) < 20 or (narrow and inflation > 25):
+        return False
+    _, low, centre, _ = envelope[envelope[:, 0] == middle][0]
+    observed = np.partition(pvalues, middle - 1)[middle - 1]
     # Correlated features make λ noisy: ask for about three standard errors. With few features
     # that is out of reach, so ask for two, and a λ that is plainly high.
     limit, reach = (2, 1) if narrow else (_INFLATED, 1.5)
-    if result.inflation > limit and observed < centre - reach * (centre - low):
-        causes = "ancestry, relatedness, batch" if genotypes and not narrow else "batch"
-        warn(
-            f"The inflation factor is {result.inflation:.2f}, where 1 is expected: even the median "
-            "p-value is too small. If very many features truly matter, nothing is wrong. Otherwise "
-            f"{causes} or repeated measures confound the tests, and the list is too long. {advice}",
-            InflationWarning,
-        )
+    return bool(inflation > limit and observed < centre - reach * (centre - low))
+
+
+def warn_of_inflation(result: ScreeningResult, advice: str, genotypes: bool = True) -> None:
+    """Judge the marginal tests too: leads that mark a confounder would hide it."""
+    first, harm = result._marginal, "the list is too long"
+    if result._n_leads and first and first.is_inflated:
+        size, harm = f"{first.inflation:.2f} without the leads", "the leads may only mark those"
+    elif is_inflated(result.inflation, result.pvalues[result.rank > 0], result.null_envelope):
+        size = f"{result.inflation:.2f}"
+    else:
+        return
+    causes = "ancestry, relatedness, batch" if genotypes and result.n_tests >= NARROW else "batch"
+    warn(
+        f"The inflation factor is {size}, where 1 is expected: even the median p-value is too "
+        f"small. If very many features truly matter, nothing is wrong. Otherwise {causes} or "
+        f"repeated measures confound the tests, and {harm}. {advice}",
+        InflationWarning,
+    )

@@ -13,7 +13,13 @@ from .promise import NO_PROMISE, check_promise
 from .recall import Recalls, resolve_strength
 from .rules import RULES, Rule
 from .tally import Tally
-from .words import count_kept, describe_global_pvalue, describe_leads, describe_promise
+from .words import (
+    count_kept,
+    describe_global_pvalue,
+    describe_inflation,
+    describe_leads,
+    describe_promise,
+)
 
 
 class Marginal(NamedTuple):
@@ -24,6 +30,8 @@ class Marginal(NamedTuple):
     neg_log10_pvalues: NDArray
     global_pvalue: float
     n_permutations: int
+    inflation: float = np.nan
+    is_inflated: bool = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -84,6 +92,8 @@ class ScreeningResult:
     leads : ndarray of int or None
         With `conditional`, the columns that the p-values are conditional on, in their order of
         entry. `global_pvalue` is then that of the marginal tests, since y chose the leads.
+    effects, standard_errors : ndarray of shape (n_features,) or None
+        A selector's `effects_` and `standard_errors_`; NaN where there is none.
     """
 
     method: str
@@ -112,6 +122,8 @@ class ScreeningResult:
     n_samples: int | None = field(repr=False, default=None)
     min_precision: float | None = field(repr=False, default=None)
     leads: NDArray | None = field(repr=False, default=None)
+    effects: NDArray | None = field(repr=False, default=None)
+    standard_errors: NDArray | None = field(repr=False, default=None)
     _tally: Tally | None = field(repr=False, default=None)
     _marginal: Marginal | None = field(repr=False, default=None)  # with `conditional`
 
@@ -154,7 +166,7 @@ class ScreeningResult:
             ("estimated signals", f"{self.n_signals:,} ({self.pi:.2%}), a lower bound"),
             ("rule's cut-off", f"{self.cutoff:,}"),
             ("Bonferroni hits", f"{self.n_significant:,} at alpha_m = {self.alpha_m:.3g}"),
-            ("inflation (lambda)", f"{self.inflation:.3f}"),
+            ("inflation (lambda)", describe_inflation(self)),
         ]
         if self.leads is not None:
             rows.insert(0, ("leads", describe_leads(self)))
@@ -212,7 +224,8 @@ class ScreeningResult:
             ``selected``; and ``calibrated_pvalue``, which the rule ran on. That levels off at the
             resolution of the permutations. The index holds names or positions.
             A conditional screen adds ``lead``, the order of entry from 1 or else 0, and the
-            ``marginal_effect`` and ``marginal_pvalue`` that ignore the leads.
+            ``marginal_effect`` and ``marginal_pvalue`` that ignore the leads; all its other
+            columns are conditional. A selector's ends with ``effect`` and ``standard_error``.
         """
         own = 10.0**-self.neg_log10_pvalues
         # Where the two are the same, the logarithm would cost a given p-value its last digits.
@@ -222,4 +235,6 @@ class ScreeningResult:
         if marginal := self._marginal:
             columns |= {"lead": self._entry(), "marginal_effect": marginal.effects}
             columns["marginal_pvalue"] = 10.0**-marginal.neg_log10_pvalues
+        if self.effects is not None and self.standard_errors is not None:
+            columns |= {"effect": self.effects, "standard_error": self.standard_errors}
         return pd.DataFrame(columns, self.feature_names).rename_axis("feature")

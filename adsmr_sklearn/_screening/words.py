@@ -24,6 +24,11 @@ def describe_global_pvalue(result: Any) -> str:
     return f"p {'≤' if at_floor else '='} {result.global_pvalue:.3g}"
 
 
+def describe_inflation(result: Any) -> str:
+    marginal = result._marginal.inflation if result._n_leads else np.nan
+    return f"{result.inflation:.3f}" + f"; {marginal:.3f} without the leads" * (marginal > 0)
+
+
 def describe_leads(result: Any) -> str:
     if not result._n_leads:
         return "none, so the p-values are marginal"

@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.containers import StoredCalls
-from .._data.variables import SURVIVAL, warn_of_misalignment
+from .._data.variables import warn_of_misalignment
 from .._engine.cache import as_memory
 from .._engine.calibration import rank_features
+from .._engine.few_rows import warn_of_few_permutations
 from .._engine.runner import Runner
 from .._engine.scan import Scan
 from .._engine.ties import settle_ties
@@ -35,7 +35,8 @@ from .._utils.checks import (
 from .._utils.docs import fill_docs
 from .._utils.flag_names import either, setting
 from .._utils.warnings import warn
-from .conditional.passes import conditional_scan, marginal_results
+from .advice import for_a_long_list, warn_of_grades, warn_of_leaks
+from .conditional.passes import conditional_scan, limit_by_marginal, marginal_results
 from .docstrings import FIT
 from .inputs import Inputs, read_inputs
 from .study import Study, scan_study
@@ -140,14 +141,13 @@ class BaseScreener(ColumnSelector):
                 "does not give. Leave out one of the two."
             )
 
-    def _scan(self, inputs: Inputs) -> tuple[Scan, Marginal | None]:
+    def _scan(self, inputs: Inputs, study: Study) -> tuple[Scan, Marginal | None]:
         """Return it for all columns of X; and with `conditional`, the marginal results too."""
-        seed, screened, marginal = draw_seed(self.random_state), ~inputs.adjusted, None
-        study = Study(inputs.target, inputs.design, self.n_pcs, self.n_permutations, seed)
+        screened, marginal = ~inputs.adjusted, None
         data = inputs.screened, study, inputs.kinship
         if self.conditional:
             scan, first = conditional_scan(*data, self.alpha_m, self.min_correlation)
-            marginal = marginal_results(first, screened)
+            marginal = marginal_results(first, screened, study)
         else:
             scan = scan_study(*data)
         leads = np.flatnonzero(screened)[scan.leads]
@@ -201,7 +201,12 @@ class BaseScreener(ColumnSelector):
             "support_": support.copy(),
             "global_pvalue_": result.global_pvalue,
             "result_": replace(
-                result, support=support, feature_names=inputs.names, n_samples=n_samples
+                result,
+                support=support,
+                feature_names=inputs.names,
+                n_samples=n_samples,
+                effects=np.where(observed.testable, observed.effects, np.nan),
+                standard_errors=observed.standard_errors.copy(),
             ),
             "_format_version": FORMAT_VERSION,
         }
@@ -214,18 +219,6 @@ class BaseScreener(ColumnSelector):
         # One update, so that a fit which fails leaves the estimator as it was.
         optional = ("feature_names_in_", "heritability_", "mixed_method_")
         self.__dict__ = {k: v for k, v in vars(self).items() if k not in optional} | fitted
-
-
-def _advice(inputs: Inputs, top: NDArray) -> str:
-    """Say what to do about a long list, unless the `top` features are genotypes."""
-    if isinstance(inputs.columns.matrix, StoredCalls):
-        return ""
-    values = inputs.columns.pick(top).dense()
-    if set(np.unique(values[values == values])) == {0, 1, 2}:
-        return ""
-    name = either("ForwardSelectorCV", "--method forward")
-    name = setting("conditional", True) if inputs.target.kind == SURVIVAL else name
-    return f" For a short list that predicts about as well as all features, use {name}."
 
 
 def run_screen(
@@ -245,11 +238,16 @@ def run_screen(
     policy = selector._check_parameters()
     inputs = read_inputs(selector, X, y, covariates, strata, subjects, rows, selector._runner())
     # Test each feature against y, and against its permutations.
-    scan, marginal = selector._scan(inputs)
-    evidence, null = rank_features(scan, selector.calibration, not callable(inputs.target.test))
+    draws = selector.n_permutations, draw_seed(selector.random_state)
+    study = Study(inputs.target, inputs.design, selector.n_pcs, *draws)
+    scan, marginal = selector._scan(inputs, study)
+    by_score = not callable(inputs.target.test)
+    evidence, null = rank_features(scan, study.calibration(selector.calibration), by_score)
+    if marginal and scan.leads.size:
+        limit_by_marginal(scan.observed, marginal)
     # Bound the number of signals from below, and walk down the ranks from there.
     estimate = estimate_signals(evidence, null, policy)
-    advice = _advice(inputs, evidence.order[:16])
+    advice = for_a_long_list(inputs, evidence.order[:16])
     result = cut(evidence, estimate, policy, scan.leads if marginal else None, advice)
     result = settle_ties(result, scan.observed, inputs.columns, inputs.target.model.precision)
     if marginal:
@@ -257,5 +255,8 @@ def run_screen(
     selector._warn(result, inputs, subjects is not None, advice)
     names = next(x for x in (names, inputs.names, inputs.columns.labels) if x is not None)
     warn_of_missingness(scan.missing[1], names[~inputs.adjusted])
+    warn_of_grades(inputs, y, selector.score_func, evidence.order[:5], scan.observed.pvalues)
+    warn_of_leaks(inputs, scan.leads, names)
+    warn_of_few_permutations(inputs.target.values, inputs.design.groups)
     selector._store(inputs, scan, result)
     return inputs

@@ -54,7 +54,8 @@ with_shared_docs = fill_docs(
         samples. "iterative" takes any number, and approximates the standard errors.
     tails : {"auto", "saddlepoint", "normal"}, default="auto"
         Correct the p-values of features whose score is far from normal, such as rare variants
-        with few cases. "auto" does so for "logistic" and "cox", and "saddlepoint" for "linear" too.
+        with few cases. "auto" does so for classes, survival and a y with very heavy tails, and
+        "saddlepoint" for any quantity too. In up to 24 rows, "auto" gives two classes the t-test.
     rank_transform : bool, default=False
         Replace y by the normal scores of its ranks, for the tests only.
     memory : str, path or joblib.Memory, optional
@@ -88,9 +89,9 @@ with_shared_docs = fill_docs(
     neg_log10_pvalues_ : ndarray of shape (n_features,)
         The same, on a scale that does not underflow.
     effects_ : ndarray of shape (n_features,)
-        Slopes, or one-step log odds or hazard ratios; NaN for "anova", several traits and a
-        callable. With `conditional`, these and the p-values are given the leads, and
-        ``result_.to_frame()`` has the marginal ones.
+        Slopes, log odds ratios for two classes, or one-step log hazard ratios; NaN for "anova",
+        several traits and a callable. With `conditional`, these and the p-values are given the
+        leads, and ``result_.to_frame()`` has the marginal ones.
     leads_ : ndarray of int
         The leads' columns, in their order of entry; empty without `conditional`.
     standard_errors_ : ndarray of shape (n_features,)

@@ -19,6 +19,8 @@ from .._engine.runner import Runner
 from .._kinship.kinship import Kinship
 from .._kinship.methods import EXACT, check_sample_count, choose_method
 from .._models.design import Design, make_design
+from .._models.logistic import LogisticModel
+from .._models.null_model import FEW_ROWS
 from .._models.repeats import MEANS, RANDOM, for_subjects
 from .._models.target import Target, make_target
 from .._utils.checks import is_integer, suggestion
@@ -75,6 +77,8 @@ def read_inputs(
         treatment, target, design = for_subjects(target, design, codes)
         columns = columns.by_subject(codes) if treatment == MEANS else columns
         n_samples = design.n_samples
+    if target.test == LogisticModel.name and selector.tails == "auto" and n_samples <= FEW_ROWS:
+        target = target.as_linear()  # the t-test, whose p-values go below those of permutations
     if treatment == RANDOM:
         check_sample_count(n_samples, "a random intercept", "Take each subject's mean.")
     method = EXACT if treatment == RANDOM else choose_method(selector.mixed, n_samples)

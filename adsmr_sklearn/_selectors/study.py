@@ -8,6 +8,8 @@ import numpy as np
 
 from .._data.columns import Columns
 from .._engine.calibration import with_pooled_pvalues
+from .._engine.few_rows import FEW_PERMUTATIONS, count_permutations, with_checked_tail
+from .._engine.odds_ratios import to_odds_ratios
 from .._engine.scan import Plan, Scan, run_scan
 from .._kernels.custom import make_custom_plan
 from .._kernels.product import make_product_plan
@@ -20,7 +22,9 @@ from .._kinship.products import precision
 from .._kinship.spectrum import Spectrum, subject_spectrum
 from .._models.design import Design
 from .._models.missingness import MissingnessTest
+from .._models.null_model import FEW_ROWS
 from .._models.target import Target, fit_null_model
+from .._utils.threads import single_threaded_blas
 from .._utils.warnings import held
 
 
@@ -35,11 +39,31 @@ class Study:
     seed: int
     n_drawn: int | None = None  # if only the first permutations are wanted
 
+    @property
+    def has_few_rows(self) -> bool:
+        """Tell whether features that look continuous get an F test which nothing else checks."""
+        is_plain = self.target.tails == "auto" and not callable(self.target.test)
+        return is_plain and self.design.n_samples <= FEW_ROWS and self.target.has_classes
+
+    def calibration(self, wanted: str = "permutation") -> str:
+        """Among few permutations y itself returns often, which would hide the strong signals."""
+        if wanted == "permutation" and self.has_few_rows:
+            count = count_permutations(self.target.values, self.design.groups)
+            return "checked" if count < FEW_PERMUTATIONS else wanted
+        return wanted
+
     def scan(self, columns: Columns, kinship: Kinship) -> Scan:
         design = self.full_design(columns, kinship)
         spectrum = self.spectrum(kinship, design)
         plan = self.plan(design, spectrum, columns, kinship)
         return self.run(plan, design, spectrum, columns, kinship)
+
+    def plain_scan(self, columns: Columns, kinship: Kinship) -> Scan:
+        """Adjust for nothing, and take fixed permutations, so that no p-value hangs on the seed."""
+        study = replace(self, n_permutations=FEW_PERMUTATIONS, seed=0, n_drawn=None)
+        design, runner = Design(self.design.n_samples), replace(kinship.runner, verbose=0)
+        plan = study.plan(design, None, columns, kinship)
+        return run_scan(columns, plan, design, runner, MissingnessTest.of(self.target))
 
     def full_design(self, columns: Columns, kinship: Kinship) -> Design:
         """Add the principal components."""
@@ -74,7 +98,12 @@ class Study:
     ) -> Scan:
         scan = run_scan(columns, plan, design, kinship.runner, MissingnessTest.of(self.target))
         if spectrum is not None and not spectrum.is_full:
-            return corrected_scan(scan, plan, kinship, spectrum, columns.places_in_kinship())
+            scan = corrected_scan(scan, plan, kinship, spectrum, columns.places_in_kinship())
+        if self.has_few_rows:
+            scan = with_checked_tail(scan, self.plain_scan(columns, kinship))
+        if self.target.has_odds:
+            with single_threaded_blas():
+                to_odds_ratios(scan.observed, columns, self.target, design, columns.shape[1])
         return with_pooled_pvalues(scan) if plan.scores_only else scan
 
     def plan(
@@ -89,7 +118,8 @@ class Study:
             return RankedPlan(model, *draws, columns.shape[1])
         if spectrum is not None:
             with kinship.algebra():
-                model = fit_mixed_model(target.values, design, spectrum, precision(*columns.shape))
+                mixed = fit_mixed_model(target.values, design, spectrum, precision(*columns.shape))
+            model = replace(mixed, odd_noises=model.odd_noises)
         plan = make_product_plan(replace(model, n_rows=design.n_rows), columns, *draws)
         return replace(plan, n_permutations=self.n_drawn or self.n_permutations)
 

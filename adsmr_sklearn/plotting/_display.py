@@ -106,6 +106,10 @@ class Display(Plot):
         return cls.from_result(estimator.result_, ax=ax, **options)
 
 
+def given_leads(result: ScreeningResult) -> str:
+    return ", given the leads" * bool(result._n_leads)
+
+
 def scatter(ax: Any, x: NDArray, y: NDArray, *, log_x: bool = False, **style: Any) -> None:
     """Draw one point for each spot of a fine grid: the rest would lie under them."""
     if len(x) > 5000:

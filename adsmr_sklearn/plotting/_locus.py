@@ -70,6 +70,7 @@ class LocusDisplay(Plot):
             style = {"facecolors": "none", "edgecolors": KEPT, "marker": marker, "label": label}
             ax.scatter(x[chosen], neg_log10[chosen], size, **style)
         p_axis(ax, 1.05 * neg_log10.max())
+        ax.set_ylabel(ax.get_ylabel() + ", given the leads" * region.attrs.get("conditional", 0))
         # Names come from users' files, and a dollar sign must not start a formula.
         place = f"position on chromosome {chromosome}, in Mb" if chromosome else "feature"
         ax.set_xlabel(place, parse_math=False)

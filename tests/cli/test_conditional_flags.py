@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 from adsmr_sklearn import ForwardSelectorCV
 
@@ -63,3 +64,34 @@ def test_forward(adsmr, rng):
     assert "needs --method forward" in adsmr(*flags[:4], "--n-features", 7, fails=True)
     table.assign(y=np.resize([*"abc"], 90)).to_csv("x.csv", index=False)
     assert "no sign of signal" in adsmr(*flags, "--alpha-m", 0.01).stdout
+
+
+def test_sumstats_keeps_a_conditional_file_s_models_apart(gwas_with, adsmr, cohort):
+    first = gwas_with(cohort[2], "--conditional")
+    assert f"Conditional on: {first.json['leads'][0]}" in first.stdout
+    Path("out.tsv").rename("first.tsv")
+    out = adsmr("sumstats", "first.tsv")
+    assert "P and BETA are conditional" in out.stderr
+    assert "Conditional on" in out.stdout
+    assert_allclose(out.tsv[["BETA", "LOG10P"]], first.tsv[["BETA", "LOG10P"]])
+    out = adsmr("sumstats", "first.tsv", "--log10p-name", "MARGINAL_LOG10P")
+    assert_allclose(out.tsv[["BETA", "LOG10P"]], first.tsv[["MARGINAL_BETA", "MARGINAL_LOG10P"]])
+    assert "onditional" not in out.stderr + out.stdout
+
+
+@pytest.mark.parametrize("name", ["P_cond", "P_other"])
+def test_sumstats_drops_the_effects_of_another_model(adsmr, rng, name):
+    z = rng.normal(size=200)
+    table = pd.DataFrame(
+        {"SNP": np.arange(200), "BETA": z, "SE": 1, "P": 2 * stats.norm.sf(abs(z))}
+    )
+    table.assign(**{name: rng.random(200)}).to_csv("x.txt", sep=" ", index=False)
+    out = adsmr("sumstats", "x.txt", "--p-name", name)
+    assert "of another model" in out.stderr
+    assert "BETA" not in out.tsv
+    assert "BETA" in adsmr("sumstats", "x.txt", "--p-name", "P").tsv
+
+
+def test_a_conditional_run_on_some_chromosomes_says_what_it_misses(gwas_with, cohort):
+    told = gwas_with(cohort[2], "--conditional", "--chr", 1).stderr
+    assert "leads from the tested variants alone" in told

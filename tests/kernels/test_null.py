@@ -128,7 +128,7 @@ def test_rare_variants_and_a_skewed_trait_keep_their_signals(rng):
     y = np.exp(stats.zscore(X[:, :30].sum(axis=1)) + 0.3 * rng.normal(size=n))
     assert 20 <= fit(X, y).n_signals_ <= 60
     with pytest.warns(ScreeningWarning, match="not uniform"):
-        fit(X, y, calibration="analytic")
+        fit(X, y, calibration="analytic", tails="normal")
 
 
 def test_too_few_permutations_warn(gwas):

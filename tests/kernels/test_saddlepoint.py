@@ -91,10 +91,12 @@ def test_every_route_corrects_alike(rare, kind, monkeypatch, rng):
     assert_allclose(fit(X, y, z).pvalues_, plain.pvalues_, rtol=1e-6)
 
 
-def test_only_the_pvalues_and_ranks_change(rare):
+def test_scores_ranks_and_errors_follow_the_corrected_pvalues(rare):
     corrected, plain = fit(*rare), fit(*rare, tails="normal")
-    assert_array_equal(corrected.effects_, plain.effects_)
-    assert_array_equal(corrected.standard_errors_, plain.standard_errors_)
+    assert_array_equal(np.sign(corrected.effects_), np.sign(plain.effects_))
+    clear = corrected.scores_ > 0.3
+    wald = (corrected.effects_ / corrected.standard_errors_)[clear] ** 2
+    assert_allclose(wald, corrected.scores_[clear])
     assert_allclose(stats.chi2.sf(corrected.scores_, 1), corrected.pvalues_)
     order = np.argsort(np.where(corrected.result_.rank > 0, corrected.result_.rank, 999))
     assert (np.diff(corrected.pvalues_[order]) > -1e-9).all()

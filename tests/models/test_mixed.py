@@ -100,9 +100,9 @@ def test_two_classes_are_0_and_1(related):
     X, y = related
     selector = fit(X, np.where(y > 0, "ill", "healthy"), mixed=True)
     assert selector.test_ == "linear"
-    assert_right(selector, X, (y > 0) * 1.0)
-    with pytest.warns(ScreeningWarning, match="only 6.0% of the samples"):
-        fit(X, y > np.sort(y)[-10], mixed=True)
+    as_numbers = fit(X, (y > 0) * 1.0, mixed=True, score_func="linear")
+    assert_right(as_numbers, X, (y > 0) * 1.0)
+    assert_allclose(selector.pvalues_, as_numbers.pvalues_)
 
 
 def test_no_heritability_is_the_plain_test(related):

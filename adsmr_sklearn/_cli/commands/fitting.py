@@ -104,7 +104,7 @@ def screen_samples(
     if "A1" in features:
         features["A1_FREQ"] = selector._means / ploidy_of(X)
     notes = {"Trait": trait.describe(y)}
-    notes |= _describe_model(flags, trait, covariates, selector, inputs)
+    notes |= _describe_model(flags, trait, covariates, selector, inputs, ids)
     analysis = Analysis(result, features, *exclusions, selector.test_, notes)
     analysis.calibrated = flags.calibration == "permutation"
     if flags.mixed:
@@ -169,13 +169,25 @@ def _selector_for(flags: Namespace, trait: Trait) -> Any:
 
 
 def _describe_model(
-    flags: Namespace, trait: Trait, covariates: pd.DataFrame, selector: Any, inputs: Inputs
+    flags: Namespace,
+    trait: Trait,
+    covariates: pd.DataFrame,
+    selector: Any,
+    inputs: Inputs,
+    ids: NDArray,
 ) -> dict[str, str]:
     components = [f"{flags.pcs} principal components"] * (flags.pcs > 0)
     notes = {"Adjusted for": ", ".join(describe_covariates(covariates) + components) or "nothing"}
     as_numbers = trait.kind != inputs.target.kind
-    if flags.score_func:
+    if flags.score_func or (as_numbers and not flags.mixed and inputs.subjects is None):
         notes["Test"] = selector.test_
+    if (leads := selector.leads_).size:
+        shown = ids[leads[:10]].astype(str)
+        notes["Conditional on"] = ", ".join(shown) + f", and {len(leads) - 10:,} more" * (
+            len(leads) > 10
+        )
+    if inputs.target.has_odds:
+        notes["BETA"] = "a log odds ratio"
     if flags.repeats:
         notes["Repeats"] = "a sample's rows were averaged"
     if inputs.subjects is not None:

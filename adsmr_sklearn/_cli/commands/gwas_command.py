@@ -64,6 +64,12 @@ def run(flags: Namespace) -> Analysis | dict[str, str]:
             flags.pcs or flags.mixed
         ):  # only the loci need it
             chosen, for_loci = X[samples.kept, variants.kept], chosen
+        if flags.conditional and (flags.chr or flags.not_chr or flags.extract or flags.exclude):
+            warn(
+                "--conditional takes its leads from the tested variants alone, so those that --chr "
+                "or a list left out are not adjusted for. The p-values then differ from those of a "
+                "whole run. To compare or join them, test all chromosomes in one run."
+            )
         _warn_of_sex(chosen, covariates[samples.kept])
         features = described[variants.kept]
         analysis = screen_samples(

@@ -90,6 +90,8 @@ def _how_it_was_read(file: Summary) -> dict[str, str]:
         "Columns": f"{columns}; --p-name and its like choose others",
         "P-values from": file.strengths.source,
     }
+    if file.conditional:
+        notes["Conditional on"] = "the variants that the file's own program adjusted for"
     if file.test:
         notes["Rows"] = f"those that test {file.test}; --test chooses others"
     if file.n_other_rows:

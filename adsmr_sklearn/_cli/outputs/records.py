@@ -136,6 +136,7 @@ def write_json(analysis: Analysis, flags: Namespace, file: TextIO) -> None:
         "n_selected": int(result.support.sum()),
         "estimates": {name: _finite(getattr(result, name)) for name in _ESTIMATES.split()},
         "leads": None if result.leads is None else [*analysis.features["ID"].iloc[result.leads]],
+        "marginal_inflation": result._marginal and result._marginal.inflation,
         "lasso": _joint_record(joint) if joint and not joint.posteriors else None,
         "predict": _joint_record(joint) if joint and joint.posteriors else None,
         "loci": analysis.loci and {"kind": analysis.loci.kind, "count": len(analysis.loci.table)},

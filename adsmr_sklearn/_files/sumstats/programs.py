@@ -62,7 +62,22 @@ _SSF = (
     "log10p=neg_log_10_p_value "
 )
 
+_OURS = "id=ID chr=CHROM pos=POS a1=A1 a2=A2 freq=A1_FREQ "
+
 PROGRAMS = (
+    Program(
+        "adsmr, conditional",
+        "ID P LEAD MARGINAL_LOG10P",
+        _OURS + "beta=BETA se=SE p=P log10p=LOG10P",
+        caveat="This file's P and BETA are conditional on the leads that y itself chose. For the "
+        "marginal ones, give --log10p-name MARGINAL_LOG10P.",
+        conditional=True,
+    ),
+    Program(
+        "adsmr, the marginal columns",
+        "ID LEAD MARGINAL_LOG10P",
+        _OURS + "beta=MARGINAL_BETA se=MARGINAL_SE log10p=MARGINAL_LOG10P",
+    ),
     Program(
         "REGENIE --htp",
         "Name Chr Pos Ref Alt Model Effect Pval",
@@ -303,7 +318,9 @@ def recognise(names: list[str], p_name: str | None = None) -> Program:
         return any(pattern(name).fullmatch(k) for name in mark.split("|") for k in keys)
 
     def fits(program: Program) -> bool:
-        passed_over = p_name and key(p_name) not in map(key, program.names("p"))
+        passed_over = p_name and key(p_name) not in map(
+            key, program.names("p") + program.names("log10p")
+        )
         return all(map(has, program.marks.split())) and not (program.conditional and passed_over)
 
     return next(filter(fits, PROGRAMS), GENERAL)

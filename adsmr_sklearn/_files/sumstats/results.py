@@ -19,7 +19,7 @@ from ..tables.numbers import is_missing, looks_numeric
 from ..tables.reader import Dialect
 from .programs import ALLELE_NAMES, GENERAL, ROLES, key
 from .pvalues import Strengths, read_strengths
-from .rivals import check_rivals
+from .rivals import check_rivals, drop_foreign_effects, is_conditional
 from .roles import RoleReader
 
 _ORDER = ("ID", "CHROM", "POS", "A1", "A2", "BETA", "SE", "A1_FREQ")
@@ -99,6 +99,7 @@ class Summary:
     n_other_rows: int
     noun: str
     reference: tuple[pd.Series | None, pd.Series | None]  # REF and ALT, or else A2 and A1
+    conditional: bool
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -130,6 +131,7 @@ def read_summary(
     wald = _add_effects(file, frame)
     strengths = read_strengths(file, wald)
     check_rivals(file, strengths.neg_log10, strengths.source)
+    drop_foreign_effects(file, frame, strengths.neg_log10, strengths.source)
     blank = keep_dots and "POS" in frame and file.find("id") and file.text("id") is None
     frame["ID"] = "." if blank else _ids(file, frame)
     warn_of_dates(path, frame["ID"])
@@ -145,6 +147,7 @@ def read_summary(
         len(file.table) - len(file.rows),
         file.program.noun,
         _reference(file, frame),
+        is_conditional(file, strengths.source),
     )
 
 

@@ -4,9 +4,11 @@ import re
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
+from ..._utils.warnings import warn
 from ..decisions import FILE, FLAG, decide
 from .programs import GENERAL, key
 from .roles import Column, RoleReader
@@ -67,3 +69,30 @@ def check_rivals(file: RoleReader, neg_log10: NDArray, source: str) -> None:
     if passed_over:
         choice = f"{', '.join(passed_over[:12])} passed over for {source}"
         decide(file.table.path, choice, FLAG if told else FILE, "--p-name")
+
+
+def is_conditional(file: RoleReader, source: str) -> bool:
+    return file.program.conditional or any(map(_CONDITIONAL.search, [source, file.test or ""]))
+
+
+def drop_foreign_effects(
+    file: RoleReader, frame: pd.DataFrame, neg_log10: NDArray, source: str
+) -> None:
+    """Leave out effects that belong to another model than the p-values, by their names or sizes."""
+    name = file.used.get("beta") or file.used.get("or")
+    if name is None or "BETA" not in frame or file.chosen.keys() & {"beta", "or"}:
+        return
+    foreign = bool(_CONDITIONAL.search(name)) != bool(_CONDITIONAL.search(source))
+    foreign &= not file.program.conditional
+    if "SE" in frame and file.chosen.keys() & {"p", "log10p", "z", "chisq"}:
+        z = np.minimum(np.abs(frame["BETA"] / frame["SE"]).to_numpy(float), _as_z(np.array(np.inf)))
+        foreign |= _disagree(_as_z(neg_log10), z)
+    # BOLT-LMM's effects are those of its mixed model, where that ran.
+    foreign |= key(source) == "PLINREG" and any("BOLT" in x.name for x in file.columns)
+    if foreign:
+        frame.drop(columns=["BETA", "SE"], errors="ignore", inplace=True)
+        file.used = {role: x for role, x in file.used.items() if role not in ("beta", "or", "se")}
+        warn(
+            f"The effects in {name!r} are of another model than the p-values from {source}, so "
+            "they were left out. Name that model's own with --beta-name and --se-name."
+        )

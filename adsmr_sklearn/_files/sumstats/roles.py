@@ -53,7 +53,8 @@ class RoleReader:
 
         bare = EMMAX_COLUMNS.get if ".ps" in path.suffixes else None
         self.table = table = read_table(path, Kind(is_header, bare), dialect)
-        place = table.find(chosen["p"]) if "p" in chosen else None
+        asked = chosen.get("p") or chosen.get("log10p")
+        place = table.find(asked) if asked else None
         self.program: Program = recognise(
             table.names, None if place is None else table.names[place]
         )

@@ -71,5 +71,5 @@ def region_table(problem: Problem, members: NDArray, variants: Variants | None) 
         },
         index=features,
     )
-    table.attrs["chromosome"] = chromosome
+    table.attrs = {"chromosome": chromosome, "conditional": bool(result._n_leads)}
     return table

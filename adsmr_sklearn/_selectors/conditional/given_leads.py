@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from ..._data.block import Block
 from ..._data.standardise import standardise
+from ..._kernels.corrections import tails_of
+from ..._kernels.measure import measure_carefully
 from ..._kernels.observed import Observed
 from ..._kernels.product import ProductPlan
 from ..._models.design import Design
@@ -53,6 +55,9 @@ class LeastSquaresTests:
         self.start = self.last = Stepwise(x.T @ x, x.T @ y)
         self.yy, self.df, self.units = y.T @ y, model.residual_df, factors * model.effect_unit
         self.linkage = np.ones(z.shape[1]) if linkage is None else linkage
+        self.model, self.tails = model, None
+        if model.corrects_tails:  # by the shapes that the scores have without the leads
+            self.tails = tails_of(model, block, measure_carefully(model, model.probes(), block)[0])
 
     def _given(self, leads: NDArray) -> Stepwise:
         """Go on from the last call's steps, if these leads begin with them."""
@@ -87,10 +92,22 @@ class LeastSquaresTests:
         r2 = ((np.sum(a * a, axis=1) - ab**2 / (1 + bb)) / xx).clip(0, 1 - 1e-15)
         df = self.df - len(leads) + some - k
         scores = r2 / (1 - r2) * df / k
+        if self.tails:
+            lengths = np.sqrt(r2 * (df + k)) / np.linalg.norm(a, axis=1).clip(1e-300)
+            self._correct(scores, tested, a * lengths[:, None], df)
         slopes = xy[:, 0] / xx * self.units[tested]
         errors = np.sqrt((yy[0, 0] + uy[:, 0] ** 2) * (1 - r2) / df / xx) * self.units[tested]
         estimates = slopes, errors, self.means[tested], np.zeros(len(tested), np.uint16)
         return Observed(testable, scores, *f_tail(scores, k, df), *estimates)
+
+    def _correct(self, scores: NDArray, tested: NDArray, z: NDArray, df: NDArray) -> None:
+        """Give corrected columns the F that has their p-value. `z` (c, k) are the plain scores."""
+        assert self.tails is not None
+        every, k = np.zeros((z.shape[1], len(self.units))), z.shape[1]
+        every[:, tested] = z.T
+        some = np.isin(tested, self.tails.columns) & (scores > 0)
+        corrected = self.tails.observed(every)[self.tails.columns.searchsorted(tested[some])]
+        scores[some] = np.expm1(corrected**2 / (df[some] + k / 2 - 1).clip(0.5)) * df[some] / k
 
 
 class RefittedTests:
@@ -109,3 +126,15 @@ class RefittedTests:
             unused = np.zeros((1, plan.grid.n_bins), np.int32)
             observed.put(some, plan.build().scan(self.block.take(tested[some]), unused))
         return observed
+
+
+def or_else(first: Tests, second: Tests) -> Tests:
+    """A lead can explain one of several targets fully. Only a refit then drops that one."""
+
+    def tests(leads: NDArray, tested: NDArray, left_out: NDArray) -> Observed:
+        try:
+            return first(leads, tested, left_out)
+        except ValueError:
+            return second(leads, tested, left_out)
+
+    return tests

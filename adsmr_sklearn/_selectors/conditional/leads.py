@@ -20,7 +20,7 @@ from ..._models.design import Design
 from ..._models.least_squares import residuals_of
 from ..._models.target import Target, fit_null_model
 from ..._screening.evidence import order_by
-from .given_leads import LeastSquaresTests, RefittedTests, Tests, with_leads
+from .given_leads import LeastSquaresTests, RefittedTests, Tests, or_else, with_leads
 
 _N_CANDIDATES = 500
 _MAX_ROUNDS = 30
@@ -60,16 +60,17 @@ class Search:
         self.kinship, self.spectrum_of = kinship, spectrum_of
         self.model, self.basis = fit_null_model(target, design), design.basis()
 
-    def run(self, marginal: Observed) -> tuple[Fit, Survey]:
-        """Take rounds of steps, until one ends at leads that an earlier one had."""
+    def run(self, marginal: Observed, pinned: NDArray) -> tuple[Fit, Survey]:
+        """Go on from the `pinned` leads, until a round ends at leads that an earlier one had."""
         entry = np.log10(marginal.testable.sum())  # a lead enters at p < 1 / m, and leaves at 2 / m
+        fit, seen = self._fit(pinned), [set(pinned)]
         survey = Survey(marginal.neg_log10_pvalues, np.zeros(len(marginal.testable)))
-        fit, seen = self._fit(np.empty(0, np.intp)), [set[int]()]
+        survey = self._survey(fit) if pinned.size else survey
         for _ in range(_MAX_ROUNDS):
             pool = self._pool(survey.strength * marginal.testable, fit.leads)
             tests = self.tests(pool, fit)
             places = _forward(tests, len(pool), len(fit.leads), self._most(fit.leads), entry)
-            leads = pool[_backward(tests, places, entry - np.log10(2))]
+            leads = pool[_backward(tests, places, len(pinned), entry - np.log10(2))]
             if set(leads) in seen:
                 break
             seen.append(set(leads))
@@ -87,17 +88,34 @@ class Search:
         room = self.model.residual_df - self.model.targets.shape[1] + 2  # n, without covariates
         return min(len(leads) + max(len(leads), room // 40, 1), room // 5)
 
-    def tests(self, pool: NDArray, fit: Fit, linkage: NDArray | None = None) -> Tests:
-        """Load the columns `pool`. A mixed model keeps the h2 of `fit`."""
-        block, spectrum = self.columns.pick(pool), fit.spectrum
-        if not self.model.is_projection or self.model.noise:
-            return RefittedTests(block, self.target, self.design)
-        if spectrum is None:
-            return LeastSquaresTests(block, self.model, lambda rows: rows)
+    def tests(
+        self, pool: NDArray, fit: Fit | None, linkage: NDArray | None = None, final: bool = False
+    ) -> Tests:
+        """Load the columns `pool`. A mixed model keeps the h2 of `fit`.
+
+        Only `final` tests judge a score's shape anew for each set of leads, which is slower.
+        """
+        block, spectrum = self.columns.pick(pool), fit.spectrum if fit else None
+        refitted = RefittedTests(block, self.target, self.design)
+        by_shape = final and spectrum is None and self.model.corrects_tails
+        if not self.model.is_projection or self.model.noise or by_shape:
+            return refitted
+        if fit is None or spectrum is None:
+            updated = LeastSquaresTests(block, self.model, lambda rows: rows)
+            return updated if self.model.targets.shape[1] == 1 else or_else(updated, refitted)
         roots = np.sqrt(spectrum.variances(fit.heritability))
         return LeastSquaresTests(
             block, self.model, lambda rows: spectrum.rotate(rows) / roots, linkage
         )
+
+    def leaves_nothing(self, feature: int) -> bool:
+        """Tell whether one feature separates the classes, or explains y fully."""
+        tests, first = self.tests(np.array([feature]), None), np.arange(1)
+        try:
+            tests(first, first, first - 1)
+        except ValueError:
+            return True
+        return False
 
     def adjusted(self, features: NDArray) -> NDArray:
         """Return these columns less the covariates, at length 1."""
@@ -138,13 +156,13 @@ def _forward(tests: Tests, size: int, n_leads: int, most: int, level: float) -> 
     return leads
 
 
-def _backward(tests: Tests, leads: NDArray, level: float) -> NDArray:
+def _backward(tests: Tests, leads: NDArray, n_pinned: int, level: float) -> NDArray:
     """Drop the weakest lead while its -log10 p, given the others, is below `level`."""
-    while leads.size:
-        strength = tests(leads, leads, np.arange(len(leads))).neg_log10_pvalues
+    while len(leads) > n_pinned:
+        strength = tests(leads, leads[n_pinned:], np.arange(n_pinned, len(leads))).neg_log10_pvalues
         if strength.min() >= level:
             break
-        leads = np.delete(leads, order_by(strength)[-1])
+        leads = np.delete(leads, n_pinned + order_by(strength)[-1])
     return leads
 
 

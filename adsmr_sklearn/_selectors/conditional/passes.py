@@ -3,23 +3,36 @@
 import math
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._data.columns import Columns
 from ..._engine.calibration import rank_features
+from ..._engine.odds_ratios import to_odds_ratios
 from ..._engine.scan import Scan
+from ..._engine.ties import strongest
 from ..._kernels.observed import Observed
 from ..._kinship.kinship import Kinship
-from ..._screening.decide import count_significant, global_test
+from ..._screening.decide import (
+    count_significant,
+    envelope_of,
+    genomic_inflation,
+    global_test,
+    is_inflated,
+)
 from ..._screening.estimate import default_alpha_m
 from ..._screening.result import Marginal
+from ..._utils.warnings import warn
 from ..study import Study, cached_scan, scan_study
+from .given_leads import with_leads
 from .leads import Fit, Search
 
 _N_FIRST = 63  # permutations of the marginal scan: one panel, with the observed y
 _BATCH = 512  # columns
+_N_RIVALS = 5  # top features, that are checked for separating the classes
+_SIGNIFICANT = 0.05
 _SLACK = 0.03  # on a rough correlation
 
 
@@ -31,7 +44,7 @@ def conditional_scan(
     n_first = max(_N_FIRST, math.ceil(5 / alpha_m) if alpha_m else 0)
     brief = replace(study, n_drawn=n_first) if n_first < study.n_permutations else study
     first = scan_study(columns, brief, kinship)
-    pvalues = rank_features(first, "permutation", by_score=True)[0].pvalues
+    pvalues = rank_features(first, study.calibration(), by_score=True)[0].pvalues
     if count_significant(pvalues, alpha_m or default_alpha_m(len(pvalues))):
         compute = partial(_given_leads, columns, study, kinship, first.observed, min_correlation)
         scan = cached_scan(columns, study, kinship, compute, float(min_correlation))
@@ -40,12 +53,33 @@ def conditional_scan(
     return scan, first if scan.leads.size else scan
 
 
-def marginal_results(first: Scan, screened: NDArray) -> Marginal:
+def marginal_results(first: Scan, screened: NDArray, study: Study) -> Marginal:
     """Return what a result keeps of the marginal scan of the columns in the mask `screened`."""
     x = first.observed.spread(screened)
     arrays = np.where(x.testable, [x.effects, x.standard_errors, x.neg_log10_pvalues], np.nan)
-    pvalue = global_test(*rank_features(first, "permutation", by_score=True))[1]
-    return Marginal._make([*arrays, pvalue, len(first.counts)])
+    evidence, null = rank_features(first, study.calibration(), by_score=True)
+    pvalue, n_draws = global_test(evidence, null)[1], len(first.counts)
+    if pvalue < 1.5 / (n_draws + 1):  # below the brief scan's reach, Bonferroni's bound takes over
+        n_draws, bound = study.n_permutations, len(evidence.order) * x.pvalues.min()
+        pvalue = min(pvalue, max(float(bound), 1 / (n_draws + 1)))
+    inflation = genomic_inflation(x.pvalues[x.testable])
+    inflated = is_inflated(inflation, evidence.pvalues, envelope_of(null))
+    return Marginal._make([*arrays, pvalue, n_draws, inflation, inflated])
+
+
+def limit_by_marginal(observed: Observed, marginal: Marginal) -> None:
+    """Leads that are noise fit y a little, which shrinks each other's p-values.
+
+    So unless some feature is significant by itself, none is shown as stronger than the best is.
+    """
+    best = np.nanmax(marginal.neg_log10_pvalues)
+    if best < np.log10(observed.testable.sum() / _SIGNIFICANT) < observed.neg_log10_pvalues.max():
+        observed.neg_log10_pvalues.clip(max=best, out=observed.neg_log10_pvalues)
+        observed.pvalues.clip(min=10**-best, out=observed.pvalues)
+        warn(
+            "No feature passes a Bonferroni threshold by itself, so the leads may all be noise. No "
+            f"conditional p-value is shown below the least marginal one, {10**-best:.1e}."
+        )
 
 
 def _given_leads(
@@ -54,7 +88,15 @@ def _given_leads(
     design = study.full_design(columns, kinship)
     with kinship.algebra():
         search = Search(columns, study.target, design, kinship, partial(study.spectrum, kinship))
-        fit, survey = search.run(marginal)
+        rivals = strongest(marginal.neg_log10_pvalues, _N_RIVALS, columns)
+        pinned = np.array([*islice(filter(search.leaves_nothing, rivals), 1)], np.intp)
+        if pinned.size and study.target.has_odds:
+            # No logistic model holds a feature that separates the classes. A linear one does.
+            study = replace(study, target=study.target.as_linear())
+            search = Search(columns, study.target, design, kinship, search.spectrum_of)
+        if pinned.size and search.leaves_nothing(pinned[0]):
+            return _given_an_exact_fit(search, study, pinned, min_correlation)
+        fit, survey = search.run(marginal, pinned)
     plan = study.plan(fit.design, fit.spectrum, columns, kinship)
     scan = study.run(plan, fit.design, fit.spectrum, columns, kinship)
     if not fit.leads.size:
@@ -66,16 +108,42 @@ def _given_leads(
     return _with_full_null(scan, study.seed)
 
 
+def _given_an_exact_fit(
+    search: Search, study: Study, lead: NDArray, min_correlation: float
+) -> Scan:
+    """The lead and its neighbours keep their own p-values. No other feature can add anything."""
+    scan = study.scan(search.columns, search.kinship)
+    tested = np.flatnonzero(scan.observed.testable)
+    others = np.setdiff1d(tested, _neighbours(search, lead, tested, min_correlation)[0])
+    nothing = Observed.blank(len(others))
+    scan.observed.put(
+        others, replace(nothing, testable=~nothing.testable, means=scan.observed.means[others])
+    )
+    return replace(scan, leads=lead)
+
+
 def _retest(scan: Scan, search: Search, fit: Fit, near: NDArray, closest: NDArray) -> None:
     """Test each of the columns `near` without its `closest` lead, and put that in the scan."""
     for start in range(0, len(near), _BATCH):
         some, left_out = near[start : start + _BATCH], closest[start : start + _BATCH]
         pool = np.append(fit.leads, some)
-        tests = search.tests(pool, fit, scan.linkage[pool] if scan.linkage.size else None)
+        tests = search.tests(pool, fit, scan.linkage[pool] if scan.linkage.size else None, True)
         leads, others = np.split(np.arange(len(pool)), [len(fit.leads)])
         tested = tests(leads, others, left_out)
         tested.bins[:] = _bins_of(tested.pvalues, scan.thresholds)
+        for j in np.unique(left_out) if search.target.has_odds else ():
+            _to_odds_ratios(tested, search, some, left_out == j, np.delete(fit.leads, j))
         scan.observed.put(some[tested.testable], tested.take(tested.testable))
+
+
+def _to_odds_ratios(
+    tested: Observed, search: Search, features: NDArray, mask: NDArray, given: NDArray
+) -> None:
+    columns, places = search.columns, np.flatnonzero(mask)[np.argsort(features[mask])]
+    design = with_leads(search.design, columns.pick(given)) if given.size else search.design
+    part = tested.take(places)
+    to_odds_ratios(part, columns.subset(features[places]), search.target, design, columns.shape[1])
+    tested.put(places, part)
 
 
 def _with_full_null(scan: Scan, seed: int) -> Scan:

@@ -1,0 +1,70 @@
+"""Few rows have few permutations, which must then be used with care."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._utils.flag_names import either
+from .._utils.warnings import warn
+from .scan import Scan
+
+FEW_PERMUTATIONS = 1000
+_TAIL = 0.01  # above this p-value, a permutation that is like y shows true signals too
+
+
+def count_permutations(y: NDArray, strata: NDArray | None) -> float:
+    """Return how many give distinct tests. Classes of one size can swap their names for nothing."""
+    if len(y) > 200:
+        return math.inf
+    codes = pd.factorize(pd.Series([*map(str, y.tolist())]))[0]
+    sites = np.zeros(len(y), int) if strata is None else strata
+    table = np.zeros((codes.max() + 1, sites.max() + 1), int)
+    np.add.at(table, (codes, sites), 1)
+    count = math.prod(map(math.factorial, table.sum(axis=0)))
+    count //= math.prod(map(math.factorial, table[table > 1]))
+    if y.ndim == 1 and (len(table) == 2 or y.dtype.kind in "iO"):
+        count //= math.prod(map(math.factorial, np.unique(table, axis=0, return_counts=True)[1]))
+    return min(count, 1e300)
+
+
+def warn_of_few_permutations(y: NDArray, strata: NDArray | None) -> None:
+    if (count := count_permutations(y, strata)) < 100:
+        bh = either("screen(selector.pvalues_, 'bh')", "--method bh")
+        warn(
+            f"These {len(y)} samples have only {count:.0f} distinct permutations, so the "
+            f'p-value of "no signal" cannot fall below about {1 / count:.2g}, and the length of '
+            f"the list is rough. The ranks do not suffer. For a list of discoveries, use {bh}."
+        )
+
+
+def with_checked_tail(scan: Scan, plain: Scan) -> Scan:
+    """Raise the p-values as far as the permutations plainly show them to be too small.
+
+    A few values cannot tell whether a feature is normal, as the t-test takes it to be. All features
+    together can, in a `plain` scan, since permuted residuals would blur the classes. Draws that
+    repeat y itself hold the true signals, and are left out.
+    """
+    observed, thresholds = plain.observed, plain.thresholds
+    own = np.bincount(observed.bins[observed.testable], minlength=len(thresholds))
+    draws = np.array([*{row.tobytes(): row for row in plain.counts}.values()])[:, ::-1].cumsum(
+        axis=1
+    )
+    others = draws[np.abs(draws - own[::-1].cumsum()).max(axis=1) > 1 + own.sum() / 2000]
+    found, expected = others.sum(axis=0)[::-1], thresholds * len(others) * own.sum()
+    is_over = (found - 3.5 * np.sqrt(found) > 1.2 * expected) & (thresholds <= _TAIL)
+    if not is_over.any():
+        return scan
+    factors = np.where(is_over, found / expected.clip(1e-300), 1)
+    # A factor holds for all that is further out, and no p-value may pass a larger one.
+    raised = np.maximum.accumulate((thresholds * np.maximum.accumulate(factors))[::-1])[::-1]
+    logs = -np.log10(np.array([thresholds, raised.clip(max=1)]).clip(1e-300))
+
+    def mended(neg_log10: NDArray) -> NDArray:
+        return (neg_log10 - np.interp(neg_log10, logs[0], logs[0] - logs[1])).clip(0)
+
+    own, edges = map(mended, (scan.observed.neg_log10_pvalues, -np.log10(scan.thresholds + 1e-300)))
+    observed = replace(scan.observed, pvalues=10.0**-own, neg_log10_pvalues=own)
+    return replace(scan, observed=observed, thresholds=10.0**-edges)

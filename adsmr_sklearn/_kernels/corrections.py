@@ -1,0 +1,95 @@
+"""Which columns of a block need saddlepoint tails, and how those of several targets combine."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._data.block import Block
+from .._models.noise import Noise
+from .._models.null_model import FEW_ROWS, NullModel
+from .atoms import Shapes, shapes_of
+from .measure import Measures
+from .saddlepoint import TailMap, tail_map
+
+_RARE = 1 / 12  # skewness^2 / n, which is about one over the size of a small class
+
+
+def _is_off_normal(noise: Noise, shapes: Shapes) -> NDArray:
+    """Mark the columns whose normal tail is off twofold at |z| = 6, by Cramér's series."""
+    n = len(noise.numbers)
+    skewness, kurtosis = noise.skewness * shapes.third / n**0.5, noise.kurtosis * shapes.fourth / n
+    return np.abs(skewness) * 6**3 / 6 + np.abs(kurtosis) * 6**4 / 24 > np.log(2)
+
+
+def _is_off_f(noise: Noise, shapes: Shapes, block: Block) -> NDArray:
+    """Mark those whose F tail is too light by half at |z| = 5. A normal column's is exact.
+
+    So only a shape beyond what chance gives such a column counts, unless a class is rare. Few rows
+    cannot tell a shape, and there a column with few values is marked.
+    """
+    if (n := len(noise.numbers)) <= FEW_ROWS:
+        values = np.sort(block.centred()[0], axis=0)
+        n_steps = np.sum(np.diff(values, axis=0) > 1e-6 * np.ptp(values, axis=0), axis=0)
+        return n_steps < max(3, n / 2)
+    chance = 4 * (noise.skewness**2 / n < _RARE) * np.sqrt(6 / n)
+    skewness = abs(noise.skewness) * (np.abs(shapes.third) - chance).clip(0) / n**0.5
+    kurtosis = max(noise.kurtosis, 0) * (shapes.fourth - 3 - 3 * chance).clip(0) / n
+    both_sides = np.logaddexp(skewness * 5**3 / 6, -skewness * 5**3 / 6) - np.log(2)
+    return both_sides + kurtosis * 5**4 / 24 > np.log(2)
+
+
+@dataclass(frozen=True)
+class JointTails:
+    """Each target's score becomes a normal z, and their squares are added."""
+
+    maps: dict[int, TailMap]  # by target
+    columns: NDArray  # that any of them corrects
+
+    def lengths(self, scores: NDArray) -> NDArray:
+        """Return the root of that sum for `columns`. `scores` (k, c, b) are overwritten."""
+        for k, each in self.maps.items():
+            each.apply(scores[k])
+        return np.linalg.norm(scores[:, self.columns], axis=0)
+
+    def observed(self, scores: NDArray) -> NDArray:
+        return self.lengths(scores[..., None])[:, 0]
+
+    def in_steps(self, steps: NDArray, model: NullModel, step: float) -> NDArray:
+        """Do so from and to the kernels' unit, for all columns: (c, b)."""
+        plain = np.sqrt(np.einsum("kcb,kcb->cb", steps, steps))
+        steps *= step
+        plain[self.columns] = np.sqrt(model.equivalent(self.lengths(steps))[0]) / step
+        return plain
+
+
+Tails = TailMap | JointTails | None
+
+
+def odd_maps(model: NullModel, block: Block, shapes: Shapes, mask: NDArray) -> dict[int, TailMap]:
+    """Take the columns in `mask` as they are. Covariates blur a shape, but leave the score's."""
+    maps = {}
+    for k, noise in model.odd_noises:
+        if (
+            some := np.flatnonzero(mask & (shapes.factors > 0) & _is_off_f(noise, shapes, block))
+        ).size:
+            spread = np.sqrt(noise.variances(noise.numbers).sum())
+            maps[k] = tail_map(noise, shapes, some, np.full(len(some), spread))
+    return maps
+
+
+def tails_of(
+    model: NullModel, block: Block, measures: Measures, shapes: Shapes | None = None
+) -> Tails:
+    """As in SAIGE, a mixed model's z gets the shape that the plain score has."""
+    if not model.corrects_tails:
+        return None
+    shapes = shapes or shapes_of(block)
+    if model.noise:
+        some = np.flatnonzero(_is_off_normal(model.noise, shapes) & (measures.ss > 0))
+        spread = (np.sqrt(measures.ss) * measures.unit * shapes.factors)[some]
+        return tail_map(model.noise, shapes, some, spread) if some.size else None
+    maps = odd_maps(model, block, shapes, measures.ss > 0)
+    if model.targets.shape[1] == 1 or not maps:
+        return maps.get(0)
+    return JointTails(maps, np.unique(np.hstack([each.columns for each in maps.values()])))
