@@ -82,7 +82,7 @@ class Clipped:
         self.columns = replace(columns.subset(varies), labels=np.arange(len(keys)))
         self.scales, self.order = Scales(*scales), order_by(keys)
         with single_threaded_blas():
-            self.penalties = self._communalities(seed) ** -2
+            self.communalities = self._communalities(seed)
 
     def map(self, function: Callable[[Block], NDArray], columns: Columns | None = None) -> NDArray:
         columns = columns or self.columns

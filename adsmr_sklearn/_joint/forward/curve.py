@@ -6,6 +6,11 @@ from numpy.typing import NDArray
 # Under a heavy penalty the curve is flat and noisy. Under a light one it has a sharp top.
 HEAVY, LIGHT = 2.0, 0.04
 _WIDE, _NARROW = 1.0, 0.3  # of the smoothing, in log length
+_DOUBT = 1.8  # standard deviations over the folds, from the first length to the last
+
+
+def is_heavy(shrinkage: float) -> bool:
+    return shrinkage >= HEAVY / 4
 
 
 def scores_of(losses: NDArray) -> NDArray:
@@ -15,7 +20,7 @@ def scores_of(losses: NDArray) -> NDArray:
 
 def smoothed(scores: NDArray, shrinkage: float = LIGHT) -> NDArray:
     logs, mean = np.log(lengths := np.arange(1, scores.shape[1] + 1)), scores.mean(axis=0)
-    width = _WIDE if shrinkage >= HEAVY / 4 else _NARROW
+    width = _WIDE if is_heavy(shrinkage) else _NARROW
     widths = -width * np.expm1(-lengths / 10)  # the first steps differ too much to be averaged
     kernels = (np.exp(-(((logs - logs[i]) / x) ** 2) / 2) / lengths for i, x in enumerate(widths))
     return np.array([kernel @ mean / kernel.sum() for kernel in kernels])
@@ -36,8 +41,16 @@ def light_wins(heavy: NDArray, light: NDArray, held_out: float) -> bool:
     return bool(smoothed(light).max() - curve.max() > spread)
 
 
-def shortest(curve: NDArray, tol: float) -> int:
-    """Return the first length whose score is within a share `tol` of the top."""
+def shortest(scores: NDArray, shrinkage: float, tol: float) -> int:
+    """Return the first length whose smoothed score is within a share `tol` of the top.
+
+    Under a heavy penalty a longer list seldom does harm. So where the curve falls little after
+    its top, and the folds disagree on whether it does, longer lists get the benefit of the doubt.
+    """
+    curve, logs = smoothed(scores, shrinkage), np.log(np.arange(1, scores.shape[1] + 1))
+    top = scores[:, curve.argmax()]
+    if is_heavy(shrinkage) and curve[-1] > 0.75 * curve.max() > 0:
+        curve += _DOUBT * np.std(top - scores[:, -1]) * logs / max(logs[-1], 1)
     return int(np.argmax(curve >= curve.max() - tol * abs(curve.max()) - 1e-12)) + 1
 
 

@@ -235,7 +235,7 @@ class ForwardSelectorCV(ColumnSelector):
                 f"Held-out accuracy still rises at {setting('max_features', limit)}, so a longer "
                 "list would predict better. Raise it, if length matters less."
             )
-        count = count or curve.shortest(results["smoothed_test_score"], self.tol)
+        count = count or curve.shortest(scores, tried[best], self.tol)
         chosen, total = whole.chosen[:count], np.sum(whole.y**2)
         gains = np.sum(whole.of_y[:count] ** 2, axis=1) / total
         shares = np.mean([np.isin(chosen, fold.chosen[:count]) for fold in folds], axis=0)

@@ -26,7 +26,7 @@ def stand_ins(features: Clipped, whole: Walk, length: int) -> list[NDArray]:
         some = close.any(axis=0) & ~np.isin(block.labels, chosen)
         z, labels = z[:, some], block.labels[some]
         ux = directions @ z  # (L, c)
-        left = squares[some] + whole.penalty * features.penalties[labels] - _before(ux**2)
+        left = squares[some] + whole.penalties(features.communalities[labels]) - _before(ux**2)
         dots = (y @ z - _before(ux * b[:, None]) for y, b in zip(whole.y.T, of_y.T, strict=True))
         shares = (
             sum(each**2 for each in dots) / left / np.sum(of_y**2, axis=1)[:, None].clip(1e-300)

@@ -20,9 +20,9 @@ from ..._screening.evidence import order_by
 from ..._utils.stepwise import Stepwise
 from ..._utils.threads import single_threaded_blas
 from .clipped import Clipped
-from .curve import is_past_its_top, scores_of
+from .curve import is_heavy, is_past_its_top, scores_of
 
-POOL = 500  # features among which a round chooses
+POOL = 300  # features among which a round chooses
 _MAX_STEPS = 60  # in a round; the first rounds are shorter, since their steps change the most
 
 
@@ -39,12 +39,16 @@ class Walk:
         self.outcome, self.train, self.test = outcome, train, test
         self.root = np.sqrt(outcome.weights)[:, None]
         self.size, self.chosen = outcome.weights[train].sum(), np.empty(0, np.intp)
-        self.penalty = shrinkage * self.size
+        self.shrinkage = shrinkage
         self.to_fixed = np.linalg.pinv((outcome.fixed * self.root)[train], 1e-8)
         self.y, self.y_test = self.adjusted(outcome.y)
         self.residuals, self.losses = self.y, np.array([np.sum(self.y_test**2)])
         # The Cholesky factor C of the chosen features' penalised Z'Z, and C^-1 Z'y.
         self.factor, self.of_y = np.empty((0, 0)), np.empty((0, self.y.shape[1]))
+
+    def penalties(self, communalities: NDArray) -> NDArray:
+        """A light penalty is for a few causes, which need not go with any other feature."""
+        return self.shrinkage * self.size / communalities ** (2 if is_heavy(self.shrinkage) else 0)
 
     def adjusted(self, values: NDArray) -> list[NDArray]:
         """Return the weighted training and test rows, less the covariates' fit to the former."""
@@ -65,7 +69,7 @@ class Walk:
         (train, test), n_old = self.adjusted(z), len(self.chosen)
         old, new = train[:, :n_old], train[:, n_old:]
         across = self.on_steps(old.T @ new)
-        gram = new.T @ new - across.T @ across + np.diag(self.penalty * penalties)
+        gram = new.T @ new - across.T @ across + np.diag(penalties)
         steps = Stepwise(gram, new.T @ self.y - across.T @ self.of_y)
         for _ in range(length - n_old):
             gains = steps.gains(0)
@@ -123,7 +127,7 @@ def curves(family: list[Walk]) -> NDArray:
 def _advance(features: Clipped, block: Block, each: Walk, pool: NDArray, length: int) -> None:
     z = features.scales(block.take(block.labels.searchsorted(np.append(each.chosen, pool))))
     with single_threaded_blas():
-        each.advance(pool, z, features.penalties[pool], length)
+        each.advance(pool, z, each.penalties(features.communalities[pool]), length)
 
 
 def _pools(features: Clipped, walks: list[Walk]) -> list[NDArray]:
@@ -136,7 +140,7 @@ def _pools(features: Clipped, walks: list[Walk]) -> list[NDArray]:
         np.add.at(vectors[:, i], each.train, each.residuals * each.root[each.train])
     products = features.map(partial(features.scales.squared_products, vectors))
     for each, squares in zip(walks, products, strict=True):
-        gains = squares / (each.size + each.penalty * features.penalties)
+        gains = squares / (each.size + each.penalties(features.communalities))
         gains[each.chosen] = -1
         gains, size = gains[order], min(POOL, m - len(each.chosen))
         rivals = np.flatnonzero(gains >= np.partition(gains, -size)[-size] * (1 - 1e-6))
