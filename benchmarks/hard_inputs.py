@@ -22,6 +22,7 @@ OUTCOMES = {
     "Two classes": ("logistic", 2, False),
     "Two classes, one rare": ("logistic", 2, True),
     "Three classes": ("anova", 3, False),
+    "Twenty classes": ("anova", 20, False),
     "Five classes, four rare": ("anova", 5, True),
     "Four rare labels": ("traits", 5, True),
     "Survival": ("cox", 2, False),
@@ -81,6 +82,7 @@ def draw(cell: Cell, rng: np.random.Generator, shift: float = 0) -> tuple[NDArra
 
 def fitted(cell: Cell, X: NDArray, y: Any, covariate: NDArray) -> AdSMRSelector | None:
     test = "nonlinear" if "Nonlinear" in cell.outcome else "auto"
+    test = "anova" if OUTCOMES[cell.outcome][0] == "anova" else test
     options = {"conditional": cell.model == "conditional", "mixed": cell.model == "mixed"}
     selector = AdSMRSelector(test, n_permutations=99, n_jobs=1, random_state=0, **options)
     try:

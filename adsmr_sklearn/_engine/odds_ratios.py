@@ -25,6 +25,9 @@ def to_odds_ratios(
     """Correct the effects in place, and give them the standard errors that their p-values imply."""
     y, basis, effects = target.values.astype(float), design.basis(), observed.effects
     null = log_odds(y, basis).clip(-20, 20)
+    if np.all((2 * y - 1) * null > 0):  # the covariates separate the classes, and leave no odds
+        effects[observed.testable] = observed.standard_errors[observed.testable] = np.nan
+        return
     if target.of_cases:  # the slopes are those of 0 and 1
         variance = max(np.mean(special.expit(null) * special.expit(-null)), y.var() / 20)
         effects /= variance

@@ -1,6 +1,6 @@
 """Which columns of a block need saddlepoint tails, and how those of several targets combine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from .atoms import Shapes, shapes_of
 from .measure import Measures
 from .saddlepoint import TailMap, tail_map
 
+_SLACK = 1.5  # for each unit of log(targets)
 _RARE = 1 / 12  # skewness^2 / n, which is about one over the size of a small class
 
 
@@ -67,14 +68,19 @@ Tails = TailMap | JointTails | None
 
 
 def odd_maps(model: NullModel, block: Block, shapes: Shapes, mask: NDArray) -> dict[int, TailMap]:
-    """Take the columns in `mask` as they are. Covariates blur a shape, but leave the score's."""
-    maps = {}
+    """Take the columns in `mask` as they are. Covariates blur a shape, but leave the score's.
+
+    The plain squares add up to the right mean, and only a large one is too likely. So no score is
+    raised, and its square keeps some slack over z^2, which the chi-squared of many targets can bear.
+    """
+    maps, slack = {}, _SLACK * np.log(model.targets.shape[1])
     for k, noise in model.odd_noises:
         if (
             some := np.flatnonzero(mask & (shapes.factors > 0) & _is_off_f(noise, shapes, block))
         ).size:
             spread = np.sqrt(noise.variances(noise.numbers).sum())
-            maps[k] = tail_map(noise, shapes, some, np.full(len(some), spread))
+            found = tail_map(noise, shapes, some, np.full(len(some), spread))
+            maps[k] = replace(found, z=np.minimum(np.sqrt(found.z**2 + slack), found.scores))
     return maps
 
 

@@ -228,3 +228,8 @@ def test_bad_parameters(data, option):
 def test_survival_is_refused(data):
     with pytest.raises(ValueError, match="cannot take survival times.*conditional=True"):
         forward(data[0], np.rec.fromarrays([data[1] > 0, np.exp(data[1])]))
+
+
+def test_a_clear_corner_is_not_smoothed_away(rng):
+    X = rng.normal(size=(3000, 20))
+    assert forward(X, X[:, :5].sum(axis=1) + rng.normal(size=3000)).n_features_ == 5

@@ -73,6 +73,15 @@ def test_normal_features_keep_their_f_test_beside_sparse_ones(rng):
     assert_allclose(fit(X, y, score_func="anova", tails="normal").pvalues_, theirs)
 
 
+def test_many_classes_and_sparse_counts(rng):
+    X, y = rng.poisson(0.03, (500, 300)), np.arange(500) % 20
+    X[y == 3, 0] += rng.poisson(1, 25)
+    ours, theirs = fit(X, y, score_func="anova", n_permutations=1).pvalues_, f_classif(X, y)[1]
+    assert (ours >= theirs * (1 - 1e-9)).all()
+    assert ours[0] < 1e-5
+    assert 0.4 < np.median(ours) < 0.65
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"mixed": True}])
 def test_every_route_corrects_alike(rng, monkeypatch, options):
@@ -140,6 +149,7 @@ def test_a_leak_is_a_lead_and_the_search_goes_on(rng, kind):
         assert (selector.pvalues_[1:-1] == 1).all()
     else:
         assert leads >= {"code", "x0"}
+        assert np.isnan(selector.effects_[0])
 
 
 @pytest.mark.parametrize("test", ["auto", "nonlinear"])

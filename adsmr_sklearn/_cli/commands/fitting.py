@@ -106,7 +106,7 @@ def screen_samples(
     notes = {"Trait": trait.describe(y)}
     notes |= _describe_model(flags, trait, covariates, selector, inputs, ids)
     analysis = Analysis(result, features, *exclusions, selector.test_, notes)
-    analysis.calibrated = flags.calibration == "permutation"
+    analysis.calibrated = not np.allclose(result.pvalues, selector.pvalues_, atol=0)
     if flags.mixed:
         analysis.extra["heritability"] = selector.heritability_
         analysis.extra["mixed_method"] = selector.mixed_method_

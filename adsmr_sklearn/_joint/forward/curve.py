@@ -51,6 +51,9 @@ def shortest(scores: NDArray, shrinkage: float, tol: float) -> int:
     top = scores[:, curve.argmax()]
     if is_heavy(shrinkage) and curve[-1] > 0.75 * curve.max() > 0:
         curve += _DOUBT * np.std(top - scores[:, -1]) * logs / max(logs[-1], 1)
+    # Smoothing rounds off a sharp corner, where the folds agree that the last cause has entered.
+    sure = scores.mean(axis=0) - 2 * np.std(scores - top[:, None], axis=0)
+    curve = curve if is_heavy(shrinkage) else np.maximum(curve, sure.clip(max=curve.max()))
     return int(np.argmax(curve >= curve.max() - tol * abs(curve.max()) - 1e-12)) + 1
 
 

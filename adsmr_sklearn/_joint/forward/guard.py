@@ -36,7 +36,8 @@ def read_target(y: Any, n_samples: int) -> Target:
         )
     variables = read_columns(y, n_samples)
     if len(variables) > 1:
-        return make_target(y, n_samples, offered_tests(TRAITS)[0], False)
+        target = make_target(y, n_samples, offered_tests(TRAITS)[0], False)
+        return replace(target, values=target.values.squeeze())  # one may be all that varies
     series = variables[0][1]
     kind = natural_kind(series)
     if kind == QUANTITY and series.dtype.kind in "iu" and _are_labels(series):
