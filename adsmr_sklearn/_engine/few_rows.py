@@ -40,20 +40,29 @@ def warn_of_few_permutations(y: NDArray, strata: NDArray | None) -> None:
         )
 
 
+def _unremarkable(scan: Scan) -> NDArray:
+    """Return each distinct draw's number of p-values up to each threshold, (D, G).
+
+    Leave out those that hold true signals: y itself, and any that stand out, as a batch would.
+    """
+    own = np.bincount(scan.observed.bins[scan.observed.testable], minlength=len(scan.thresholds))
+    distinct = {row.tobytes(): row for row in scan.counts}.values()
+    own, *rows = np.array([own, *distinct])[:, ::-1].cumsum(axis=1)[:, ::-1]
+    draws = np.array(rows)
+    tails = draws[:, scan.thresholds <= _TAIL]
+    usual = np.median(tails, axis=0)
+    stands_out = (tails > usual + 4 * np.sqrt(usual) + 4).any(axis=1)
+    return draws[~stands_out & (np.abs(draws - own).max(axis=1) > 1 + own[0] / 2000)]
+
+
 def with_checked_tail(scan: Scan, plain: Scan) -> Scan:
     """Raise the p-values as far as the permutations plainly show them to be too small.
 
     A few values cannot tell whether a feature is normal, as the t-test takes it to be. All features
-    together can, in a `plain` scan, since permuted residuals would blur the classes. Draws that
-    repeat y itself hold the true signals, and are left out.
+    together can, in a `plain` scan, since permuted residuals would blur the classes.
     """
-    observed, thresholds = plain.observed, plain.thresholds
-    own = np.bincount(observed.bins[observed.testable], minlength=len(thresholds))
-    draws = np.array([*{row.tobytes(): row for row in plain.counts}.values()])[:, ::-1].cumsum(
-        axis=1
-    )
-    others = draws[np.abs(draws - own[::-1].cumsum()).max(axis=1) > 1 + own.sum() / 2000]
-    found, expected = others.sum(axis=0)[::-1], thresholds * len(others) * own.sum()
+    thresholds, others = plain.thresholds, _unremarkable(plain)
+    found, expected = others.sum(axis=0), thresholds * len(others) * plain.observed.testable.sum()
     is_over = (found - 3.5 * np.sqrt(found) > 1.2 * expected) & (thresholds <= _TAIL)
     if not is_over.any():
         return scan

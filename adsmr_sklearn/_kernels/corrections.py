@@ -71,7 +71,7 @@ def odd_maps(model: NullModel, block: Block, shapes: Shapes, mask: NDArray) -> d
     """Take the columns in `mask` as they are. Covariates blur a shape, but leave the score's.
 
     The plain squares add up to the right mean, and only a large one is too likely. So no score is
-    raised, and its square keeps some slack over z^2, which the chi-squared of many targets can bear.
+    raised, and its square keeps some slack over z^2, which a chi-squared of many targets can bear.
     """
     maps, slack = {}, _SLACK * np.log(model.targets.shape[1])
     for k, noise in model.odd_noises:

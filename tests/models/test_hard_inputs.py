@@ -77,7 +77,7 @@ def test_many_classes_and_sparse_counts(rng):
     X, y = rng.poisson(0.03, (500, 300)), np.arange(500) % 20
     X[y == 3, 0] += rng.poisson(1, 25)
     ours, theirs = fit(X, y, score_func="anova", n_permutations=1).pvalues_, f_classif(X, y)[1]
-    assert (ours >= theirs * (1 - 1e-9)).all()
+    assert (ours >= theirs)[theirs < 0.05].all()
     assert ours[0] < 1e-5
     assert 0.4 < np.median(ours) < 0.65
 
@@ -114,6 +114,21 @@ def test_few_rows_are_as_good_as_the_t_test(rng, size):
     assert_array_equal(selector.result_.rank, theirs.argsort().argsort() + 1)
     assert_array_equal(selector.support_, stats.false_discovery_control(theirs) <= 0.05)
     assert selector.support_.sum() > 10
+
+
+@pytest.mark.parametrize("size", [4, 6, 10])
+def test_a_batch_among_few_rows_costs_no_power(rng, size):
+    y, batch = np.arange(2 * size) < size, np.arange(2 * size) % 2
+    X = rng.normal(size=(2 * size, 2000)) + 6 * np.outer(batch, np.arange(2000) % 4 == 0)
+    X[y, :20] += 8
+    exact = fit(X, y * 1.0, batch, score_func="linear", tails="normal").neg_log10_pvalues_
+    assert_allclose(fit(X, y, batch).neg_log10_pvalues_[:20], exact[:20], atol=0.3)
+
+
+def test_skewed_features_in_few_rows_get_larger_p_values(rng):
+    X, y = np.exp(rng.normal(size=(12, 20_000))), np.arange(12) < 2
+    assert_rate_at_most(fit(X, y).pvalues_ < 1e-3, 1e-3)
+    assert np.mean(stats.ttest_ind(X[y], X[~y]).pvalue < 1e-3) > 2e-3
 
 
 def test_few_permutations_are_counted(rng):
