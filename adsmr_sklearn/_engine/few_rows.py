@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._data.columns import Columns
+from .._data.standardise import standardise
 from .._utils.flag_names import either
 from .._utils.warnings import warn
 from .scan import Scan
@@ -55,7 +57,12 @@ def _unremarkable(scan: Scan) -> NDArray:
     return draws[~stands_out & (np.abs(draws - own).max(axis=1) > 1 + own[0] / 2000)]
 
 
-def with_checked_tail(scan: Scan, plain: Scan) -> Scan:
+def _are_skewed(columns: Columns) -> bool:
+    thirds = np.hstack([np.mean(standardise(block).z ** 3, axis=0) for block in columns.blocks()])
+    return bool(abs(thirds.sum()) > 5 * np.linalg.norm(thirds))
+
+
+def with_checked_tail(scan: Scan, plain: Scan, columns: Columns) -> Scan:
     """Raise the p-values as far as the permutations plainly show them to be too small.
 
     A few values cannot tell whether a feature is normal, as the t-test takes it to be. All features
@@ -63,7 +70,10 @@ def with_checked_tail(scan: Scan, plain: Scan) -> Scan:
     """
     thresholds, others = plain.thresholds, _unremarkable(plain)
     found, expected = others.sum(axis=0), thresholds * len(others) * plain.observed.testable.sum()
-    is_over = (found - 3.5 * np.sqrt(found) > 1.2 * expected) & (thresholds <= _TAIL)
+    doubt = 0.5 if _are_skewed(columns) else 3.5  # standard errors; skew is evidence of its own
+    is_over = (
+        (found - doubt * np.sqrt(found) > 1.2 * expected) & (thresholds <= _TAIL) & (found >= 5)
+    )
     if not is_over.any():
         return scan
     factors = np.where(is_over, found / expected.clip(1e-300), 1)

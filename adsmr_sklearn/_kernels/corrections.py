@@ -13,7 +13,11 @@ from .measure import Measures
 from .saddlepoint import TailMap, tail_map
 
 _SLACK = 1.5  # for each unit of log(targets)
-_RARE = 1 / 12  # skewness^2 / n, which is about one over the size of a small class
+
+
+def _is_rare(noise: Noise) -> bool:
+    """The squared skewness over n is about one over the size of a small class."""
+    return bool(noise.skewness**2 / len(noise.numbers) > 1 / 12)
 
 
 def _is_off_normal(noise: Noise, shapes: Shapes) -> NDArray:
@@ -33,7 +37,7 @@ def _is_off_f(noise: Noise, shapes: Shapes, block: Block) -> NDArray:
         values = np.sort(block.centred()[0], axis=0)
         n_steps = np.sum(np.diff(values, axis=0) > 1e-6 * np.ptp(values, axis=0), axis=0)
         return n_steps < max(3, n / 2)
-    chance = 4 * (noise.skewness**2 / n < _RARE) * np.sqrt(6 / n)
+    chance = 0 if _is_rare(noise) else 4 * np.sqrt(6 / n)
     skewness = abs(noise.skewness) * (np.abs(shapes.third) - chance).clip(0) / n**0.5
     kurtosis = max(noise.kurtosis, 0) * (shapes.fourth - 3 - 3 * chance).clip(0) / n
     both_sides = np.logaddexp(skewness * 5**3 / 6, -skewness * 5**3 / 6) - np.log(2)
@@ -67,6 +71,17 @@ class JointTails:
 Tails = TailMap | JointTails | None
 
 
+def _usual_map(noise: Noise, shapes: Shapes, measures: Measures) -> TailMap | None:
+    if not (some := np.flatnonzero(_is_off_normal(noise, shapes) & (measures.ss > 0))).size:
+        return None
+    spread = np.sqrt(measures.ss) * measures.unit * shapes.factors
+    found = tail_map(noise, shapes, some, spread[some])
+    if noise.is_lattice or not _is_rare(noise):
+        return found
+    # A few events put the end of the range within reach of chance, and there z grows without bound.
+    return replace(found, z=np.minimum(found.z, found.scores))
+
+
 def odd_maps(model: NullModel, block: Block, shapes: Shapes, mask: NDArray) -> dict[int, TailMap]:
     """Take the columns in `mask` as they are. Covariates blur a shape, but leave the score's.
 
@@ -92,9 +107,7 @@ def tails_of(
         return None
     shapes = shapes or shapes_of(block)
     if model.noise:
-        some = np.flatnonzero(_is_off_normal(model.noise, shapes) & (measures.ss > 0))
-        spread = (np.sqrt(measures.ss) * measures.unit * shapes.factors)[some]
-        return tail_map(model.noise, shapes, some, spread) if some.size else None
+        return _usual_map(model.noise, shapes, measures)
     maps = odd_maps(model, block, shapes, measures.ss > 0)
     if model.targets.shape[1] == 1 or not maps:
         return maps.get(0)

@@ -100,7 +100,7 @@ class Study:
         if spectrum is not None and not spectrum.is_full:
             scan = corrected_scan(scan, plan, kinship, spectrum, columns.places_in_kinship())
         if self.has_few_rows:
-            scan = with_checked_tail(scan, self.plain_scan(columns, kinship))
+            scan = with_checked_tail(scan, self.plain_scan(columns, kinship), columns)
         if self.target.has_odds:
             with single_threaded_blas():
                 to_odds_ratios(scan.observed, columns, self.target, design, columns.shape[1])

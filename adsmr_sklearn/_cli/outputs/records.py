@@ -71,7 +71,7 @@ def feature_cells(analysis: Analysis, rows: Any, digits: int = 10) -> dict[str, 
         steps = forward_table(analysis).reindex(np.arange(len(result.rank))[rows])
         for name, x in steps.drop(columns=["ID", "STAND_INS"]).items():
             columns[name] = as_text(x.fillna(0), "%.4g", x.isna().to_numpy())
-        columns["STAND_INS"] = defused(steps["STAND_INS"].fillna("").tolist())
+        columns["STAND_INS"] = [text or "NA" for text in steps["STAND_INS"].fillna("")]
     return columns
 
 

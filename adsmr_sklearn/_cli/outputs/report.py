@@ -86,6 +86,7 @@ def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
 def write_forward_report(analysis: Analysis, seed: int, file: TextIO) -> None:
     selector, table = analysis.forward, forward_table(analysis)
     curve = plotting.ForwardCurveDisplay(selector.cv_results_, selector.n_features_)
+    spaced = [text.replace(",", ", ") for text in table["STAND_INS"]]
     title, _, accuracy = describe_forward(analysis).partition(". ")
     page = render(
         "forward.html",
@@ -95,6 +96,8 @@ def write_forward_report(analysis: Analysis, seed: int, file: TextIO) -> None:
         facts=facts(analysis, seed),
         warnings=analysis.warnings,
         curve=picture(curve, 10),
-        top={name.replace("_", " "): x for name, x in _cells(table).items()},
+        top={
+            name.replace("_", " "): x for name, x in _cells(table.assign(STAND_INS=spaced)).items()
+        },
     )
     file.write(page)
