@@ -32,6 +32,7 @@ from adsmr_sklearn import (
 )
 from adsmr_sklearn._joint import rotated
 from adsmr_sklearn._joint.bayes import chain, inference, posterior, store
+from adsmr_sklearn._joint.bayes.scaling import share_of_effects
 from adsmr_sklearn.datasets import make_gwas
 from benchmarks.related import families, polygenic
 
@@ -321,3 +322,22 @@ def test_refusals(gwas):
     ]:
         with pytest.raises(ValueError, match=message):
             model.fit(X, target)
+
+
+@pytest.mark.slow
+def test_features_that_fit_a_small_class_by_chance_make_no_sure_errors(rng):
+    """Three levels in 3,000 features: some pair of them marks any class of four exactly."""
+    y, losses = np.arange(240) % 6, []
+    for _ in range(3):
+        X = np.digitize(rng.normal(size=(240, 3000)) + 0.4 * rng.normal(size=(6, 3000))[y], [-1, 1])
+        model = ScreenedBayesClassifier(random_state=0).fit(X[:24], y[:24])
+        losses.append(-np.log(model.predict_proba(X[24:])[np.arange(216), y[24:]]).mean())
+    assert max(losses) < np.log(6) / 4
+
+
+def test_held_out_rows_weigh_the_single_effects(rng):
+    y = np.arange(200) % 2
+    sharp, blunt = (y[:, None] + spread * rng.normal(size=(200, 1)) for spread in (0.2, 0.8))
+    assert share_of_effects(sharp, blunt, y, np.ones(200)) > 0.7
+    assert share_of_effects(blunt, sharp, y, np.ones(200)) < 0.1
+    assert share_of_effects(blunt, blunt, y, np.ones(200)) < 0.1
