@@ -81,7 +81,7 @@ class ForwardSelectorCV(ColumnSelector):
         The list, and the columns of `adjust_for`.
     n_features_ : int
         The length of the list.
-    order_ : ndarray of int, shape (n_features_,)
+    order_ : ndarray of int
         Its columns, in their order of entry.
     features_ : pandas.DataFrame
         A row for each of those, under its name or position. ``step`` counts from 1. ``gain`` is
