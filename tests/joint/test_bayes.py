@@ -340,4 +340,5 @@ def test_held_out_rows_weigh_the_single_effects(rng):
     sharp, blunt = (y[:, None] + spread * rng.normal(size=(200, 1)) for spread in (0.2, 0.8))
     assert share_of_effects(sharp, blunt, y, np.ones(200)) > 0.7
     assert share_of_effects(blunt, sharp, y, np.ones(200)) < 0.1
-    assert share_of_effects(blunt, blunt, y, np.ones(200)) < 0.1
+    assert share_of_effects(blunt, blunt, y, np.ones(200)) == pytest.approx(0.5, abs=0.05)
+    assert share_of_effects(blunt[:20], blunt[:20], y[:20], np.ones(20)) < 0.1

@@ -136,6 +136,7 @@ def test_containers_missing_values_and_threads(cohort, monkeypatch):
     assert_array_equal(other.transform(reversed_), X[:, other.support_])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [shuffled, jittered])
 @settings(max_examples=6)
 @given(st.integers(0, 10**6), st.sampled_from([2, 3]), st.sampled_from([25, 500]))

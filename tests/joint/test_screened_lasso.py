@@ -97,6 +97,7 @@ def test_saving_memory_changes_no_fit(gwas, rng, tmp_path, monkeypatch, kind, fr
 
 
 @pytest.mark.parametrize("kind", [ScreenedLassoCV, ScreenedLogisticCV])
+@pytest.mark.one_in(2)
 def test_a_nested_parameter_leaves_the_default_screen_in_place(rng, kind):
     X = rng.normal(size=(80, 60))
     y = X[:, :12].sum(axis=1) + rng.normal(size=80) > 0

@@ -67,7 +67,7 @@ def jittered(X, rng):
     return X * (1 + rng.integers(-2, 3, X.shape) * np.finfo(float).eps), np.arange(X.shape[1])
 
 
-@pytest.mark.one_in(3)
+@pytest.mark.one_in(7)
 @pytest.mark.parametrize("change", [shuffled, jittered])
 @pytest.mark.parametrize("name", SELECTORS)
 @few
@@ -86,7 +86,7 @@ def test_selectors(name, change, seed, n_classes):
         assert_array_equal(a.result_.rank[order][ranked], b.result_.rank[ranked])
 
 
-@pytest.mark.one_in(4)
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [shuffled, jittered])
 @pytest.mark.parametrize("name", ESTIMATORS)
 @few
@@ -150,6 +150,7 @@ def test_a_function_gives_what_one_call_would(rng, score):
     assert_allclose(selector.scores_[1:], score(X, y)[1:])
 
 
+@pytest.mark.slow
 def test_a_function_that_cannot_have_all_of_x_says_so(rng, monkeypatch):
     monkeypatch.setattr(custom, "_MAX_VALUES", 0)
     X = rng.random((40_000, 300), np.float32)

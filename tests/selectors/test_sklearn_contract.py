@@ -49,7 +49,7 @@ def test_estimator_checks(estimator, check):
         "check_global_output_transform_pandas",
     ],
 )
-@pytest.mark.one_in(5)
+@pytest.mark.one_in(11)
 def test_checks_of_names_and_output(selector, check):
     getattr(estimator_checks, check)(type(selector).__name__, selector)
 

@@ -9,6 +9,7 @@ from ..folds import make_folds
 N_FOLDS = 4
 PRIOR_SD = 0.5
 _SHARES, _LEANING = np.linspace(0, 1, 5), 8.0
+_SMALL = 12  # members of a class, up to which the leaning is whole
 _PENALTIES = np.geomspace(10, 1e-3, 9)
 _HEAVY = 2  # the place of the penalty 3, in a path that begins with no change
 
@@ -42,7 +43,7 @@ def share_of_effects(whole: NDArray, dense: NDArray, y: NDArray, weights: NDArra
 
     An indicator has two values, so among few samples a few features can fit it exactly by chance.
     The sampler takes errors as normal, and is then sure of those features. Only held-out rows can
-    tell, and where they hardly do, the prior leans to the background.
+    tell. The prior leans to the background, the more so the smaller a class is.
     """
     losses = []
     for share in _SHARES:
@@ -50,7 +51,9 @@ def share_of_effects(whole: NDArray, dense: NDArray, y: NDArray, weights: NDArra
         logits = scores @ mixing + offsets
         logs = special.log_softmax(logits if len(offsets) > 1 else logits * [0, 1], axis=1)
         losses.append(-weights @ logs[np.arange(len(y)), y.astype(int)])
-    return float(special.softmax(-np.array(losses) / 2 - _LEANING * _SHARES) @ _SHARES)
+    smallest = np.unique(y, return_counts=True)[1].min()
+    leaning = _LEANING * min(1, _SMALL / smallest) ** 2
+    return float(special.softmax(-np.array(losses) / 2 - leaning * _SHARES) @ _SHARES)
 
 
 def fit_scaling(scores: NDArray, indicators: NDArray, weights: NDArray) -> tuple[float, NDArray]:
