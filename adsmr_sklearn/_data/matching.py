@@ -102,9 +102,8 @@ def match_variants(
 def _take_the_best(matches: Matches, found: Candidates, pairs: Pairs) -> None:
     """Fill in each variant's best candidate, and what its rivals say of it."""
     kinds, grades = pairs.kinds(matches.strand == "other")
-    merits = np.array(
-        [found.shifts, found.other_id, grades]
-    )  # the last counts most; less is better
+    # The last counts most; less is better.
+    merits = np.array([found.shifts, found.other_id, grades])
     order = np.lexsort((kinds % 2, *merits, found.rows))
     rows = found.rows[order]
     winners = order[rows.searchsorted(rows)]

@@ -60,9 +60,8 @@ def weighed_rows(X: Any, y: Any, sample_weight: Any, **variables: Any) -> tuple[
     weights = None if sample_weight is None else _checked(sample_weight, n_samples)
     frames = {name: _frame(values, name, n_samples) for name, values in variables.items()}
     data = Training(X, np.empty(n_samples), weights=weights, **frames)
-    if (
-        weights is not None and not weights.all() and not is_structured(y)
-    ):  # such rows may lack y too
+    # Rows that weigh nothing may lack y too.
+    if weights is not None and not weights.all() and not is_structured(y):
         y, data = _frame(y, "y", n_samples), data.take(np.flatnonzero(weights))
         y = y if y is None else y.iloc[data.rows].squeeze(axis=1)
     return data, y

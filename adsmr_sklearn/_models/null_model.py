@@ -133,9 +133,8 @@ class NullModel(ABC):
         squares, axes = np.linalg.eigh(draws @ draws.transpose(0, 2, 1) / length**2)
         alive = squares > RANK_TOLERANCE**2
         whiten = (axes * (alive / np.sqrt(np.where(alive, squares, 1)))[:, None]).transpose(0, 2, 1)
-        return (
-            draws * whiten if draws.shape[1] == 1 else axes @ whiten @ draws
-        )  # each keeps its meaning
+        # Each target keeps its meaning.
+        return draws * whiten if draws.shape[1] == 1 else axes @ whiten @ draws
 
 
 def permuted_residuals(residuals: NDArray, basis: NDArray, orders: NDArray) -> NDArray:

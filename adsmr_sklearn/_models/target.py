@@ -47,9 +47,8 @@ MODELS: list[type[NullModel]] = [
 ]
 TAILS = ("auto", "saddlepoint", "normal")
 MIN_SAMPLES = 3
-_HEAVY = (
-    10  # an excess kurtosis that a quantity seldom has, unless a few values make all its spread
-)
+# An excess kurtosis that a quantity seldom has, unless a few values make all its spread.
+_HEAVY = 10
 
 
 def offered_tests(kind: str | None = None) -> list[str]:

@@ -101,9 +101,8 @@ def fine_map(problem: Problem, y: NDArray, coverage: float, min_correlation: flo
             least = _least_correlation(columns, members) if members.size else -1
             if least < min_correlation - 1e-6 or frozenset(members) in sets:
                 continue
-            row = int(
-                np.argmax(candidates.first == members[0])
-            )  # the top variant is the first copy
+            # The top variant is the first copy.
+            row = int(np.argmax(candidates.first == members[0]))
             # Two effects can settle on one feature, and share its size.
             mean = sum(x.means[row] for x in sound if x is effect or x.chances[row] > coverage)
             z = candidates.z[row]
