@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from ._utils.moved import keep_old_paths
-from ._utils.warnings import InflationWarning, ScreeningWarning
+from ._utils.warnings import InflationWarning, MissingnessWarning, ScreeningWarning
 from ._version import __version__
 
 if TYPE_CHECKING:
@@ -36,6 +36,7 @@ __all__ = [
     "ForwardSelectorCV",
     "InflationWarning",
     "MDRSelector",
+    "MissingnessWarning",
     "RecallSelector",
     "ScreenedBayesClassifier",
     "ScreenedBayesRegressor",

@@ -50,7 +50,7 @@ def outcomes(results: list[ScreeningResult], causes: NDArray) -> NDArray:
 
 def _scan(columns: Columns, y: NDArray, kinship: Kinship, mixed: bool, seed: int) -> tuple:
     study = Study(make_target(y, len(y), "linear", False, mixed), make_design(len(y)), 0, 199, seed)
-    return rank_features(study.scan(columns, kinship), "permutation", True)
+    return rank_features(study.scan(columns, kinship), "permutation")
 
 
 def _cut(neg_log10: NDArray, null: Null) -> ScreeningResult:

@@ -147,7 +147,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--pheno-sheet", metavar="NAME", help="the sheet, if --pheno is a workbook")
     add("--covar-sheet", metavar="NAME", help="the sheet, if --covar is a workbook")
     add("--covar-name", **_NAMES, help="the covariates' columns, or ranges such as PC1-PC10")
-    add("--categorical", **_NAMES, help="covariates whose numbers are labels")
+    add("--categorical", **_NAMES, help="columns whose numbers are labels")
     add("--subject", metavar="COLUMN", help="names the person or animal, if one has several rows")
     add("--repeats", choices=("mean",), help="average a sample's rows in --pheno and --covar")
     add("--pcs", type=_COUNT, default=0, metavar="N", help="adjust for N principal components")
@@ -258,6 +258,10 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     add("--min-count", type=reads, metavar="N", help=least)
     low = "low: missing means below detection; default: mean"
     add("--impute", choices=("mean", "low"), default="mean", help=low)
+    add("--test-missing", action="store_true", help="test each feature together with its gaps")
+    in_time = "the samples are in time order; each --subject is then a series"
+    add("--time-ordered", action="store_true", help=in_time)
+    add("--weight-name", metavar="COLUMN", help="the samples' weights, as from a survey")
 
 
 def _add_sumstats(parser: argparse.ArgumentParser) -> None:
@@ -321,6 +325,7 @@ def make_parser() -> argparse.ArgumentParser:
     demo = command("demo", "screen simulated genotypes, and predict their trait", "--seed 0")
     _add_genotypes(gwas)
     _add_filters(gwas)
+    gwas.set_defaults(test_missing=False, time_ordered=False)
     _add_score(score)
     _add_table(table)
     _add_sumstats(sumstats)

@@ -1,6 +1,6 @@
 """`Block`: some columns of X, in memory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -17,9 +17,30 @@ class Block:
     values: Any  # (n, c): an ndarray of real numbers, or a canonical CSC array
     labels: NDArray  # (c,) what error messages call the columns
     coded: bool = False  # int8 calls, where MISSING_CALL stands for NaN
+    owners: NDArray | None = None  # (c,) ascending from 0, if some columns make up one feature
+
+    @property
+    def sizes(self) -> NDArray:
+        """The number of columns of each feature."""
+        return np.ones(len(self.labels), int) if self.owners is None else np.bincount(self.owners)
 
     def take(self, columns: slice | NDArray) -> "Block":
         return Block(self.values[:, columns], self.labels[columns], self.coded)
+
+    def features(self, which: NDArray) -> "Block":
+        """Take whole features, in any order."""
+        if self.owners is None:
+            return self.take(which)
+        ends, sizes = self.sizes.cumsum()[which], self.sizes[which]
+        owners = np.repeat(np.arange(len(sizes)), sizes)
+        block = self.take(np.arange(len(owners)) + (ends - sizes.cumsum())[owners])
+        return replace(block, owners=owners if len(owners) > len(sizes) else None)
+
+    def by_feature(self, values: NDArray, how: Any = np.add, axis: int = -1) -> NDArray:
+        """Reduce `values` for each column to one for each feature."""
+        if self.owners is None:
+            return values
+        return how.reduceat(values, self.sizes.cumsum() - self.sizes, axis)
 
     def take_rows(self, rows: NDArray) -> "Block":
         values = self.values
@@ -30,7 +51,7 @@ class Block:
             values = values.T.take(rows, axis=1).T
         else:
             values = values[rows]
-        return Block(values, self.labels, self.coded)
+        return replace(self, values=values)
 
     def dense(self) -> NDArray:
         """Return the values as an ndarray, with NaN for missing ones."""

@@ -17,9 +17,13 @@ from .containers import (
     frame_library,
     frame_to_array,
     is_dask,
+    odd_columns,
     take_columns,
 )
+from .dates import as_days
+from .series import Filter
 from .subjects import averaged, first_rows
+from .variables import columns_of
 
 _BLOCK_CELLS = 2**22
 
@@ -33,6 +37,7 @@ class Columns:
     labels: NDArray
     rows: NDArray | None = None  # if not all; they are picked from each block as it is read
     subjects: NDArray | None = None  # of all rows; each is read as its subject's mean
+    filter: Filter | None = None  # of `rows`, if they are in time order
 
     @classmethod
     def of(cls, X: Any) -> "Columns":
@@ -46,12 +51,23 @@ class Columns:
     @property
     def shape(self) -> tuple[int, int]:
         n_samples = self.matrix.shape[0] if self.rows is None else len(self.rows)
-        return int(n_samples), len(self.positions)
+        return len(self.filter.rows) if self.filter else int(n_samples), len(self.positions)
+
+    @property
+    def sizes(self) -> NDArray:
+        """The most columns that `read` gives for each of `positions`."""
+        return np.ones(len(self.positions), int)
+
+    def choices(self) -> list[NDArray]:
+        """Return all that decides what is read, besides the matrix."""
+        found = [x for x in (self.positions, self.rows, self.subjects) if x is not None]
+        matrix = self.filter.matrix if self.filter else None
+        return found if matrix is None else [*found, matrix.data, matrix.indices, matrix.indptr]
 
     @property
     def bytes_per_value(self) -> int:
         """Return about how much memory `read` takes; an array is only viewed."""
-        if self.subjects is not None:
+        if self.subjects is not None or self.filter:
             return 8
         if isinstance(self.matrix, StoredCalls):
             return self.matrix._itemsize
@@ -61,7 +77,9 @@ class Columns:
         """Return the columns that components and relationships are to come from."""
         if not isinstance(X := self.matrix, StoredCalls) or (other := X._for_kinship()) is None:
             return self
-        return replace(Columns.of(other), rows=self.rows, subjects=self.subjects)
+        return replace(
+            Columns.of(other), rows=self.rows, subjects=self.subjects, filter=self.filter
+        )
 
     def places_in_kinship(self) -> NDArray:
         """Return where these columns are among those of `for_kinship`, which has them all."""
@@ -88,7 +106,9 @@ class Columns:
         positions = self.positions[start:stop]
         first, last = int(positions[0]), int(positions[-1])
         matrix = take_columns(self.matrix, slice(first, last + 1))
-        return Columns(matrix, positions - first, self.labels[start:stop], self.rows, self.subjects)
+        return replace(
+            self, matrix=matrix, positions=positions - first, labels=self.labels[start:stop]
+        )
 
     def computed(self) -> "Columns":
         """Compute a Dask array here, so that its chunks are not made again for each block."""
@@ -104,12 +124,13 @@ class Columns:
 
     def read(self) -> Block:
         block = self._read() if self.subjects is None else averaged(self._read(), self.subjects)
-        return block if self.rows is None else block.take_rows(self.rows)
+        block = block if self.rows is None else block.take_rows(self.rows)
+        return self.filter(block) if self.filter else block
 
     def pick(self, features: NDArray) -> Block:
         """Read some columns in any order."""
         ascending, places = np.unique(features, return_inverse=True)
-        return self.subset(ascending).read().take(places)
+        return self.subset(ascending).read().features(places)
 
     def _read(self) -> Block:
         first, last = int(self.positions[0]), int(self.positions[-1])
@@ -129,6 +150,8 @@ class Columns:
             _refuse_missing_code(values)
         if values.dtype.kind == "c":
             raise ValueError("Complex data not supported: X must hold real numbers.")
+        if values.dtype.kind in "mM":
+            values = as_days(pd.Series(values.ravel())).to_numpy().reshape(values.shape)
         if values.dtype.kind not in "biuf":
             values = _numbers(values, self.labels)
         return Block(values, self.labels)
@@ -136,8 +159,11 @@ class Columns:
     def _frame_values(self, frame: Any) -> NDArray:
         names = np.array([str(dtype).lower() for dtype in frame.dtypes])
         for name in np.unique(names):
-            if name.startswith(("cat", "enum", "date", "time", "duration", "list", "struct")):
+            if name.startswith(("cat", "enum", "list", "struct")):
                 _refuse_text(self.labels[(names == name).argmax()], f"values of type {name}")
+        if odd_columns(frame).size:
+            every = (as_days(x) for _, x in columns_of(frame, np.arange(len(names))))
+            frame = pd.concat(every, axis=1)
         values = frame_to_array(frame)
         narrow = names == "int8"
         if narrow.any() and values.dtype.kind in "if" and values.dtype != np.int8:
@@ -159,7 +185,8 @@ def _refuse_missing_code(values: NDArray) -> None:
 def _refuse_text(label: Any, what: str) -> NoReturn:
     raise ValueError(
         f"X must be numeric, but {describe(label)} holds {what}. Encode it as numbers, "
-        "drop it, or name it in adjust_for if it is a covariate."
+        "drop it, or name it in adjust_for if it is a covariate. The screens and "
+        "ForwardSelectorCV also take a DataFrame's column of the dtype 'category'."
     )
 
 
@@ -183,7 +210,11 @@ def check_no_infinity(X: Any, labels: NDArray) -> None:
         return
     if is_dask(X) or (isinstance(X, np.ndarray) and X.dtype.kind != "f"):
         return
-    width = max(1, _BLOCK_CELLS // X.shape[0])
+    if (odd := odd_columns(X)).size:  # text and dates have none, and are slow to convert
+        types = [*map(str, X.dtypes)]
+        plain = np.setdiff1d(np.arange(X.shape[1]), [j for j in odd if types[j] != "object"])
+        X, labels = take_columns(X, plain), labels[plain]
+    width = max(1, _BLOCK_CELLS // max(X.shape[0], 1))
     for start in range(0, X.shape[1], width):
         values = take_columns(X, slice(start, start + width))
         values = frame_to_array(values) if frame_library(X) else values

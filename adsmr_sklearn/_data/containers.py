@@ -64,6 +64,15 @@ def _is_instance(X: Any, module: str, name: str) -> bool:
     return module in sys.modules and isinstance(X, getattr(sys.modules[module], name, ()))
 
 
+def odd_columns(X: Any) -> NDArray:
+    """Return the positions of a frame's columns whose type is neither a number nor a boolean."""
+    if not frame_library(X):
+        return np.empty(0, np.intp)
+    if isinstance(X, pd.DataFrame):
+        return np.flatnonzero([x.kind not in "biufc" for x in X.dtypes.to_numpy()])
+    return np.flatnonzero([not (x.is_numeric() or str(x) == "Boolean") for x in X.dtypes])
+
+
 def is_dask(X: Any) -> bool:
     return _is_instance(X, "dask.array", "Array")
 
@@ -75,13 +84,13 @@ def frame_library(X: Any) -> str | None:
     return None
 
 
-def _is_arrow(X: Any) -> bool:
+def is_arrow(X: Any) -> bool:
     return type(X).__module__.startswith("pyarrow")
 
 
 def from_arrow(values: Any) -> Any:
     """Turn a pyarrow table or array into that of pandas, which keeps names and categories."""
-    if not _is_arrow(values):
+    if not is_arrow(values):
         return values
     if not hasattr(values, "column_names"):
         return values.to_pandas()
@@ -98,7 +107,7 @@ def column_names(X: Any) -> list | None:
     elif _is_instance(X, "xarray", "DataArray"):
         names = X.indexes.get(X.dims[-1])
     else:
-        names = getattr(X, "column_names" if _is_arrow(X) else "columns", None)
+        names = getattr(X, "column_names" if is_arrow(X) else "columns", None)
     return None if names is None else list(names)
 
 
@@ -165,6 +174,8 @@ def decode_calls(calls: NDArray, dtype: Any = np.float64) -> NDArray:
 def frame_to_array(frame: Any) -> NDArray:
     """Convert a frame: numbers with NaN for missing values, or else objects."""
     if not isinstance(frame, pd.DataFrame):
+        if odd_columns(frame).size:  # polars would turn a date into its count of microseconds
+            return np.array(frame.rows(), object)
         return frame.to_numpy() if frame.width else np.empty((len(frame), 0))
     dtypes = set(frame.dtypes)
     if not all(dtype.kind in "biuf" for dtype in dtypes):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .dates import as_days
 from .variables import Variables, check_complete, is_numeric
 
 _MAX_CELLS = 2**28  # of one variable's indicators
@@ -40,11 +41,12 @@ class Encoding:
 
 
 def levels_of(series: pd.Series) -> list | None:
-    return None if is_numeric(series) else list(series.unique())
+    return None if is_numeric(as_days(series)) else list(series.unique())
 
 
 def encode(name: str, series: pd.Series, levels: list | None) -> NDArray:
     """Return the columns of one variable: itself, or else indicators of its `levels`."""
+    series = as_days(series) if levels is None else series
     check_complete(series, f"The {name}", "Impute them, or drop those samples.")
     if levels is None:
         if not is_numeric(series):

@@ -60,7 +60,8 @@ def _jobs(columns: Columns) -> Iterator[Any]:
         yield delayed(str)(X.flags.c_contiguous)
         yield from (delayed(_array_digest)(lines[i : i + step]) for i in range(0, len(lines), step))
     else:
-        step = max(4096 if sparse.issparse(X) else 1, _CHUNK // 8 // columns.shape[0])
+        n_values = columns.shape[0] * int(columns.sizes.max(initial=1))
+        step = max(4096 if sparse.issparse(X) else 1, _CHUNK // 8 // n_values)
         for start in range(0, columns.shape[1], step):
             yield delayed(_block_digest)(columns.subset(slice(start, start + step)))
 
@@ -77,6 +78,5 @@ def fingerprint(columns: Columns, n_threads: int) -> str:
         ]
     else:
         parts = joblib.Parallel(n_threads, backend="threading")(_jobs(columns))
-    indices = columns.positions, columns.rows, columns.subjects
-    chosen = [_array_digest(i) for i in indices if i is not None]
+    chosen = [*map(_array_digest, columns.choices())]
     return _digest(repr((columns.shape, chosen, parts)).encode())

@@ -1,5 +1,6 @@
 """Columns with mean 0 and variance 1."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,6 +83,23 @@ def _shifted(raw: NDArray, coded: bool) -> tuple[NDArray, Any, NDArray | None]:
         return x, origin, None
     x[missing] = 0
     return x, origin, missing
+
+
+def by_size(sizes: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
+    """Yield the f features that have d columns each, and those columns (f, d)."""
+    for size in np.unique(sizes):
+        features = np.flatnonzero(sizes == size)
+        yield features, (sizes.cumsum() - sizes)[features, None] + np.arange(size)
+
+
+def inverse_roots(rows: NDArray, floor: float) -> tuple[NDArray, NDArray]:
+    """Return (R R')^(-1/2) for each R of `rows` (f, d, n), and its rank. Squares to `floor` are 0.
+
+    Of all ways to make R orthonormal, this changes each row least, and ignores their order.
+    """
+    squares, axes = np.linalg.eigh(rows @ rows.swapaxes(1, 2))
+    factors = np.where(squares > floor, squares, np.inf) ** -0.5
+    return axes * factors[:, None] @ axes.swapaxes(1, 2), np.count_nonzero(factors, axis=1)
 
 
 def standardised_rows(columns: Columns, features: NDArray) -> NDArray:

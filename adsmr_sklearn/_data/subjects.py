@@ -48,4 +48,4 @@ def averaged(block: Block, codes: NDArray) -> Block:
     """Give each row its subject's mean. Rows whose code is -1 stay as they are."""
     values, pooled = block.dense().astype(np.float64), codes >= 0
     values[pooled] = subject_means(values[pooled], codes[pooled])[codes[pooled]]
-    return Block(values, block.labels)
+    return Block(values, block.labels, owners=block.owners)

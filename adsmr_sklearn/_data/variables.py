@@ -22,6 +22,8 @@ def as_series(values: Any) -> pd.Series:
         series = pd.Series(values).reset_index(drop=True)
     elif type(values).__module__.startswith("polars"):
         series = pd.Series(values.to_numpy())
+        if type(values.dtype).__name__ == "Categorical":
+            series = series.astype("category")
         if type(values.dtype).__name__ == "Enum":  # its order says which class is the case
             series = pd.Series(pd.Categorical(series, values.dtype.categories.to_list()))
     else:

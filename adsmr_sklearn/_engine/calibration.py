@@ -19,21 +19,19 @@ class Calibrated:
     thresholds: NDArray  # (G,) ascending
 
 
-def rank_features(scan: Scan, calibration: str, by_score: bool) -> tuple[Evidence, Null]:
-    """Rank the testable features by their scores, or else by p-values and then scores.
-
-    A user's scores need not be comparable across columns; ours are.
-    """
+def rank_features(scan: Scan, calibration: str) -> tuple[Evidence, Null]:
+    """Rank the testable features by their scores if those are comparable, and else by p-values."""
     observed = scan.observed
     tested = np.flatnonzero(observed.testable)
     if scan.leads.size:  # the scores then differ in their degrees of freedom
         strength = observed.neg_log10_pvalues.copy()
         strength[scan.leads] *= np.linspace(1 + 2e-6, 1 + 1e-6, len(scan.leads))  # first in a tie
         order = tested[order_by(strength[tested])]
-    elif by_score:
+    elif scan.by_score:
         order = tested[order_by(observed.scores[tested])]
     else:
-        order = tested[np.lexsort((-np.abs(observed.scores[tested]), observed.pvalues[tested]))]
+        keys = -np.abs(observed.scores), -observed.neg_log10_pvalues, observed.pvalues
+        order = tested[np.lexsort([key[tested] for key in keys])]
     calibrated = calibrate(scan, calibration)
     ranked = (
         calibrated.pvalues if calibration == "permutation" else np.sort(observed.pvalues[tested])

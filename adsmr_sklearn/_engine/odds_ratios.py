@@ -24,45 +24,48 @@ def to_odds_ratios(
 ) -> None:
     """Correct the effects in place, and give them the standard errors that their p-values imply."""
     y, basis, effects = target.values.astype(float), design.basis(), observed.effects
-    null = log_odds(y, basis).clip(-20, 20)
+    w = np.ones(len(y)) if target.weights is None else target.weights / target.weights.mean()
+    null = log_odds(y, basis, w).clip(-20, 20)
     if np.all((2 * y - 1) * null > 0):  # the covariates separate the classes, and leave no odds
         effects[observed.testable] = observed.standard_errors[observed.testable] = np.nan
         return
     if target.of_cases:  # the slopes are those of 0 and 1
-        variance = max(np.mean(special.expit(null) * special.expit(-null)), y.var() / 20)
+        variance = max(np.mean(w * special.expit(null) * special.expit(-null)), y.var() / 20)
         effects /= variance
         observed.standard_errors[:] /= variance
     z = -special.ndtri_exp(-observed.neg_log10_pvalues * np.log(10) - np.log(2))
-    clear = np.flatnonzero(observed.testable & (z > 0.5) & (effects != 0))
+    clear = np.flatnonzero(observed.testable & (z > 0.5) & (np.abs(effects) > 0))
     # The log likelihood ratio z^2 / 2 is about the score times half the effect.
     factors = ((z * observed.standard_errors)[clear] / effects[clear]) ** 2
     level = max(_ALWAYS, _MORE_VALUES / len(y) / n_tests)
     if (some := np.flatnonzero(observed.pvalues[clear] < level)).size:
         blocks = columns.subset(clear[some]).blocks(max(1, 2**18 // len(y)))
-        factors[some] = np.hstack([_growth(standardise(x).z, y, basis, null) for x in blocks])
+        factors[some] = np.hstack([_growth(standardise(x).z, y, w, basis, null) for x in blocks])
     effects[clear] *= factors
     observed.standard_errors[clear] = np.abs(effects[clear]) / z[clear]
 
 
-def _growth(x: NDArray, y: NDArray, basis: NDArray, null: NDArray) -> NDArray:
+def _growth(x: NDArray, y: NDArray, w: NDArray, basis: NDArray, null: NDArray) -> NDArray:
     """Return each column's fitted log odds ratio, over its first Newton step.
 
     The covariates enter as their fitted log odds `null`, and by being projected out of x.
     """
     mu = special.expit(null)
-    root = np.sqrt(mu * (1 - mu))[:, None]
+    root = np.sqrt(w * mu * (1 - mu))[:, None]
     x = (x - basis @ np.linalg.lstsq(basis * root, x * root, rcond=None)[0]).T  # (c, n)
-    first = x @ (y - mu) / (x**2 @ root[:, 0] ** 2)
+    first = x @ (w * (y - mu)) / (x**2 @ root[:, 0] ** 2)
     growth, poor = np.ones(len(x)), np.abs(first) * np.abs(x).max(axis=1) > _SMALL
     shared = [np.ones(len(y)), *[null - null.mean()] * bool(np.ptp(null) > 1e-3)]
     design = np.stack(np.broadcast_arrays(x[poor], *shared), axis=1)
-    slopes, settled = _fit(design, y, null, firth=False)
-    slopes[~settled] = _fit(design[~settled], y, null, firth=True)[0]
+    slopes, settled = _fit(design, y, w, null, firth=False)
+    slopes[~settled] = _fit(design[~settled], y, w, null, firth=True)[0]
     growth[poor] = np.abs(slopes / first[poor])
     return growth
 
 
-def _fit(design: NDArray, y: NDArray, offset: NDArray, firth: bool) -> tuple[NDArray, NDArray]:
+def _fit(
+    design: NDArray, y: NDArray, w: NDArray, offset: NDArray, firth: bool
+) -> tuple[NDArray, NDArray]:
     """Fit a logistic regression on each of `design` (c, q, n). Return the first slopes, and which
     have settled: under separation they do so only with Firth's penalty, which adds h (1/2 - mu) to
     the residuals, for the leverages h."""
@@ -70,9 +73,9 @@ def _fit(design: NDArray, y: NDArray, offset: NDArray, firth: bool) -> tuple[NDA
     for _ in range(60 if firth else 15):
         x = design[moving]
         mu = special.expit(offset + np.einsum("cq,cqn->cn", slopes[moving], x))
-        weighted = x * (mu * (1 - mu))[:, None]
+        weighted = x * (w * mu * (1 - mu))[:, None]
         solved = np.linalg.inv(weighted @ x.swapaxes(1, 2) + 1e-10 * np.eye(x.shape[1])) @ x
-        residuals = y - mu
+        residuals = w * (y - mu)
         if firth:  # half steps, since the penalty's own curvature can double the information
             residuals = (residuals + np.einsum("cqn,cqn->cn", weighted, solved) * (0.5 - mu)) / 2
         steps = np.einsum("cqn,cn->cq", solved, residuals)

@@ -1,7 +1,7 @@
 """The pass that tests every column, against y and against its permutations."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .._data.block import Block
 from .._data.columns import Columns
 from .._kernels.custom import CustomPlan
+from .._kernels.grouped import GroupedKernel, GroupedPlan
 from .._kernels.observed import Observed
 from .._kernels.product import ProductKernel, ProductPlan
 from .._kernels.ranked import RankedKernel, RankedPlan
@@ -21,7 +22,7 @@ from .runner import Runner
 from .sharing import shared_noise
 from .tasks import Job, Work
 
-Plan = ProductPlan | RankedPlan | CustomPlan  # a small, picklable recipe for a kernel
+Plan = ProductPlan | RankedPlan | GroupedPlan | CustomPlan  # a picklable recipe for a kernel
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Scan:
     leads: NDArray = field(default_factory=lambda: np.empty(0, np.intp))  # that it is given
     # (m,) the factor by which x'Px was corrected for linkage, in the iterative mixed model
     linkage: NDArray = field(default_factory=lambda: np.empty(0))
+    by_score: bool = True  # whether the features' scores are comparable
 
     def to_arrays(self) -> Arrays:
         return {**vars(self.observed), **{k: v for k, v in vars(self).items() if k != "observed"}}
@@ -61,7 +63,7 @@ class _ScanJob(Job):
 
 
 def _scan_blocks(
-    kernel: ProductKernel | RankedKernel | CustomPlan,
+    kernel: ProductKernel | RankedKernel | GroupedKernel | CustomPlan,
     gaps: MissingnessTest,
     shape: tuple[int, int],
     blocks: Iterable[Block],
@@ -87,4 +89,5 @@ def run_scan(
     with single_threaded_blas():
         sharing = shared_noise(columns, observed.neg_log10_pvalues, design.basis())
     thresholds = plan.thresholds()[:n_bins]
-    return Scan(observed, counts[:, :n_bins], thresholds, plan.heritability, sharing, missing)
+    scan = Scan(observed, counts[:, :n_bins], thresholds, plan.heritability, sharing, missing)
+    return replace(scan, by_score=not isinstance(plan, GroupedPlan | CustomPlan))

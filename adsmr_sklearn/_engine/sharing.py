@@ -20,8 +20,10 @@ def shared_noise(columns: Columns, neg_log10: NDArray, basis: NDArray) -> NDArra
     top = strongest(neg_log10, min(MAX_TOP, max(16, _MAX_VALUES // len(basis))), columns, 1e-6)
     if not top.size:
         return np.empty(0)
-    z = standardise(columns.pick(top)).z
+    before = np.append(0, columns.sizes[top[:-1]].cumsum())
+    block = columns.pick(top[before < min(2 * MAX_TOP, max(16, _MAX_VALUES // len(basis)))])
+    z = standardise(block).z
     z -= basis @ (basis.T @ z)
-    products = z.T @ z
-    squares = np.maximum(products.diagonal(), 1e-100)
-    return mean_sharing(products**2 / np.outer(squares, squares))
+    squares = block.by_feature(block.by_feature((z.T @ z) ** 2), axis=0)
+    own = np.sqrt(squares.diagonal()).clip(1e-100)
+    return mean_sharing(squares / np.outer(own, own))

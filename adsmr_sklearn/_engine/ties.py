@@ -20,10 +20,9 @@ _MAX_VALUES = 2**22  # of X, that are read for ties which decide a rank and noth
 def by_content(columns: Columns, features: NDArray) -> NDArray:
     """Return an order of `features` that is arbitrary, but that only copies can swap places in."""
     ascending, probe = np.argsort(features), np.random.default_rng(0).random(columns.shape[0])
-    keys = [
-        standardise(block).z.T @ probe for block in columns.subset(features[ascending]).blocks()
-    ]
-    return ascending[order_by(np.abs(np.concatenate([[], *keys])))]
+    blocks = columns.subset(features[ascending]).blocks()
+    keys = [block.by_feature(np.abs(standardise(block).z.T @ probe)) for block in blocks]
+    return ascending[order_by(np.concatenate([[], *keys]))]
 
 
 def _settled(order: NDArray, groups: NDArray, chosen: NDArray, columns: Columns) -> NDArray:

@@ -82,6 +82,12 @@ class ScreenedEstimator(BaseEstimator):
                 "selector must be one of this package, such as AdSMRSelector(); got "
                 f"{type(selector).__name__}."
             )
+        if selector.feature_groups is not None or selector.test_missing or selector.time_ordered:
+            raise ValueError(
+                f"{type(self).__name__} has one effect for each column, and takes its rows to be "
+                "independent, so its selector cannot have feature_groups, test_missing or "
+                "time_ordered. Put that selector before a model in a Pipeline."
+            )
         selector = clone(selector)
         if selector.random_state is None and self.random_state is None and selector.memory:
             warn("memory has no effect without a fixed random_state. Set that to an integer.")
@@ -118,6 +124,8 @@ class ScreenedEstimator(BaseEstimator):
             The precision of each row's error; only their ratios matter. A 0 drops the row, from
             the screen too. The screen gives all other rows the same weight.
         {subjects}
+
+        {returns}
         """
         selector, labels = self._make_selector(), {"strata": strata, "subjects": subjects}
         data = self._read(X, y, sample_weight, covariates=covariates, groups=groups, **labels)

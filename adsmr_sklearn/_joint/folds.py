@@ -5,6 +5,7 @@ from copy import deepcopy
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from sklearn import model_selection as splitters
 from sklearn.utils.metadata_routing import get_routing_for_object
@@ -31,6 +32,13 @@ def make_folds(
             folds = splitters.PredefinedSplit(order.argsort() % n_folds)
         y = np.where(sizes[y] < n_folds, sizes.argmax(), y)
     return [pair for pair in folds.split(y, y, groups) if pair[1].size]
+
+
+def time_folds(series: NDArray, n_folds: int) -> list[tuple[NDArray, NDArray]]:
+    """Hold out later rows of each series, and train on those before them."""
+    times = pd.Series(np.arange(len(series))).groupby(series).rank(pct=True).to_numpy()
+    order = np.argsort(times, kind="stable")
+    return [(order[a], order[b]) for a, b in splitters.TimeSeriesSplit(n_folds).split(order)]
 
 
 def splits_of(cv: Any, data: Training, classify: bool) -> list:

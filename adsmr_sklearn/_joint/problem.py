@@ -28,7 +28,7 @@ class Covariates(NamedTuple):
     @classmethod
     def of(cls, inputs: Inputs, covariates: Any) -> "Covariates":
         n_samples = inputs.columns.shape[0] if inputs.subjects is None else len(inputs.subjects)
-        given, own = as_variables(covariates, "covariates", n_samples), inputs.own
+        given, own = as_variables(covariates, "covariates", n_samples), inputs.layout.own
         first, second = Encoding.of(given), Encoding.of(own)
         values = np.hstack([first.apply(given, n_samples), second.apply(own, n_samples)])
         return cls((first, second), values)

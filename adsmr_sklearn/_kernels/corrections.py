@@ -82,20 +82,24 @@ def _usual_map(noise: Noise, shapes: Shapes, measures: Measures) -> TailMap | No
     return replace(found, z=np.minimum(found.z, found.scores))
 
 
-def odd_maps(model: NullModel, block: Block, shapes: Shapes, mask: NDArray) -> dict[int, TailMap]:
+def odd_maps(
+    model: NullModel, block: Block, shapes: Shapes, mask: NDArray, sizes: NDArray | int = 1
+) -> dict[int, TailMap]:
     """Take the columns in `mask` as they are. Covariates blur a shape, but leave the score's.
 
     The plain squares add up to the right mean, and only a large one is too likely. So no score is
     raised, and its square keeps some slack over z^2, which a chi-squared of many targets can bear.
+    `sizes` count the columns whose squares are added with each.
     """
-    maps, slack = {}, _SLACK * np.log(model.targets.shape[1])
+    maps, slack = {}, _SLACK * np.log(np.full(len(mask), model.targets.shape[1]) * sizes)
     for k, noise in model.odd_noises:
         if (
             some := np.flatnonzero(mask & (shapes.factors > 0) & _is_off_f(noise, shapes, block))
         ).size:
             spread = np.sqrt(noise.variances(noise.numbers).sum())
             found = tail_map(noise, shapes, some, np.full(len(some), spread))
-            maps[k] = replace(found, z=np.minimum(np.sqrt(found.z**2 + slack), found.scores))
+            z = np.sqrt(found.z**2 + slack[some, None, None])
+            maps[k] = replace(found, z=np.minimum(z, found.scores))
     return maps
 
 

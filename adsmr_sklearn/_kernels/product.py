@@ -134,6 +134,10 @@ class ProductKernel:
             observed.put(some, self._observed(*outcome, counts))
         return observed
 
+    def times(self, x: NDArray) -> NDArray:
+        """Return the draws' products with float32 columns (n, c), as (1 + B, k, c)."""
+        return self.responses.times(x).reshape(-1, self.model.targets.shape[1], x.shape[1])
+
     def _scan_floats(self, block: Block, counts: NDArray) -> Outcome:
         values = block.values
         thin = sparse.issparse(values) and values.nnz < _SPARSE_DENSITY * math.prod(values.shape)

@@ -91,6 +91,10 @@ class RankedKernel:
         observed.put(testable, Observed(*tested, bins))
         return observed
 
+    def times(self, x: NDArray) -> NDArray:
+        """As `ProductKernel.times`."""
+        return (self.responses @ x).swapaxes(0, 1)
+
     def _cosines(self, block: Block) -> tuple[NDArray, NDArray, NDArray]:
         """Return them, orthonormal, as (3, c, n); how many each column has; and its mean."""
         raw = block.dense()

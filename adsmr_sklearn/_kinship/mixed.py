@@ -55,6 +55,9 @@ class MixedModel(LinearModel):
         explained = measures.dots[:, 0] ** 2 / self.residual_df / np.where(ss > 0, ss, np.inf)
         return replace(measures, ss=ss, unexplained=np.maximum(1 - explained, 1e-12))
 
+    def whitened_rows(self, rows: NDArray) -> NDArray:
+        return self.whitened.adjusted_rows(self.root.whiten(rows))
+
     def least_information(self) -> float:
         return self.information
 

@@ -9,12 +9,12 @@ from scipy import sparse, special
 
 from .._data.block import Block
 from .._data.containers import MISSING_CALL
-from .._utils.flag_names import either
+from .._utils.flag_names import either, setting
 from .._utils.tails import count_discoveries
-from .._utils.warnings import MissingnessWarning, warn
+from .._utils.warnings import MissingnessWarning, listed, warn
 from .target import Target
 
-_FDR = 0.01
+_FDR = 0.05
 _MAX_CLASSES = 20
 _TILE = 2**18  # values that stay in cache
 
@@ -40,7 +40,7 @@ class MissingnessTest:
         return cls(np.array(scores, np.float32), np.array(is_class))
 
     def run(self, block: Block) -> NDArray:
-        """Return each column's number of missing values, and its p-value or else NaN: (2, c)."""
+        """Return each feature's number of missing values, and its p-value or else NaN: (2, c)."""
         n, width = block.values.shape
         sums, out = self._sums(block), np.array([np.zeros(width), np.full(width, np.nan)])
         out[0], some = sums[0], (sums[0] > 0) & (sums[0] < n)
@@ -57,7 +57,8 @@ class MissingnessTest:
                 p[far] = _fisher(totals[far], n, size, counts[far])
             pvalues.append(p)
         out[1, some] = np.minimum(np.min(pvalues, axis=0) * len(pvalues), 1)
-        return out
+        least = (block.by_feature(out[1], np.fmin) * block.sizes).clip(max=1)
+        return np.array([block.by_feature(out[0], np.fmax), least])
 
     def _sums(self, block: Block) -> NDArray:
         """Return the sums of 1 and of the scores over each column's missing values, (1 + k, c)."""
@@ -92,23 +93,20 @@ def _fisher(hits: NDArray, n: int, size: int, counts: NDArray) -> NDArray:
     )
 
 
-def informative(pvalues: NDArray) -> NDArray:
+def informative(pvalues: NDArray, fdr: float) -> NDArray:
     """Return the features that the Benjamini-Hochberg rule rejects, the clearest first."""
     tested = np.flatnonzero(~np.isnan(pvalues))
     order = tested[np.argsort(pvalues[tested], kind="stable")]
-    return order[: count_discoveries(pvalues[order], _FDR)]
+    return order[: count_discoveries(pvalues[order], fdr)]
 
 
-def listed(names: NDArray) -> str:
-    return ", ".join(map(str, names[:10])) + ", ..." * (len(names) > 10)
-
-
-def warn_of_missingness(pvalues: NDArray, names: NDArray) -> None:
-    if (found := informative(pvalues)).size:
+def warn_of_missingness(pvalues: NDArray, names: NDArray, can_test: bool) -> None:
+    if (found := informative(pvalues, _FDR)).size:
+        test = f"{setting('test_missing', True)} tests the gaps too. " * can_test
         low = either("fill in a low value first", "give --impute low, which adsmr table has")
         warn(
             f"Whether a value is missing depends on the outcome in {len(found):,} feature(s): "
             f"{listed(names[found])}. A missing value counts as its feature's mean, which hides "
-            f"that. If missing means below detection, {low}. Else look for a batch effect.",
+            f"that. {test}If missing means below detection, {low}. Else look for a batch effect.",
             MissingnessWarning,
         )

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from .._data.variables import BINARY, CLASSES, QUANTITY, class_codes, natural_kind
-from .._utils.tails import f_tail
+from .._utils.tails import f_tail, pillai_f
 from .anova import AnovaModel
 from .cosines import N_COSINES, orthonormalise, rank_cosines
 from .design import Design, indicators, orthonormal, unit_columns
@@ -78,8 +78,7 @@ class NonlinearModel(NullModel):
             cells = (self.steps[:n_cosines] >= 0) & (self.steps[:n_cosines] <= step)
             most = self.residual_df * min(cells.any(axis=0).sum(), cells.any(axis=1).sum())
             share = np.minimum((scores + penalties(sizes)[step]) / most, 1 - 1e-7)
-            ratio = share / (1 - share) * (most - size) / size
-            logs.append(-np.log(10) * f_tail(ratio, size, most - size)[1])
+            logs.append(-np.log(10) * f_tail(*pillai_f(share, size, most))[1])
         union = special.logsumexp(logs, axis=0)
         log_p = np.minimum(union + np.interp(union, *_overlap(tuple(np.unique(sizes)))), 0)
         return np.exp(log_p), np.abs(log_p) / np.log(10)

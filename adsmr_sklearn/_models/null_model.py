@@ -89,6 +89,15 @@ class NullModel(ABC):
         """Correct the kernels' measures of a block, if ss is no weighted sum of squares."""
         return measures
 
+    def whitened_rows(self, rows: NDArray) -> NDArray:
+        """Map adjusted columns (c, n) to rows whose products are their scores' covariances."""
+        return rows if self.weights is None else rows * np.sqrt(self.weights)
+
+    def adjusted_rows(self, rows: NDArray) -> NDArray:
+        """Return columns (c, n) less their fit on the covariates."""
+        weighted = self.basis if self.weights is None else self.basis * self.weights[:, None]
+        return rows - np.dot(rows @ weighted, self.basis.T)
+
     def draws_at_once(self) -> int:
         """Return the fewest for which `shuffled` is efficient."""
         return 8

@@ -32,7 +32,9 @@ def for_subjects(target: Target, design: Design, codes: NDArray) -> tuple[str, T
         )
     if target.model.has_mixed_form and target.kind == BINARY:
         target = target.as_linear()
-    if target.model.has_mixed_form and not _is_paired(target.values, codes):
+    # A random intercept would take the weights for precisions.
+    is_mixed = target.model.has_mixed_form and target.weights is None
+    if is_mixed and not _is_paired(target.values, codes):
         if target.tails == "saddlepoint":
             raise ValueError(
                 f"{setting('tails', 'saddlepoint')} cannot go with an outcome that varies within "
@@ -60,7 +62,9 @@ def _of_means(target: Target, design: Design, codes: NDArray) -> tuple[Target, D
             terms.append((name, unit_columns(means[:, varies])))
     groups = None if design.groups is None else design.groups[first]
     pooled = Design(len(first), tuple(terms), groups, sizes if np.ptp(sizes) else None)
-    return replace(target, values=target.values[first]), pooled
+    weights = target.weights
+    weights = None if weights is None else np.bincount(codes, weights) / sizes
+    return replace(target, values=target.values[first], weights=weights), pooled
 
 
 def _is_paired(y: NDArray, codes: NDArray) -> bool:

@@ -35,6 +35,7 @@ from .manova import ManovaModel
 from .noise import EmpiricalNoise, Noise, noise_of
 from .nonlinear import NonlinearModel
 from .null_model import NullModel
+from .sample_weights import reweighted
 
 # "auto" is the first that takes the kind of y.
 MODELS: list[type[NullModel]] = [
@@ -69,6 +70,8 @@ class Target:
     mixed: bool = False
     tails: str = "normal"  # "saddlepoint", or "auto" where only odd columns need that
     of_cases: bool = False  # whether it stands for two classes, whose effects are log odds ratios
+    weights: NDArray | None = None  # (n,) of the samples, with the mean 1, if they differ
+    is_filtered_classes: bool = False  # whether it is their indicators, in time order
 
     @property
     def model(self) -> Any:
@@ -88,7 +91,8 @@ class Target:
     def has_classes(self) -> bool:
         """Tell whether it is labels, or has a trait of two values."""
         y = self.values
-        return y.dtype.kind != "f" or bool(((y == y.min(0)) | (y == y.max(0))).all(axis=0).any())
+        is_labels = y.dtype.kind != "f" or self.is_filtered_classes
+        return is_labels or bool(((y == y.min(0)) | (y == y.max(0))).all(axis=0).any())
 
     def describe(self) -> str:
         return TRAITS if self.kind == TRAITS else repr(getattr(self.test, "__name__", self.test))
@@ -96,9 +100,8 @@ class Target:
     def as_linear(self) -> "Target":
         """Two classes count as 0 and 1."""
         tails, cases = "normal" if self.tails == "normal" else "auto", self.has_odds
-        return Target(
-            LinearModel.name, self.values.astype(float), QUANTITY, self.mixed, tails, cases
-        )
+        values = self.values.astype(float)
+        return Target(LinearModel.name, values, QUANTITY, self.mixed, tails, cases, self.weights)
 
 
 def read_columns(y: Any, n_samples: int) -> list[tuple[Any, pd.Series]]:
@@ -284,6 +287,10 @@ def fit_null_model(target: Target, design: Design) -> NullModel:
     check_permutable(design.groups, target.values)
     with single_threaded_blas():  # so that no digit depends on the machine's cores
         model = target.model.fit(target.values, design)
+        if target.weights is not None:
+            is_labels = target.has_classes and target.values.ndim == 1
+            classes = target.values if is_labels and not target.is_filtered_classes else None
+            return reweighted(model, target.weights, classes)  # its kernel corrects the tails
         if target.tails != "saddlepoint":
             odd = _odd_noises(model, target) if target.tails == "auto" else ()
             return replace(model, noise=None, odd_noises=odd)
@@ -303,6 +310,16 @@ def _odd_noises(model: NullModel, target: Target) -> tuple[tuple[int, Noise], ..
         pairs = zip(map(noise_of, plain), noises, strict=False)
         noises = [b if b.kurtosis > a.kurtosis + 1 else a for a, b in pairs]
     return tuple(enumerate(noises))
+
+
+def group_noises(model: NullModel, target: Target) -> tuple[tuple[int, Noise], ...]:
+    """A small level shows any skew in y, so its tail is corrected unless y looks normal."""
+    if target.tails == "normal" or model.noise:
+        return ((0, model.noise),) if model.noise else ()
+    error = np.sqrt(6 / len(model.basis))
+    noises = enumerate(map(noise_of, model.targets.T))
+    odd = {k: x for k, x in noises if max(abs(x.skewness), x.kurtosis / 2) > 3 * error}
+    return tuple((odd | dict(model.odd_noises)).items())
 
 
 def inverse_normal(values: NDArray) -> NDArray:

@@ -53,7 +53,8 @@ class WeightedModel(NullModel):
         return self._rescaled(draws * root)
 
 
-def log_odds(y: NDArray, basis: NDArray) -> NDArray:
+def log_odds(y: NDArray, basis: NDArray, weights: NDArray | None = None) -> NDArray:
     """Fit a logistic regression to values from 0 to 1. `basis` begins with the intercept."""
-    start = np.eye(basis.shape[1])[0] * special.logit(y.mean()) / basis[0, 0]
-    return basis @ (start if len(start) == 1 else fit_logistic(basis, y, start, np.ones(len(y))))
+    start = np.eye(basis.shape[1])[0] * special.logit(np.average(y, weights=weights)) / basis[0, 0]
+    weights = np.ones(len(y)) if weights is None else weights
+    return basis @ (start if len(start) == 1 else fit_logistic(basis, y, start, weights))

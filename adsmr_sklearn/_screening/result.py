@@ -126,6 +126,7 @@ class ScreeningResult:
     standard_errors: NDArray | None = field(repr=False, default=None)
     _tally: Tally | None = field(repr=False, default=None)
     _marginal: Marginal | None = field(repr=False, default=None)  # with `conditional`
+    _notes: tuple[tuple[str, str], ...] = field(repr=False, default=())  # on how X was read
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -178,6 +179,7 @@ class ScreeningResult:
             rows.append(("any signal at all?", describe_global_pvalue(self).replace("≤", "<=")))
         if self.rounded:
             rows.append(("p-values", "rounded, so each counts as the most that it can be"))
+        rows += self._notes
         title = f"{self._rule.title} kept {count_kept(self):,} of {self.n_tests:,} features"
         promise = textwrap.wrap(describe_promise(self), 80)
         return "\n".join([title, *(f"  {name:<20}{text}" for name, text in rows), *promise])

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from .._data.containers import StoredCalls
 from .._data.standardise import standardise
 from .._data.variables import BINARY, CLASSES, SURVIVAL
-from .._models.missingness import listed
+from .._models.autoregression import as_numbers, correlations, white_noise_pvalue
+from .._models.design import orthonormal, unit_columns
+from .._models.least_squares import residuals_of
 from .._utils.flag_names import either, setting
-from .._utils.warnings import warn
+from .._utils.warnings import DataWarning, listed, warn
 from .inputs import Inputs
 
 
@@ -31,14 +33,15 @@ def warn_of_leaks(inputs: Inputs, leads: NDArray, names: NDArray) -> None:
     """Name the leads that set a class apart from all others, or are a copy of a trait."""
     if not leads.size:
         return
-    z, target = standardise(inputs.columns.pick(leads)).z, inputs.target
+    block, target = inputs.columns.pick(leads), inputs.target
+    z = standardise(block).z
     y = target.values.reshape(len(z), -1)
     if target.kind in (BINARY, CLASSES) or target.of_cases:
         sides = (pd.DataFrame(z).groupby(y[:, 0] == k) for k in np.unique(y))
         leaks = np.any([x.min().max() > x.max().min() + 1e-9 for x in sides], axis=0)
     else:
         leaks = (np.abs(z.T @ (y - y.mean(axis=0))) > 0.99999 * len(z) * y.std(axis=0)).any(axis=1)
-    if leaks.any():
+    if (leaks := block.by_feature(leaks, np.logical_or)).any():
         warn(
             f"The lead(s) {listed(names[leads[leaks]])} tell the outcome, or one of its classes, "
             "without any error. Such a column may leak the outcome, and leaves others little to "
@@ -66,3 +69,45 @@ def warn_of_grades(inputs: Inputs, y: Any, test: Any, top: NDArray, pvalues: NDA
             f"y was read as {codes.max() + 1} classes, but the top features rise or fall with its "
             f"values. For a count or a grade, {fix}, for more power."
         )
+
+
+def warn_of_time(inputs: Inputs, top: NDArray) -> None:
+    """Say so if y's residual and some `top` features are autocorrelated, and y is not sorted."""
+    target, n_lags = inputs.target, min(12, inputs.design.n_samples // 4)
+    is_allowed_for = inputs.lags is not None or inputs.subjects is not None or target.mixed
+    if is_allowed_for or target.kind == SURVIVAL or n_lags < 3:
+        return
+    steps = np.diff(first := target.values.reshape(len(target.values), -1)[:, 0])
+    n_steps = np.count_nonzero(steps)
+    is_in_blocks = n_steps < len(pd.unique(first)) < len(first) / 2
+    if is_in_blocks or abs(np.sign(steps).sum()) > 0.8 * n_steps:
+        return
+    basis = inputs.design.basis()
+    y = orthonormal(residuals_of(unit_columns(as_numbers(target)), basis))
+    if white_noise_pvalue(y) > 1e-3:
+        return
+    x = residuals_of(standardise(inputs.columns.pick(top)).z, np.hstack([basis, y]))
+    of_y = correlations(y, y, n_lags).mean(axis=1)
+    # By Bartlett's formula, this is the share by which each score's variance is too large.
+    excess = 2 * of_y @ correlations(x, x, n_lags)
+    if excess.max() > max(0.3, 9 * np.linalg.norm(of_y) / np.sqrt(len(y))):
+        others = either("subjects or strata", "--subject or a covariate")
+        warn(
+            "y and the top features are autocorrelated: nearby rows are alike, so the p-values "
+            f"are too small. If the rows are in time order, give {setting('time_ordered', True)}. "
+            f"If neighbours share a subject or a batch, give that as {others}.",
+            DataWarning,
+        )
+
+
+def describe_reading(inputs: Inputs) -> tuple[tuple[str, str], ...]:
+    """Return what the fit made of X by itself, for the summary."""
+    layout, found = inputs.layout, inputs.columns.filter
+    names = np.arange(len(layout.owners)) if layout.names is None else layout.names
+    notes = {
+        "read as categories": listed(names[layout.n_levels > 0]),
+        "read as dates": listed(names[layout.n_levels == 0]),
+        "time order": f"AR({found.order}), after {inputs.design.names()}" if found else "",
+        "lags and calendar": listed(layout.labels[inputs.lags]) if found else "",
+    }
+    return tuple((name, text) for name, text in notes.items() if text)

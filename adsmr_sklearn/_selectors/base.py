@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.variables import warn_of_misalignment
+from .._data.columns import Columns
 from .._engine.cache import as_memory
 from .._engine.calibration import rank_features
 from .._engine.few_rows import warn_of_few_permutations
@@ -35,9 +35,11 @@ from .._utils.checks import (
 from .._utils.docs import fill_docs
 from .._utils.flag_names import either, setting
 from .._utils.warnings import warn
-from .advice import for_a_long_list, warn_of_grades, warn_of_leaks
+from .advice import describe_reading, for_a_long_list, warn_of_grades, warn_of_leaks, warn_of_time
 from .conditional.passes import conditional_scan, limit_by_marginal, marginal_results
+from .data import Data
 from .docstrings import FIT
+from .groups import columns_in
 from .inputs import Inputs, read_inputs
 from .study import Study, scan_study
 from .transform import ColumnSelector
@@ -72,12 +74,24 @@ class BaseScreener(ColumnSelector):
     conditional: bool = False
     min_correlation: float = 0.5
     min_precision: Any = "auto"
+    feature_groups: Any = None
+    test_missing: bool = False
+    time_ordered: bool = False
 
     _rule: ClassVar[Rule]
+    _owners = None  # each column's row of `result_`, with groups
+    # Earlier releases took no weights, and a pipeline that routes them past the screen must go on.
+    __metadata_request__fit = {"sample_weight": False}  # noqa: RUF012
 
     @fill_docs(**FIT)
     def fit(
-        self, X: Any, y: Any, covariates: Any = None, strata: Any = None, subjects: Any = None
+        self,
+        X: Any,
+        y: Any,
+        covariates: Any = None,
+        strata: Any = None,
+        subjects: Any = None,
+        sample_weight: Any = None,
     ) -> Self:
         """Test each feature, estimate the number of signals, and choose the cut-off.
 
@@ -88,15 +102,21 @@ class BaseScreener(ColumnSelector):
             a structured array of a boolean event and a time, as in scikit-survival.
         {variables}
         {subjects}
+        sample_weight : array-like of shape (n_samples,), optional
+            How much each row counts in the association, as with survey or class weights. Only
+            their ratios matter, and they are not taken for repeated rows. A 0 drops the row.
+
+        {returns}
         """
-        warn_of_misalignment(X=X, y=y, covariates=covariates, strata=strata, subjects=subjects)
-        run_screen(self, X, y, covariates, strata, subjects)
+        variables = {"covariates": covariates, "strata": strata, "subjects": subjects}
+        run_screen(self, Data.of(X, y, sample_weight, **variables))
         return self
 
     @property
     def leads_(self) -> NDArray:
         leads = self.result_.leads
-        return np.empty(0, np.intp) if leads is None else leads.copy()
+        leads = np.empty(0, np.intp) if leads is None else leads.copy()
+        return leads if self._owners is None else columns_in(leads, self._owners)
 
     def _check_parameters(self) -> Policy:
         if not callable(self.score_func):
@@ -107,7 +127,8 @@ class BaseScreener(ColumnSelector):
         check_integer("n_pcs", self.n_pcs, 0)
         if not isinstance(self.verbose, bool):
             check_integer("verbose", self.verbose, 0)
-        check_switch("rank_transform", self.rank_transform)
+        for name in ("rank_transform", "test_missing", "time_ordered"):
+            check_switch(name, getattr(self, name))
         if not isinstance(self.mixed, bool | np.bool_):
             check_choice("mixed (unless it is True or False)", self.mixed, METHODS)
         if self.n_jobs is not None and not (is_integer(self.n_jobs) and self.n_jobs != 0):
@@ -179,16 +200,22 @@ class BaseScreener(ColumnSelector):
         warn_of_inflation(result, text, genotypes=not advice)
 
     def _store(self, inputs: Inputs, scan: Scan, result: ScreeningResult) -> None:
-        observed, n_samples = scan.observed, inputs.design.n_samples
-        support = result.support | inputs.adjusted
+        layout, n_samples = inputs.layout, inputs.design.n_samples
+        observed, support = scan.observed.take(layout.owners), result.support | inputs.adjusted
+        if layout.variants and (layout.is_grouped or self.time_ordered):  # `transform` needs them
+            blocks = Columns.of(layout.features.matrix).with_rows(layout.features.rows).blocks()
+            observed.means[:] = np.hstack([block.centred()[1] for block in blocks])
         fitted = {
-            "n_features_in_": len(support),
+            "n_features_in_": len(layout.owners),
+            "is_categorical_": layout.n_levels > 0,
+            "_keeps_frames": layout.has_dtypes,
+            "_owners": layout.owners if layout.is_grouped else None,
             "scores_": observed.scores,
             "pvalues_": observed.pvalues,
             "neg_log10_pvalues_": observed.neg_log10_pvalues.copy(),
             "effects_": observed.effects,
             "standard_errors_": observed.standard_errors,
-            "_variants": inputs.variants,
+            "_variants": layout.variants,
             "_means": observed.means,
             "_n_missing": int(scan.missing[0].sum()),
             "subject_test_": inputs.treatment,
@@ -198,64 +225,68 @@ class BaseScreener(ColumnSelector):
             "pi_": result.pi,
             "n_signals_": result.n_signals,
             "cutoff_": result.cutoff,
-            "support_": support.copy(),
+            "support_": support[layout.owners],
             "global_pvalue_": result.global_pvalue,
             "result_": replace(
                 result,
                 support=support,
-                feature_names=inputs.names,
+                feature_names=layout.labels if layout.is_grouped else layout.names,
                 n_samples=n_samples,
-                effects=np.where(observed.testable, observed.effects, np.nan),
-                standard_errors=observed.standard_errors.copy(),
+                effects=np.where(scan.observed.testable, scan.observed.effects, np.nan),
+                standard_errors=scan.observed.standard_errors,
+                _notes=describe_reading(inputs),
             ),
             "_format_version": FORMAT_VERSION,
         }
-        if inputs.names is not None:
-            fitted["feature_names_in_"] = inputs.names
+        if layout.names is not None:
+            fitted["feature_names_in_"] = layout.names
+        if inputs.columns.filter:
+            fitted["ar_order_"] = inputs.columns.filter.order
         if result.min_strength is not None:
             fitted["min_strength_"] = result.min_strength
         if self.mixed:
             fitted |= {"heritability_": scan.heritability, "mixed_method_": inputs.kinship.method}
         # One update, so that a fit which fails leaves the estimator as it was.
-        optional = ("feature_names_in_", "heritability_", "mixed_method_")
+        optional = ("feature_names_in_", "heritability_", "mixed_method_", "ar_order_")
         self.__dict__ = {k: v for k, v in vars(self).items() if k not in optional} | fitted
 
 
 def run_screen(
-    selector: BaseScreener,
-    X: Any,
-    y: Any,
-    covariates: Any,
-    strata: Any,
-    subjects: Any = None,
-    rows: Any = None,
-    names: NDArray | None = None,
+    selector: BaseScreener, data: Data, names: NDArray | None = None, numbers_only: bool = False
 ) -> Inputs:
-    """Fit `selector` to some `rows` of X, by the paper's Algorithm 1. Return what was read.
+    """Fit `selector` by the paper's Algorithm 1. Return what was read.
 
-    `names` are the features', for messages, where X has none.
+    `names` are the features', for messages, where X has none. A joint model takes `numbers_only`.
     """
     policy = selector._check_parameters()
-    inputs = read_inputs(selector, X, y, covariates, strata, subjects, rows, selector._runner())
+    inputs = read_inputs(selector, data, selector._runner(), numbers_only)
     # Test each feature against y, and against its permutations.
     draws = selector.n_permutations, draw_seed(selector.random_state)
     study = Study(inputs.target, inputs.design, selector.n_pcs, *draws)
     scan, marginal = selector._scan(inputs, study)
-    by_score = not callable(inputs.target.test)
-    evidence, null = rank_features(scan, study.calibration(selector.calibration), by_score)
+    evidence, null = rank_features(scan, study.calibration(selector.calibration))
     if marginal and scan.leads.size:
         limit_by_marginal(scan.observed, marginal)
     # Bound the number of signals from below, and walk down the ranks from there.
+    if inputs.lags is not None:
+        policy = replace(policy, min_features=max(0, policy.min_features - int(inputs.lags.sum())))
     estimate = estimate_signals(evidence, null, policy)
     advice = for_a_long_list(inputs, evidence.order[:16])
     result = cut(evidence, estimate, policy, scan.leads if marginal else None, advice)
     result = settle_ties(result, scan.observed, inputs.columns, inputs.target.model.precision)
+    if inputs.lags is not None:  # the filter has taken out what they explain
+        result = replace(result, support=result.support | inputs.lags)
     if marginal:
         result = replace(result, global_pvalue=marginal.global_pvalue, _marginal=marginal)
-    selector._warn(result, inputs, subjects is not None, advice)
-    names = next(x for x in (names, inputs.names, inputs.columns.labels) if x is not None)
-    warn_of_missingness(scan.missing[1], names[~inputs.adjusted])
-    warn_of_grades(inputs, y, selector.score_func, evidence.order[:5], scan.observed.pvalues)
+
+    selector._warn(result, inputs, data.subjects is not None, advice)
+    names = inputs.layout.labels if names is None else names
+    can_extend = not (numbers_only or callable(inputs.target.test))
+    if not selector.test_missing:
+        warn_of_missingness(scan.missing[1], names[~inputs.adjusted], can_extend)
+    if can_extend and advice:
+        warn_of_time(inputs, evidence.order[:16])
+    warn_of_grades(inputs, data.y, selector.score_func, evidence.order[:5], scan.observed.pvalues)
     warn_of_leaks(inputs, scan.leads, names)
     warn_of_few_permutations(inputs.target.values, inputs.design.groups)
     selector._store(inputs, scan, result)

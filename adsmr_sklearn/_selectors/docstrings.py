@@ -6,6 +6,15 @@ FEATURES_IN = """n_features_in_ : int
         The number of columns seen in `fit`.
     feature_names_in_ : ndarray of str
         Their names, if X had any."""
+FRAMES = {
+    "frames": """feature_groups : array-like of shape (n_features,) or mapping, optional
+        Columns that are tested, counted and kept as one: a label for each column, or a mapping
+        from a column to its label, or from a label to a list of columns. Others stand alone.
+    test_missing : bool, default=False
+        Test each column together with the flag of its missing values.""",
+    "categorical": """is_categorical_ : ndarray of bool, shape (n_features,)
+        The columns of a DataFrame that were read as categories, each of which is one feature.""",
+}
 FIT = {
     "X": """X : matrix of shape (n_samples, n_features)
         A NumPy array or memory map, a SciPy sparse matrix, a pandas or polars DataFrame, a Dask
@@ -17,9 +26,8 @@ FIT = {
         Group labels. Permutations stay within a group, and the tests adjust for it.""",
     "subjects": """subjects : array-like of shape (n_samples,), optional
         Labels, where several rows come from one person or animal. If y is the same in a
-        subject's rows, their means are used. Else each subject gets an intercept in the tests.
-
-    Returns
+        subject's rows, their means are used. Else each subject gets an intercept in the tests.""",
+    "returns": """Returns
     -------
     self""",
 }
@@ -78,6 +86,11 @@ with_shared_docs = fill_docs(
         Estimate the signals only from thresholds under which at least this share of the p-values
         are signals, which steadies the list. "auto" is 0.2 with `conditional`, and else None,
         the paper's estimate.
+    {frames}
+    time_ordered : bool, default=False
+        The rows are in time order, and each of the `strata` is a series of its own. y and the
+        features are then tested after y's trend and seasons, and a filter that takes out its
+        autocorrelation. Columns that are y's own lags, or the calendar, are always kept.
 
     Attributes
     ----------""",
@@ -101,6 +114,8 @@ with_shared_docs = fill_docs(
         covariates and any leads leave.
     mixed_method_ : str
         With `mixed`, the one that ran: "exact" or "iterative".
+    ar_order_ : int
+        With `time_ordered`, the order of the filter's autoregression.
     test_ : str or callable
         The test that ran.
     subject_test_ : str or None
@@ -120,7 +135,9 @@ with_shared_docs = fill_docs(
     global_pvalue_ : float
         The permutation p-value of "no signal at all".
     result_ : ScreeningResult
-        The whole result, which the plots take.
+        The whole result, which the plots take. It has one entry for each of the `feature_groups`,
+        whose columns share their figures in the attributes above.
+    {categorical}
     {features_in}
 
     See Also
@@ -147,4 +164,5 @@ with_shared_docs = fill_docs(
     >>> bool(selector.support_[causal].all())
     True""",
     features_in=FEATURES_IN,
+    **FRAMES,
 )

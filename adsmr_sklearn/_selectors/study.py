@@ -12,7 +12,8 @@ from .._engine.few_rows import FEW_PERMUTATIONS, count_permutations, with_checke
 from .._engine.odds_ratios import to_odds_ratios
 from .._engine.scan import Plan, Scan, run_scan
 from .._kernels.custom import make_custom_plan
-from .._kernels.product import make_product_plan
+from .._kernels.grouped import for_groups
+from .._kernels.product import ProductPlan, make_product_plan
 from .._kernels.ranked import RankedPlan
 from .._kinship.kinship import Kinship
 from .._kinship.methods import EXACT
@@ -113,15 +114,17 @@ class Study:
         target, draws = self.target, (self.n_permutations, self.seed)
         if callable(target.test):
             return make_custom_plan(target, design, columns, *draws, kinship.runner.verbose)
-        model = fit_null_model(target, design)
-        if model.ranks_features:
-            return RankedPlan(model, *draws, columns.shape[1])
+        model = plain = fit_null_model(target, design)
         if spectrum is not None:
             with kinship.algebra():
                 mixed = fit_mixed_model(target.values, design, spectrum, precision(*columns.shape))
             model = replace(mixed, odd_noises=model.odd_noises)
-        plan = make_product_plan(replace(model, n_rows=design.n_rows), columns, *draws)
-        return replace(plan, n_permutations=self.n_drawn or self.n_permutations)
+        if model.ranks_features:
+            plan: ProductPlan | RankedPlan = RankedPlan(model, *draws, columns.shape[1])
+        else:
+            plan = make_product_plan(replace(model, n_rows=design.n_rows), columns, *draws)
+            plan = replace(plan, n_permutations=self.n_drawn or self.n_permutations)
+        return for_groups(plan, plain, target, columns.sizes)
 
 
 def scan_study(columns: Columns, study: Study, kinship: Kinship) -> Scan:

@@ -14,8 +14,11 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.columns import check_no_infinity
 from .._data.containers import (
     StoredCalls,
+    column_names,
     frame_library,
     frame_to_array,
+    from_arrow,
+    is_arrow,
     materialise,
     ploidy_of,
     take_columns,
@@ -32,6 +35,7 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
     support_: NDArray
     _IF_EMPTY = "No features were selected. Set min_features=1 if the next step needs one."
     _output: str | None = None
+    _keeps_frames = False  # after a fit on categories or dates
     _variants: Variants | None = None  # of a genotype file; release 0.1 did not keep them
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -61,10 +65,12 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         -------
         matrix of shape (n_samples, n_selected)
             Sparse and Dask input keeps its kind. A DataFrame becomes an array, unless
-            `set_output` asks for a frame: then it keeps its dtypes, index and names.
+            `set_output` asks for a frame or `fit` read categories or dates: then it keeps its
+            dtypes, index and names.
         """
         kept = self.get_support(indices=True)
         on_disk = isinstance(X, np.memmap | StoredCalls)
+        output, given = self._output or get_config()["transform_output"], X
         X, places, swapped = align(self._screen(), X, kept, self)
         places, swapped = places[kept], swapped[kept]
         if not kept.size:
@@ -76,7 +82,8 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
             selected[:, swapped] = ploidy_of(X) - selected[:, swapped]
         labels = getattr(self, "feature_names_in_", np.arange(X.shape[1]))
         check_no_infinity(*((selected, labels[kept]) if on_disk else (X, labels)))
-        output = self._output or get_config()["transform_output"]
+        if self._keeps_frames and output == "default":
+            return given.select(kept.tolist()) if is_arrow(given) else selected
         if frame_library(X) not in (None, output):
             return frame_to_array(selected)
         return selected
@@ -96,6 +103,7 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
             return super().inverse_transform(X)
         support = self.get_support()
         # The mixin would refuse the NaN that `transform` passed on.
+        X = frame_to_array(from_arrow(X)) if self._keeps_frames and column_names(X) else X
         X = check_array(X, dtype=None, ensure_all_finite="allow-nan", ensure_min_features=0)
         if X.shape[1] != support.sum():
             raise ValueError(

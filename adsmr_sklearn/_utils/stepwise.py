@@ -26,5 +26,14 @@ class Stepwise:
         self.rows, self.of_y = np.vstack([self.rows, ux]), np.vstack([self.of_y, uy])
         self.chosen = [*self.chosen, j]
 
+    def add_all(self, some: slice) -> None:
+        """Take a step for each of `some` columns, at once."""
+        rest = self.gram[some] - self.rows[:, some].T @ self.rows
+        root = np.linalg.cholesky(rest[:, some])
+        ux, uy = (np.linalg.solve(root, each) for each in (rest, self.dots[some]))
+        self.squares, self.dots = self.squares - np.sum(ux**2, axis=0), self.dots - ux.T @ uy
+        self.rows, self.of_y = np.vstack([self.rows, ux]), np.vstack([self.of_y, uy])
+        self.chosen = [*self.chosen, *range(some.start, some.stop)]
+
     def slopes(self) -> NDArray:
         return np.linalg.solve(self.rows[:, self.chosen], self.of_y)

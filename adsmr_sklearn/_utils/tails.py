@@ -7,7 +7,7 @@ from scipy import special
 _UNDERFLOW = 1e-290
 
 
-def f_tail(f: NDArray, dfn: int, dfd: int | NDArray) -> tuple[NDArray, NDArray]:
+def f_tail(f: NDArray, dfn: int | NDArray, dfd: int | NDArray) -> tuple[NDArray, NDArray]:
     """Return p and -log10 p of F statistics."""
     p = special.fdtrc(dfn, dfd, f)
     far = p < _UNDERFLOW
@@ -15,7 +15,7 @@ def f_tail(f: NDArray, dfn: int, dfd: int | NDArray) -> tuple[NDArray, NDArray]:
     if far.any():
         # p is the incomplete beta function I_x(a, b), at x / (1 - x) = odds. This far out,
         # the terms of its hypergeometric series in the odds shrink fast.
-        a, b = np.broadcast_to(dfd, f.shape)[far] / 2, dfn / 2
+        a, b = (np.broadcast_to(df, f.shape)[far] / 2 for df in (dfd, dfn))
         odds = a / b / f[far]
         term, series = np.ones_like(odds), np.ones_like(odds)
         for k in range(100):
@@ -24,6 +24,15 @@ def f_tail(f: NDArray, dfn: int, dfd: int | NDArray) -> tuple[NDArray, NDArray]:
         log_p = a * np.log(odds) - (a + b - 1) * np.log1p(odds) + np.log(series / a)
         neg_log[far] = special.betaln(a, b) - log_p
     return p, neg_log / np.log(10)
+
+
+def pillai_f(share: NDArray, size: int | NDArray, most: int | NDArray) -> tuple:
+    """Return F and its two degrees of freedom, for a sum of `size` squared z-scores.
+
+    Each has the mean 1, and their sum is this `share` of the `most` that it can be. With one target
+    that is the F test, and else Pillai's approximation.
+    """
+    return share / (1 - share) * (most - size) / size, size, most - size
 
 
 def chi2_tail(statistics: NDArray, df: NDArray) -> tuple[NDArray, NDArray]:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
+from typing import Any
 from weakref import WeakKeyDictionary
 
 Held = list[tuple[str, type[Warning]]]
@@ -26,8 +27,12 @@ class InflationWarning(ScreeningWarning):
     """Even the median p-value is too small: the study is confounded, or many features matter."""
 
 
-class MissingnessWarning(ScreeningWarning):
-    """Whether a value is missing depends on the outcome."""
+class DataWarning(ScreeningWarning):
+    """It concerns the data, and so holds whatever is made of the screen's list."""
+
+
+class MissingnessWarning(DataWarning):
+    """Whether a value is missing depends on the outcome, which `test_missing=True` tests."""
 
 
 def warn(message: str, category: type[Warning] = ScreeningWarning) -> None:
@@ -44,6 +49,10 @@ def warn(message: str, category: type[Warning] = ScreeningWarning) -> None:
         inside = itertools.takewhile(lambda x: x.f_code.co_filename.startswith(_PACKAGE), frames)
         warnings.warn(message + note * (search is not None), category, 2 + len(list(inside)))
         given.add(kind)  # not reached if the warning is an error, which must fail every fold
+
+
+def listed(names: Any) -> str:
+    return ", ".join(map(str, names[:10])) + ", ..." * (len(names) > 10)
 
 
 def _search_of(frames: list[FrameType]) -> object | None:
@@ -72,5 +81,5 @@ def held() -> Iterator[Held]:
 def release(caught: Held, uses_list: bool = True) -> None:
     """Where the screen's list decides nothing, drop the warnings about it."""
     for message, category in caught:
-        if uses_list or category is MissingnessWarning:
+        if uses_list or issubclass(category, DataWarning):
             warn(message, category)

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from adsmr_sklearn import AdSMRSelector
+
 from ..helpers import fit
 
 
@@ -40,9 +42,6 @@ def test_formats(adsmr, frame, save):
 
 def test_faults(adsmr, frame):
     frame.to_csv("t.tsv", sep="\t", index_label="id")
-    assert "line 3, column 'site': 'b' is not" in adsmr(
-        "table", "t.tsv", "--target", "Y", fails=True
-    )
     assert "no column 'Z'" in adsmr("table", "t.tsv", "--target", "Z", fails=True)
     assert "overwrite" in adsmr("table", "t.tsv", "--target", "Y", "--out", "t", fails=True)
     frame.iloc[[0, 1, 2, 3, 3]].to_csv("t.tsv", index_label="id")
@@ -69,3 +68,21 @@ def test_nonlinear_finds_a_parabola(adsmr, rng, n_classes):
     assert "gene 4" in out.selected
     assert out.json["test"] == "nonlinear"
     assert_allclose(out.tsv["P"], fit(X, y, score_func="nonlinear").pvalues_, rtol=1e-4)
+
+
+@pytest.mark.parametrize("method", ["adsmr", "forward"])
+def test_categories_dates_gaps_weights_and_time(adsmr, rng, method):
+    X = pd.DataFrame(rng.normal(size=(120, 4)).round(3)).add_prefix("x")
+    X = X.assign(site=rng.choice(list("abc"), 120), code=rng.integers(4, size=120))
+    X["day"] = pd.Timestamp("2020") + pd.to_timedelta(rng.integers(900, size=120), "D")
+    y = (3 * (X["site"] == "b") + rng.normal(size=120).cumsum()).round(3)
+    X, weights = X.mask(rng.random(X.shape) < 0.05), rng.integers(1, 4, 120)
+    X.assign(y=y, w=weights).to_csv("t", index=False)
+    flags = ["table", "t", "--target", "y", "--categorical", "code", "--weight-name", "w"]
+    out = adsmr(*flags, "--test-missing", "--time-ordered", "--method", method)
+    selector = AdSMRSelector(test_missing=True, time_ordered=True)
+    selector.fit(X.astype({"code": "category"}), y, sample_weight=weights)
+    assert_allclose(out.tsv["P"], selector.pvalues_, rtol=1e-4)
+    assert "site" in out.selected
+    assert "site as a category" in out.stdout
+    assert "cannot go with --weight-name" in adsmr(*flags, "--lasso", fails=True)

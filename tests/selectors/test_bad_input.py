@@ -55,7 +55,7 @@ def with_value(array, value, dtype=float):
         ({"X": with_value(X, np.inf)}, "infinity.*column 2"),
         ({"X": sparse.csr_array(with_value(X, -np.inf))}, "infinity.*column 2"),
         ({"X": FRAME.assign(c=np.inf)}, "infinity.*column 'c'"),
-        ({"X": FRAME.assign(c="high")}, "column 'c' holds text"),
+        ({"X": FRAME.assign(c="1.5")}, "column 'c' holds text"),
         ({"X": with_value(X, -127, np.int8)}, "missing PLINK call.*read_plink"),
         (
             {"X": pd.DataFrame(with_value(X, -127, np.int8)).assign(z=Y).rename(columns=str)},

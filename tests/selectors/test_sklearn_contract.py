@@ -29,7 +29,14 @@ def pipeline(**parameters):
     return Pipeline([("screen", selector), ("lasso", Lasso(0.05))])
 
 
-@estimator_checks.parametrize_with_checks(SELECTORS)
+def expected_failures(_):
+    reason = "A weight says how much a row counts. A repeated row would be a further sample."
+    return {
+        f"check_sample_weight_equivalence_on_{kind}_data": reason for kind in ("dense", "sparse")
+    }
+
+
+@estimator_checks.parametrize_with_checks(SELECTORS, expected_failed_checks=expected_failures)
 @pytest.mark.one_in(5)
 def test_estimator_checks(estimator, check):
     check(estimator)

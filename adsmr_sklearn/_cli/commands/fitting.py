@@ -1,6 +1,7 @@
 """From flags to a fitted selector, for the commands that have samples."""
 
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from ..._screening.policy import Policy
 from ..._screening.rules import RULES
 from ..._screening.screen import make_policy
 from ..._selectors.base import run_screen
+from ..._selectors.data import Data
 from ..._selectors.inputs import Inputs, read_inputs
 from ..._selectors.selectors import SELECTORS
 from ..._utils.checks import check_choice
@@ -82,6 +84,7 @@ def screen_samples(
     exclusions: tuple[Exclusions, Exclusions],
     untested: dict[str, NDArray] | None = None,
     for_loci: Any = None,
+    weights: NDArray | None = None,
 ) -> Analysis:
     """Screen X. `trait` and `covariates` still have a row for each dropped sample.
 
@@ -92,7 +95,9 @@ def screen_samples(
     y, covariates = trait.values[kept], covariates[kept]
     selector, outcome = checked_request(flags, trait, kept)
     labels, ids = None if subjects is None else subjects[kept].to_numpy(), features["ID"].to_numpy()
-    inputs = run_screen(selector, X, outcome, covariates, None, labels, None, ids)
+    roles = {"strata" if flags.time_ordered else "subjects": labels}
+    data = Data(X, outcome, covariates, weights=None if weights is None else weights[kept], **roles)
+    inputs = run_screen(selector, data, ids, numbers_only=flags.command != "table")
 
     result = selector.result_
     reasons = (untested or {}) | {"constant, or explained by the covariates": result.rank == 0}
@@ -118,8 +123,7 @@ def screen_samples(
         analysis.joint = hold_out.lasso() if flags.lasso else hold_out.bayes(flags.sweeps)
     if flags.loci:
         if for_loci is not None:
-            variables = outcome, covariates, None, labels, None
-            inputs = read_inputs(selector, for_loci, *variables, inputs.kinship.runner)
+            inputs = read_inputs(selector, replace(data, X=for_loci), inputs.kinship.runner, True)
         add_credible_sets(analysis, Problem(selector, inputs, y, Covariates.of(inputs, covariates)))
     return analysis
 
@@ -162,6 +166,8 @@ def _selector_for(flags: Namespace, trait: Trait) -> Any:
         calibration=flags.calibration,
         mixed=flags.mixed,
         conditional=flags.conditional,
+        test_missing=flags.test_missing,
+        time_ordered=flags.time_ordered,
         tails=flags.tails,
         verbose=runner_of(flags).verbose,
         memory=flags.cache,
@@ -194,7 +200,9 @@ def _describe_model(
         notes["Subjects"] = f"{inputs.subjects.max() + 1:,}; {_TREATMENTS[inputs.treatment]}"
         notes["Subjects"] += "; cases count as 1" * as_numbers
     elif flags.subject:
-        notes["Subjects"] = "each has one row"
+        notes["Subjects"] = "each is a series" if flags.time_ordered else "each has one row"
+    if inputs.target.weights is not None:
+        notes["Weights"] = flags.weight_name
     notes["Missing values"] = describe_missing(selector._n_missing, inputs.screened.shape)
     if flags.mixed:
         h2 = f"heritability {selector.heritability_:.3f} ({selector.mixed_method_})"

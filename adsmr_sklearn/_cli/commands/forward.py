@@ -40,16 +40,19 @@ def _selector(flags: Namespace) -> ForwardSelectorCV:
         n_jobs=flags.threads,
         verbose=runner_of(flags).verbose,
         random_state=flags.seed,
+        test_missing=flags.test_missing,
+        time_ordered=flags.time_ordered,
     ).set_params(**{name: x for name, x in given.items() if x not in (None, "auto")})
 
 
 def add_forward(
     analysis: Analysis,
     flags: Namespace,
-    X: NDArray,
+    X: NDArray | pd.DataFrame,
     trait: Trait,
     covariates: pd.DataFrame,
     subjects: pd.Series | None,
+    weights: NDArray | None,
 ) -> None:
     """Put the forward list in the place of the screen's."""
     assert analysis.sample_exclusions is not None
@@ -57,7 +60,9 @@ def add_forward(
     y = trait.values[kept]
     y = pd.Series(y, dtype="category") if trait.kind == CLASSES else y.astype(float)
     groups = None if subjects is None else subjects[kept].to_numpy()
-    selector._fit(X, y, None, groups=groups, covariates=covariates[kept].reset_index(drop=True))
+    weights = None if weights is None else weights[kept]
+    X = X.set_axis(range(X.shape[1]), axis=1) if isinstance(X, pd.DataFrame) else X
+    selector._fit(X, y, weights, groups=groups, covariates=covariates[kept].reset_index(drop=True))
     result = replace(analysis.result, support=selector.support_)
     analysis.result = replace(result, global_pvalue=selector.global_pvalue_)
     analysis.forward = selector

@@ -11,9 +11,9 @@ from ..._data.block import Block
 from ..._data.variables import BINARY, CLASSES
 from ..._files.samples.traits import Trait
 from ..._models.design import orthonormal, unit_columns
-from ..._models.missingness import MissingnessTest, informative, listed
+from ..._models.missingness import MissingnessTest, informative
 from ..._models.target import Target
-from ..._utils.warnings import warn
+from ..._utils.warnings import listed, warn
 from ..analyses.reads import log_cpm, looks_like_counts, typical_reads
 from .fitting import describe_missing
 
@@ -46,6 +46,8 @@ def prepared(
             warn(f"{n_empty:,} sample(s) have no value at all, and only add noise. Remove them.")
         if flags.impute == "low":
             X, how = _below_detection(X), "its feature's least value, less one standard deviation"
+        elif flags.test_missing:
+            how = "its feature's mean, and the gaps are tested too"
         elif trait.kind in (BINARY, CLASSES) and (found := _of_one_class(X, y)).any():
             untested["measured in one class only"] = found
             warn(
@@ -99,7 +101,7 @@ def _below_detection(X: NDArray) -> NDArray:
 
 def _of_one_class(X: NDArray, y: NDArray) -> NDArray:
     """Mark the features whose values, beyond chance, all lie in one class."""
-    pvalues = MissingnessTest.of(Target(None, y, CLASSES)).run(Block(X, np.empty(0)))[1]
-    found = np.isin(np.arange(X.shape[1]), informative(pvalues))
+    pvalues = MissingnessTest.of(Target(None, y, CLASSES)).run(Block(X, np.arange(X.shape[1])))[1]
+    found = np.isin(np.arange(X.shape[1]), informative(pvalues, 0.01))
     found[found] = pd.DataFrame(~np.isnan(X[:, found])).groupby(y).any().sum() == 1
     return found

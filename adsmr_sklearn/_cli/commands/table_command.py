@@ -15,7 +15,6 @@ from ..._files.matrices.matrix import (
     RAW_COLUMNS,
     id_columns,
     is_plink_raw,
-    read_features,
     read_matrix,
 )
 from ..._files.matrices.maxquant import false_hits, is_maxquant
@@ -24,12 +23,14 @@ from ..._files.samples.traits import Trait, read_covariates
 from ..._files.tables.labels import refuse_missing_codes, warn_of_dates
 from ..._files.tables.parquet import is_parquet
 from ..._files.tables.table import Table, caseless
-from ..._utils.warnings import MissingnessWarning, held, release, warn
+from ..._utils.flag_names import setting
+from ..._utils.warnings import DataWarning, held, release, warn
 from ..exclusions import Exclusions
 from ..inputs.outcome import check_outcome, outcome_columns, outcome_names, read_outcome
 from ..inputs.scheduler import runner_of
 from ..inputs.sheets import dialect_of, joined_trait, joined_variables, read_sheets, wanted_names
 from ..inputs.subject_column import SUBJECT_NAME, read_subjects
+from ..inputs.text_features import as_frame, read_mixed
 from ..outputs.analysis import Analysis
 from ..outputs.summary import checked
 from .fitting import checked_request, screen_samples
@@ -37,8 +38,9 @@ from .forward import add_forward, check_forward
 from .listing import add_scores, add_weights, warn_of_shared_ids
 from .preparation import prepared
 
-Features = tuple[NDArray, pd.Series, Exclusions]  # the values and names of those that are kept
-Variables = tuple[pd.DataFrame, pd.Series | None]  # the covariates and the subjects
+# Of those that are kept: the numbers, the categories by their places, and the names.
+Features = tuple[NDArray, dict[int, pd.Series], pd.Series, Exclusions]
+Variables = tuple[pd.DataFrame, pd.Series | None, NDArray | None]  # covariates, subjects, weights
 Study = tuple[Features, Trait, Variables, Exclusions, pd.DataFrame]  # the last names the samples
 # The last rows of HTSeq, the first of STAR, and a spreadsheet's own.
 _TOTALS = r"(?i)__\w+|N_(?:unmapped|multimapping|noFeature|ambiguous)|(?:grand )?totals?|sum|mean"
@@ -54,27 +56,58 @@ def inputs(flags: Namespace) -> list[Path]:
 
 def run(flags: Namespace) -> Analysis | dict[str, str]:
     check_outcome(flags)
-    (X, names, features), trait, (covariates, subjects), samples, people = _read(flags)
+    (X, others, names, features), trait, (covariates, subjects, weights), samples, people = _read(
+        flags
+    )
+    _check_joint(flags, names.iloc[list(others)])
     warn_of_dates(flags.file, names)
     check_forward(flags, trait)
     if flags.check:
         checked_request(flags, trait, samples.kept)
         return checked(features, samples, trait, covariates)
     X, untested, notes = prepared(flags, X, names.to_numpy(), trait, samples.kept)
+    X = as_frame(X, others, names)
     described, variables = pd.DataFrame({"ID": names.to_numpy()}), (trait, covariates, subjects)
     with held() as caught:
-        analysis = screen_samples(flags, X, *variables, described, (features, samples), untested)
+        analysis = screen_samples(
+            flags, X, *variables, described, (features, samples), untested, weights=weights
+        )
     release(caught, uses_list=flags.method != "forward")
     if flags.method == "forward":
         with held() as caught:
-            add_forward(analysis, flags, X, *variables)
-        release([each for each in caught if each[1] is not MissingnessWarning])  # said, with names
+            add_forward(analysis, flags, X, *variables, weights)
+        release([x for x in caught if not issubclass(x[1], DataWarning)])  # said, with names
     analysis.notes |= notes
     add_weights(analysis)
     if flags.predict:
         add_scores(analysis, X, people[samples.kept], runner_of(flags))
     warn_of_shared_ids(analysis, described["ID"])
     return analysis
+
+
+def _check_joint(flags: Namespace, not_numbers: pd.Series) -> None:
+    given = [
+        name for name in ("test_missing", "time_ordered", "weight_name") if getattr(flags, name)
+    ]
+    given = [*map(setting, given), *(f"the column {name!r} as a feature" for name in not_numbers)]
+    if given and (joint := [name for name in ("lasso", "predict", "loci") if getattr(flags, name)]):
+        raise ValueError(
+            f"--{joint[0]} fits one effect to each column of numbers, in independent rows of one "
+            f"weight, so it cannot go with {given[0]}. Leave out one of the two."
+        )
+
+
+def _weights(flags: Namespace, table: Table, rows: NDArray, samples: Exclusions) -> NDArray | None:
+    """`rows` has each sample's row of `table`, or -1."""
+    if not flags.weight_name:
+        return None
+    column, weights = table.require(flags.weight_name), np.full(len(rows), np.nan)
+    weights[samples.kept] = table.numbers([column], rows[samples.kept])[:, 0]
+    if (weights < 0).any():
+        where = table.where(rows[(weights < 0).argmax()], column)
+        raise ValueError(f"{where}: a weight must be at least 0. Correct it.")
+    samples.drop(~(weights > 0), "with a weight of 0, or none")
+    return weights
 
 
 def _read(flags: Namespace) -> Study:
@@ -102,13 +135,19 @@ def _alone(flags: Namespace, table: Table) -> Study:
     targets, rows, raw = outcome_columns(flags, table), np.arange(len(table)), is_plink_raw(table)
     adjusted = table.require_all(flags.covar_name)
     trait = read_outcome(flags, table, targets, rows, raw, from_fam=raw)
-    covariates = read_covariates(table, adjusted, rows, flags.categorical, raw)
+    labelled = [table.names[j] for j in table.require_all(flags.categorical) if j in adjusted]
+    covariates = read_covariates(table, adjusted, rows, labelled, raw)
     samples = Exclusions(len(table), "samples")
     samples.drop(trait.missing, "with a missing trait")
     samples.drop(covariates.isna().any(axis=1).to_numpy(), "with a missing covariate")
     if raw:
         decide(table.path, "a PLINK .raw file, in which -9 is missing", FILE)
-    used = [*targets, *adjusted, *table.require_all(filter(None, [flags.subject]))]
+    weights = _weights(flags, table, rows, samples)
+    used = [
+        *targets,
+        *adjusted,
+        *table.require_all(filter(None, [flags.subject, flags.weight_name])),
+    ]
     named = [j for j, name in enumerate(table.names) if SUBJECT_NAME.fullmatch(name)]
     others = [j for j in [*named, *table.require_all(flags.drop)] if j not in used]
     subjects = read_subjects(flags, table, rows, list(dict.fromkeys(others)), trait, samples)
@@ -116,7 +155,7 @@ def _alone(flags: Namespace, table: Table) -> Study:
         features = _from_columns(flags, table, used, samples)
     except ValueError as error:
         raise ValueError(f"{error} {long_table_hint(table) or ''}".strip()) from None
-    return features, trait, (covariates, subjects), samples, _people(table, used)
+    return features, trait, (covariates, subjects, weights), samples, _people(table, used)
 
 
 def _people(table: Table, used: list[int]) -> pd.DataFrame:
@@ -140,7 +179,10 @@ def _with_sheet(flags: Namespace, matrix: Matrix) -> Study:
     trait = joined_trait(flags, pheno, columns, people, samples)
     taken = [pheno.table.names[j] for j in columns]
     covariates, subjects = joined_variables(flags, (pheno, covar), trait, columns, people, samples)
-    owners = pheno.join(people, bool(flags.repeats))[0]
+    owners, rows = pheno.join(people, bool(flags.repeats))
+    places = np.full(len(people), -1)
+    places[owners] = rows
+    weights = _weights(flags, pheno.table, places, samples)
     absent = people["iid"].drop(owners)
     if len(absent) and (n_spare := len(pheno.rows) - len(owners)) > 0:
         warn(
@@ -150,14 +192,15 @@ def _with_sheet(flags: Namespace, matrix: Matrix) -> Study:
         )
     # A copy of the trait among the features would be found at once.
     variables = {
-        caseless(name) for name in [*taken, *covariates.columns, *filter(None, [flags.subject])]
+        caseless(name)
+        for name in [*taken, *covariates.columns, *filter(None, [flags.subject, flags.weight_name])]
     }
     if matrix.sample_columns is None:
         copies = [j for j, name in enumerate(table.names) if caseless(name) in variables]
         features = _from_columns(flags, table, [matrix.id_column or 0, *copies], samples)
     else:
         features = _from_rows(flags, matrix, variables, samples)
-    return features, trait, (covariates, subjects), samples, people
+    return features, trait, (covariates, subjects, weights), samples, people
 
 
 def _from_columns(flags: Namespace, table: Table, used: list[int], samples: Exclusions) -> Features:
@@ -170,8 +213,9 @@ def _from_columns(flags: Namespace, table: Table, used: list[int], samples: Excl
     if is_plink_raw(table):
         exclusions.drop(others < len(RAW_COLUMNS), "that describe the pedigree")
     columns = others[exclusions.kept].tolist()
-    X = read_features(table, columns, np.flatnonzero(samples.kept))
-    return X, pd.Series([table.names[j] for j in columns]), exclusions
+    labelled = [] if flags.pheno or table.sheet else flags.categorical  # else they are the sheet's
+    values = read_mixed(table, columns, np.flatnonzero(samples.kept), labelled)
+    return *values, pd.Series([table.names[j] for j in columns]), exclusions
 
 
 def _from_rows(
@@ -194,4 +238,4 @@ def _from_rows(
     rows = np.flatnonzero(exclusions.kept)
     values = table.numbers(columns, rows, "Correct it, write NA, or name its row in --drop.")
     refuse_missing_codes(table, values, columns, rows)
-    return values.T, names[exclusions.kept], exclusions
+    return values.T, {}, names[exclusions.kept], exclusions

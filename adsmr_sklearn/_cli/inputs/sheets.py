@@ -87,8 +87,9 @@ def joined_covariates(
     table, (owners, rows) = sheet.table, sheet.join(samples, bool(flags.repeats))
     columns = table.require_all(flags.covar_name)
     if flags.covar and not columns:
-        subject = table.find(flags.subject) if flags.subject else None
-        columns = [j for j in sheet.variables() if table.names[j] not in taken and j != subject]
+        roles = flags.subject, flags.command == "table" and flags.weight_name
+        others = [table.find(name) for name in roles if name]
+        columns = [j for j in sheet.variables() if table.names[j] not in taken and j not in others]
     exclusions.drop(~np.isin(np.arange(len(samples)), owners), f"not in {table.path.name}")
     used = exclusions.kept[owners] & (True if measured is None else np.isin(rows, measured))
     plink = flags.command != "table"

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..._data.block import Block
 from ..._data.columns import Columns
-from ..._data.standardise import standardise
+from ..._data.standardise import by_size, inverse_roots, standardise
 from ..._engine.runner import Runner
 from ..._engine.tasks import Job
 from ..._screening.evidence import order_by
@@ -34,9 +34,16 @@ class _MapJob(Job):
 
 
 def _scales(probe: NDArray, block: Block) -> NDArray:
+    """Return those of each feature's first column, and a key that is positive if any varies."""
+    z, *scales = _standardised(block)
+    keys = block.by_feature(np.abs(probe @ z) + 1e-300 * scales[-1].astype(bool))
+    return np.vstack([np.array(scales)[:, block.sizes.cumsum() - block.sizes], keys])
+
+
+def _standardised(block: Block) -> tuple[NDArray, ...]:
     z, means, factors = standardise(block)
     z, shifts, again = standardise(Block(z.clip(-_CLIP, _CLIP, out=z), block.labels))
-    return np.array([means, factors, shifts, again, np.abs(probe @ z)])
+    return z, means, factors, shifts, again
 
 
 class Scales:
@@ -56,11 +63,21 @@ class Scales:
         z = self._clipped(block.dense(), block.labels)
         z -= self.shifts[block.labels]
         z *= self.again[block.labels]
+        for _, columns in by_size(block.sizes):
+            if (
+                columns.shape[1] > 1
+            ):  # a feature's columns become uncorrelated, so their gains add up
+                rows = _standardised(block.take(columns.ravel()))[0].T.reshape(*columns.shape, -1)
+                z.T[columns] = inverse_roots(rows, 1e-9 * len(z))[0] @ rows * np.sqrt(len(z))
         return z
 
     def squared_products(self, vectors: NDArray, block: Block) -> NDArray:
         """Return |z'V|^2 (f, c) for each V of `vectors` (n, f, k), whose columns add up to 0."""
         x, labels = block.values, block.labels
+        if block.owners is not None:  # less what chance gives its further columns
+            squares = np.sum(np.tensordot(vectors, self(block), (0, 0)) ** 2, axis=1)
+            chance = np.outer(np.sum(vectors**2, axis=(0, 2)), block.sizes - 1)
+            return (block.by_feature(squares) - chance).clip(0)
         if sparse.issparse(x):  # a shift changes no product, so the zeros can stay
             owners = labels.repeat(np.diff(x.indptr))
             data = self._clipped(x.data, owners) - self._clipped(np.zeros(x.nnz), owners)
@@ -77,7 +94,7 @@ class Clipped:
     def __init__(self, columns: Columns, runner: Runner, seed: int) -> None:
         self.runner, probe = runner, np.random.default_rng(0).random(columns.shape[0])
         found = self.map(partial(_scales, probe), columns)
-        varies = found[3] > 0
+        varies = found[4] > 0
         *scales, keys = found[:, varies]
         self.columns = replace(columns.subset(varies), labels=np.arange(len(keys)))
         self.scales, self.order = Scales(*scales), order_by(keys)
@@ -97,11 +114,12 @@ class Clipped:
 
         It is near 1 for a feature in the table's main directions, and lower for one by itself.
         """
-        n, m = self.columns.shape
+        n = self.columns.shape[0]
         rows = np.arange(n) if self.columns.rows is None else self.columns.rows
         rows = np.sort(np.random.default_rng(seed).permutation(rows)[:_N_ROWS])
         some = self.columns.with_rows(rows)
-        kinship = sum((z := self.scales(block)) @ z.T for block in some.blocks(2048)) / m
+        kinship = sum((z := self.scales(block)) @ z.T for block in some.blocks(2048))
+        kinship /= self.columns.sizes.sum()
         values, vectors = np.linalg.eigh(kinship)
         root = vectors * np.sqrt(values.clip(0) / (values + 1))
         shares = self.map(partial(_explained, self.scales, root), some)
@@ -110,4 +128,5 @@ class Clipped:
 
 def _explained(scales: Scales, root: NDArray, block: Block) -> NDArray:
     z = scales(block)
-    return np.maximum(np.sum((root.T @ z) ** 2, axis=0) / np.sum(z**2, axis=0).clip(1e-9), 0.05)
+    explained, total = (block.by_feature(np.sum(x**2, axis=0)) for x in (root.T @ z, z))
+    return np.maximum(explained / total.clip(1e-9), 0.05)

@@ -6,41 +6,43 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from sklearn.model_selection import TimeSeriesSplit
 from sklearn.utils import Tags
 
-from ..._data.columns import Columns
-from ..._data.containers import as_matrix
-from ..._data.variables import columns_of as variables_of
 from ..._engine.runner import Runner
 from ..._models.design import make_design
-from ..._selectors.docstrings import FEATURES_IN, FIT
-from ..._selectors.inputs import covariate_mask
+from ..._selectors.docstrings import FEATURES_IN, FIT, FRAMES
+from ..._selectors.groups import columns_in
+from ..._selectors.inputs import Layout, read_layout
 from ..._selectors.transform import ColumnSelector
 from ..._utils.annotations import Self
 from ..._utils.checks import (
     check_fraction,
     check_integer,
     check_level,
+    check_switch,
     draw_seed,
     is_integer,
     is_real,
 )
 from ..._utils.docs import fill_docs
 from ..._utils.flag_names import either, setting
-from ..._utils.warnings import warn
-from ..folds import make_folds, splits_of, with_groups_of
-from ..training import Training, weighed_rows
+from ..._utils.warnings import held, warn
+from ..folds import make_folds, splits_of, time_folds, with_groups_of
+from ..training import Training
 from . import curve
 from .clipped import Clipped
-from .guard import columns_of, global_pvalue, read_target, screen_for
+from .guard import as_columns, global_pvalue, read_target, screen_for
 from .stand_ins import stand_ins
 from .walks import Outcome, Walk, curves, walk
 
 FORMAT_VERSION = 1  # of a fitted selector's pickled state
 _N_LISTED = 5  # stand-ins
+_OF_THE_SCREEN = "adjust_for", "n_jobs", "verbose", "feature_groups", "test_missing"
+_COLUMNS = 3  # for each of `max_features`, past which a list of wide features stops
 
 
-@fill_docs(features_in=FEATURES_IN)
+@fill_docs(features_in=FEATURES_IN, **FRAMES)
 @dataclass(repr=False, eq=False)
 class ForwardSelectorCV(ColumnSelector):
     """Keep a short list of features that predicts about as well as all of them.
@@ -74,17 +76,22 @@ class ForwardSelectorCV(ColumnSelector):
         If positive, show a progress bar on stderr. In a terminal, a long fit shows one anyway.
     random_state : int, RandomState or Generator, optional
         Seeds the permutations and the default folds.
+    {frames}
+    time_ordered : bool, default=False
+        The rows are in time order, and each of the `groups` is a series. The test for signal allows
+        for that, and the default folds predict later rows from earlier ones. A `TimeSeriesSplit`
+        as `cv` implies it.
 
     Attributes
     ----------
     support_ : ndarray of bool, shape (n_features,)
         The list, and the columns of `adjust_for`.
     n_features_ : int
-        The length of the list.
+        The length of the list, in which a group counts once.
     order_ : ndarray of int
         Its columns, in their order of entry.
     features_ : pandas.DataFrame
-        A row for each of those, under its name or position. ``step`` counts from 1. ``gain`` is
+        A row for each feature, under its name or position. ``step`` counts from 1. ``gain`` is
         the share of y's variance, after the covariates, that the step explained in the training
         rows. ``fold_share`` is the share of the folds whose list of this length has the feature.
         ``n_stand_ins`` counts the dropped features that correlate with it by over 0.5 and would
@@ -98,6 +105,7 @@ class ForwardSelectorCV(ColumnSelector):
         The one that was used; NaN if no step was taken.
     global_pvalue_ : float
         The permutation p-value of "no signal at all".
+    {categorical}
     {features_in}
 
     See Also
@@ -126,6 +134,9 @@ class ForwardSelectorCV(ColumnSelector):
     n_jobs: int | None = None
     verbose: int = 0
     random_state: Any = None
+    feature_groups: Any = None
+    test_missing: bool = False
+    time_ordered: bool = False
 
     _IF_EMPTY = "No features were selected. Set n_features_to_select if the next step needs some."
 
@@ -152,14 +163,17 @@ class ForwardSelectorCV(ColumnSelector):
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, **variables: Any) -> Self:
         self._check_parameters()
-        data, y = weighed_rows(X, y, sample_weight, **variables)
-        target, seed = read_target(y, len(data.y)), draw_seed(self.random_state)
+        data = Training.of(X, y, sample_weight, **variables)
+        target, seed = read_target(data.y, data.n_samples), draw_seed(self.random_state)
         data = replace(data, y=target.values)
-        options = {"adjust_for": self.adjust_for, "n_jobs": self.n_jobs, "random_state": seed}
-        screen = screen_for(target, self.alpha_m, verbose=self.verbose, **options)
-        pvalue, names = global_pvalue(screen, data), getattr(screen, "feature_names_in_", None)
-        adjusted = covariate_mask(self.adjust_for, names, screen.n_features_in_)
-        labels = np.arange(len(adjusted)) if names is None else names
+        options = {name: getattr(self, name) for name in _OF_THE_SCREEN}
+        options["time_ordered"] = self.time_ordered or isinstance(self.cv, TimeSeriesSplit)
+        screen = screen_for(target, self.alpha_m, random_state=seed, **options)
+        pvalue = global_pvalue(screen, data)
+        with held():  # the screen has given these warnings
+            layout = read_layout(self, X, data.rows)
+        adjusted, names = layout.adjusted, layout.names
+        labels = layout.labels if layout.is_grouped or names is not None else layout.owners
         if pvalue > self.alpha_m:
             self._warn_of_noise(pvalue)
         if pvalue > self.alpha_m and self.n_features_to_select == "auto":
@@ -167,13 +181,15 @@ class ForwardSelectorCV(ColumnSelector):
             fitted |= {"shrinkage_": np.nan, "cv_results_": _results(np.empty((1, 0)), 0)}
         else:
             splits = self._splits(data, not target.is_continuous, seed)
-            columns = Columns.of(X).with_rows(data.rows).subset(~adjusted)
-            outcome = _outcome(data, columns_of(target), adjusted)
+            features = Clipped(layout.features.subset(~adjusted), Runner(self.n_jobs), seed)
             fitted = self._select(
-                Clipped(columns, Runner(self.n_jobs), seed), outcome, splits, labels
+                features, _outcome(data, as_columns(target), layout), splits, labels
             )
-        fitted |= {"support_": adjusted | np.isin(np.arange(len(adjusted)), fitted["order_"])}
-        fitted |= {"global_pvalue_": pvalue, "n_features_in_": len(adjusted), "_screener": screen}
+        kept = adjusted | np.isin(np.arange(len(adjusted)), fitted["order_"])
+        fitted |= {"order_": columns_in(fitted["order_"], layout.owners)}
+        fitted |= {"support_": kept[layout.owners], "global_pvalue_": pvalue, "_screener": screen}
+        shared = "n_features_in_", "is_categorical_", "_keeps_frames"
+        fitted |= {name: getattr(screen, name) for name in shared}
         fitted |= {"_format_version": FORMAT_VERSION}
         fitted |= {} if names is None else {"feature_names_in_": names}
         # One update, so that a fit which fails leaves the estimator as it was.
@@ -187,6 +203,7 @@ class ForwardSelectorCV(ColumnSelector):
             check_integer("n_features_to_select (unless it is 'auto' or a fraction)", count, 1)
         check_integer(setting("max_features"), self.max_features, 1)
         check_fraction("tol", self.tol)
+        check_switch("time_ordered", self.time_ordered)
         check_level("alpha_m", self.alpha_m)
         if shrinkage != "auto" and not (is_real(shrinkage) and 1e-6 <= float(shrinkage) < np.inf):
             raise ValueError(f"shrinkage must be 'auto', or at least 1e-6; got {shrinkage!r}.")
@@ -202,6 +219,8 @@ class ForwardSelectorCV(ColumnSelector):
         if self.cv is not None and not is_integer(self.cv):
             return splits_of(self.cv, data, classify)
         groups, n_folds = data.group_codes(), min(5, len(data.y)) if self.cv is None else self.cv
+        if self.time_ordered:
+            return time_folds(np.zeros(len(data.y)) if groups is None else groups, n_folds)
         seeds = [seed, seed + 1] if self.cv is None else [None]
         return [pair for x in seeds for pair in make_folds(data.y, groups, n_folds, classify, x)]
 
@@ -219,7 +238,8 @@ class ForwardSelectorCV(ColumnSelector):
     ) -> dict[str, Any]:
         (n, m), positions = features.columns.shape, features.columns.positions
         count, everyone = self._count(m), (np.arange(n), np.arange(0))
-        limit = min(max(self.max_features, count), m)
+        room = max(1, int(_COLUMNS * self.max_features / features.columns.sizes.mean()))
+        limit = min(max(min(self.max_features, room), count), m)
         tried = [curve.HEAVY, curve.LIGHT] if self.shrinkage == "auto" else [float(self.shrinkage)]
         families = [[Walk(outcome, a, b, x) for a, b in (everyone, *splits)] for x in tried]
         walk(features, families, limit, self.verbose)
@@ -232,12 +252,12 @@ class ForwardSelectorCV(ColumnSelector):
         results = _results(scores, tried[best])
         if not count and scores.shape[1] == limit < m and curve.still_rises(scores, self.tol):
             warn(
-                f"Held-out accuracy still rises at {setting('max_features', limit)}, so a longer "
-                "list would predict better. Raise it, if length matters less."
+                f"Held-out accuracy still rises at {setting('max_features', self.max_features)}, "
+                "so a longer list would predict better. Raise it, if length matters less."
             )
         count = count or curve.shortest(scores, tried[best], self.tol)
         chosen, total = whole.chosen[:count], np.sum(whole.y**2)
-        gains = np.sum(whole.of_y[:count] ** 2, axis=1) / total
+        gains = whole.gains()[:count] / total
         shares = np.mean([np.isin(chosen, fold.chosen[:count]) for fold in folds], axis=0)
         others = [positions[each] for each in stand_ins(features, whole, count)]
         fitted = _described(labels, positions[chosen], np.array([gains, shares]), others)
@@ -256,10 +276,8 @@ class ForwardSelectorCV(ColumnSelector):
         return tags
 
 
-def _outcome(data: Training, y: NDArray, adjusted: NDArray) -> Outcome:
-    own = variables_of(as_matrix(data.X), np.flatnonzero(adjusted))
-    own = [(j, x if data.rows is None else x.iloc[data.rows]) for j, x in own]
-    basis = make_design(len(y), data.covariates, None, own).basis()
+def _outcome(data: Training, y: NDArray, layout: Layout) -> Outcome:
+    basis = make_design(len(y), data.covariates, None, layout.own).basis()
     return Outcome(y, basis, np.ones(len(y)) if data.weights is None else data.weights)
 
 

@@ -17,9 +17,11 @@ from ..._data.variables import (
     looks_like_codes,
     natural_kind,
 )
+from ..._models.autoregression import white_noise_pvalue
 from ..._models.cox import is_structured
 from ..._models.design import unit_columns
 from ..._models.target import Target, make_target, offered_tests, read_columns
+from ..._selectors.base import run_screen
 from ..._selectors.selectors import AdSMRSelector
 from ..._utils.warnings import held, release, warn
 from ..training import Training
@@ -56,7 +58,7 @@ def _are_labels(series: pd.Series) -> bool:
     return looks_like_codes(series.to_numpy()) and series.value_counts().min() > 1
 
 
-def columns_of(target: Target) -> NDArray:
+def as_columns(target: Target) -> NDArray:
     """Return (n, k): an indicator for each class, or each trait at the same variance."""
     y = target.values
     if target.kind == CLASSES:
@@ -72,16 +74,26 @@ def screen_for(target: Target, alpha_m: float, **options: Any) -> AdSMRSelector:
 def global_pvalue(screen: AdSMRSelector, data: Training) -> float:
     """Fit `screen`. Return the p-value of "no signal", for many weak features or one strong one."""
     with held() as caught:
-        _with_subjects(data).screen(screen)
+        inputs = run_screen(screen, _with_subjects(data, screen.time_ordered))
     release(caught, uses_list=False)
     result = screen.result_
-    return min(1.0, 2 * result.global_pvalue, 2 * result.n_tests * float(result.pvalues.min()))
+    pvalue = min(1.0, 2 * result.global_pvalue, 2 * result.n_tests * float(result.pvalues.min()))
+    if inputs.lags is None or not inputs.lags.any():
+        return pvalue
+    # The filter hides y's own lags, which are signal if y is autocorrelated.
+    y = unit_columns(data.y.reshape(len(data.y), -1).astype(float))
+    codes = data.group_codes()
+    y = y if codes is None else y[np.argsort(codes, kind="stable")]
+    return min(1.0, 2 * pvalue, 2 * white_noise_pvalue(y))
 
 
-def _with_subjects(data: Training) -> Training:
+def _with_subjects(data: Training, time_ordered: bool) -> Training:
     """The rows of a group are alike, and their shared noise must not pass for signal."""
     if (codes := data.group_codes()) is None:
         return data
+    if time_ordered:
+        return replace(data, strata=data.groups)
+    data = replace(data, weights=None)  # with weights, differences between groups would not count
     if len(codes) <= _MAX_ROWS or is_per_subject(data.y, codes):
         return replace(data, subjects=data.groups)
     if codes.max() < _MAX_STRATA:

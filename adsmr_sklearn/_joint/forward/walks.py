@@ -24,6 +24,7 @@ from .curve import is_heavy, is_past_its_top, scores_of
 
 POOL = 300  # features among which a round chooses
 _MAX_STEPS = 60  # in a round; the first rounds are shorter, since their steps change the most
+_OVERFIT = 1.5  # what each further column of a feature must gain, in units of what chance gives it
 
 
 class Outcome(NamedTuple):
@@ -39,7 +40,7 @@ class Walk:
         self.outcome, self.train, self.test = outcome, train, test
         self.root = np.sqrt(outcome.weights)[:, None]
         self.size, self.chosen = outcome.weights[train].sum(), np.empty(0, np.intp)
-        self.shrinkage = shrinkage
+        self.shrinkage, self.ends = shrinkage, np.zeros(1, np.intp)  # of each step's columns
         self.to_fixed = np.linalg.pinv((outcome.fixed * self.root)[train], 1e-8)
         self.y, self.y_test = self.adjusted(outcome.y)
         self.residuals, self.losses = self.y, np.array([np.sum(self.y_test**2)])
@@ -64,21 +65,34 @@ class Walk:
             return products
         return linalg.solve_triangular(self.factor, products, lower=True, check_finite=False)
 
-    def advance(self, pool: NDArray, z: NDArray, penalties: NDArray, length: int) -> None:
-        """Go on to `length` features. `z` holds the chosen ones, and then those of the `pool`."""
-        (train, test), n_old = self.adjusted(z), len(self.chosen)
+    def advance(
+        self, pool: NDArray, sizes: NDArray, z: NDArray, penalties: NDArray, length: int
+    ) -> None:
+        """Go on to `length` features.
+
+        `z` holds the chosen ones' columns, and then those of the `pool`, which has `sizes` each.
+        """
+        (train, test), n_old = self.adjusted(z), len(self.factor)
         old, new = train[:, :n_old], train[:, n_old:]
-        across = self.on_steps(old.T @ new)
-        gram = new.T @ new - across.T @ across + np.diag(penalties)
-        steps = Stepwise(gram, new.T @ self.y - across.T @ self.of_y)
-        for _ in range(length - n_old):
-            gains = steps.gains(0)
-            gains[steps.chosen] = -1
-            steps.add(int(np.argmax(gains >= gains.max() * (1 - 1e-9) - 1e-15)))  # first of a tie
+        across, starts = self.on_steps(old.T @ new), sizes.cumsum() - sizes
+        gram = new.T @ new - across.T @ across + np.diag(penalties.repeat(sizes))
+        steps, taken = Stepwise(gram, new.T @ self.y - across.T @ self.of_y), list[int]()
+        left = np.sum(self.y**2) - np.sum(self.of_y**2)
+        costs = _OVERFIT * (sizes - 1) * self.size / (self.size + penalties) / len(train)
+        for _ in range(length - len(self.chosen)):
+            gains = np.add.reduceat(steps.gains(0), starts) - costs * left
+            gains[taken] = -np.inf
+            j = int(np.argmax(gains >= gains.max() - 1e-9 * abs(gains.max()) - 1e-15))  # of a tie
+            if sizes[j] == 1:
+                steps.add(starts[j])
+            else:
+                steps.add_all(slice(starts[j], starts[j] + sizes[j]))
+            taken, left = [*taken, j], left - gains[j] - costs[j] * left
+        self.ends = np.append(self.ends, n_old + sizes[taken].cumsum())
         added = np.array(steps.chosen)
         corner = np.zeros((n_old, len(added)))
         self.factor = np.block([[self.factor, corner], [across.T[added], steps.rows.T[added]]])
-        self.of_y, self.chosen = np.vstack([self.of_y, steps.of_y]), np.r_[self.chosen, pool[added]]
+        self.of_y, self.chosen = np.vstack([self.of_y, steps.of_y]), np.r_[self.chosen, pool[taken]]
         kept = np.r_[:n_old, n_old + added]
         slopes = linalg.solve_triangular(self.factor, self.of_y, trans=1, lower=True)
         self.residuals = self.y - train[:, kept] @ slopes
@@ -88,7 +102,11 @@ class Walk:
         """With directions u (L, n) and b = `of_y`, the first l steps predict sum(u_i b_i')."""
         overlaps = np.tril((u @ u.T) * (self.of_y @ self.of_y.T))
         changes = 2 * (overlaps.sum(axis=1) - np.sum(u @ self.y_test * self.of_y, axis=1))
-        self.losses = np.cumsum([self.losses[0], *(changes - overlaps.diagonal())])
+        self.losses = np.cumsum([self.losses[0], *(changes - overlaps.diagonal())])[self.ends]
+
+    def gains(self) -> NDArray:
+        """Return how much of y'y each step explained."""
+        return np.add.reduceat(np.sum(self.of_y**2, axis=1), self.ends[:-1])
 
 
 def walk(
@@ -102,7 +120,7 @@ def walk(
 
     A family has one penalty: the walk on all rows, and then those of the folds.
     """
-    length, m = len(families[0][0].chosen), features.columns.shape[1]
+    length, n_columns = len(families[0][0].chosen), features.columns.sizes.sum()
     shown = {"disable": False} if verbose else {"disable": None, "delay": 10, "leave": False}
     with (
         tqdm(total=limit, desc="Forward steps", file=sys.stderr, **shown) as bar,
@@ -111,10 +129,11 @@ def walk(
     ):
         while length < limit and families:
             walks = [each for family in families for each in family]
-            step = limit if m <= POOL else min(max(1, length // 2), _MAX_STEPS)
+            step = limit if n_columns <= POOL else min(max(1, length // 2), _MAX_STEPS)
             length, pools = min(length + step, limit), _pools(features, walks)
             wanted = np.unique(np.hstack([*pools, *(each.chosen for each in walks)]))
-            advance = joblib.delayed(partial(_advance, features, features.columns.pick(wanted)))
+            block = features.columns.pick(wanted)
+            advance = joblib.delayed(partial(_advance, features, wanted, block))
             parallel(advance(*pair, length) for pair in zip(walks, pools, strict=True))
             bar.update(length - bar.n)
             families = [x for x in families if not (until_it_falls and is_past_its_top(curves(x)))]
@@ -124,16 +143,20 @@ def curves(family: list[Walk]) -> NDArray:
     return scores_of(np.array([each.losses for each in family[1:]]))
 
 
-def _advance(features: Clipped, block: Block, each: Walk, pool: NDArray, length: int) -> None:
-    z = features.scales(block.take(block.labels.searchsorted(np.append(each.chosen, pool))))
+def _advance(
+    features: Clipped, wanted: NDArray, block: Block, each: Walk, pool: NDArray, length: int
+) -> None:
+    block = block.features(wanted.searchsorted(np.append(each.chosen, pool)))
     with single_threaded_blas():
-        each.advance(pool, z, each.penalties(features.communalities[pool]), length)
+        z, sizes = features.scales(block), block.sizes[len(each.chosen) :]
+        each.advance(pool, sizes, z, each.penalties(features.communalities[pool]), length)
 
 
 def _pools(features: Clipped, walks: list[Walk]) -> list[NDArray]:
     """Return each walk's likeliest next features, in the order that settles their ties."""
     (n, m), order, pools = features.columns.shape, features.order, []
-    if m <= POOL:
+    most = max(_MAX_STEPS, int(POOL / features.columns.sizes.mean()))
+    if m <= most:
         return [order[~np.isin(order, each.chosen)] for each in walks]
     vectors = np.zeros((n, len(walks), walks[0].y.shape[1]))
     for i, each in enumerate(walks):
@@ -142,7 +165,7 @@ def _pools(features: Clipped, walks: list[Walk]) -> list[NDArray]:
     for each, squares in zip(walks, products, strict=True):
         gains = squares / (each.size + each.penalties(features.communalities))
         gains[each.chosen] = -1
-        gains, size = gains[order], min(POOL, m - len(each.chosen))
+        gains, size = gains[order], min(most, m - len(each.chosen))
         rivals = np.flatnonzero(gains >= np.partition(gains, -size)[-size] * (1 - 1e-6))
         pools.append(order[np.sort(rivals[order_by(gains[rivals])[:size]])])
     return pools

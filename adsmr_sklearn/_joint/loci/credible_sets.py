@@ -116,6 +116,8 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
             A quantity, or two classes, which count as 0 and 1.
         {variables}
         {subjects}
+
+        {returns}
         """
         check_integer("min_features", self.min_features, 0)
         check_level("coverage", self.coverage)

@@ -7,6 +7,7 @@ leads explain y fully, or separate its classes, since nothing can be tested then
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +15,12 @@ from numpy.typing import NDArray
 from ..._data.block import Block
 from ..._data.standardise import standardise
 from ..._kernels.corrections import tails_of
+from ..._kernels.grouped import for_groups
 from ..._kernels.measure import measure_carefully
 from ..._kernels.observed import Observed
 from ..._kernels.product import ProductPlan
+from ..._kinship.mixed import fit_mixed_model
+from ..._kinship.spectrum import Spectrum
 from ..._models.design import Design
 from ..._models.null_model import NullModel
 from ..._models.target import Target, fit_null_model
@@ -113,18 +117,24 @@ class LeastSquaresTests:
 class RefittedTests:
     """Any test, with its null model fitted again for each set of leads."""
 
-    def __init__(self, block: Block, target: Target, design: Design) -> None:
-        self.block, self.target, self.design = block, target, design
+    def __init__(
+        self, block: Block, target: Target, design: Design, spectrum: Spectrum | None
+    ) -> None:
+        self.block, self.target, self.design, self.spectrum = block, target, design, spectrum
 
     def __call__(self, leads: NDArray, tested: NDArray, left_out: NDArray) -> Observed:
         observed = Observed.blank(len(tested))
         for j in np.unique(left_out):
             given, some = leads[np.arange(len(leads)) != j], left_out == j
-            design = with_leads(self.design, self.block.take(given)) if given.size else self.design
-            model = fit_null_model(self.target, design)
+            design, block = self.design, self.block.features(tested[some])
+            design = with_leads(design, self.block.features(given)) if given.size else design
+            model = plain = fit_null_model(self.target, design)
+            if self.spectrum is not None:
+                mixed = fit_mixed_model(self.target.values, design, self.spectrum, np.float64)
+                model = replace(mixed, odd_noises=plain.odd_noises)
             plan = ProductPlan(model, 1, 0, len(tested), large=False, small_integers=False)
-            unused = np.zeros((1, plan.grid.n_bins), np.int32)
-            observed.put(some, plan.build().scan(self.block.take(tested[some]), unused))
+            kernel = for_groups(plan, plain, self.target, block.sizes).build()
+            observed.put(some, kernel.scan(block, np.zeros((1, plan.grid.n_bins), np.int32)))
         return observed
 
 

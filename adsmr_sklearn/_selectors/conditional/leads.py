@@ -96,9 +96,9 @@ class Search:
         Only `final` tests judge a score's shape anew for each set of leads, which is slower.
         """
         block, spectrum = self.columns.pick(pool), fit.spectrum if fit else None
-        refitted = RefittedTests(block, self.target, self.design)
+        refitted = RefittedTests(block, self.target, self.design, spectrum)
         by_shape = final and spectrum is None and self.model.corrects_tails
-        if not self.model.is_projection or self.model.noise or by_shape:
+        if not self.model.is_projection or self.model.noise or by_shape or block.owners is not None:
             return refitted
         if fit is None or spectrum is None:
             updated = LeastSquaresTests(block, self.model, lambda rows: rows)
@@ -117,10 +117,10 @@ class Search:
             return True
         return False
 
-    def adjusted(self, features: NDArray) -> NDArray:
-        """Return these columns less the covariates, at length 1."""
-        values = residuals_of(standardise(self.columns.pick(features)).z, self.basis)
-        return values / np.linalg.norm(values, axis=0)
+    def adjusted(self, features: NDArray) -> tuple[NDArray, Block]:
+        """Return their columns less the covariates, at length 1; and as they were."""
+        values = residuals_of(standardise(block := self.columns.pick(features)).z, self.basis)
+        return values / np.linalg.norm(values, axis=0).clip(1e-6), block
 
     def _fit(self, leads: NDArray) -> Fit:
         design = with_leads(self.design, self.columns.pick(leads)) if leads.size else self.design
@@ -135,7 +135,7 @@ class Search:
 
     def _survey(self, fit: Fit) -> Survey:
         covariates = self.basis[:, 1:]
-        basis, triangle = np.linalg.qr(self.adjusted(fit.leads))
+        basis, triangle = np.linalg.qr(self.adjusted(fit.leads)[0])
         vectors = np.hstack([covariates, basis, fit.residuals])
         job = _SurveyJob(self.columns.shape, vectors, covariates.shape[1], triangle)
         parts = self.kinship.runner.run(self.columns, job, f"Given {len(fit.leads)} leads")
@@ -180,6 +180,7 @@ class _SurveyJob(Job):
         super().__init__(max(64, min(8192, 2**23 // n)), n * (4.0 * vectors.shape[1] + 100))
         self.vectors, self.rough = vectors.astype(np.float32), large and RoughProducts(vectors)
         self.edges, self.triangle = [q, q + len(triangle)], triangle
+        self.chance = np.sum(vectors[:, self.edges[1] :] ** 2) / n  # a noise column's strength
 
     def __call__(self, blocks: Iterable[Block]) -> NDArray:
         return np.hstack([self._measure(block) for block in blocks])
@@ -193,4 +194,8 @@ class _SurveyJob(Job):
         adjusted = np.maximum(n - np.sum(of_covariates**2, axis=1), n / 1000)
         left = np.maximum(adjusted - np.sum(of_leads**2, axis=1), n / 1000)
         largest = np.abs(of_leads @ self.triangle).max(axis=1)
-        return np.array([np.sum(scores**2, axis=1) / left, largest / np.sqrt(adjusted)])
+        strength = np.sum(scores**2, axis=1) / left
+        if block.owners is not None:  # the sum, on about the scale of one column's
+            excess = (block.by_feature(strength) - self.chance * block.sizes) / np.sqrt(block.sizes)
+            strength = np.where(block.sizes > 1, excess + self.chance, block.by_feature(strength))
+        return np.array([strength, block.by_feature(largest / np.sqrt(adjusted), np.maximum)])

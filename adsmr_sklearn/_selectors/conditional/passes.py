@@ -44,7 +44,7 @@ def conditional_scan(
     n_first = max(_N_FIRST, math.ceil(5 / alpha_m) if alpha_m else 0)
     brief = replace(study, n_drawn=n_first) if n_first < study.n_permutations else study
     first = scan_study(columns, brief, kinship)
-    pvalues = rank_features(first, study.calibration(), by_score=True)[0].pvalues
+    pvalues = rank_features(first, study.calibration())[0].pvalues
     if count_significant(pvalues, alpha_m or default_alpha_m(len(pvalues))):
         compute = partial(_given_leads, columns, study, kinship, first.observed, min_correlation)
         scan = cached_scan(columns, study, kinship, compute, float(min_correlation))
@@ -57,7 +57,7 @@ def marginal_results(first: Scan, screened: NDArray, study: Study) -> Marginal:
     """Return what a result keeps of the marginal scan of the columns in the mask `screened`."""
     x = first.observed.spread(screened)
     arrays = np.where(x.testable, [x.effects, x.standard_errors, x.neg_log10_pvalues], np.nan)
-    evidence, null = rank_features(first, study.calibration(), by_score=True)
+    evidence, null = rank_features(first, study.calibration())
     pvalue, n_draws = global_test(evidence, null)[1], len(first.counts)
     if pvalue < 1.5 / (n_draws + 1):  # below the brief scan's reach, Bonferroni's bound takes over
         n_draws, bound = study.n_permutations, len(evidence.order) * x.pvalues.min()
@@ -161,11 +161,13 @@ def _neighbours(
     search: Search, leads: NDArray, candidates: NDArray, min_correlation: float
 ) -> tuple[NDArray, NDArray]:
     """Return the leads and the columns near one, with the place of the closest. Sort by that."""
-    units, near, closest = search.adjusted(leads), [leads], [np.arange(len(leads))]
+    (units, of_leads), near, closest = search.adjusted(leads), [leads], [np.arange(len(leads))]
     others = np.setdiff1d(candidates, leads)
     for start in range(0, len(others) if min_correlation < 1 else 0, _BATCH):
         some = others[start : start + _BATCH]
-        r = np.abs(search.adjusted(some).T @ units).round(9)  # discrete columns can tie exactly
+        x, block = search.adjusted(some)
+        r = np.abs(x.T @ units).round(9)  # discrete columns can tie exactly
+        r = block.by_feature(of_leads.by_feature(r, np.maximum), np.maximum, axis=0)
         chosen = r.max(axis=1) >= min_correlation
         near.append(some[chosen])
         closest.append(r.argmax(axis=1)[chosen])

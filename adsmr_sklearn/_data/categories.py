@@ -1,0 +1,99 @@
+"""Tell a frame's categories from its numbers, and number their levels."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._utils.warnings import DataWarning, listed, warn
+from .block import describe
+from .columns import Columns
+from .containers import odd_columns
+from .dates import as_days
+from .variables import columns_of
+
+_NUMBER = re.compile(r"\s*[<>~$€£]?\s*[-+\u2212]?[\d.,' ]*\d\.?([eE][-+]?\d+)?\s*%?\s*")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d[\d:.+Z-]*)?")
+_NEARLY_ALL = 0.8
+_MAX_LEVELS, _MAX_CELLS = 512, 2**25  # of one column's indicators
+
+
+class Coded(NamedTuple):
+    values: NDArray  # for each row of the matrix: a level's number or a date's, or NaN
+    n_levels: int  # 0 for dates
+
+
+def read_categories(columns: Columns) -> dict[int, Coded]:
+    """Return the columns of text or categories, by position. Only the rows in use count."""
+    X, coded, ids, merged = columns.matrix, {}, list[Any](), []
+    rows = slice(None) if columns.rows is None else columns.rows
+    most = min(_MAX_LEVELS, max(32, _MAX_CELLS // X.shape[0]))
+    odd = np.intersect1d(odd_columns(X), columns.positions)
+    labels = columns.labels[columns.positions.searchsorted(odd)]
+    for j, label, cells in zip(odd.tolist(), labels, _arrays(X, odd), strict=True):
+        values, cells = np.full(len(cells), np.nan), cells[rows]
+        if not isinstance(cells, pd.Categorical):
+            if not any(isinstance(x, str) for x in cells.dropna()[:1000]):
+                continue
+            if (days := as_dates(pd.Series(cells))) is not None:
+                values[rows], coded[j] = days, Coded(values, 0)
+                continue
+            cells = pd.Categorical(pd.Series(cells).map(str, na_action="ignore"))
+            _refuse_numbers_as_text(label, cells.value_counts())
+        sizes = np.bincount(cells.codes + np.intp(1), minlength=2)[1:]
+        numbers, n_levels = np.full(len(sizes) + 1, np.nan), np.count_nonzero(sizes)
+        numbers[np.flatnonzero(sizes)] = _numbered(sizes[sizes > 0], most)
+        if n_levels > max(2, _NEARLY_ALL * sizes.sum()):
+            ids, numbers = [*ids, label], 0 * numbers
+        elif np.count_nonzero(sizes > 1) > most:
+            merged.append(label)
+        values[rows] = numbers[cells.codes]  # -1 is a gap
+        coded[j] = Coded(values, int(np.nanmax(numbers, initial=0)) + 1)
+    if ids:
+        warn(
+            f"The column(s) {listed(ids)} have a level of their own for nearly every row, as an ID "
+            "has, and were not tested. Drop them, or merge their levels.",
+            DataWarning,
+        )
+    if merged:
+        warn(
+            f"The column(s) {listed(merged)} have over {most} levels, so the rarer ones were "
+            "merged blindly. That costs power. Merge them by their meaning first.",
+            DataWarning,
+        )
+    return coded
+
+
+def _arrays(X: Any, positions: NDArray) -> list:
+    if isinstance(X, pd.DataFrame):  # far quicker than one column at a time
+        return [series.array for _, series in X.iloc[:, positions].items()]
+    return [series.array for _, series in columns_of(X, positions)]
+
+
+def as_dates(text: pd.Series) -> pd.Series | None:
+    """Return the days, if all of `text` is like 2024-01-31. Other forms are ambiguous."""
+    if not all(_ISO_DATE.fullmatch(str(x)) for x in text.dropna().unique()):
+        return None
+    dates = pd.to_datetime(text, errors="coerce", format="ISO8601", utc=True)
+    return as_days(dates) if dates.count() == text.count() else None
+
+
+def _refuse_numbers_as_text(label: Any, sizes: pd.Series) -> None:
+    """A typo must not turn a column of numbers into a category."""
+    numeric = np.array([bool(_NUMBER.fullmatch(x)) for x in sizes.index])
+    if max(numeric.mean(), sizes[numeric].sum() / sizes.sum()) >= _NEARLY_ALL:
+        raise ValueError(
+            f"X must be numeric, but {describe(label)} holds text, such as "
+            f"{sizes.index[numeric.argmin()]!r}, though it looks like numbers. Convert "
+            "it with pandas.to_numeric; or if these are labels, give it the dtype 'category'."
+        )
+
+
+def _numbered(sizes: NDArray, most: int) -> NDArray:
+    """Levels of one row share a number. Past the `most` commonest, they are dealt out."""
+    if len(sizes) <= 2:
+        return np.arange(len(sizes))
+    ranks = np.argsort(-sizes, kind="stable").argsort().clip(max=np.count_nonzero(sizes > 1))
+    return np.where(ranks < most, ranks, most // 2 + ranks % (most // 2))

@@ -1,0 +1,95 @@
+"""`Features`: X as features that may have several columns.
+
+A category is read as an indicator for each level, a group as its columns, and with `flags` a column
+with gaps as itself and their indicator. A block's `owners` say which columns belong together.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .block import Block
+from .categories import Coded
+from .columns import Columns
+
+
+@dataclass(frozen=True, kw_only=True)
+class Features(Columns):
+    """`positions` number the features, and `owners` give that number for each of `source`."""
+
+    source: Columns  # all of the matrix
+    owners: NDArray
+    widths: NDArray  # of each column of `source`, once it is read
+    coded: dict[int, Coded]
+    flags: bool
+
+    @property
+    def sizes(self) -> NDArray:
+        return np.bincount(self.owners, self.widths + self.flags).astype(int)[self.positions]
+
+    def choices(self) -> list[NDArray]:
+        return [*super().choices(), self.owners, self.widths, np.array(self.flags)]
+
+    def for_kinship(self) -> Columns:
+        """Take the columns of numbers, each by itself."""
+        plain = self.source.subset(np.setdiff1d(self._members(), list(self.coded)))
+        return replace(
+            plain, rows=self.rows, subjects=self.subjects, filter=self.filter
+        ).for_kinship()
+
+    def part(self, start: int, stop: int) -> Columns:
+        return self.subset(slice(start, stop))
+
+    def computed(self) -> Columns:
+        return self
+
+    def blocks(self, width: int | None = None) -> Iterator[Block]:
+        """Cut each run of `width` features further, so that no block has far more columns."""
+        width, sizes = width or max(1, 2**22 // self.shape[0]), self.sizes
+        most = max(width, 2**22 // self.shape[0])
+        for start in range(0, len(sizes), width):
+            parts = (sizes[start : start + width].cumsum() - 1) // most
+            for part in np.unique(parts):
+                yield self.subset(start + np.flatnonzero(parts == part)).read()
+
+    def _members(self) -> NDArray:
+        return np.flatnonzero(np.isin(self.owners, self.positions))
+
+    def _read(self) -> Block:
+        members = self._members()
+        owners, widths = self.positions.searchsorted(self.owners[members]), self.widths[members]
+        is_plain, firsts = ~np.isin(members, list(self.coded)), widths.cumsum() - widths
+        rows = np.empty((widths.sum(), self.matrix.shape[0]))
+        if is_plain.any():
+            block = self.source.subset(members[is_plain]).read()
+            if is_plain.all() and len(members) == len(self.positions) and not self.flags:
+                return replace(block, labels=self.labels)
+            rows[firsts[is_plain]] = block.dense().T
+        for j, first, width in zip(*(x[~is_plain] for x in (members, firsts, widths)), strict=True):
+            values, part = self.coded[j].values, rows[first : first + width]
+            part[:] = values if width == 1 else values == np.arange(width)[:, None]
+            part[:, np.isnan(values)] = np.nan
+        every = np.repeat(owners, widths)
+        if self.flags:
+            gaps = np.isnan(rows[firsts])
+            some = (gaps if self.rows is None else gaps[:, self.rows]).any(axis=1)
+            rows, every = np.vstack([rows, gaps[some]]), np.append(every, owners[some])
+        if (np.diff(every) < 0).any():
+            rows, every = rows[np.argsort(every, kind="stable")], np.sort(every)
+        several = len(every) > len(self.positions)
+        return Block(rows.T, self.labels[every], owners=every if several else None)
+
+
+def as_features(
+    columns: Columns, owners: NDArray, labels: NDArray, coded: dict[int, Coded], flags: bool
+) -> Columns:
+    """Return all `columns` of a matrix as they are, if each is a feature of plain numbers."""
+    if not (coded or flags or len(labels) < len(owners)):
+        return columns
+    widths = np.ones(len(owners), int)
+    widths[list(coded)] = [x.n_levels if x.n_levels > 2 else 1 for x in coded.values()]
+    layout = columns.matrix, np.arange(len(labels)), labels, columns.rows
+    source = columns.with_rows(None)
+    return Features(*layout, source=source, owners=owners, widths=widths, coded=coded, flags=flags)

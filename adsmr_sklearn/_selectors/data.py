@@ -1,0 +1,58 @@
+"""`Data`: the arguments of `fit`, without the rows that weigh nothing."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._data.containers import as_matrix
+from .._data.variables import as_variables, warn_of_misalignment
+from .._models.cox import is_structured
+from .._models.sample_weights import checked_weights
+from .._utils.annotations import Self
+
+
+@dataclass(frozen=True)
+class Data:
+    """X is as it was given. All else has an entry for each of its `rows`."""
+
+    X: Any
+    y: Any
+    covariates: Any = None
+    strata: Any = None
+    subjects: Any = None
+    groups: Any = None  # whose rows stay in one fold
+    weights: NDArray | None = None  # positive
+    rows: NDArray | None = None  # if not all
+
+    @classmethod
+    def of(cls, X: Any, y: Any, sample_weight: Any, **variables: Any) -> Self:
+        n_samples = as_matrix(X).shape[0]
+        warn_of_misalignment(X=X, y=y, sample_weight=sample_weight, **variables)
+        weights = None if sample_weight is None else checked_weights(sample_weight, n_samples)
+        frames = {name: _frame(values, name, n_samples) for name, values in variables.items()}
+        data = cls(X, y, weights=weights, **frames)
+        if weights is None or weights.all():
+            return data
+        if not is_structured(y) and (y := _frame(y, "y", n_samples)) is not None:
+            y = y.squeeze(axis=1)  # rows that weigh nothing may lack y too
+        return replace(data, y=y).take(np.flatnonzero(weights))
+
+    @property
+    def n_samples(self) -> int:
+        return as_matrix(self.X).shape[0] if self.rows is None else len(self.rows)
+
+    def take(self, chosen: NDArray) -> Self:
+        parts: dict[str, Any] = {
+            name: values.take(chosen, axis=0)
+            for name in ("y", "covariates", "strata", "groups", "subjects", "weights")
+            if (values := getattr(self, name)) is not None
+        }
+        return replace(self, rows=chosen if self.rows is None else self.rows[chosen], **parts)
+
+
+def _frame(values: Any, name: str, n_samples: int) -> pd.DataFrame | None:
+    parts = [series.rename(label) for label, series in as_variables(values, name, n_samples)]
+    return pd.concat(parts, axis=1) if parts else None

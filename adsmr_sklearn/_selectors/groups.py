@@ -1,0 +1,102 @@
+"""Resolve `adjust_for` and `feature_groups`, which name columns or give their positions."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._utils.checks import is_integer, suggestion
+
+
+class _Finder:
+    def __init__(self, parameter: str, names: NDArray | None, n_columns: int) -> None:
+        self.parameter, self.n_columns = parameter, n_columns
+        self.names = None if names is None else pd.Index(names)
+
+    def __call__(self, keys: Any) -> NDArray:
+        """Return the positions of one column, or of several."""
+        single = isinstance(keys, str) or not isinstance(keys, Iterable)
+        return np.hstack([[], *map(self._one, [keys] if single else keys)]).astype(np.intp)
+
+    def _one(self, key: Any) -> Any:
+        name, names = self.parameter, self.names
+        if is_integer(key):
+            if not -self.n_columns <= key < self.n_columns:
+                raise ValueError(
+                    f"{name} has the position {key}, but X has {self.n_columns} columns."
+                )
+            return key
+        if not isinstance(key, str):
+            raise ValueError(f"{name} takes column names or positions; got {key!r}.")
+        if names is None:
+            raise ValueError(
+                f"{name} names {key!r}, but X has no column names. Give positions, or a "
+                "DataFrame; in a Pipeline, set_output(transform='pandas') keeps the names."
+            )
+        if key not in names:
+            raise ValueError(
+                f"{name} names {key!r}, which is not a column of X.{suggestion(key, list(names))}"
+            )
+        return names.get_loc(key) if names.is_unique else np.flatnonzero(names == key)
+
+
+def covariate_mask(adjust_for: Any, names: NDArray | None, n_features: int) -> NDArray:
+    mask = np.zeros(n_features, bool)
+    if adjust_for is not None:
+        mask[_Finder("adjust_for", names, n_features)(adjust_for)] = True
+    if mask.all():
+        raise ValueError("adjust_for names every column of X, so none is left to screen.")
+    return mask
+
+
+def group_columns(groups: Any, names: NDArray | None, adjusted: NDArray) -> tuple[NDArray, NDArray]:
+    """Number the features as they first appear. Return each column's number, and their labels.
+
+    A column with no label, or a covariate, is a feature by itself.
+    """
+    n_columns = len(adjusted)
+    labels = _labels(groups, names, n_columns)
+    alone = pd.isna(labels) | adjusted
+    codes = np.where(alone, n_columns + np.arange(n_columns), pd.factorize(labels)[0])
+    own = np.array([f"x{j}" for j in range(n_columns)], object) if names is None else names
+    owners = pd.factorize(codes)[0]
+    firsts = np.unique(owners, return_index=True)[1]
+    return owners, np.array([*map(str, np.where(alone, own, labels)[firsts])], object)
+
+
+def _labels(groups: Any, names: NDArray | None, n_columns: int) -> NDArray:
+    if (
+        isinstance(groups, pd.Series)
+        and groups.index.inferred_type == "string"
+        and names is not None
+    ):
+        groups = groups.to_dict()
+    if not isinstance(groups, Mapping):
+        labels = np.array(groups, object)
+        if labels.shape != (n_columns,) or any(map(pd.api.types.is_list_like, labels)):
+            raise ValueError(
+                f"feature_groups must give one label for each of the {n_columns} columns of X, or "
+                "map each group to its columns, as in {'age': ['age_1', 'age_2']}; got shape "
+                f"{labels.shape}."
+            )
+        return labels
+    labels, find = np.full(n_columns, None), _Finder("feature_groups", names, n_columns)
+    for key, value in groups.items():
+        label, columns = (
+            (key, find(value)) if pd.api.types.is_list_like(value) else (value, find(key))
+        )
+        if taken := [j for j in columns if labels[j] is not None]:
+            raise ValueError(
+                f"feature_groups puts column {taken[0] if names is None else names[taken[0]]} in "
+                f"both {labels[taken[0]]!r} and {label!r}. Choose one, or give X a copy of it."
+            )
+        labels[columns] = label
+    return labels
+
+
+def columns_in(features: NDArray, owners: NDArray) -> NDArray:
+    """Return the columns of some features, in the order of those."""
+    places = pd.Index(features).get_indexer(owners)
+    return np.argsort(places, kind="stable")[np.count_nonzero(places < 0) :]
