@@ -130,6 +130,13 @@ def _add_dialect(parser: argparse.ArgumentParser) -> None:
     add("--check", action="store_true", help="say how the files are read, and stop")
 
 
+def _add_covariates(add: Callable) -> None:
+    add("--covar", **_FILE, help="table of covariates; all are used unless --covar-name picks some")
+    add("--covar-sheet", metavar="NAME", help="the sheet, if --covar is a workbook")
+    add("--covar-name", **_NAMES, help="the covariates' columns, or ranges such as PC1-PC10")
+    add("--categorical", **_NAMES, help="columns whose numbers are labels")
+
+
 def _add_model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("model").add_argument
     kinds = ("auto", "quantitative", "case-control", "classes")
@@ -143,11 +150,8 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         "--tails", choices=tails, default="auto", help="auto corrects tests of classes and survival"
     )
     add("--id-name", metavar="NAME", help="the column of sample IDs; default: find it")
-    add("--covar", **_FILE, help="table of covariates; all are used unless --covar-name picks some")
     add("--pheno-sheet", metavar="NAME", help="the sheet, if --pheno is a workbook")
-    add("--covar-sheet", metavar="NAME", help="the sheet, if --covar is a workbook")
-    add("--covar-name", **_NAMES, help="the covariates' columns, or ranges such as PC1-PC10")
-    add("--categorical", **_NAMES, help="columns whose numbers are labels")
+    _add_covariates(add)
     add("--subject", metavar="COLUMN", help="names the person or animal, if one has several rows")
     add("--repeats", choices=("mean",), help="average a sample's rows in --pheno and --covar")
     add("--pcs", type=_COUNT, default=0, metavar="N", help="adjust for N principal components")
@@ -230,12 +234,11 @@ def _add_score(parser: argparse.ArgumentParser) -> None:
     add("--id-name", metavar="NAME", help="the column of sample IDs; default: find it")
     add("--pheno-sheet", metavar="NAME", help="the sheet, if --pheno is a workbook")
     add("--repeats", choices=("mean",), help="average a sample's rows in --pheno")
+    _add_covariates(add)
     _add_run(parser, "adsmr-score", seeded=False)
     _add_dialect(parser)
     # What the readers that it shares with gwas ask for.
-    parser.set_defaults(
-        covar=None, covar_name=[], time=None, event=None, mind=None, cache=None, subject=None
-    )
+    parser.set_defaults(time=None, event=None, mind=None, cache=None, subject=None)
 
 
 def _add_table(parser: argparse.ArgumentParser) -> None:
@@ -325,6 +328,7 @@ def make_parser() -> argparse.ArgumentParser:
     demo = command("demo", "screen simulated genotypes, and predict their trait", "--seed 0")
     _add_genotypes(gwas)
     _add_filters(gwas)
+    gwas.add_argument("--condition-list", **_FILE, help="adjust for these variants")
     gwas.set_defaults(test_missing=False, time_ordered=False)
     _add_score(score)
     _add_table(table)

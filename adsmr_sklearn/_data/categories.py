@@ -30,7 +30,9 @@ def read_categories(columns: Columns) -> dict[int, Coded]:
     X, coded, ids, merged = columns.matrix, {}, list[Any](), []
     rows = slice(None) if columns.rows is None else columns.rows
     most = min(_MAX_LEVELS, max(32, _MAX_CELLS // X.shape[0]))
-    odd = np.intersect1d(odd_columns(X), columns.positions)
+    if not (odd := odd_columns(X)).size:
+        return {}
+    odd = np.intersect1d(odd, columns.positions)
     labels = columns.labels[columns.positions.searchsorted(odd)]
     for j, label, cells in zip(odd.tolist(), labels, _arrays(X, odd), strict=True):
         values, cells = np.full(len(cells), np.nan), cells[rows]

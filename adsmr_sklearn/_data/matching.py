@@ -7,7 +7,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .alleles import ABSENT, KINDS, LACKING, UNDECIDED, Pairs, one_alt_each
+from .alleles import (
+    ABSENT,
+    KINDS,
+    LACKING,
+    MAX_REACH,
+    UNDECIDED,
+    Line,
+    Reading,
+    Readings,
+    read_site,
+)
 from .chromosomes import standard_names
 from .variants import Variants
 
@@ -26,7 +36,8 @@ class Matches(NamedTuple):
     tied: NDArray  # at most a swap of alleles told its best candidate from another column
     ambiguous: NDArray  # A/T or C/G, which look the same on the other strand
     doubtful: NDArray  # those of them whose strand the other variants do not tell
-    split: NDArray  # ours is REF at a site that was split, so the other ALT alleles count as REF
+    split: NDArray  # those that take a sum of columns, as REF does at a site that was split
+    sums: NDArray  # for those, a list of the columns, their ALT's number, and whether it is turned
     strand: str
 
     @classmethod
@@ -34,7 +45,9 @@ class Matches(NamedTuple):
         size = len(columns)
         tied, ambiguous, doubtful, split = np.zeros((4, size), bool)
         alts, kinds = np.full(size, -1), np.full(size, kind)
-        return cls(columns, alts, kinds, tied, ambiguous, doubtful, split, strand)
+        return cls(
+            columns, alts, kinds, tied, ambiguous, doubtful, split, np.full(size, None), strand
+        )
 
     @property
     def usable(self) -> NDArray:
@@ -65,54 +78,107 @@ class Matches(NamedTuple):
 
 
 class Candidates(NamedTuple):
-    """An entry for each pair of one of our variants and an ALT allele that it could be."""
+    """An entry for each pair of one of our variants and a line near it, sorted by ours."""
 
-    rows: NDArray  # ours
-    columns: NDArray  # theirs
-    alts: NDArray  # the number of the ALT, or -1 if the site has one
-    alleles: NDArray  # (c, 2) that ALT, and REF
-    other_id: NDArray
-    shifts: NDArray  # how far the two are from the same place among their key's repeats
+    rows: NDArray
+    columns: NDArray
+    offsets: NDArray  # of their position from ours
+    ranks: NDArray  # 0 for our ID, at our place among the key's repeats
+    is_placed: NDArray  # found by its position
 
 
 def match_variants(
-    ours: Variants, theirs: Variants, keys: Sequence[str], strand: str | None = None
+    ours: Variants,
+    theirs: Variants,
+    keys: Sequence[str],
+    strand: str | None = None,
+    is_oriented: bool = True,
 ) -> Matches:
     """Find each variant by the first of the `keys` that gives a candidate.
 
-    A key is "id", "position", or "id if unplaced". Among several candidates, as at a split site,
-    the alleles choose, then the ID, and then the order of the files. A `strand` is the user's word.
+    A key is "id", "position", or "id if unplaced". Among several candidates, the alleles choose,
+    then the ID, and then the order of the files. A `strand` is the user's word. Ours are
+    `is_oriented` if they are a fit's own, whose other allele is REF.
     """
-    size, found = len(ours.ids), _candidates(ours, theirs, keys)
-    pairs = Pairs(ours.alleles[found.rows], found.alleles)
+    size, found = len(ours.ids), _candidates(ours, theirs, keys, is_oriented)
+    rows, starts = np.unique(found.rows, return_index=True)
+    readings, which = _read_sites(ours, theirs, found, starts, is_oriented)
     votes = np.zeros(size, int)  # 1 for the same strand, and -1 for the other
-    for vote, evidence in zip((-1, 1), pairs.evidence(), strict=True):
-        votes[found.rows[evidence]] = vote
+    votes[rows] = np.array([*map(_vote, readings)], int)[which]
     matches = Matches.of_kind(np.full(size, -1), ABSENT, strand or _verdict(votes))
-    _take_the_best(matches, found, pairs)
+
+    chosen = [_on_its_strand(each, matches.strand) for each in readings]
+    table = np.array(
+        [_summary(*pair, matches.strand) for pair in zip(chosen, readings, strict=True)]
+    )
+    kinds, lines, alts, tied, ambiguous, split, has_third = (
+        table.astype(int).reshape(-1, 7)[which].T
+    )
+    matches.columns[rows] = np.where(lines < 0, -1, found.columns[starts + lines])
+    matches.kinds[rows], matches.alts[rows] = kinds, alts
+    matches.tied[rows], matches.ambiguous[rows], matches.split[rows] = tied, ambiguous, split
+    for i in np.flatnonzero(split):
+        terms = chosen[which[i]].terms
+        matches.sums[rows[i]] = [(found.columns[starts[i] + j], *rest) for j, *rest in terms]
     if strand is None:
         matches.doubtful[:] = matches.ambiguous & matches.usable & _unsettled(matches, votes)
     # Beside a third allele, the frequencies of two do not mirror each other.
-    matches.kinds[matches.doubtful & (matches.split | (matches.alts >= 0))] = UNDECIDED
-    matches.alts[matches.swapped | ~matches.usable] = -1  # all ALT alleles together give REF
-    matches.split[~matches.swapped] = False
+    matches.kinds[rows[matches.doubtful[rows] & (has_third > 0)]] = UNDECIDED
+    matches.alts[~matches.usable], matches.split[~matches.usable] = -1, False
     return matches
 
 
-def _take_the_best(matches: Matches, found: Candidates, pairs: Pairs) -> None:
-    """Fill in each variant's best candidate, and what its rivals say of it."""
-    kinds, grades = pairs.kinds(matches.strand == "other")
-    # The last counts most; less is better.
-    merits = np.array([found.shifts, found.other_id, grades])
-    order = np.lexsort((kinds % 2, *merits, found.rows))
-    rows = found.rows[order]
-    winners = order[rows.searchsorted(rows)]
-    is_rival = found.columns[order] != found.columns[winners]
-    matches.tied[rows[is_rival & (merits[:, order] == merits[:, winners]).all(axis=0)]] = True
-    matches.split[rows[is_rival & pairs.share_ref(order, winners)]] = True
-    matches.columns[rows], matches.alts[rows] = found.columns[winners], found.alts[winners]
-    matches.kinds[rows] = kinds[winners]
-    matches.ambiguous[rows] = pairs.ambiguous(matches.strand == "mixed")[winners]
+def _read_sites(
+    ours: Variants, theirs: Variants, found: Candidates, starts: NDArray, is_oriented: bool
+) -> tuple[list[Readings], NDArray]:
+    """Return the distinct readings, and that of each row. A million SNPs have few."""
+    own, other = ours.alleles[found.rows], theirs.alleles[found.columns]
+    sizes, codes = np.diff(starts, append=len(own)), np.zeros(len(starts), np.int64)
+    alone = np.where(sizes > 1, starts, -1)
+    for part in (
+        *own[starts].T,
+        *other[starts].T,
+        found.offsets[starts],
+        found.is_placed[starts],
+        alone,
+    ):
+        numbers, distinct = pd.factorize(part)
+        codes = pd.factorize(codes * len(distinct) + numbers)[0]
+    readings = []
+    for i in np.unique(codes, return_index=True)[1]:
+        first, some = starts[i], slice(starts[i], starts[i] + sizes[i])
+        cells = found.offsets[some].tolist(), *other[some].T, found.ranks[some].tolist()
+        lines = tuple(map(Line, *cells))
+        readings.append(read_site(*own[first], lines, bool(found.is_placed[first]), is_oriented))
+    return readings, codes
+
+
+def _vote(readings: Readings) -> int:
+    """Two bases are evidence, if they are found together on one strand alone."""
+    same, flipped, is_mirrored, _ = readings
+    if flipped is None or is_mirrored:
+        return 0
+    return (same.is_whole and same.kind < UNDECIDED) - (
+        flipped.is_whole and flipped.kind < UNDECIDED
+    )
+
+
+def _on_its_strand(readings: Readings, strand: str) -> Reading:
+    """A variant is on its file's strand, unless it is itself evidence of the other one."""
+    is_flipped = (_vote(readings) or (-1 if strand == "other" else 1)) < 0
+    return readings.flipped if is_flipped and readings.flipped else readings.same
+
+
+def _summary(reading: Reading, readings: Readings, strand: str) -> tuple:
+    """Return its kind, line and ALT, and whether it is tied, ambiguous, a sum and one of 3."""
+    line, alt, is_turned = reading.terms[0] if reading.terms else (reading.line, -1, False)
+    is_sum = len(reading.terms) > 1 or is_turned
+    is_unsure = reading.is_mirrored or (
+        strand == "mixed" and readings.is_alone and not reading.is_whole
+    )
+    ambiguous = readings.flipped is not None and (readings.is_mirrored or is_unsure)
+    where = (reading.line, -1) if is_sum else (line, alt)
+    return reading.kind, *where, reading.is_tied, ambiguous, is_sum, reading.has_third
 
 
 def _verdict(votes: NDArray) -> str:
@@ -130,22 +196,66 @@ def _unsettled(found: Matches, votes: NDArray) -> NDArray:
     return (dissent[places] & dissent[places + 1]) | (found.strand == "mixed")
 
 
-def _candidates(ours: Variants, theirs: Variants, keys: Sequence[str]) -> Candidates:
-    """Join by each key those of our variants that have no candidate yet. Then part the ALTs."""
-    joined = np.empty((3, 0), np.intp)
+def _candidates(
+    ours: Variants, theirs: Variants, keys: Sequence[str], is_oriented: bool
+) -> Candidates:
+    """Join by each key those of our variants that have no candidate yet."""
+    joined = np.empty((4, 0), np.intp)
     for key in keys:
         if (rest := np.flatnonzero(np.bincount(joined[0], minlength=len(ours.ids)) == 0)).size:
-            codes = _place_codes if key == "position" else _id_codes
-            pairs = _join(*codes(ours.take(rest), theirs))
+            pairs = (_by_place if key == "position" else _by_id)(ours.take(rest), theirs)
             pairs[0] = rest[pairs[0]]
             if key == "id if unplaced":
                 pairs = pairs[:, ~(ours.placed()[pairs[0]] & theirs.placed()[pairs[1]])]
-            joined = np.hstack([joined, pairs])
-    which, alts, alleles = one_alt_each(ours.alleles[joined[0]], theirs.alleles[joined[1]])
-    rows, columns, shifts = joined[:, which]
+            joined = np.hstack(
+                [joined, np.vstack([pairs, np.full(pairs.shape[1], key == "position")])]
+            )
+    rows, columns, shifts, is_placed = joined[:, np.argsort(joined[0], kind="stable")]
     other_id = (ours.ids[rows] != theirs.ids[columns]) | (theirs.ids[columns] == ".")
-    shifts *= ours.alleles[rows, 0] != "."  # without alleles, the order means nothing
-    return Candidates(rows, columns, alts, alleles, other_id, shifts)
+    # The order tells copies apart, but not a stranger's insertion from a deletion.
+    some = np.flatnonzero(shifts)
+    pairs = ours.alleles[rows[some]]
+    shifts[some] *= np.array(
+        [a != "." and (is_oriented or len(a + b) == 2) for a, b in pairs], bool
+    )
+    ranks = other_id * 2 * _MAX_CANDIDATES + shifts
+    offsets = (theirs.positions[columns] - ours.positions[rows]) * is_placed
+    return Candidates(rows, columns, offsets, ranks, is_placed)
+
+
+def _by_place(ours: Variants, theirs: Variants) -> NDArray:
+    """Pair those that start at one place; then those that padding could bring to one."""
+    codes = _place_codes(ours, theirs)
+    pairs = _join(*codes)
+    covered = [
+        _covered(x, alleles)
+        for x, alleles in zip(codes, (ours.alleles[:, 0], theirs.alleles[:, 1]), strict=True)
+    ]
+    if sum(len(owners) for owners, _ in covered) == sum(map(len, codes)):
+        return pairs
+    (rows, own), (columns, other) = covered
+    i, j, _ = _join(own, other)
+    more = np.unique(rows[i] * len(theirs.ids) + columns[j])
+    i, j = np.divmod(more, len(theirs.ids))
+    return np.hstack([pairs, np.array([i, j, 0 * i])[:, codes[0][i] != codes[1][j]]])
+
+
+def _covered(codes: NDArray, alleles: NDArray) -> tuple[NDArray, NDArray]:
+    """Return a variant's number and a place's code, for each base of its allele."""
+    numbers, distinct = pd.factorize(alleles)
+    lengths = np.array([min(len(x), MAX_REACH) for x in distinct], int)[numbers]
+    lengths = np.where(codes < 0, 1, lengths.clip(1))
+    owners = np.repeat(np.arange(len(codes)), lengths)
+    return owners, codes[owners] + np.arange(len(owners)) - (lengths.cumsum() - lengths)[owners]
+
+
+def _by_id(ours: Variants, theirs: Variants) -> NDArray:
+    """The other lines at the place of a line with our ID belong to its site."""
+    pairs = _join(*_id_codes(ours, theirs))
+    places = _place_codes(theirs.take(pairs[1]), theirs)
+    i, j, _ = _join(*places)
+    more = np.setdiff1d(pairs[0, i] * len(theirs.ids) + j, pairs[0] * len(theirs.ids) + pairs[1])
+    return np.hstack([pairs, np.array([*np.divmod(more, len(theirs.ids)), 0 * more])])
 
 
 def variances_of(weights: NDArray, frequencies: NDArray) -> NDArray:

@@ -23,21 +23,24 @@ def match_cohort(
     keys: Sequence[str],
     needed: NDArray | None = None,
     strand: str | None = None,
+    is_oriented: bool = True,
 ) -> tuple[Any, NDArray, Matches]:
     """Return genotypes, our variants' places in them or -1, and how they matched the columns of X.
 
-    The genotypes are X, and after it any single ALT alleles of sites that have several. All our
+    The genotypes are X, and after it any single ALT alleles and sums of columns. All our
     variants tell of the strand, but only those `needed` are read. `frequencies` can be NaN.
     """
     theirs, size = X._variants(), len(ours.ids)
     if ours.is_listed_as(theirs):
         return X, np.arange(size), Matches.of_kind(np.arange(size), SAME, "same")
-    found = match_variants(ours, theirs, keys, strand)
+    found = match_variants(ours, theirs, keys, strand, is_oriented)
     wanted = np.isin(np.arange(size), np.arange(size) if needed is None else needed)
     places, apart = found.columns.copy(), (found.alts >= 0) & wanted
     if apart.any():
         X, places[apart] = X._with_alts(places[apart], found.alts[apart])
-    found.kinds[(found.alts >= 0) & ((places < 0) | ~wanted)] = AMONG_ALTS
+    if (summed := np.flatnonzero(found.split & wanted)).size:
+        X, places[summed] = _with_sums(X, found.sums[summed])
+    found.kinds[((found.alts >= 0) | found.split) & ((places < 0) | ~wanted)] = AMONG_ALTS
     found.kinds[found.doubtful & found.usable & ~wanted] = UNDECIDED
     if (doubtful := found.doubtful & found.usable).any():
         counted = allele_frequencies(X, runner, places[doubtful])
@@ -45,6 +48,15 @@ def match_cohort(
             found.kinds[doubtful], frequencies[doubtful], *counted
         )
     return X, np.where(found.usable, places, -1), found
+
+
+def _with_sums(X: Any, sums: NDArray) -> tuple[Any, NDArray]:
+    owners = np.repeat(np.arange(len(sums)), [len(terms) for terms in sums])
+    columns, alts, turned = np.vstack([*sums]).astype(np.intp).T
+    if (apart := alts >= 0).any():
+        X, columns[apart] = X._with_alts(columns[apart], alts[apart])
+    X, places = X._with_sums(owners, columns.clip(0), turned > 0)
+    return X, np.where(np.bincount(owners, columns < 0) > 0, -1, places)
 
 
 def _by_frequency(kinds: NDArray, ours: NDArray, theirs: NDArray, n_calls: NDArray) -> NDArray:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils.validation import validate_data
 
-from .._data.alleles import ABSENT, AMONG_ALTS, UNDECIDED
+from .._data.alleles import ABSENT, AMONG_ALTS, TWO_WAYS, UNDECIDED
 from .._data.containers import as_matrix, column_names, ploidy_of, variants_of
 from .._data.matching import BY_POSITION, MIN_MATCHED, Matches, match_variants, variances_of
 from .._data.variants import Variants
@@ -78,7 +78,7 @@ def _judge(found: Matches, ours: Variants, frequencies: NDArray, weights: NDArra
         matched = 1 - variances[lost[excused]].sum()
         excused &= matched >= MIN_MATCHED
         how += f", which leaves {matched:.1%} of the predictor's variance"
-    absent = "Check the genome build, or fit on the variants that both cohorts have."
+    absent = "Fit on the variants that both cohorts have, in one genome build."
     skipped, lost = lost & excused, lost & ~excused
     for bad, fault, fix in (
         (lost & (found.kinds == ABSENT), "are not in X", absent),
@@ -87,7 +87,8 @@ def _judge(found: Matches, ours: Variants, frequencies: NDArray, weights: NDArra
             "are among several ALT alleles",
             "Give X as VCF or pgen.",
         ),
-        (lost & (found.kinds > UNDECIDED), "have other alleles in X", "Check the genome build."),
+        (lost & (found.kinds == TWO_WAYS), "are indels at lines with no ALT", absent),
+        (lost & (found.kinds > UNDECIDED), "have other alleles in X", absent),
         (lost, "are A/T or C/G of unknown strand", "Put both cohorts on one strand."),
         (found.tied & found.usable, "occur several times in X", "Give the variants unique IDs."),
     ):
@@ -98,11 +99,6 @@ def _judge(found: Matches, ours: Variants, frequencies: NDArray, weights: NDArra
                 f"{bad.sum():,} of the {len(bad):,} variants that are needed {fault}: {shown}"
                 f"{', ...' * bool(bad.sum() > 5)}. {fix}"
             )
-    if found.split.any():
-        warn(
-            f"{found.split.sum():,} variant(s) count REF at a site that X has split, where its "
-            "other ALT alleles pass for REF. bcftools norm -m+ joins them."
-        )
     if skipped.any() or found.flipped.any():
         rest = f" The {skipped.sum():,} that cannot be used count as {how}." * bool(skipped.any())
         warn(

@@ -3,12 +3,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from adsmr_sklearn import ForwardSelectorCV
 
-from ..helpers import fit
+from ..helpers import fit, run, write_bed
 
 
 def test_gwas(gwas_with, cohort):
@@ -19,8 +20,15 @@ def test_gwas(gwas_with, cohort):
     assert_array_equal(out.tsv["SELECTED"], selector.support_)
     assert out.json["leads"] == [f"rs{j}" for j in selector.leads_] != []
     assert out.tsv.dropna(subset="LEAD").sort_values("LEAD")["ID"].tolist() == out.json["leads"]
-    assert added.tolist() == ["LEAD", "MARGINAL_BETA", "MARGINAL_SE", "MARGINAL_LOG10P"]
-    assert_allclose(out.tsv[added[1:]], plain.tsv[["BETA", "SE", "LOG10P"]])
+    assert added.tolist() == [
+        "LEAD",
+        "MARGINAL_BETA",
+        "MARGINAL_SE",
+        "MARGINAL_LOG10P",
+        "CLOSEST_LEAD",
+        "LEAD_R2",
+    ]
+    assert_allclose(out.tsv[added[1:4]], plain.tsv[["BETA", "SE", "LOG10P"]])
     assert (plain.json["leads"], out.json["estimates"]["min_precision"]) == (None, 0.2)
     assert "conditional on them" in out.stdout
     assert "p-values and effects are conditional on" in Path("out.html").read_text("utf-8")
@@ -95,3 +103,55 @@ def test_sumstats_drops_the_effects_of_another_model(adsmr, rng, name):
 def test_a_conditional_run_on_some_chromosomes_says_what_it_misses(gwas_with, cohort):
     told = gwas_with(cohort[2], "--conditional", "--chr", 1).stderr
     assert "leads from the tested variants alone" in told
+
+
+def test_the_table_of_leads_is_the_joint_model(gwas_with, cohort):
+    _, X, y = cohort
+    out, frame = gwas_with(y, "--conditional"), pd.DataFrame(X).add_prefix("rs")
+    leads, filled = pd.read_csv("out.leads.tsv", sep="\t"), frame.fillna(frame.mean())
+    assert leads["ID"].tolist() == out.json["leads"]
+    assert leads["STEP"].tolist() == [*range(1, len(leads) + 1)]
+    joint = sm.OLS(y, sm.add_constant(filled[leads["ID"]])).fit()
+    expected = np.column_stack([joint.params, joint.bse, joint.pvalues])[1:]
+    assert_allclose(leads[["JOINT_BETA", "JOINT_SE", "JOINT_P"]], expected, rtol=1e-6)
+    alone = [stats.linregress(filled[name], y) for name in leads["ID"]]
+    assert_allclose(leads["MARGINAL_P"], [each.pvalue for each in alone], rtol=1e-6)
+    assert_array_equal(leads["GENOME_WIDE"], expected[:, 2] < 5e-8)
+    assert_array_equal(leads["N"], frame[leads["ID"]].count())
+    assert_allclose(leads["A1_FREQ"], frame[leads["ID"]].mean() / 2)
+    assert "<h2>Leads</h2>" in Path("out.html").read_text("utf-8")
+    kept = out.tsv.dropna(subset="CLOSEST_LEAD")
+    assert kept["ID"].tolist() == out.selected
+    r2 = filled.corr().loc[kept["ID"], leads["ID"]] ** 2
+    assert_allclose(kept["LEAD_R2"], r2.max(axis=1), rtol=1e-5)
+    assert_array_equal(kept["CLOSEST_LEAD"], r2.idxmax(axis=1))
+
+
+def test_a_run_with_no_lead_writes_the_header(gwas_with, rng):
+    assert gwas_with(rng.normal(size=121), "--conditional", "--alpha-m", 0.01).json["leads"] == []
+    assert pd.read_csv("out.leads.tsv", sep="\t").empty
+
+
+def test_a_condition_list_gives_covariates(gwas_with, cohort):
+    _, X, y = cohort
+    Path("known").write_text("rs3\r\nrs40 rs99999\n")
+    out, whole = gwas_with(y, "--condition-list", "known"), ~np.isnan(X[:, [3, 40]]).any(axis=1)
+    expected = fit(X[whole], y[whole], covariates=X[whole][:, [3, 40]]).pvalues_
+    assert_allclose(out.tsv["P"].fillna(1), expected, rtol=1e-7)
+    assert "rs99999" in out.stderr
+    assert "rs3" not in gwas_with(y, "--condition-list", "known", "--conditional").json["leads"]
+    Path("known").write_text("other")
+    assert "names none" in gwas_with(y, "--condition-list", "known", fails=True)
+
+
+@pytest.mark.slow
+def test_a_condition_list_agrees_with_plink(adsmr, gwas):
+    X, y = gwas[0].astype(float), gwas[1]
+    X[:9, 3] = np.nan
+    write_bed("g", X)
+    Path("known").write_text("rs3\nrs40\n")
+    Path("y").write_text("FID IID Y\n" + "".join(f"f{i} 00{i} {x}\n" for i, x in enumerate(y)))
+    flags = "--bfile", "g", "--pheno", "y", "--condition-list", "known"
+    run("plink2", *flags, "--glm", "allow-no-covars", "hide-covar", "log10", "--out", "p")
+    theirs = pd.read_csv("p.Y.glm.linear", sep="\t").filter(like="LOG10_P").iloc[:, 0]
+    assert_allclose(adsmr("gwas", *flags).tsv["LOG10P"], theirs, atol=1e-4)

@@ -130,8 +130,6 @@ def test_a_cohort_gives_the_same_scores_however_it_is_written(score, form, chang
     assert ("Split sites" in found.out) == split.any()
     assert said.sum() == 60 - sum(list(found.json["matches"].values())[:4])
     counts = np.where(said, counts.mean(axis=0), counts)
-    for j in np.flatnonzero(split):  # REF is then all but the ALT that the weight names
-        counts[:, j] = (sites[j][3] != 1).sum(axis=1)
     assert_allclose(found.values, counts @ weights, atol=1e-7)
 
 

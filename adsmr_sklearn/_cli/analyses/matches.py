@@ -14,6 +14,7 @@ from ..._files.genotypes.lazy import PlinkMatrix
 from ..._files.scores.weights import Weights
 from ..._utils.warnings import warn
 
+_EVIDENT = 2  # variants that the other strand must gain, before it is blamed
 _STRANDS = {
     "same": "taken as they are, as the other variants are on the same strand",
     "other": "turned, as the other variants are on the other strand",
@@ -27,9 +28,10 @@ _REASONS = {
     alleles.ABSENT: "no variant has its position or ID",
     alleles.LACKING: "the variant there has only alleles that the file lists as the others",
     alleles.AMONG_ALTS: "this format gives only the sum of a site's ALT alleles",
-    alleles.UNSCORED: "a haplotype, diplotype or interaction, or it has inclusion_criteria",
+    alleles.UNSCORED: "a haplotype or interaction; or it has inclusion_criteria, or no ID or place",
+    alleles.TWO_WAYS: "the lines there do not tell an insertion from a deletion or a base",
 }
-_SPLIT = "a site that was split, where the other ALT alleles pass for REF"
+_SPLIT = "a site that was split, whose ALT alleles are all subtracted"
 
 
 def keys_of(flags: Namespace) -> tuple[str, ...]:
@@ -62,7 +64,7 @@ def judge_matches(flags: Namespace, weights: Weights, X: PlinkMatrix, found: Mat
         warn(f"Some variants are absent. {kind}")
     if n_tied := np.count_nonzero(found.tied & found.usable):
         warn(f"{n_tied:,} variant(s) are in the genotypes twice, and only one copy was used.")
-    used = pd.DataFrame({"column": found.columns, "alt": found.alts})
+    used = pd.DataFrame({"column": found.columns, "alt": found.alts, "sum": found.split})
     each = (used.iloc[x[found.usable[x]]] for x in weights.accessions.values())
     if n_shared := sum(len(x[x.duplicated()].drop_duplicates()) for x in each):
         warn(f"{n_shared:,} variant(s) have several rows in {flags.weights}, which were added up.")
@@ -75,6 +77,8 @@ def _likely_cause(
     ours, theirs, lost = weights.variants, X._variants(), variances[~found.known].sum()
     build = f" The weights are of {weights.build}." if weights.build not in (None, "NR") else ""
 
+    few_match, coded = bool(found.known.mean() < 0.2), ", and that none are coded as 1 and 2"
+
     def is_most(rows: NDArray) -> bool:
         return variances[rows & ~found.known].sum() > lost / 2
 
@@ -85,6 +89,11 @@ def _likely_cause(
         return "The strands are mixed. If those of A/T and C/G variants agree, give --strand same."
     if is_most(found.kinds == alleles.UNSCORED):
         return "Most of the rest is in rows that cannot be scored."
+    if is_most(found.kinds == alleles.TWO_WAYS):
+        return (
+            "Most of the rest are indels at lines that cannot tell an insertion from a deletion: "
+            "those have no ALT, or have both. Call those sites with the score's alleles."
+        )
     if is_most(found.kinds == alleles.AMONG_ALTS):
         return "Some sites have several ALT alleles. Split them, or give a VCF or pgen file."
     if flags.match_by == "position" and is_mended(by_id := match_variants(ours, theirs, ["id"])):
@@ -93,19 +102,23 @@ def _likely_cause(
             f"of another genome build.{build} Give --match-by id, or lift one file over."
         )
     if is_most(np.isin(found.kinds, [alleles.ONE_ALLELE, alleles.MISMATCH])):
-        if is_mended(match_variants(ours, theirs, keys_of(flags), "other")):
+        turned = match_variants(ours, theirs, keys_of(flags), "other")
+        if is_mended(turned) and turned.known.sum() >= found.known.sum() + _EVIDENT:
             return "The alleles fit the other strand. If all are on it, give --strand other."
-        return "The alleles differ. Check the genome build, and that none are coded as 1 and 2."
+        differ = "The alleles differ from those that the genotypes have there."
+        return differ + f" Check the genome build{coded}.{build}" * few_match
     placed = ours.placed() & (flags.match_by == "position")
     if is_most(~placed):
-        return f"They are matched by ID, such as {ours.ids[0]!r} here and {theirs.ids[0]!r} there."
+        example = ours.ids[~placed & ~found.known][0]
+        return f"They are matched by ID, such as {example!r} here and {theirs.ids[0]!r} there."
     names = standard_names(np.append(ours.chromosomes, theirs.chromosomes))
     lacking = placed & ~np.isin(names[: len(placed)], pd.unique(names[len(placed) :]))
     if is_most(lacking):
         listed = ", ".join(pd.unique(ours.chromosomes[lacking])[:30])
         return f"The genotypes lack the chromosomes {listed}. Give all their files."
-    usual = "The genotypes may be of another genome build, or of an array that needs imputing."
-    return (_of_sequencing(flags, X) or usual) + build
+    usual = "The genotypes lack those variants, as an array does until it is imputed."
+    usual += f" So few match that they may be of another genome build.{build}" * few_match
+    return _of_sequencing(flags, X) or usual
 
 
 def _of_sequencing(flags: Namespace, X: PlinkMatrix) -> str | None:

@@ -26,6 +26,7 @@ from ..._selectors.selectors import SELECTORS
 from ..._utils.checks import check_choice
 from ..._utils.warnings import warn
 from ..analyses.holdout import HoldOut, check_joint_model
+from ..analyses.shared_signals import describe_leads
 from ..exclusions import Exclusions
 from ..inputs.scheduler import runner_of
 from ..outputs.analysis import Analysis
@@ -112,6 +113,8 @@ def screen_samples(
     notes |= _describe_model(flags, trait, covariates, selector, inputs, ids)
     analysis = Analysis(result, features, *exclusions, selector.test_, notes)
     analysis.calibrated = not np.allclose(result.pvalues, selector.pvalues_, atol=0)
+    if flags.conditional:
+        analysis.leads = describe_leads(result, inputs.layout.features)
     if flags.mixed:
         analysis.extra["heritability"] = selector.heritability_
         analysis.extra["mixed_method"] = selector.mixed_method_

@@ -13,6 +13,7 @@ from ..._files.samples.sheet import own_sheet
 from ..._kinship.methods import choose_method
 from ..._utils.warnings import warn
 from ..exclusions import Exclusions
+from ..inputs.condition_list import conditioned_on
 from ..inputs.filters import check_quality, choose_samples, choose_variants
 from ..inputs.ids import name_variants
 from ..inputs.outcome import check_outcome
@@ -31,7 +32,8 @@ def libraries(flags: Namespace) -> list[str]:
 
 def inputs(flags: Namespace) -> list[Path]:
     lists = (flags.keep, flags.remove, flags.extract, flags.exclude)
-    tables = [flags.pheno, flags.covar, *(path for paths in lists for path in paths or ())]
+    tables = [flags.pheno, flags.covar, flags.condition_list]
+    tables += [path for paths in lists for path in paths or ()]
     return [*source_files(flags), *filter(None, tables)]
 
 
@@ -50,6 +52,9 @@ def run(flags: Namespace) -> Analysis | dict[str, str]:
         covariates, subjects = joined_variables(
             flags, (pheno, covar), trait, columns, X.samples, samples
         )
+        if path := flags.condition_list:
+            known = conditioned_on(path, X, described["ID"], samples, dialect)
+            covariates = covariates.join(known, rsuffix=" (variant)")
         if subjects is None:
             choose_method(flags.mixed, int(samples.kept.sum()))
         if flags.check:

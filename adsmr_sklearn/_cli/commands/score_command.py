@@ -13,25 +13,20 @@ from numpy.typing import NDArray
 from ..._data.alleles import LACKING, UNSCORED
 from ..._data.chromosomes import HAPLOID, standard_names
 from ..._data.matching import Matches
-from ..._data.variables import BINARY, QUANTITY
 from ..._engine.cohort import match_cohort
 from ..._engine.runner import Runner
 from ..._engine.scoring import matched_sum, sum_by_dosage
 from ..._files.genotypes.lazy import PlinkMatrix
-from ..._files.samples.sheet import Sheet, own_sheet
-from ..._files.samples.traits import Trait
+from ..._files.samples.sheet import own_sheet
 from ..._files.scores.weights import Weights, read_weights
-from ..._utils.warnings import warn
-from ..analyses.accuracy import auc, by_decile, r_squared
 from ..analyses.matches import describe_matches, judge_matches, keys_of, table_of_matches
 from ..exclusions import Exclusions
 from ..inputs.filters import choose_samples
 from ..inputs.scheduler import connected, runner_of
-from ..inputs.sheets import dialect_of, genotyped_trait, read_sheets
+from ..inputs.sheets import dialect_of
 from ..inputs.sources import open_source, source_files, source_libraries
 from ..outputs.scores import Scores, is_judged, score_table
-
-_MIN_JUDGED = 10
+from .judging import judge, read_truth, warn_of_training_samples
 
 
 def libraries(flags: Namespace) -> list[str]:
@@ -39,11 +34,13 @@ def libraries(flags: Namespace) -> list[str]:
 
 
 def inputs(flags: Namespace) -> list[Path]:
-    lists = [*(flags.keep or ()), *(flags.remove or ()), *filter(None, [flags.pheno])]
+    lists = [*(flags.keep or ()), *(flags.remove or ()), *filter(None, [flags.pheno, flags.covar])]
     return [flags.weights, *source_files(flags), *lists]
 
 
 def run(flags: Namespace) -> Scores | dict[str, str]:
+    if (flags.covar or flags.covar_name) and not is_judged(flags):
+        raise ValueError("Covariates serve to judge the score against a trait. Give --pheno too.")
     given = {"ID": flags.variant_name, "A1": flags.a1_name, "A2": flags.a2_name}
     named = {role: name for role, name in given.items() if name}
     weights = read_weights(flags.weights, dialect_of(flags), named, flags.weight_name)
@@ -51,12 +48,12 @@ def run(flags: Namespace) -> Scores | dict[str, str]:
         (X, fam), notes = open_source(flags)
         samples = Exclusions(len(X), "samples")
         choose_samples(flags, X, samples, np.ones(X.shape[1], bool), dialect_of(flags))
-        X, trait, runner = X[samples.kept], None, runner_of(flags)
+        X, truth, runner = X[samples.kept], None, runner_of(flags)
         if is_judged(flags):
-            trait = _read_trait(flags, X.samples, own_sheet(fam, X.samples), weights)
-        calls, places, found = match_cohort(
-            weights.variants, weights.frequencies, X, runner, keys_of(flags), strand=flags.strand
-        )
+            truth = read_truth(flags, X.samples, own_sheet(fam, X.samples), weights)
+        is_oriented = weights.is_ours and not np.isnan(weights.frequencies).any()
+        how = keys_of(flags), None, flags.strand, is_oriented
+        calls, places, found = match_cohort(weights.variants, weights.frequencies, X, runner, *how)
         found.kinds[weights.unscored], places[weights.unscored] = UNSCORED, -1
         matched = judge_matches(flags, weights, X, found)
         haploid = _haploid(flags, weights, X, found, notes)
@@ -66,12 +63,14 @@ def run(flags: Namespace) -> Scores | dict[str, str]:
         if flags.check:
             return notes
         values = np.hstack([*_apply(weights, calls, places, found, haploid, runner)])
+        if truth:
+            warn_of_training_samples(weights, calls, places, found, truth.known)
 
     table = score_table(X.samples, values, weights.score_names())
     matches = table_of_matches(flags, weights, X._variants(), found)
     scores = Scores(table, matches, found.counts(), matched, notes)
-    if trait is not None:
-        _judge(scores, values[~trait.missing, 0], trait)
+    if truth:
+        judge(scores, values[:, 0], truth)
     return scores
 
 
@@ -110,37 +109,3 @@ def _apply(
         for score, table in zip(total.T, () if tables is None else tables, strict=False):
             score += sum_by_dosage(X, places[own], swapped[own], table[own], frequencies[own])
         yield total
-
-
-def _read_trait(flags: Namespace, people: pd.DataFrame, fam: Sheet, weights: Weights) -> Trait:
-    sheet = read_sheets(flags, people, fam)[0]
-    trait = genotyped_trait(flags, sheet, people, Exclusions(len(people), "samples"))[0]
-    if trait.kind not in (QUANTITY, BINARY) or len(weights.score_names()) > 1:
-        raise ValueError(
-            "--pheno judges one score against one quantity or two classes. Name such a trait with "
-            "--pheno-name, or leave both flags out."
-        )
-    y = trait.values[~trait.missing]
-    if len(y) < _MIN_JUDGED or (trait.kind == BINARY and min(y.sum(), (1 - y).sum()) < 2):
-        raise ValueError(
-            f"Judging a score takes {_MIN_JUDGED} samples with a trait, and 2 in each class; "
-            f"{trait.name} has {len(y)}. Leave out --pheno."
-        )
-    return trait
-
-
-def _judge(scores: Scores, values: NDArray, trait: Trait) -> None:
-    y = trait.values[~trait.missing]
-    scores.notes["Trait"] = f"{trait.describe(y)}; known in {len(y):,} samples"
-    if not np.ptp(values) > 1e-12 * np.abs(values).max():
-        warn("The score is the same in all samples that have a trait, so it cannot be judged.")
-        return
-    found = scores.accuracy = (auc if trait.kind == BINARY else r_squared)(values, y)
-    scores.deciles, scores.trait = by_decile(values, y), trait.name
-    scores.notes["Accuracy"] = (
-        f"{found.metric} {found.value:.3f} (95% interval {found.low:.3f} to {found.high:.3f})"
-    )
-    if found.reversed and (found.high < 0.5 if found.metric == "AUC" else found.low > 0):
-        warn(
-            "A higher score goes with a lower trait. Check how the trait and the alleles are coded."
-        )

@@ -120,7 +120,9 @@ def _read(flags: Namespace) -> Study:
         ids = SheetIds(sheet, wanted, flags.id_pattern)
         table, wrapper = read_joined(flags.file, dialect, ids)
     else:
-        table, wrapper = read_matrix(flags.file, outcome_names(flags), dialect)
+        table, wrapper = read_matrix(
+            flags.file, outcome_names(flags), dialect, wanted, flags.samples_in
+        )
         if table.sheet is None:
             return _alone(flags, table)
         ids = SheetIds(table.sheet, wanted, flags.id_pattern)
@@ -130,7 +132,7 @@ def _read(flags: Namespace) -> Study:
 def _alone(flags: Namespace, table: Table) -> Study:
     """Read one table that holds the features, the trait and the covariates."""
     for flag in ("covar", "id_name", "id_pattern", "samples_in", "row_name", "repeats"):
-        if getattr(flags, flag):
+        if getattr(flags, flag) not in (None, "rows"):
             raise ValueError(f"--{flag.replace('_', '-')} needs a sheet of samples. Give --pheno.")
     targets, rows, raw = outcome_columns(flags, table), np.arange(len(table)), is_plink_raw(table)
     adjusted = table.require_all(flags.covar_name)

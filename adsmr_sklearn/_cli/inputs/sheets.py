@@ -28,7 +28,8 @@ def dialect_of(flags: Namespace, sheet: str | None = None, main: bool = False) -
 
 
 def wanted_names(flags: Namespace) -> list[str]:
-    return [*outcome_names(flags), *flags.covar_name, *filter(None, [flags.subject])]
+    weights = flags.command == "table" and flags.weight_name
+    return [*outcome_names(flags), *flags.covar_name, *filter(None, [flags.subject, weights])]
 
 
 def read_sheets(flags: Namespace, samples: pd.DataFrame, own: Sheet | None) -> tuple[Sheet, Sheet]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..._screening.result import ScreeningResult
 from ..analyses.holdout import JointModel
+from ..analyses.shared_signals import Leads
 from ..exclusions import Exclusions
 
 
@@ -42,6 +43,7 @@ class Analysis:
     weights: pd.DataFrame | None = None  # of the joint model, with the features' descriptions
     scores: pd.DataFrame | None = None  # what those give each sample
     loci: Loci | None = None
+    leads: Leads | None = None  # of a conditional run
     forward: Any = None  # the `ForwardSelectorCV` whose list the result has
     classes: list[str] = field(default_factory=list)  # the trait's labels
     warnings: list[str] = field(default_factory=list)

@@ -1,5 +1,6 @@
 """The machine-readable outputs: the TSV, the JSON and the list of IDs."""
 
+import csv
 import math
 from argparse import Namespace
 from functools import partial
@@ -7,11 +8,14 @@ from typing import Any, TextIO
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..analyses.holdout import JointModel
 from .analysis import Analysis
 from .spelling import as_text, defused, dump_record, write_cells
 
+GENOME_WIDE = 5e-8
+_OF_LEADS = ("ID", "CHROM", "POS", "A1", "A2", "A1_FREQ")
 _LATER = ("SE", "A1_FREQ")
 _MARGINAL = {
     "MARGINAL_BETA": "effects",
@@ -36,10 +40,7 @@ def feature_cells(analysis: Analysis, rows: Any, digits: int = 10) -> dict[str, 
         else:
             columns[name] = series.to_numpy().tolist()
     neg_log10, untested = result.neg_log10_pvalues[rows], result.rank[rows] == 0
-    columns["P"] = as_text(10.0**-neg_log10, number, untested)
-    for row in np.flatnonzero(neg_log10 > 300):  # too small for a float, but not for text
-        exponent = math.ceil(neg_log10[row])
-        columns["P"][row] = f"{10 ** (exponent - neg_log10[row]):.{min(digits, 6)}g}e-{exponent}"
+    columns["P"] = _pvalue_cells(np.where(untested, np.nan, neg_log10), digits)
     columns["LOG10P"] = as_text(neg_log10, number, untested)
     columns["RANK"] = as_text(result.rank[rows], "%d", untested)
     columns["SELECTED"] = np.where(result.support[rows], "1", "0").tolist()
@@ -67,12 +68,45 @@ def feature_cells(analysis: Analysis, rows: Any, digits: int = 10) -> dict[str, 
             columns[name] = as_text(
                 values := getattr(marginal, key)[rows], number, np.isnan(values)
             )
+    if leads := analysis.leads:
+        closest, ids = leads.closest[rows], analysis.features["ID"].array
+        columns["CLOSEST_LEAD"] = ["NA" if j < 0 else ids[j] for j in closest.tolist()]
+        columns["LEAD_R2"] = as_text(leads.r2[rows], f"%.{min(digits, 6)}g", closest < 0)
     if analysis.forward:
         steps = forward_table(analysis).reindex(np.arange(len(result.rank))[rows])
         for name, x in steps.drop(columns=["ID", "STAND_INS"]).items():
             columns[name] = as_text(x.fillna(0), "%.4g", x.isna().to_numpy())
         columns["STAND_INS"] = [text or "NA" for text in steps["STAND_INS"].fillna("")]
     return columns
+
+
+def lead_cells(analysis: Analysis, digits: int = 10) -> dict[str, list[str]]:
+    """Return the table of leads. A joint effect is a lead's own, given the others."""
+    result, marginal = analysis.result, analysis.result._marginal
+    assert analysis.leads is not None
+    assert marginal is not None
+    rows = np.asarray(result.leads)
+    cells = feature_cells(analysis, rows, digits)
+    columns = {"STEP": cells["LEAD"]} | {name: cells[name] for name in _OF_LEADS if name in cells}
+    columns["N"] = [*map(str, analysis.leads.counts)]
+    cells["MARGINAL_P"] = _pvalue_cells(marginal.neg_log10_pvalues[rows], digits)
+    for name in ("BETA", "SE", "P", "LOG10P"):
+        columns[f"MARGINAL_{name}"] = cells[f"MARGINAL_{name}"]
+    columns |= {f"JOINT_{name}": cells[name] for name in ("BETA", "SE", "P", "LOG10P")}
+    passes = result.neg_log10_pvalues[rows] > -math.log10(GENOME_WIDE)
+    return columns | {"GENOME_WIDE": np.where(passes, "1", "0").tolist()}
+
+
+def _pvalue_cells(neg_log10: NDArray, digits: int) -> list[str]:
+    cells = as_text(10.0**-neg_log10, f"%.{digits}g", np.isnan(neg_log10))
+    for row in np.flatnonzero(neg_log10 > 300):  # too small for a float, but not for text
+        exponent = math.ceil(neg_log10[row])
+        cells[row] = f"{10 ** (exponent - neg_log10[row]):.{min(digits, 6)}g}e-{exponent}"
+    return cells
+
+
+def write_leads(analysis: Analysis, file: TextIO) -> None:
+    write_cells(lambda _: lead_cells(analysis), 1, file)
 
 
 def forward_table(analysis: Analysis) -> pd.DataFrame:
@@ -103,7 +137,10 @@ def write_loci(analysis: Analysis, file: TextIO) -> None:
 def write_weights(analysis: Analysis, file: TextIO) -> None:
     table = analysis.weights
     assert table is not None
-    table.to_csv(file, sep="\t", index=False, float_format="%.10g", lineterminator="\n")
+    quoting = csv.QUOTE_NONE if "A1" in table else csv.QUOTE_MINIMAL  # PLINK knows no quotes
+    table.to_csv(
+        file, sep="\t", index=False, float_format="%.10g", lineterminator="\n", quoting=quoting
+    )
 
 
 def _finite(value: Any) -> Any:

@@ -10,11 +10,10 @@ from ..._screening import words
 from ..._utils.warnings import held
 from .analysis import Analysis
 from .pages import picture, render
-from .records import feature_cells, forward_table
+from .records import GENOME_WIDE, feature_cells, forward_table, lead_cells
 from .summary import describe_forward, facts
 
 N_TOP = 25
-GENOME_WIDE = 5e-8
 _HEADINGS = {
     "MIN_CORRELATION": "MIN |r|",
     "VARIANCE_SHARE": "VARIANCE",
@@ -28,6 +27,12 @@ def _cells(table: pd.DataFrame) -> dict[str, list]:
         _HEADINGS.get(name, name): (x.map("{:.3g}".format) if x.dtype.kind == "f" else x).tolist()
         for name, x in columns
     }
+
+
+def _lead_rows(analysis: Analysis) -> dict[str, list[str]]:
+    cells = lead_cells(analysis, digits=3)
+    cells["P < 5e-8"] = ["yes" if x == "1" else "no" for x in cells.pop("GENOME_WIDE")]
+    return {name.replace("_", " "): x for name, x in cells.items() if "LOG10" not in name}
 
 
 def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
@@ -64,6 +69,7 @@ def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
         promise=words.describe_promise(result),
         holds=recall and words.describe_recall(result, recall.curve, recall.confidence),
         n_leads=result._n_leads,
+        leads=_lead_rows(analysis) if result._n_leads else {},
         calibrated=analysis.calibrated,
         variants=variants,
         facts=facts(analysis, seed),
@@ -78,7 +84,7 @@ def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
         region=region and picture(region, 10, right=0.7),
         qq=picture(plotting.QQDisplay(result), 5),
         null=picture(plotting.NullDistributionDisplay(result), 5),
-        top={name.replace("MARGINAL_", "MARGINAL "): x for name, x in cells.items()},
+        top={name.replace("L_", "L ").replace("_LEAD", " LEAD"): x for name, x in cells.items()},
     )
     file.write(page)
 

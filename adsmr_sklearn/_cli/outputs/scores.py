@@ -8,7 +8,7 @@ from typing import Any, TextIO
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..analyses.accuracy import Accuracy
+from ..analyses.accuracy import Accuracy, Gain
 from .pages import picture, render
 from .spelling import dump_record, write_table
 from .writing import Writers, write_outputs
@@ -25,6 +25,7 @@ class Scores:
     decisions: list[dict] = field(default_factory=list)  # about the files
     trait: str = ""
     accuracy: Accuracy | None = None
+    gain: Gain | None = None  # over the covariates
     deciles: pd.DataFrame | None = None
 
     def plot(self, ax: Any) -> None:
@@ -62,6 +63,7 @@ def write(scores: Scores, flags: Namespace, may_fork: bool) -> str:
         "matches": scores.counts,
         "variance_matched": scores.matched,
         "accuracy": scores.accuracy and scores.accuracy._asdict(),
+        "gain": scores.gain and scores.gain._asdict(),
         "deciles": None if scores.deciles is None else scores.deciles.reset_index().to_dict("list"),
         "notes": scores.notes,
         "decisions": scores.decisions,

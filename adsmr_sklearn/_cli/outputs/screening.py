@@ -4,7 +4,7 @@ from argparse import Namespace
 from functools import partial
 
 from .analysis import Analysis
-from .records import write_ids, write_json, write_loci, write_tsv, write_weights
+from .records import write_ids, write_json, write_leads, write_loci, write_tsv, write_weights
 from .report import write_forward_report, write_report
 from .spelling import write_table
 from .summary import describe_forward, facts
@@ -17,6 +17,7 @@ def suffixes(flags: Namespace) -> list[str]:
     weighted = any(vars(flags).get(name) for name in ("lasso", "predict"))
     further = [".weights.txt"] * weighted + [".loci.tsv"] * getattr(flags, "loci", False)
     further += [".scores.tsv"] * getattr(flags, "predict", False)
+    further += [".leads.tsv"] * getattr(flags, "conditional", False)
     return [".selected.txt", ".tsv", ".json", ".html", *further]
 
 
@@ -29,6 +30,7 @@ def write(analysis: Analysis, flags: Namespace, may_fork: bool) -> str:
         ".html": partial(
             write_forward_report if analysis.forward else write_report, analysis, flags.seed
         ),
+        ".leads.tsv": partial(write_leads, analysis),
         ".loci.tsv": partial(write_loci, analysis),
         ".weights.txt": partial(write_weights, analysis),
         ".scores.tsv": partial(write_table, analysis.scores),

@@ -18,7 +18,8 @@ from ..._version import __version__
 
 FORMAT_VERSION = 1  # of all the outputs
 _CHUNK = 2**14  # rows
-_FROM_FILES = re.compile(r"[FI]ID|(FOUND_)?(ID|A1|A2)|CHROM|ACCESSION|STAND_INS")  # foreign text
+# Columns of foreign text.
+_FROM_FILES = re.compile(r"[FI]ID|(FOUND_)?(ID|A1|A2)|CHROM|ACCESSION|STAND_INS|CLOSEST_LEAD")
 _PACKAGES = "scikit-learn numpy scipy statsmodels pandas joblib numba bed-reader pgenlib cyvcf2"
 
 
@@ -54,7 +55,7 @@ def write_cells(cells_of: Callable[[slice], dict[str, list]], n_rows: int, file:
         if any(_holds(columns[name], '"\t\r\n') for name in names):
             writer.writerows(rows)
         else:  # nothing to quote, and several times quicker
-            file.write("\n".join(map("\t".join, rows)) + "\n")
+            file.write("\n".join([*map("\t".join, rows), ""]))
 
 
 def write_table(table: Any, file: TextIO) -> None:

@@ -200,6 +200,27 @@ class JoinedFiles(GenotypeFile):
         return part
 
 
+class Sums(GenotypeFile):
+    """Each variant adds up some `columns` of a file, or where `turned`, what they leave."""
+
+    def __init__(
+        self, file: GenotypeFile, owners: NDArray, columns: NDArray, turned: NDArray
+    ) -> None:
+        self.file, self.owners, self.columns, self.turned = file, owners, columns, turned
+        self.path, self.n_samples, self.itemsize = file.path, file.n_samples, file.itemsize
+        self.n_variants, self.ploidy = int(owners[-1]) + 1, file.parts()[0].ploidy
+        self.options = [x.tobytes() for x in (owners, columns, turned)]
+
+    def read(self, rows: NDArray | None, columns: NDArray) -> NDArray:
+        wanted, places = np.unique(columns, return_inverse=True)
+        some = np.isin(self.owners, wanted)
+        terms = decode_calls(_read(self.file, rows, self.columns[some]), np.float32)
+        terms = np.where(self.turned[some], self.ploidy - terms, terms)
+        sums = np.add.reduceat(terms, self.owners[some].searchsorted(wanted), axis=1)
+        sums = sums.clip(max=self.ploidy)[:, places]  # lines that were called apart can disagree
+        return sums if self.itemsize > 1 else np.nan_to_num(sums, nan=MISSING_CALL).astype(np.int8)
+
+
 def _read(file: GenotypeFile, rows: NDArray | None, columns: NDArray) -> NDArray:
     if not file.path.exists():
         raise FileNotFoundError(
@@ -234,6 +255,16 @@ class FileCalls(StoredCalls):
         both = JoinedFiles([*self._file.parts(), *file.parts()])
         view = FileCalls(both, self._rows, np.append(self._columns, further))
         return view, self.shape[1] + np.arange(len(columns))
+
+    def _with_sums(
+        self, owners: NDArray, columns: NDArray, turned: NDArray
+    ) -> tuple["FileCalls", NDArray]:
+        """Append a sum of `columns` for each of the ascending `owners`. Return their places."""
+        sums = Sums(self._file, owners, self._columns[columns], turned)
+        further = np.arange(sums.n_variants)
+        both, first = JoinedFiles([*self._file.parts(), sums]), self._file.n_variants
+        view = FileCalls(both, self._rows, np.append(self._columns, first + further))
+        return view, self.shape[1] + further
 
     def _load(self) -> NDArray:
         if 0 in self.shape:

@@ -4,10 +4,8 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
-from ..tables.packing import opened
+from ..tables.packing import check_last_block, opened
 from ..tables.text import MAX_LINE, check_regular
-
-_BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
 
 def unparsed_line(path: Path) -> str | None:
@@ -29,12 +27,11 @@ def unparsed_line(path: Path) -> str | None:
 
 def check_bytes(path: Path) -> None:
     check_regular(path)
+    check_last_block(path)
     with open(path, "rb") as file:
         start = file.read(16)
-        file.seek(max(0, path.stat().st_size - len(_BGZF_END)))
+        file.seek(max(0, path.stat().st_size - 1))
         end = file.read()
-    if start[:4] == _BGZF_END[:4] and start[12:14] == b"BC" and end != _BGZF_END:
-        raise ValueError(f"{path} is cut short: it lacks bgzip's last block. Fetch it again.")
     if start.startswith(b"##") and not end.endswith(b"\n"):
         raise ValueError(f"{path} seems cut short, within a line. If it is whole, end that line.")
     if not start.startswith((b"\x1f\x8b", b"BCF", b"##fileformat=VCF")):

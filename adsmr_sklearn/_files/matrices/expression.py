@@ -104,7 +104,7 @@ def find_samples(
     side = samples_in or (wrapper.name and wrapper.side) or _side(table, sheet, counts)
     if counts[side] < 2:
         raise ValueError(long_table_hint(table) or _no_match(table, sheet, leading, candidates))
-    by = FLAG if samples_in else FILE if wrapper.name else GUESS
+    by = FLAG if samples_in else FILE if wrapper.name and not wrapper.header else GUESS
     decide(table.path, f"its samples are in {side}", by, "--samples-in")
     if sheet.pattern:
         decide(table.path, f"the IDs match {sheet.pattern!r}", source, "--id-pattern")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..._utils.checks import suggestion
 from ..._utils.warnings import warn
-from ..decisions import FILE, decide
+from ..decisions import FILE, GUESS, decide
 from ..samples.sheet import IID_NAMES, joined, refuse_duplicates
 from ..tables.labels import refuse_missing_codes
 from ..tables.layout import Kind
@@ -30,35 +30,56 @@ _ID_NAME = re.compile(r"(?i:(^|[_. -])(id|ids|no|nr|num|number|index|idx))\.?$|[
 
 
 def open_matrix(
-    path: Path, dialect: Dialect, is_header: Callable[[list[str]], bool]
+    path: Path,
+    dialect: Dialect,
+    is_header: Callable[[list[str]], bool],
+    wrapper: Wrapper | None = None,
 ) -> tuple[Table, Wrapper]:
     """Read a matrix of any format. The table has a `sheet` if the file describes its samples."""
-    wrapper = Wrapper(path)
+    wrapper = wrapper or Wrapper(path)
+
+    def is_known(names: list[str]) -> bool:
+        if wrapper.header:
+            return names[-1] == wrapper.header[-1]
+        return is_maxquant(names) or is_header(names)
+
     if is_h5ad(path):
         table, wrapper.name, wrapper.side = read_h5ad(path), "an AnnData file", "rows"
         with_dialect(table, dialect)
     else:
-        kind = Kind(lambda names: is_maxquant(names) or is_header(names), unwrap=wrapper)
-        table = read_table(path, kind, dialect)
-        table.sheet = wrapper.notes.table(path)
+        table = read_table(path, Kind(is_known, unwrap=wrapper), dialect)
+        table.sheet, table.n_index = (
+            wrapper.notes.table(path),
+            table.n_index or len(wrapper.header[:1]),
+        )
     if table.sheet is not None:
         with_dialect(table.sheet, dialect)
     if is_maxquant(table.names):
         wrapper.name = "a table from MaxQuant"
         declare_missing(table, "0")
     if wrapper.name:
-        decide(path, wrapper.name, FILE)
+        decide(path, wrapper.name, *((GUESS, "--samples-in") if wrapper.header else (FILE, None)))
     return table, wrapper
 
 
-def read_matrix(path: Path, targets: Sequence[str], dialect: Dialect) -> tuple[Table, Wrapper]:
-    """Read a file that has the `targets` among its columns, or in a sheet of its own."""
+def read_matrix(
+    path: Path,
+    targets: Sequence[str],
+    dialect: Dialect,
+    others: Sequence[str] = (),
+    side: str | None = None,
+) -> tuple[Table, Wrapper]:
+    """Read a file that has the `targets` among its columns, or in a sheet of its own.
+
+    `others` are the further variables that are wanted, and `side` is where the samples are.
+    """
     wanted = {caseless(name) for name in targets if not is_column_number(name)}
 
     def is_header(names: list[str]) -> bool:
         return len(names) > 1 and not wanted.isdisjoint(map(caseless, names))
 
-    table, wrapper = open_matrix(path, dialect, is_header)
+    wrapper = Wrapper(path, [*targets, *others] if side != "rows" else (), side == "columns")
+    table, wrapper = open_matrix(path, dialect, is_header, wrapper)
     if table.sheet is not None or not wanted or is_header(table.names):
         return table, wrapper
     if table.has_header and (what := wrapper.name or _genes_in_rows(table)):

@@ -1,18 +1,22 @@
 """The lines that GCT, GEO and featureCounts put around a matrix."""
 
 import re
+from collections.abc import Sequence
 from itertools import chain, islice
 from pathlib import Path
 
 from ..tables.layout import split
 from ..tables.reader import Lines
 from .geo import NO_VALUES, SampleNotes, soft_lines
+from .label_rows import N_LINES, label_rows
 
 
 class Wrapper:
     """Takes them off, and checks that the table is whole. `name` then tells the format."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, wanted: Sequence[str] = (), is_told: bool = False) -> None:
+        """`wanted` and `is_told` are those of `label_rows`."""
+        self.wanted, self.is_told, self.header = wanted, is_told, list[str]()
         self.path, self.name, self.side, self.notes = path, "", "columns", SampleNotes()
 
     def __call__(self, lines: Lines) -> Lines:
@@ -37,6 +41,13 @@ class Wrapper:
         if first.startswith("# Constructed from biom file"):
             self.name = "a table from BIOM, as QIIME 2 exports it"
             return lines
+        head += islice(lines, N_LINES if self.wanted else 0)
+        if rows := label_rows([line for _, line in head], self.wanted, self.is_told):
+            self.name, self.header = "a matrix with labels under its header", rows[0]
+            for name, *cells in rows[1:]:
+                for sample, cell in zip(rows[0][1:], cells, strict=True):
+                    self.notes.set(sample, name, cell)
+            del head[1 : len(rows)]
         return chain(head, lines)
 
     def _gct(self, lines: Lines) -> Lines:

@@ -12,23 +12,33 @@ from ..._data.variants import Variants
 from ..._utils.warnings import warn
 from ..decisions import GUESS, decide
 from ..tables.layout import Kind
-from ..tables.numbers import is_missing
+from ..tables.numbers import is_missing, is_number
+from ..tables.packing import is_packed
 from ..tables.reader import Dialect, Lines, read_table
 from ..tables.table import Table, caseless, is_column_number
 
 # In order of preference. The Catalog's harmonised columns are all of one genome build.
 _NAMES = {
-    "ID": ("ID", "hm_rsID", "rsID", "SNP"),
+    "ID": ("ID", "hm_rsID", "rsID", "SNP", "sid", "Predictor"),
     "CHROM": ("CHROM", "hm_chr", "chr_name", "CHR"),
     "POS": ("POS", "hm_pos", "chr_position", "Position", "BP"),
-    "A1": ("A1", "effect_allele", "EA"),
-    "A2": ("A2", "other_allele", "reference_allele", "hm_inferOtherAllele", "OA"),
+    "A1": ("A1", "effect_allele", "EA", "nt1"),
+    "A2": ("A2", "other_allele", "reference_allele", "hm_inferOtherAllele", "OA", "nt2", "a0"),
     "A1_FREQ": ("A1_FREQ", "allelefrequency_effect", "A1Frq"),
 }
 _WEIGHT = ("WEIGHT", "effect_weight", "A1Effect")
+# A column that marks a program, and the names of its weights. The first that fits any counts.
+_PROGRAMS = (
+    ("LDpred", "nt1", "ldpred_beta"),
+    ("LDpred", "nt1", r"ldpred_\w+_beta|upd_pval_beta"),
+    ("LDpred2", "a0", r"(final_|best_)?beta_(auto|inf|grid|est|ldpred2?)\w*"),
+    ("LDpred2", "a0", "beta"),
+    ("LDAK", "Centre", r"effect(\d*|_best)|model\d+|ensemble|real"),
+)
 _PRS_CS = ["CHR", "SNP", "BP", "A1", "A2", "effect_weight"]  # it writes no header
 _BY_DOSAGE = ("dosage_0_weight", "dosage_1_weight", "dosage_2_weight")
 _COMBINED = ("is_haplotype", "is_diplotype", "is_interaction")
+_OURS = "ID\tA1\tWEIGHT"
 _FLAGS = "--variant-name, --a1-name and --weight-name"
 
 
@@ -70,16 +80,19 @@ def read_weights(path: Path, dialect: Dialect, named: dict[str, str], scores: li
         places["A1_FREQ"] = None
         if "A2" not in named:
             places["A2"] = usual[0] if places["A1"] == usual[1] else None
-    unscored = _unscored(table)
-    columns = table.require_all(scores) or _weight_columns(table)
+    unscored, (program, own) = _unscored(table, places), _weight_columns(table)
+    columns = table.require_all(scores) or own
     values, by_dosage = _values(table, columns)
     frequencies = _numbers(table, places["A1_FREQ"], ~unscored)
     _refuse(table, (frequencies < 0) | (frequencies > 1), places["A1_FREQ"], "not from 0 to 1")
+    if program == "LDAK" and places["A1"] == usual[0]:  # its Centre is the mean count
+        frequencies = (_numbers(table, table.find("Centre"), ~unscored) / 2).clip(0, 1)
+    _warn_of_a_cut(table)
     _warn_of_doubts(table, values, declared.get("weight_type", ""))
     headers = [table.names[j] for j in columns]
     is_ours = table.find("A1") is not None and any(caseless(x)[:6] == "weight" for x in headers)
     is_old = table.names == ["ID", "A1", "WEIGHT"]
-    kind = "weights of adsmr" + " 0.2" * is_old if is_ours else "another program's weights"
+    kind = "weights of adsmr" + " 0.2" * is_old if is_ours else f"{program}'s weights"
     kind = "a scoring file of the PGS Catalog" if table.find("effect_allele") is not None else kind
     used = ", ".join(table.names[j] for j in [*places.values(), *columns] if j is not None)
     names = ["SCORE_" + re.sub("(?i)^(effect_)?weight_", "", name) for name in headers]
@@ -109,7 +122,7 @@ def _read(path: Path, dialect: Dialect, wanted: list[str]) -> tuple[Table, dict[
                 declared[found[1].lower()] = found[2].strip(" ,;")
             elif not line.startswith("##"):
                 yield number, line
-                yield from lines
+                yield from map(_with_bare_quotes, lines) if line.startswith(_OURS) else lines
 
     def numbered(width: int) -> list[str]:
         return [f"COLUMN{j + 1}" for j in range(width)]
@@ -132,6 +145,14 @@ def _read(path: Path, dialect: Dialect, wanted: list[str]) -> tuple[Table, dict[
     return table, declared
 
 
+def _with_bare_quotes(pair: tuple[int, str]) -> tuple[int, str]:
+    """We write an ID as it is, for PLINK. Up to release 0.4, one with a quote was quoted."""
+    if not pair[1].startswith('"') or re.match(r'"[^"\t]*(""[^"\t]*)+"\t', pair[1]):
+        return pair
+    name, tab, rest = pair[1].partition("\t")
+    return pair[0], '"' + name.replace('"', '""') + '"' + tab + rest
+
+
 def _accessions(table: Table) -> dict[str, NDArray]:
     if (column := table.find("accession", "pgs_id")) is not None:
         _refuse(table, is_missing(cells := table.column(column)), column, "no name of a score")
@@ -140,16 +161,21 @@ def _accessions(table: Table) -> dict[str, NDArray]:
     return {"": np.arange(len(table))}
 
 
-def _unscored(table: Table) -> NDArray:
+def _unscored(table: Table, places: dict[str, int | None]) -> NDArray:
     combined = np.any([_flag(table, name) for name in _COMBINED], axis=0)
     conditional = _is_filled(table, "inclusion_criteria")
+    lost = ~combined
+    for column in dict.fromkeys([places["POS"], places["ID"], *map(table.find, _NAMES["ID"][1:])]):
+        if column is not None and lost.any():
+            lost[lost] = is_missing(table.column(column, np.flatnonzero(lost)))
     for rows, what in (
+        (lost, "have neither an ID nor a position, as with HLA alleles, and cannot be scored"),
         (combined, "are haplotypes, diplotypes or interactions, which cannot be scored"),
         (conditional, "count only under inclusion_criteria, which cannot be judged"),
     ):
         if rows.any():
             warn(f"{rows.sum():,} row(s) of {table.path} {what}. They count as absent.")
-    return combined | conditional
+    return combined | conditional | lost
 
 
 def _is_filled(table: Table, name: str) -> NDArray:
@@ -172,14 +198,26 @@ def _variants(table: Table, places: dict[str, int | None], unscored: NDArray) ->
             frame[role] = frame[role].mask(blank, ".")
     positions = _numbers(table, places["POS"], ~unscored)
     _refuse(table, (positions % 1 > 0) | (positions > 2**39), places["POS"], "no position")
+    if places["POS"] is None and places["ID"] == table.find("Predictor"):  # often named by place
+        parts = frame["ID"].str.extract(r"^(\w{1,5}):(\d{1,10})(?:$|[:_])")
+        frame["CHROM"], positions = parts[0].fillna("."), parts[1].astype(float).to_numpy()
     return Variants.of(frame.assign(POS=positions))
 
 
-def _weight_columns(table: Table) -> list[int]:
-    if (single := table.find(*_WEIGHT)) is not None:
-        return [single]
-    several = "(?i)(effect_)?weight_(?!type$).+"
-    return [j for j, name in enumerate(table.names) if re.fullmatch(several, name)]
+def _weight_columns(table: Table) -> tuple[str, list[int]]:
+    """Also name the program."""
+
+    def named(pattern: str) -> list[int]:
+        return [j for j, name in enumerate(table.names) if re.fullmatch(pattern, caseless(name))]
+
+    single = table.find(*_WEIGHT)
+    if usual := named("(effect_)?weight_(?!type$).+") if single is None else [single]:
+        return "another program", usual
+    for program, mark, pattern in _PROGRAMS:
+        is_input = pattern == "beta" and named("beta_se")  # the marginal effects that LDpred2 reads
+        if table.find(mark) is not None and named(pattern) and not is_input:
+            return program, named(pattern)
+    return "another program", []
 
 
 def _values(table: Table, columns: list[int]) -> tuple[NDArray, NDArray | None]:
@@ -239,6 +277,22 @@ def _refuse(table: Table, bad: NDArray, column: int | None, what: str) -> None:
     if bad.any():
         raise ValueError(
             f"{table.where(int(bad.argmax()), column)}: {what}. Correct it, or drop the row."
+        )
+
+
+def _warn_of_a_cut(table: Table) -> None:
+    """A file that ends within its last number still has all its cells."""
+    with open(table.path, "rb") as file:
+        file.seek(max(0, table.path.stat().st_size - 2))
+        ends_in_a_number = re.fullmatch(rb"[\d.,]", file.read().strip(b"\0")[-1:])
+    if not ends_in_a_number or len(table) < 2 or is_packed(table.path):
+        return
+    cells = table.column(len(table.names) - 1, np.arange(len(table))[-1000:])
+    digits = cells.str.count(r"\d").to_numpy()
+    if is_number(cells.iloc[-1]) and digits[-1] < np.quantile(digits[:-1], 0.2, method="lower"):
+        warn(
+            f"{table.where(len(table) - 1)}: the file ends with no newline, and {cells.iloc[-1]!r} "
+            "has fewer digits than the rows above. If it was cut short, fetch it again."
         )
 
 

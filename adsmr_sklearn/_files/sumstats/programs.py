@@ -44,6 +44,7 @@ class Program:
     caveat: str | None = None
     conditional: bool = False  # it also holds the input's results, which the user may choose
     hides_allele: bool = False  # if there is no column for "a1", its effects are of no known allele
+    has_suffixes: bool = False  # a name may go on after a colon, with the model and the outcome
 
     def names(self, role: str) -> list[str]:
         listed = dict(part.split("=") for part in self.roles.split())
@@ -113,6 +114,13 @@ PROGRAMS = (
         "Allele1 Allele2 AF_Allele2|AC_Allele2",
         "id=rsid,MarkerID,SNPID chr=CHR pos=POS a1=Allele2 a2=Allele1 freq=AF_Allele2 "
         "beta=BETA se=SE p=p.value",
+    ),
+    Program(
+        "SNPTEST, newml",
+        "alleleA alleleB frequentist_{}_lrt_pvalue|frequentist_{}_wald_pvalue_1",
+        "id=rsid chr=chromosome pos=position,pos a1=alleleB a2=alleleA beta=frequentist_{}_beta_1 "
+        "se=frequentist_{}_se_1 p=frequentist_{}_lrt_pvalue,frequentist_{}_wald_pvalue_1",
+        has_suffixes=True,
     ),
     Program(
         "SNPTEST",  # {} is the model, such as add

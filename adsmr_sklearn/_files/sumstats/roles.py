@@ -100,12 +100,13 @@ class RoleReader:
 
     def _choose_trait(self) -> str:
         """Return the key of the trait to read, in a file that can hold several."""
-        traits: dict[str, tuple[str, Column]] = {}
+        found: list[tuple[str, tuple[str, Column]]] = []
         for role in ("log10p", "p"):
             for name in (name for name in self.program.names(role) if "{}" in name):
                 matches = ((pattern(name).fullmatch(key(c.name)), c) for c in self.columns)
-                traits |= {match[1]: (role, column) for match, column in matches if match}
-        for trait, (role, column) in traits.items():
+                found += [(match[1], (role, column)) for match, column in matches if match]
+        traits = dict(found)
+        for trait, (role, column) in found:
             for given in ("p", "log10p"):
                 if given in self.chosen and self.chosen[given].name == column.name:
                     self.chosen[role] = self.chosen.pop(given)  # the program knows its scale
@@ -146,7 +147,8 @@ class RoleReader:
         taken = [column.name for column in self.chosen.values()]
         free = [column for column in self.columns if column.name not in taken]
         keys = [key(name).replace("{}", self.trait) for name in self.program.names(role)]
-        found = [[column for column in free if key(column.name) == k] for k in keys]
+        own = [key(c.name.split(":")[0] if self.program.has_suffixes else c.name) for c in free]
+        found = [[c for c, name in zip(free, own, strict=True) if name == k] for k in keys]
         for alike in found:
             if len(alike) > 1 and role in ("p", "log10p", "beta", "a1"):
                 raise ValueError(

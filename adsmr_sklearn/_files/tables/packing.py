@@ -12,6 +12,7 @@ MAX_SIZE = 2**33  # bytes, once unpacked
 MAX_RATIO = 200  # of unpacked to packed size; tables stay far below it
 _RATIO_FROM = 2**26
 _GZIP = b"\x1f\x8b"
+_BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _ZSTD = b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"  # pzstd starts with a frame to skip
 
 
@@ -24,6 +25,19 @@ def starts_with(path: Path, magic: bytes) -> bool:
         return False
     with open(path, "rb") as file:
         return file.read(len(magic)) == magic
+
+
+def is_packed(path: Path) -> bool:
+    return any(starts_with(path, magic) for magic in (_GZIP, *_ZSTD, b"PK", b"PAR1"))
+
+
+def check_last_block(path: Path) -> None:
+    """Each block of bgzip is a whole gzip file, so only the empty last one shows a cut."""
+    with open(path, "rb") as file:
+        start = file.read(16)
+        file.seek(max(0, path.stat().st_size - len(_BGZF_END)))
+        if start[:4] == _BGZF_END[:4] and start[12:14] == b"BC" and file.read() != _BGZF_END:
+            raise ValueError(f"{path} is cut short: it lacks bgzip's last block. Fetch it again.")
 
 
 def check_size(path: Path, size: int, packed_size: int | None = None) -> None:
@@ -53,6 +67,7 @@ def unpacked(path: Path, file: Any) -> Any:
     start = file.peek(4)
     if not start.startswith((_GZIP, *_ZSTD)):
         return file
+    check_last_block(path)
     faults = (zlib.error, gzip.BadGzipFile) if start.startswith(_GZIP) else (zstd().ZstdError,)
     # Unpacking once and keeping nothing finds a fault far sooner than reading lines would.
     size = 0

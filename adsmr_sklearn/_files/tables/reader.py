@@ -86,7 +86,7 @@ def read_words(path: Path, dialect: Dialect, known: Collection[str]) -> set[str]
         return found
 
     def collect(lines: Lines) -> set[str]:
-        words = {word.strip('"') for _, line in lines for word in line.split()}
+        words = {x if x in known else x.strip('"') for _, line in lines for x in line.split()}
         return {part for word in words for part in ([word] if word in known else parts(word))}
 
     if starts_with(path, _ZIP):
