@@ -53,7 +53,7 @@ class Reading(NamedTuple):
     kind: int
     line: int  # the closest one
     terms: tuple[Term, ...] = ()
-    is_whole: bool = False  # two known alleles were both found
+    is_whole: bool = False  # two known alleles were found, as REF and an ALT
     is_mirrored: bool = False  # the line is A/T or C/G
     is_tied: bool = False  # another line would have served as well
     has_third: bool = False  # the site has a further allele
@@ -168,7 +168,7 @@ class Site:
                 a, b = (x.form[2] + ref[len(x.form[1]) :] for x in (first, second))
                 if self.minimal(place, b, a) == ours and a in effect and b in other:
                     copies = [x for x in self.variants if x.form == first.form]
-                    found.append(self._of_alt(copies)._replace(is_whole=True))
+                    found.append(self._of_alt(copies))
         return found
 
     def _by_one_allele(self, effect: str, only_bases: bool) -> list[Reading]:

@@ -158,9 +158,9 @@ def _vote(readings: Readings) -> int:
     same, flipped, is_mirrored, _ = readings
     if flipped is None or is_mirrored:
         return 0
-    return (same.is_whole and same.kind < UNDECIDED) - (
-        flipped.is_whole and flipped.kind < UNDECIDED
-    )
+    if same.kind < UNDECIDED and (same.is_whole or same.has_third):
+        return int(same.is_whole and not flipped.is_whole)
+    return -flipped.is_whole
 
 
 def _on_its_strand(readings: Readings, strand: str) -> Reading:
@@ -252,9 +252,12 @@ def _covered(codes: NDArray, alleles: NDArray) -> tuple[NDArray, NDArray]:
 def _by_id(ours: Variants, theirs: Variants) -> NDArray:
     """The other lines at the place of a line with our ID belong to its site."""
     pairs = _join(*_id_codes(ours, theirs))
-    places = _place_codes(theirs.take(pairs[1]), theirs)
-    i, j, _ = _join(*places)
-    more = np.setdiff1d(pairs[0, i] * len(theirs.ids) + j, pairs[0] * len(theirs.ids) + pairs[1])
+    places = _place_codes(theirs.take(np.arange(0)), theirs)[1]
+    if not (is_shared := pd.Series(places).duplicated(keep=False).to_numpy() & (places >= 0)).any():
+        return pairs
+    some = pairs[:, is_shared[pairs[1]]]
+    i, j, _ = _join(places[some[1]], np.where(is_shared, places, -1))
+    more = np.setdiff1d(some[0, i] * len(theirs.ids) + j, some[0] * len(theirs.ids) + some[1])
     return np.hstack([pairs, np.array([*np.divmod(more, len(theirs.ids)), 0 * more])])
 
 

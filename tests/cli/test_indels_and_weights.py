@@ -144,12 +144,19 @@ def test_labels_in_a_second_header_row(adsmr, rng, style, names, labels):
     rows = [["Sample", *(f"S{i}" for i in range(24))], ["Batch", *np.repeat(["x", "y"], 12)]]
     rows += [["Label", *(np.where(y, "case", "control") if labels == "words" else y)]]
     rows += [[names.format(j), *row] for j, row in enumerate(X)]
+    rows = [["Peaks"]] * (names == "{}") + rows
     text = "".join(" ".join(map(str, row)) + "\n" for row in rows)
     Path("t").write_text(STYLES[style](text), newline="")
     out = adsmr("table", "t", "--target", "Label", "--covar-name", "Batch")
     assert (out.json["n_samples"], len(out.tsv), out.tsv["P"].idxmin()) == (24, 40, 3)
     assert names.format(3) in map(str.lower, out.selected)
     assert "labels under its header" in out.stdout
+
+
+def test_labels_never_pass_for_the_names_of_features(adsmr, rng):
+    rows = [["case", "control"] * 4 + ["Label"], *rng.random((20, 9)).round(3)]
+    Path("t").write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
+    assert "repeats its cells" in adsmr("table", "t", "--target", "Label", fails=True)
 
 
 def test_a_line_above_the_header_makes_no_labels(adsmr, rng):

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..._files.decisions import FILE, decide, recording
 from ..._files.matrices.expression import Matrix, SheetIds, find_samples, read_joined
 from ..._files.matrices.h5ad import is_h5ad
+from ..._files.matrices.label_rows import refuse_labels_as_header
 from ..._files.matrices.long_tables import long_table_hint
 from ..._files.matrices.matrix import (
     RAW_COLUMNS,
@@ -135,6 +136,8 @@ def _alone(flags: Namespace, table: Table) -> Study:
         if getattr(flags, flag) not in (None, "rows"):
             raise ValueError(f"--{flag.replace('_', '-')} needs a sheet of samples. Give --pheno.")
     targets, rows, raw = outcome_columns(flags, table), np.arange(len(table)), is_plink_raw(table)
+    if not flags.samples_in:
+        refuse_labels_as_header(table, targets[0])
     adjusted = table.require_all(flags.covar_name)
     trait = read_outcome(flags, table, targets, rows, raw, from_fam=raw)
     labelled = [table.names[j] for j in table.require_all(flags.categorical) if j in adjusted]
