@@ -30,6 +30,7 @@ SAME, SWAPPED = 0, 1
 UNDECIDED, ONE_ALLELE, MISMATCH, ABSENT, LACKING, AMONG_ALTS, UNSCORED, TWO_WAYS = range(4, 12)
 ANY_OTHER = ("<NON_REF>", "<*>")  # a gVCF's ALT
 MAX_REACH = 64  # bases of a line, within which another variant is looked for
+OTHER_ID = 1000  # the rank of a line that lacks our ID
 _UNKNOWN = ("0", ".", *ANY_OTHER)  # 0 is PLINK's, where nobody has a second allele
 _COMPLEMENT = str.maketrans("ACGT", "TGCA")
 _SEQUENCE = re.compile("[ACGTN]+").fullmatch
@@ -130,6 +131,8 @@ class Site:
             found = self._by_one_allele(effect, are_bases and bool(others)) or found
         if not found and are_bases:
             found = self._by_open_lines(bases[0][0], [x for _, x in bases])
+        # By ID, the site's other lines only add to a count.
+        found = [x for x in found if self.is_placed or self.lines[x.line].rank < OTHER_ID]
         if not found:
             return self._failure(bases[0][0], {x for _, x in bases}, are_bases)
         found.sort(key=lambda x: (self.lines[x.line].rank, x.kind))

@@ -12,6 +12,7 @@ from .alleles import (
     KINDS,
     LACKING,
     MAX_REACH,
+    OTHER_ID,
     UNDECIDED,
     Line,
     Reading,
@@ -218,7 +219,7 @@ def _candidates(
     shifts[some] *= np.array(
         [a != "." and (is_oriented or len(a + b) == 2) for a, b in pairs], bool
     )
-    ranks = other_id * 2 * _MAX_CANDIDATES + shifts
+    ranks = other_id * OTHER_ID + shifts
     offsets = (theirs.positions[columns] - ours.positions[rows]) * is_placed
     return Candidates(rows, columns, offsets, ranks, is_placed)
 

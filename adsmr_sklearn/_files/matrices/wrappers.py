@@ -42,13 +42,13 @@ class Wrapper:
             self.name = "a table from BIOM, as QIIME 2 exports it"
             return lines
         head += islice(lines, N_LINES if self.wanted else 0)
-        first, rows = label_rows([line for _, line in head], self.wanted, self.is_told)
+        top, rows = label_rows([line for _, line in head], self.wanted, self.is_told)
         if rows:
             self.name, self.header = "a matrix with labels under its header", rows[0]
             for name, *cells in rows[1:]:
                 for sample, cell in zip(rows[0][1:], cells, strict=True):
                     self.notes.set(sample, name, cell)
-            head = [head[first], *head[first + len(rows) :]]
+            head = [head[top], *head[top + len(rows) :]]
         return chain(head, lines)
 
     def _gct(self, lines: Lines) -> Lines:
