@@ -26,6 +26,7 @@ from .subjects import averaged, first_rows
 from .variables import columns_of
 
 _BLOCK_CELLS = 2**22
+_TALL = 2**17  # rows
 
 
 @dataclass(frozen=True)
@@ -148,6 +149,8 @@ class Columns:
         else:
             values = self._frame_values(X) if frame_library(X) else np.asarray(X)
             _refuse_missing_code(values)
+            if len(values) > _TALL and values.shape[1] <= 32 and not values.flags.f_contiguous:
+                values = np.asfortranarray(values.copy())  # short rows make every later pass slow
         if values.dtype.kind == "c":
             raise ValueError("Complex data not supported: X must hold real numbers.")
         if values.dtype.kind in "mM":

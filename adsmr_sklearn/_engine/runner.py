@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import joblib
+import numpy as np
 from joblib.parallel import get_active_backend
+from numpy.typing import NDArray
 from tqdm import tqdm
 
 from .._data.columns import Columns
@@ -45,6 +47,10 @@ class Runner:
             for width, result in _outcomes(columns, job, n_jobs):
                 yield slice(start, start := start + width), result
                 progress.update(width)
+
+    def joined(self, columns: Columns, job: Job, label: str) -> NDArray:
+        """Join the tasks' results along their last axis."""
+        return np.hstack([part for _, part in self.run(columns, job, label)])
 
     def cached(self, inputs: list[Columns], settings: Any, compute: Callable[[], Arrays]) -> Arrays:
         """Look up what depends on the content of `inputs` and on `settings` alone."""

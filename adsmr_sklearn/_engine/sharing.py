@@ -17,11 +17,12 @@ def shared_noise(columns: Columns, neg_log10: NDArray, basis: NDArray) -> NDArra
     Under permutation, two scores are correlated as their columns are, once the orthonormal
     `basis` of the covariates is projected out. So a few columns tell it, with no further scan.
     """
-    top = strongest(neg_log10, min(MAX_TOP, max(16, _MAX_VALUES // len(basis))), columns, 1e-6)
+    room = max(16, _MAX_VALUES // len(basis) * (len(basis) <= 2**17))
+    top = strongest(neg_log10, min(MAX_TOP, room), columns, 1e-6)
     if not top.size:
         return np.empty(0)
     before = np.append(0, columns.sizes[top[:-1]].cumsum())
-    block = columns.pick(top[before < min(2 * MAX_TOP, max(16, _MAX_VALUES // len(basis)))])
+    block = columns.pick(top[before < min(2 * MAX_TOP, room)])
     z = standardise(block).z
     z -= basis @ (basis.T @ z)
     squares = block.by_feature(block.by_feature((z.T @ z) ** 2), axis=0)

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from .._data.block import Block
@@ -36,6 +38,19 @@ class Job:
     def build(self) -> Work:
         """Make what a worker's threads share."""
         return self
+
+
+class MapJob(Job):
+    """Joins what a function gives for each block, along the last axis."""
+
+    adds_floats = False
+
+    def __init__(self, function: Callable[[Block], NDArray], width: int, cost: float) -> None:
+        super().__init__(width, cost)
+        self.function = function
+
+    def __call__(self, blocks: Iterable[Block]) -> NDArray:
+        return np.hstack([self.function(block) for block in blocks])
 
 
 @dataclass(frozen=True)

@@ -111,13 +111,15 @@ class Calls:
 
 class _Dense:
     def __init__(self, block: Block, missing: NDArray) -> None:
-        (self.z, _, self.factors), self.missing = standardise(block), missing
+        self.block, self.missing, is_tall = block, missing, len(missing) > _TILE
+        self.z, _, self.factors = standardise(block, np.float32 if is_tall else np.float64)
         squares = np.square(self.z)
         self.third = np.einsum("ij,ij->j", squares, self.z) / len(squares)
         self.fourth = np.einsum("ij,ij->j", squares, squares) / len(squares)
 
     def atoms(self, columns: NDArray, noise: Noise) -> Atoms:
-        z, owners = self.z.T[columns], np.arange(len(columns))[:, None]
+        is_rough, owners = self.z.dtype == np.float32, np.arange(len(columns))[:, None]
+        z = standardise(self.block.take(columns)).z.T if is_rough else self.z.T[columns]
         entries = owners, z, self.missing.T[columns], noise.groups, 1.0, noise.numbers
         return _gather(len(columns), *(a.ravel() for a in np.broadcast_arrays(*entries)))
 

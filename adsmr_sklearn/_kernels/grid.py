@@ -48,7 +48,7 @@ class Grid:
     def count(self, statistics: NDArray, counts: NDArray) -> None:
         """Add each row of `statistics` (r, c) to the same row of `counts` (r, n_bins)."""
         n_rows, width = statistics.shape
-        step = min(n_rows, max(1, _CHUNK // width), 512)
+        step = max(1, min(n_rows, _CHUNK // width, 512))
         ones, starts = np.ones(step * width, np.int32), np.arange(step + 1, dtype=np.int32) * width
         for start in range(0, n_rows, step):
             bins = self.bins(statistics[start : start + step])

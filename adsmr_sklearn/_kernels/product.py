@@ -15,6 +15,7 @@ from .corrections import JointTails, Tails, tails_of
 from .grid import Grid
 from .integer import MAX_SPAN, IntegerRoute, Outcome, can_multiply, compiled_loops
 from .measure import Measures, measure_carefully, measure_dense, measure_in_place, measure_sparse
+from .normal_draws import NormalResponses
 from .observed import Observed
 from .responses import FloatResponses, RoundedResponses, float_responses, rounded_responses
 from .saddlepoint import TailMap
@@ -34,6 +35,8 @@ class ProductPlan:
     # neither on the dtype of X nor on whether the compiled loops are installed.
     large: bool
     small_integers: bool  # a guess from a few columns; each block is checked again
+    is_kept_rounded: bool = False  # to save memory, though the route takes floats
+    n_folded: int = 0  # if the null is normal, the rows that it is drawn from
     scores_only = False
 
     @cached_property
@@ -51,6 +54,13 @@ class ProductPlan:
     @property
     def heritability(self) -> float:
         return self.model.heritability
+
+    @property
+    def n_bytes(self) -> int:
+        """Return the least that the responses take."""
+        (n, k), size = self.model.targets.shape, 5 if self.large else 4
+        size = 1 if self.is_kept_rounded or (self.small_integers and compiled_loops()) else size
+        return (self.n_folded or n) * k * self.n_permutations * size
 
     def thresholds(self) -> NDArray:
         """Return the analytic p-value at the lower edge of each bin."""
@@ -100,15 +110,20 @@ class ProductKernel:
         self.model, self.grid, self.large = plan.model, plan.grid, plan.large
         self.probes = plan.model.probes()
         self.integers: IntegerRoute | None = None
-        self.responses: FloatResponses | RoundedResponses
+        self.responses: FloatResponses | RoundedResponses | NormalResponses
         draws = plan.model, plan.n_permutations, plan.seed
         rounded = rounded_responses(*draws) if plan.large else None
-        if rounded is None:
+        self.has_null = plan.n_permutations > 0
+        if not self.has_null:
+            self.responses = FloatResponses(self.model.targets.astype(np.float32))
+        elif plan.n_folded:
+            self.responses = NormalResponses(*draws, plan.n_folded)
+        elif rounded is None:
             self.responses = float_responses(*draws)
         elif plan.small_integers and can_multiply(rounded):
             self.responses, self.integers = rounded, IntegerRoute(self.model, self.grid, rounded)
         else:
-            self.responses = rounded.as_floats()
+            self.responses = rounded if plan.is_kept_rounded else rounded.as_floats()
 
     def scan(self, block: Block, counts: NDArray) -> Observed:
         """Test `block`, and add its null statistics to `counts`, (B, n_bins)."""
@@ -155,9 +170,19 @@ class ProductKernel:
         self, block: Block, products: NDArray, measures: Measures, counts: NDArray
     ) -> Outcome:
         """Count the null draws in `products` (rows, c), and bin the observed draw."""
+        tails, n_targets = tails_of(self.model, block, measures), self.model.targets.shape[1]
+        if not self.has_null:
+            return measures, np.zeros(len(measures.ss), np.uint16), tails
+        if tails and isinstance(self.responses, NormalResponses):  # which need no correction
+            self._binned(products.copy(), measures, None, counts)
+            products, counts = products[:n_targets], counts[:0]
+        return measures, self._binned(products, measures, tails, counts), tails
+
+    def _binned(
+        self, products: NDArray, measures: Measures, tails: Tails, counts: NDArray
+    ) -> NDArray:
         factors = measures.factors(self.grid.step).astype(np.float32)
-        n_targets, tails = self.model.targets.shape[1], tails_of(self.model, block, measures)
-        if n_targets > 1:
+        if (n_targets := self.model.targets.shape[1]) > 1:
             draws = (products * factors).reshape(-1, n_targets, products.shape[1])
             if isinstance(tails, JointTails):
                 products = tails.in_steps(draws.transpose(1, 2, 0), self.model, self.grid.step).T
@@ -180,7 +205,7 @@ class ProductKernel:
         else:
             products *= factors
             self.grid.count(products[1:], counts)
-        return measures, bins, tails
+        return bins
 
     def _observed(
         self, measures: Measures, bins: NDArray, tails: Tails, counts: NDArray

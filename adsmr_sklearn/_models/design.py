@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -31,6 +32,10 @@ class Design:
 
     def basis(self) -> NDArray:
         """Return an orthonormal basis of the intercept and all terms, (n, rank)."""
+        return self._basis
+
+    @cached_property
+    def _basis(self) -> NDArray:
         intercept = np.full(self.n_samples, self.n_samples**-0.5)
         return np.column_stack([intercept, orthonormal(self.matrix())])
 

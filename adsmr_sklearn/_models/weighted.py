@@ -28,7 +28,7 @@ class WeightedModel(NullModel):
         if certain.any():
             groups = certain + (0 if groups is None else 2 * groups)
         triangle = np.linalg.qr(basis * np.sqrt(weights)[:, None])[1]
-        basis = np.linalg.solve(triangle.T, basis.T).T
+        basis = basis @ np.linalg.inv(triangle)
         residuals = residuals - weights * (basis @ (basis.T @ residuals))  # convergence left this
         return cls(basis, residuals[:, None], groups, 1.0, weights=weights)
 

@@ -21,7 +21,7 @@ def for_a_long_list(inputs: Inputs, top: NDArray) -> str:
     """Say what gives a shorter one, unless the `top` features are genotypes."""
     if isinstance(inputs.columns.matrix, StoredCalls):
         return ""
-    values = inputs.columns.pick(top).dense()
+    values = inputs.columns.pick(top).dense()[:5000]
     if set(np.unique(values[values == values])) == {0, 1, 2}:
         return ""
     name = either("ForwardSelectorCV", "--method forward")

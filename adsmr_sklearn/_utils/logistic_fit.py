@@ -20,14 +20,19 @@ def fit_logistic(
     def cost(b: NDArray) -> float:
         return weights @ log_losses(y, x @ b) + np.sum(ridge * b**2) / 2
 
+    now = cost(start)
     for _ in range(60):
         mu = special.expit(x @ start)
         curvature = x.T * (weights * mu * (1 - mu)) @ x + ridge * np.eye(len(start))
-        gradient, before = (y - mu) * weights @ x - ridge * start, cost(start)
+        gradient = (y - mu) * weights @ x - ridge * start
         step = np.linalg.solve(curvature + 1e-15 * curvature.trace() * np.eye(len(start)), gradient)
-        while cost(start + step) > before + 1e-9:
+        while (then := cost(start + step)) > now + 1e-9:
             step /= 2
-        start = start + step
-        if step @ gradient < 1e-11:
+        # Separated samples' log odds grow by only 1 in a step, which shows as a gain over its half.
+        is_slow = now - then > 0.6 * (promised := step @ gradient) > 1e-11 and promised < 1
+        while is_slow and (further := cost(start + 2 * step)) < then - 1e-12:
+            step, then = 2 * step, further
+        start, now = start + step, then
+        if promised < 1e-11:
             break
     return start

@@ -1,6 +1,6 @@
 """`Clipped`: the features, standardised, clipped, and standardised again. X is never held whole."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -12,25 +12,12 @@ from ..._data.block import Block
 from ..._data.columns import Columns
 from ..._data.standardise import by_size, inverse_roots, standardise
 from ..._engine.runner import Runner
-from ..._engine.tasks import Job
+from ..._engine.tasks import MapJob
 from ..._screening.evidence import order_by
 from ..._utils.threads import single_threaded_blas
 
 _CLIP = 3.0  # standard deviations; without it, one outlier can ruin a fit
 _N_ROWS = 400  # from which the communalities are judged
-
-
-class _MapJob(Job):
-    """Joins what a function gives for each block, along the last axis."""
-
-    adds_floats = False
-
-    def __init__(self, function: Callable[[Block], NDArray], n_samples: int) -> None:
-        super().__init__(max(16, min(2048, 2**19 // n_samples)), 400.0 * n_samples)
-        self.function = function
-
-    def __call__(self, blocks: Iterable[Block]) -> NDArray:
-        return np.hstack([self.function(block) for block in blocks])
 
 
 def _scales(probe: NDArray, block: Block) -> NDArray:
@@ -103,8 +90,10 @@ class Clipped:
 
     def map(self, function: Callable[[Block], NDArray], columns: Columns | None = None) -> NDArray:
         columns = columns or self.columns
-        parts = self.runner.run(columns, _MapJob(function, columns.shape[0]), "Features")
-        return np.hstack([part for _, part in parts])
+        job = MapJob(
+            function, max(16, min(2048, 2**19 // columns.shape[0])), 400.0 * columns.shape[0]
+        )
+        return self.runner.joined(columns, job, "Features")
 
     def read(self, features: NDArray) -> NDArray:
         return self.scales(self.columns.pick(features))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ..._data.block import Block
@@ -18,12 +19,14 @@ from ..._kinship.kinship import Kinship
 from ..._kinship.spectrum import Spectrum
 from ..._models.design import Design
 from ..._models.least_squares import residuals_of
+from ..._models.logistic import LogisticModel
 from ..._models.target import Target, fit_null_model
 from ..._screening.evidence import order_by
 from .given_leads import LeastSquaresTests, RefittedTests, Tests, or_else, with_leads
 
 _N_CANDIDATES = 500
 _MAX_ROUNDS = 30
+TALL = 50_000  # rows, from which the pool is smaller, and least squares steps among two classes
 _LARGE = 5e7  # values of X from which loading the compiled loops pays
 
 
@@ -59,6 +62,9 @@ class Search:
         self.columns, self.target, self.design = columns, target, design
         self.kinship, self.spectrum_of = kinship, spectrum_of
         self.model, self.basis = fit_null_model(target, design), design.basis()
+        self._linear = None
+        if target.test == LogisticModel.name and design.n_samples >= TALL:
+            self._linear = Search(columns, target.as_linear(), design, kinship, spectrum_of)
 
     def run(self, marginal: Observed, pinned: NDArray) -> tuple[Fit, Survey]:
         """Go on from the `pinned` leads, until a round ends at leads that an earlier one had."""
@@ -68,19 +74,29 @@ class Search:
         survey = self._survey(fit) if pinned.size else survey
         for _ in range(_MAX_ROUNDS):
             pool = self._pool(survey.strength * marginal.testable, fit.leads)
-            tests = self.tests(pool, fit)
+            tests = (self._linear or self).tests(pool, fit)
             places = _forward(tests, len(pool), len(fit.leads), self._most(fit.leads), entry)
+            if len(places) == len(fit.leads):
+                break  # the last round's backward steps have checked them
             leads = pool[_backward(tests, places, len(pinned), entry - np.log10(2))]
             if set(leads) in seen:
                 break
+            try:
+                fit = self._fit(leads)
+            except ValueError:  # they separate the classes, which least squares did not notice
+                if self._linear is None:
+                    raise
+                self._linear = None
+                continue
             seen.append(set(leads))
-            fit = self._fit(leads)
             survey = self._survey(fit)
         return fit, survey
 
     def _pool(self, strength: NDArray, leads: NDArray) -> NDArray:
         """Return the leads, and then the strongest others, in an order that settles their ties."""
-        others = np.setdiff1d(strongest(strength, _N_CANDIDATES, self.columns, 1e-5), leads)
+        n = self.design.n_samples
+        count = _N_CANDIDATES if n < TALL else max(16, 2**22 // n)
+        others = np.setdiff1d(strongest(strength, count, self.columns, 1e-5), leads)
         return np.append(leads, others[by_content(self.columns, others)])
 
     def _most(self, leads: NDArray) -> int:
@@ -110,6 +126,11 @@ class Search:
 
     def leaves_nothing(self, feature: int) -> bool:
         """Tell whether one feature separates the classes, or explains y fully."""
+        if self.target.test == LogisticModel.name and not self.design.terms:
+            x = pd.DataFrame(standardise(self.columns.pick(np.array([feature]))).z)
+            ranges = x.groupby(self.target.values)
+            if x.shape[1] == 1 and ranges.min().max().item() < ranges.max().min().item():
+                return False  # the classes overlap
         tests, first = self.tests(np.array([feature]), None), np.arange(1)
         try:
             tests(first, first, first - 1)
@@ -138,8 +159,9 @@ class Search:
         basis, triangle = np.linalg.qr(self.adjusted(fit.leads)[0])
         vectors = np.hstack([covariates, basis, fit.residuals])
         job = _SurveyJob(self.columns.shape, vectors, covariates.shape[1], triangle)
-        parts = self.kinship.runner.run(self.columns, job, f"Given {len(fit.leads)} leads")
-        return Survey(*np.hstack([part for _, part in parts]))
+        return Survey(
+            *self.kinship.runner.joined(self.columns, job, f"Given {len(fit.leads)} leads")
+        )
 
 
 def _forward(tests: Tests, size: int, n_leads: int, most: int, level: float) -> NDArray:
@@ -157,12 +179,17 @@ def _forward(tests: Tests, size: int, n_leads: int, most: int, level: float) -> 
 
 
 def _backward(tests: Tests, leads: NDArray, n_pinned: int, level: float) -> NDArray:
-    """Drop the weakest lead while its -log10 p, given the others, is below `level`."""
-    while len(leads) > n_pinned:
-        strength = tests(leads, leads[n_pinned:], np.arange(n_pinned, len(leads))).neg_log10_pvalues
+    """Drop the weakest lead while its -log10 p, given the others, is below `level`.
+
+    That lowers no other's z^2 by more than its own, so the strong ones need no further test.
+    """
+    least = np.where(np.arange(len(leads)) < n_pinned, np.inf, 0)
+    while (doubtful := np.flatnonzero(least < level + 0.5)).size:
+        least[doubtful] = strength = tests(leads, leads[doubtful], doubtful).neg_log10_pvalues
         if strength.min() >= level:
             break
-        leads = np.delete(leads, n_pinned + order_by(strength)[-1])
+        weakest = doubtful[order_by(strength)[-1]]
+        leads, least = np.delete(leads, weakest), np.delete(least - least[weakest], weakest)
     return leads
 
 
@@ -177,7 +204,9 @@ class _SurveyJob(Job):
 
     def __init__(self, shape: tuple[int, int], vectors: NDArray, q: int, triangle: NDArray) -> None:
         n, large = shape[0], shape[0] * shape[1] >= _LARGE
-        super().__init__(max(64, min(8192, 2**23 // n)), n * (4.0 * vectors.shape[1] + 100))
+        super().__init__(
+            max(16 if n >= TALL else 64, min(8192, 2**23 // n)), n * (4.0 * vectors.shape[1] + 100)
+        )
         self.vectors, self.rough = vectors.astype(np.float32), large and RoughProducts(vectors)
         self.edges, self.triangle = [q, q + len(triangle)], triangle
         self.chance = np.sum(vectors[:, self.edges[1] :] ** 2) / n  # a noise column's strength

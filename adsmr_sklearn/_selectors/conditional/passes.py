@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 
+import joblib
 import numpy as np
 from numpy.typing import NDArray
 
@@ -24,10 +25,11 @@ from ..._screening.decide import (
 )
 from ..._screening.estimate import default_alpha_m
 from ..._screening.result import Marginal
+from ..._utils.threads import single_threaded_blas
 from ..._utils.warnings import warn
 from ..study import Study, cached_scan, scan_study
 from .given_leads import with_leads
-from .leads import Fit, Search
+from .leads import TALL, Fit, Search
 
 _N_FIRST = 63  # permutations of the marginal scan: one panel, with the observed y
 _BATCH = 512  # columns
@@ -103,7 +105,7 @@ def _given_leads(
         return scan
     candidates = np.flatnonzero((survey.closeness >= min_correlation - _SLACK) & marginal.testable)
     scan = replace(scan, thresholds=plan.thresholds(), leads=fit.leads)
-    with kinship.algebra():
+    with single_threaded_blas() if fit.spectrum is None else kinship.algebra():
         _retest(scan, search, fit, *_neighbours(search, fit.leads, candidates, min_correlation))
     return _with_full_null(scan, study.seed)
 
@@ -124,15 +126,30 @@ def _given_an_exact_fit(
 
 def _retest(scan: Scan, search: Search, fit: Fit, near: NDArray, closest: NDArray) -> None:
     """Test each of the columns `near` without its `closest` lead, and put that in the scan."""
-    for start in range(0, len(near), _BATCH):
-        some, left_out = near[start : start + _BATCH], closest[start : start + _BATCH]
+    n, leads = fit.design.n_samples, np.arange(len(fit.leads))
+    step = max(16, min(_BATCH, 2**23 // n))
+
+    def retest(some: NDArray, left_out: NDArray) -> Observed:
         pool = np.append(fit.leads, some)
         tests = search.tests(pool, fit, scan.linkage[pool] if scan.linkage.size else None, True)
-        leads, others = np.split(np.arange(len(pool)), [len(fit.leads)])
-        tested = tests(leads, others, left_out)
+        tested = tests(leads, np.arange(len(leads), len(pool)), left_out)
         tested.bins[:] = _bins_of(tested.pvalues, scan.thresholds)
         for j in np.unique(left_out) if search.target.has_odds else ():
             _to_odds_ratios(tested, search, some, left_out == j, np.delete(fit.leads, j))
+        return tested
+
+    # In a tall table a refit is long enough for a thread of its own.
+    is_apart = n >= TALL and search.target.has_odds
+    cuts = np.union1d(
+        np.arange(step, len(near), step), np.flatnonzero(np.diff(closest) * is_apart) + 1
+    )
+    parts = list(zip(*(np.split(x, cuts.astype(int)) for x in (near, closest)), strict=True))
+    parallel = joblib.Parallel(
+        min(2, search.kinship.runner.n_workers()) if is_apart else 1, "threading"
+    )
+    for (some, _), tested in zip(
+        parts, parallel(joblib.delayed(retest)(*x) for x in parts), strict=True
+    ):
         scan.observed.put(some[tested.testable], tested.take(tested.testable))
 
 
@@ -163,8 +180,9 @@ def _neighbours(
     """Return the leads and the columns near one, with the place of the closest. Sort by that."""
     (units, of_leads), near, closest = search.adjusted(leads), [leads], [np.arange(len(leads))]
     others = np.setdiff1d(candidates, leads)
-    for start in range(0, len(others) if min_correlation < 1 else 0, _BATCH):
-        some = others[start : start + _BATCH]
+    step = max(16, min(_BATCH, 2**23 // len(units)))
+    for start in range(0, len(others) if min_correlation < 1 else 0, step):
+        some = others[start : start + step]
         x, block = search.adjusted(some)
         r = np.abs(x.T @ units).round(9)  # discrete columns can tie exactly
         r = block.by_feature(of_leads.by_feature(r, np.maximum), np.maximum, axis=0)

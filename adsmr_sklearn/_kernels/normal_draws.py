@@ -1,0 +1,68 @@
+"""A tall table's null, drawn from the normal limit of its permutations.
+
+Under permutation, the scores of columns x and x' have the covariance sum(v x x'), for the adjusted
+columns and the residuals' variances v. Adding the n rows up into s, with random signs, keeps that
+within 1 / sqrt(s), and each variance is then restored exactly. So s normal values make one draw.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._data.block import Block
+from .._data.standardise import standardise
+from .._models.null_model import NullModel
+
+# The most that a score may have. Either puts its tail off by a tenth at |z| = 4.
+_SKEWNESS, _KURTOSIS = 0.04, 0.01
+
+
+def folded_rows(n_columns: int) -> int:
+    """With this many, the chance correlations of all columns add 3% to a count's variance."""
+    return max(8192, 32 * n_columns)
+
+
+def shapes_of_targets(model: NullModel) -> NDArray:
+    """Return their largest skewness and excess kurtosis, each over its limit."""
+    z = model.targets / np.sqrt(np.mean(model.targets**2, axis=0))
+    moments = (
+        np.mean(z * z * z, axis=0) / _SKEWNESS,
+        (np.mean((z * z) ** 2, axis=0) - 3) / _KURTOSIS,
+    )
+    return np.abs(moments).max(axis=1)
+
+
+def distance_from_normal(of_targets: NDArray, block: Block) -> NDArray:
+    """Return how far each column's permuted score is from normal, where 1 is the limit."""
+    z, n = standardise(block, np.float32).z, block.values.shape[0]
+    squares = z * z
+    third, fourth = (np.einsum("ij,ij->j", squares, x) / n for x in (z, squares))
+    return np.maximum(of_targets[0] * np.abs(third) / n**0.5, of_targets[1] * fourth / n)
+
+
+class NormalResponses:
+    def __init__(self, model: NullModel, n_permutations: int, seed: int, size: int) -> None:
+        (n, k), weights = model.targets.shape, 1.0 if model.weights is None else model.weights
+        groups = np.zeros(n, int) if model.groups is None else model.groups
+        squares, sizes = np.mean(model.targets**2, axis=1), np.bincount(groups)[groups]
+        variances = weights * np.bincount(groups, squares / weights)[groups] / sizes
+        variances *= squares.sum() / variances.sum() * sizes / np.maximum(sizes - 1, 1)
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(3,)))
+        self.scales = (np.sqrt(variances) * rng.choice([-1, 1], n)).astype(np.float32)[:, None]
+        self.draws = rng.standard_normal((n_permutations * k, size), np.float32)
+        self.basis, self.probes = (
+            x.astype(np.float32) for x in (model.basis, model.probes()[:, :-1])
+        )
+
+    def times(self, x: NDArray) -> NDArray:
+        """Return the observed and the drawn scores of float32 columns (n, c), as (draws * k, c)."""
+        size, (slopes, observed) = (
+            self.draws.shape[1],
+            np.split(self.probes.T @ x, [self.basis.shape[1]]),
+        )
+        folded, squares = np.zeros((size, x.shape[1]), np.float32), np.zeros(x.shape[1])
+        for rows in (slice(start, start + size) for start in range(0, len(x), size)):
+            rest = (x[rows] - np.dot(self.basis[rows], slopes)) * self.scales[rows]
+            folded[: len(rest)] += rest
+            squares += np.einsum("ij,ij->j", rest, rest)
+        folded *= np.sqrt(squares / np.einsum("ij,ij->j", folded, folded, dtype=float).clip(1e-300))
+        return np.vstack([observed, self.draws @ folded])
