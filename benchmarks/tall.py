@@ -111,9 +111,9 @@ def commands() -> Iterator[list]:
             f"{ADSMR} score cohort.txt --bfile cohort --threads 2",
             "plink2 --bfile cohort --score cohort.txt header --threads 2",
         ),
-        "`adsmr gwas`, and PLINK 1.9 `--assoc mperm=1000`": (
+        "`adsmr gwas` with 1,000 permutations, and PLINK 1.9 `--assoc mperm=64`": (
             f"{GWAS} --bfile cohort",
-            f"{PLINK} --bfile cohort --assoc mperm=1000",
+            f"{PLINK} --bfile cohort --assoc mperm=64",
         ),
     }
     for name, pair in pairs.items():

@@ -57,3 +57,15 @@ def estimators():
 
 def linear_predictor(model, X, covariates):
     return getattr(model, "decision_function", model.predict)(X, covariates)
+
+
+def frame():
+    """Return the study's first columns with a category, a date and gaps; a trait; and weights."""
+    X, y, people = study()
+    days = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.arange(80) * 37 % 80, "D")
+    table = pd.DataFrame(X[:, :20]).add_prefix("rs").assign(site=people["site"], day=days)
+    return (
+        table.astype({"site": "category"}),
+        y + 1.5 * (people["site"] == "a"),
+        1 + np.arange(80) % 3,
+    )

@@ -44,7 +44,7 @@ def record(name):
     return json.loads((STORED / f"{name}-1.json").read_text())
 
 
-@pytest.mark.parametrize("path", ["surface-1.json", *(f"0.{i}/surface.json" for i in (2, 3, 4))])
+@pytest.mark.parametrize("path", ["surface-1.json", *(f"0.{i}/surface.json" for i in (2, 3, 4, 5))])
 def test_released_names_parameters_and_flags(path):
     today, released = surface(), json.loads((STORED / path).read_text())
     for name, then in released.items():

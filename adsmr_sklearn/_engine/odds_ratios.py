@@ -52,7 +52,8 @@ def _growth(x: NDArray, y: NDArray, w: NDArray, basis: NDArray, null: NDArray) -
     """
     mu = special.expit(null)
     root = np.sqrt(w * mu * (1 - mu))[:, None]
-    x = (x - basis @ np.linalg.lstsq(basis * root, x * root, rcond=None)[0]).T  # (c, n)
+    weighted = (basis * root**2).T
+    x = (x - basis @ np.linalg.solve(weighted @ basis, weighted @ x)).T  # (c, n)
     first = x @ (w * (y - mu)) / (x**2 @ root[:, 0] ** 2)
     growth, poor = np.ones(len(x)), np.abs(first) * np.abs(x).max(axis=1) > _SMALL
     shared = [np.ones(len(y)), *[null - null.mean()] * bool(np.ptp(null) > 1e-3)]

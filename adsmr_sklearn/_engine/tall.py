@@ -5,42 +5,61 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
 
 from .._data.columns import Columns
 from .._kernels.normal_draws import distance_from_normal, folded_rows, shapes_of_targets
 from .._kernels.product import ProductPlan
+from .._kernels.ranked import RankedPlan
+from .._models.null_model import NullModel
 from .._utils.flag_names import setting
 from .cluster import find_client
 from .runner import Runner
 from .tasks import MapJob
 
-_HUGE = 7.5e8  # bytes of float32 responses, from which such a fit takes over 1 GB
+Plan = TypeVar("Plan", ProductPlan, RankedPlan)
+_HUGE = 9.5e8  # bytes of the float32 responses and of one block with its copies
 _NARROW = 2048  # columns, for which widening rounded responses again for each block costs little
 _FEW = 0.05  # of the columns, whose corrected p-values may be too coarse to be uniform
 
 
-def for_tall(plan: ProductPlan, columns: Columns, runner: Runner, is_plain: bool) -> ProductPlan:
+def for_tall(plan: Plan, columns: Columns, runner: Runner, is_plain: bool) -> Plan:
     """`is_plain` tells that each feature is one column, and that no weights are given."""
     model, (n, k), m = plan.model, plan.model.targets.shape, int(columns.sizes.sum())
-    if 4 * n * k * plan.n_permutations < _HUGE:
-        return plan
-    is_exchangeable = model.n_rows is None and not model.heritability > 0
-    if is_exchangeable and 4 * folded_rows(m) <= n and (k == 1 or model.groups is None):
-        shapes, width, is_normal = shapes_of_targets(model), max(16, 2**21 // n), True
-        if shapes.max() > 4:  # else not even a column with one nonzero value is far off
-            job = MapJob(partial(distance_from_normal, shapes), width, 50.0 * n)
-            distances = runner.joined(columns, job, "Shapes")
-            # Corrected p-values are uniform too, unless a column is very rare.
-            are_corrected = is_plain and (model.noise or len(model.odd_noises) == k)
-            is_normal = (distances > 10).mean() <= _FEW if are_corrected else distances.max() <= 1
-        if is_normal:
-            return replace(
-                plan, block_width=width, large=False, small_integers=False, n_folded=folded_rows(m)
-            )
-    return replace(plan, large=True, is_kept_rounded=True) if m <= _NARROW else plan
+    responses, block = 4 * n * k * plan.n_permutations, 4 * n * min(m, 256)
+    if responses + block * (1 + 5 * model.corrects_tails) > _HUGE:
+        is_plain = is_plain and isinstance(plan, ProductPlan)
+        if 4 * folded_rows(m) <= n and _is_normal(model, columns, runner, is_plain):
+            plan = replace(plan, n_folded=folded_rows(m))
+        if isinstance(plan, ProductPlan) and plan.n_folded:
+            plan = replace(plan, block_width=_width(n), large=False, small_integers=False)
+        elif isinstance(plan, ProductPlan) and m <= _NARROW:
+            plan = replace(plan, block_width=4 * _width(n), large=True, is_kept_rounded=True)
+    _check_memory(columns, plan.n_bytes, plan.n_permutations)
+    return plan
 
 
-def check_memory(columns: Columns, n_bytes: float, n_permutations: int) -> None:
+def _width(n_samples: int) -> int:
+    return max(16, 2**21 // n_samples)
+
+
+def _is_normal(model: NullModel, columns: Columns, runner: Runner, is_plain: bool) -> bool:
+    """Tell whether the permuted scores are normal, or have p-values that are uniform anyway."""
+    n, k = model.targets.shape
+    if model.n_rows is not None or model.heritability > 0 or (k > 1 and model.groups is not None):
+        return False  # such draws have a covariance of their own
+    if (shapes := shapes_of_targets(model)).max() <= 4:
+        return True  # even for a column with one nonzero value
+    job = MapJob(partial(distance_from_normal, shapes), _width(n), 50.0 * n)
+    distances = runner.joined(columns, job, "Shapes")
+    if is_plain and (model.noise or len(model.odd_noises) == k):
+        return bool(np.mean(distances > 10) <= _FEW)
+    return bool(distances.max() <= 1)
+
+
+def _check_memory(columns: Columns, n_bytes: float, n_permutations: int) -> None:
     """`n_bytes` are those of the responses. A cluster's workers may have more room than we have."""
     if n_bytes > 1e9 and n_bytes > (room := _free_memory()) and find_client(columns) is None:
         fewer = int(n_permutations * room / 2 / n_bytes)

@@ -15,9 +15,10 @@ from .atoms import shapes_of
 from .corrections import odd_maps
 from .grid import PValueGrid
 from .integer import compiled_loops
+from .normal_draws import NormalResponses
 from .observed import Observed
 from .product import LARGE
-from .responses import float_responses
+from .responses import responses_by_target
 from .saddlepoint import TailMap
 
 _TILE = 2**16  # values that stay in cache
@@ -30,15 +31,23 @@ class RankedPlan(PValueGrid):
     n_permutations: int
     seed: int
     n_columns: int
+    n_folded: int = 0  # as in `ProductPlan`
 
     @property
     def block_width(self) -> int:
         n_samples = len(self.model.targets)
-        return max(64, min(2**21 // n_samples, 2**20 // (self.n_permutations + 1)))
+        return max(
+            16 if self.n_folded else 64, min(2**21 // n_samples, 2**20 // (self.n_permutations + 1))
+        )
 
     @property
     def column_cost(self) -> float:
         return (N_COSINES * self.model.targets.size + 500.0) * (self.n_permutations + 500)
+
+    @property
+    def n_bytes(self) -> int:
+        n, k = self.model.targets.shape
+        return 4 * (self.n_folded or n) * k * self.n_permutations
 
     def build(self) -> "RankedKernel":
         return RankedKernel(self)
@@ -47,9 +56,11 @@ class RankedPlan(PValueGrid):
 class RankedKernel:
     def __init__(self, plan: RankedPlan) -> None:
         self.model, self.grid, model = plan.model, plan.grid, plan.model
-        self.basis, (n_samples, n_targets) = model.basis.astype(np.float32), model.targets.shape
-        values = float_responses(model, plan.n_permutations, plan.seed).values
-        self.responses = values.reshape(n_samples, -1, n_targets).T.copy()  # (k, 1 + B, n)
+        self.basis = model.basis.astype(np.float32)
+        draws, self.n_draws = (model, plan.n_permutations, plan.seed), 1 + plan.n_permutations
+        self.responses = (
+            NormalResponses(*draws, plan.n_folded) if plan.n_folded else responses_by_target(*draws)
+        )
         counts = range(1, N_COSINES + 1)
         self.penalties = np.array([penalties(model.sizes(d)) for d in counts], np.float32)
         # For each number of cosines, from sqrt(T) to the grid of p-values.
@@ -93,6 +104,8 @@ class RankedKernel:
 
     def times(self, x: NDArray) -> NDArray:
         """As `ProductKernel.times`."""
+        if isinstance(self.responses, NormalResponses):
+            return self.responses.times(x).reshape(self.n_draws, -1, x.shape[1])
         return (self.responses @ x).swapaxes(0, 1)
 
     def _cosines(self, block: Block) -> tuple[NDArray, NDArray, NDArray]:
@@ -126,11 +139,14 @@ class RankedKernel:
 
     def _statistics(self, cosines: NDArray, n_cosines: NDArray, maps: list[dict]) -> NDArray:
         """Return T = max over steps s of (the squared products up to s) - penalty_s, (1 + B, c)."""
-        sums = np.zeros((3, self.responses.shape[1], len(n_cosines)), np.float32)
+        sums = np.zeros((3, self.n_draws, len(n_cosines)), np.float32)
         products = np.empty_like(sums[0])
         for (j, target), step in np.ndenumerate(self.model.steps):
             if step >= 0:
-                np.matmul(self.responses[target], cosines[j].T, out=products)
+                if isinstance(self.responses, NormalResponses):
+                    products = self.times(cosines[j].T)[:, target]
+                else:
+                    np.matmul(self.responses[target], cosines[j].T, out=products)
                 if target in maps[j]:
                     maps[j][target].apply(products.T)
                 sums[step] += np.square(products, out=products)

@@ -82,6 +82,14 @@ def float_responses(model: NullModel, n_permutations: int, seed: int) -> FloatRe
     return FloatResponses(values.reshape(n_samples, -1))
 
 
+def responses_by_target(model: NullModel, n_permutations: int, seed: int) -> NDArray:
+    """Return them as float32 (k, draws, n)."""
+    values = np.empty((model.targets.shape[1], n_permutations + 1, len(model.targets)), np.float32)
+    for first, draws in _batches(model, n_permutations, seed):
+        values[:, first : first + len(draws)] = draws.swapaxes(0, 1)
+    return values
+
+
 def rounded_responses(model: NullModel, n_permutations: int, seed: int) -> RoundedResponses | None:
     """Round each draw to 255 levels. If that is too coarse for any, as with a few outliers, take
     int16. Return None if the levels are then too large for integer sums."""

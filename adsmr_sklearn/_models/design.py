@@ -67,6 +67,10 @@ def orthonormal(columns: NDArray) -> NDArray:
     """Return a basis of the span of columns whose lengths are at most about 1."""
     if columns.shape[1] == 0:
         return columns
+    if len(columns) >= 1000:  # cross-products are far quicker, and lose no digits that matter here
+        squares, axes = np.linalg.eigh(columns.T @ columns)
+        if squares[0] > 1e-3 * max(squares[-1], 1):
+            return columns @ (axes / np.sqrt(squares))[:, ::-1]
     vectors, lengths, _ = np.linalg.svd(columns, full_matrices=False)
     return vectors[:, lengths > RANK_TOLERANCE]
 

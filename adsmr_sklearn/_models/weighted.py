@@ -27,7 +27,9 @@ class WeightedModel(NullModel):
         certain = weights < _CERTAIN
         if certain.any():
             groups = certain + (0 if groups is None else 2 * groups)
-        triangle = np.linalg.qr(basis * np.sqrt(weights)[:, None])[1]
+        gram = (rooted := basis * np.sqrt(weights)[:, None]).T @ rooted
+        is_sound = np.linalg.cond(gram) < 1e3  # else only the slower way keeps its digits
+        triangle = np.linalg.cholesky(gram).T if is_sound else np.linalg.qr(rooted, mode="r")
         basis = basis @ np.linalg.inv(triangle)
         residuals = residuals - weights * (basis @ (basis.T @ residuals))  # convergence left this
         return cls(basis, residuals[:, None], groups, 1.0, weights=weights)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._data.containers import as_matrix
+from .._data.containers import as_matrix, count_rows
 from .._data.variables import as_variables, warn_of_misalignment
 from .._models.cox import is_structured
 from .._models.sample_weights import checked_weights
@@ -29,7 +29,7 @@ class Data:
 
     @classmethod
     def of(cls, X: Any, y: Any, sample_weight: Any, **variables: Any) -> Self:
-        n_samples = as_matrix(X).shape[0]
+        n_samples = _n_rows(X)
         warn_of_misalignment(X=X, y=y, sample_weight=sample_weight, **variables)
         weights = None if sample_weight is None else checked_weights(sample_weight, n_samples)
         frames = {name: _frame(values, name, n_samples) for name, values in variables.items()}
@@ -42,7 +42,7 @@ class Data:
 
     @property
     def n_samples(self) -> int:
-        return as_matrix(self.X).shape[0] if self.rows is None else len(self.rows)
+        return _n_rows(self.X) if self.rows is None else len(self.rows)
 
     def take(self, chosen: NDArray) -> Self:
         parts: dict[str, Any] = {
@@ -51,6 +51,11 @@ class Data:
             if (values := getattr(self, name)) is not None
         }
         return replace(self, rows=chosen if self.rows is None else self.rows[chosen], **parts)
+
+
+def _n_rows(X: Any) -> int:
+    """Convert X only if it has no shape, since that can copy it."""
+    return (len(getattr(X, "shape", ())) == 2 and count_rows(X)) or as_matrix(X).shape[0]
 
 
 def _frame(values: Any, name: str, n_samples: int) -> pd.DataFrame | None:

@@ -11,7 +11,7 @@ from .._engine.calibration import with_pooled_pvalues
 from .._engine.few_rows import FEW_PERMUTATIONS, count_permutations, with_checked_tail
 from .._engine.odds_ratios import to_odds_ratios
 from .._engine.scan import Plan, Scan, run_scan
-from .._engine.tall import check_memory, for_tall
+from .._engine.tall import for_tall
 from .._kernels.custom import make_custom_plan
 from .._kernels.grouped import for_groups
 from .._kernels.product import ProductPlan, make_product_plan
@@ -120,15 +120,16 @@ class Study:
             with kinship.algebra():
                 mixed = fit_mixed_model(target.values, design, spectrum, precision(*columns.shape))
             model = replace(mixed, odd_noises=model.odd_noises)
+        tall = columns, kinship.runner, columns.sizes.max() == 1 and target.weights is None
         if model.ranks_features:
-            plan: ProductPlan | RankedPlan = RankedPlan(model, *draws, columns.shape[1])
-            check_memory(columns, 8 * model.targets.size * draws[0], draws[0])
+            plan: ProductPlan | RankedPlan = for_tall(
+                RankedPlan(model, *draws, columns.shape[1]), *tall
+            )
         else:
             plan = make_product_plan(replace(model, n_rows=design.n_rows), columns, *draws)
-            is_plain = columns.sizes.max() == 1 and target.weights is None
-            plan = for_tall(plan, columns, kinship.runner, is_plain)
-            check_memory(columns, plan.n_bytes, draws[0])
-            plan = replace(plan, n_permutations=self.n_drawn or self.n_permutations)
+            plan = replace(
+                for_tall(plan, *tall), n_permutations=self.n_drawn or self.n_permutations
+            )
         return for_groups(plan, plain, target, columns.sizes)
 
 

@@ -1,0 +1,54 @@
+"""What release 0.5 stored must keep opening. Its models were fitted to `released.frame`."""
+
+import json
+import pickle
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+
+from adsmr_sklearn._cli.main import main
+
+from .released import frame
+from .test_stored_data import assert_holds
+
+STORED = Path(__file__).parent / "stored/0.5"
+OUTPUTS = json.loads((STORED / "outputs.json").read_text())
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def load(name):
+    return pickle.loads((STORED / f"{name}.pkl").read_bytes())
+
+
+@pytest.mark.parametrize("name", ["categories", "groups", "time"])
+def test_the_selectors(name):
+    (X, y, weights), selector = frame(), load(name)
+    pd.testing.assert_frame_equal(selector.transform(X), X[OUTPUTS[name]])
+    assert "read as categories  site" in selector.result_.summary()
+    assert selector.result_.to_frame().loc["site", "selected"]
+    again = clone(selector).fit(X, y, sample_weight=weights if name == "categories" else None)
+    assert_allclose(again.pvalues_, selector.pvalues_, rtol=1e-3)
+
+
+@pytest.mark.skipif(pd.__version__ < "3", reason="pandas cannot open a later version's frames")
+def test_the_forward_selector():
+    pytest.importorskip("pyarrow")  # in which pandas held the names
+    (X, y, _), selector = frame(), load("forward")
+    assert selector.features_.index.tolist() == OUTPUTS["forward"]
+    assert set(selector.transform(X)) == set(OUTPUTS["forward"])
+    assert clone(selector).fit(X, y).features_.index.tolist() == OUTPUTS["forward"]
+
+
+def test_outputs_only_grow(tmp_path, monkeypatch):
+    pytest.importorskip("bed_reader")
+    monkeypatch.chdir(STORED)
+    for prefix, command in OUTPUTS["commands"].items():
+        assert main([*command.split(), str(tmp_path / prefix)]) == 0
+        then, now = (json.loads((x / f"{prefix}.json").read_text()) for x in (STORED, tmp_path))
+        assert_holds(now, then)
+    for path in STORED.glob("*.tsv"):
+        then, now = (pd.read_csv(x / path.name, sep="\t") for x in (STORED, tmp_path))
+        assert list(now.columns[: then.shape[1]]) == list(then.columns)
