@@ -9,10 +9,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
-from adsmr_sklearn._cli.main import main
-
 from .released import study
-from .test_stored_data import assert_holds
+from .test_stored_data import assert_outputs_only_grow
 
 STORED = Path(__file__).parent / "stored/0.4"
 OUTPUTS = json.loads((STORED / "outputs.json").read_text())
@@ -44,14 +42,7 @@ def test_the_estimators():
 
 
 def test_the_weights_still_score_and_outputs_only_grow(tmp_path, monkeypatch):
-    pytest.importorskip("bed_reader")
-    monkeypatch.chdir(STORED)
-    for prefix, command in OUTPUTS["commands"].items():
-        assert main([*command.split(), str(tmp_path / prefix)]) == 0
-        then, now = (json.loads((x / f"{prefix}.json").read_text()) for x in (STORED, tmp_path))
-        assert_holds(now, then)
-    for path in STORED.glob("*.tsv"):
+    assert_outputs_only_grow(STORED, tmp_path, monkeypatch)
+    for path in STORED.glob("score*.tsv"):
         then, now = (pd.read_csv(x / path.name, sep="\t") for x in (STORED, tmp_path))
-        assert list(now.columns[: then.shape[1]]) == list(then.columns)
-        if path.name.startswith("score"):
-            pd.testing.assert_frame_equal(now.iloc[:, : then.shape[1]], then)
+        pd.testing.assert_frame_equal(now.iloc[:, : then.shape[1]], then)

@@ -40,6 +40,19 @@ def assert_holds(now, then):
         assert_holds(now[key], then[key])
 
 
+def assert_outputs_only_grow(stored, tmp_path, monkeypatch):
+    """Run a release's commands again, into `tmp_path`."""
+    pytest.importorskip("bed_reader")
+    monkeypatch.chdir(stored)
+    for prefix, command in json.loads((stored / "outputs.json").read_text())["commands"].items():
+        assert main([*command.split(), str(tmp_path / prefix)]) == 0
+        then, now = (json.loads((x / f"{prefix}.json").read_text()) for x in (stored, tmp_path))
+        assert_holds(now, then)
+    for path in stored.glob("*.tsv"):
+        then, now = (pd.read_csv(x / path.name, sep="\t") for x in (stored, tmp_path))
+        assert list(now.columns[: then.shape[1]]) == list(then.columns)
+
+
 def record(name):
     return json.loads((STORED / f"{name}-1.json").read_text())
 

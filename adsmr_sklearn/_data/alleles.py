@@ -213,9 +213,11 @@ class Site:
 
     def _of_ref(self, hits: list[_Variant]) -> Reading:
         rivals: dict = {}
-        for place, ref, alt in (x.form for x in hits):
+        for x in reversed(hits):  # so that of copies, the best one counts
+            place, ref, alt = x.form
             if len(ref + alt) == 2:
-                rivals |= self._rivals(place, ref)
+                own = {} if alt == _OPEN else {(place, alt): (x.line, x.alt, False)}
+                rivals = self._rivals(place, ref) | rivals | own
         places = {(x.form[0], len(x.form[1]) == len(x.form[2])) for x in hits}
         for x in self.variants:
             place, ref, alt = x.form

@@ -54,8 +54,9 @@ class Data:
 
 
 def _n_rows(X: Any) -> int:
-    """Convert X only if it has no shape, since that can copy it."""
-    return (len(getattr(X, "shape", ())) == 2 and count_rows(X)) or as_matrix(X).shape[0]
+    """Converting an array checks it, but converting a table can copy it."""
+    is_table = len(getattr(X, "shape", ())) == 2 and not isinstance(X, np.ndarray)
+    return (is_table and count_rows(X)) or as_matrix(X).shape[0]
 
 
 def _frame(values: Any, name: str, n_samples: int) -> pd.DataFrame | None:

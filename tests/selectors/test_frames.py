@@ -106,7 +106,7 @@ DATES = {
     "periods": lambda days: days.dt.to_period("D"),
     "durations": lambda days: days - days[0],
     "arrow": lambda days: days.dt.date.astype(pd.ArrowDtype(pa.date32())),
-    "times": lambda days: days.map(lambda x: datetime.time(0, *divmod(x.dayofyear, 60))),
+    "times": lambda days: days.map(lambda x: datetime.time(0, *divmod(x.day_of_year, 60))),
 }
 
 
