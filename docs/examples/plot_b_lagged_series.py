@@ -27,8 +27,8 @@ from adsmr_sklearn import AdSMRSelector, ScreeningWarning
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", ScreeningWarning)
-    plain = AdSMRSelector(random_state=0).fit(X, y)
-in_time = AdSMRSelector(time_ordered=True, random_state=0).fit(X, y)
+    plain = AdSMRSelector(min_precision=0.2, random_state=0).fit(X, y)
+in_time = AdSMRSelector(time_ordered=True, min_precision=0.2, random_state=0).fit(X, y)
 print(in_time.get_feature_names_out())
 print(in_time.result_.summary())
 

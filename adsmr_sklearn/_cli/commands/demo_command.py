@@ -23,6 +23,7 @@ from ..._screening.rules import RULES
 from ..._utils.warnings import held
 from ...datasets import make_gwas
 from ..analyses.holdout import JointModel
+from ..analyses.shared_signals import describe_leads
 from ..exclusions import Exclusions
 from ..outputs.analysis import Analysis
 from .fitting import selector_of
@@ -90,6 +91,7 @@ def run(flags: Namespace) -> Analysis:
     )
     exclusions = Exclusions(_VARIANTS, "variants"), Exclusions(_TRAIN, "samples")
     analysis = Analysis(selector.result_, features, *exclusions, selector.test_, notes, joint, True)
+    analysis.leads = describe_leads(selector.result_, problem.columns)
     add_credible_sets(analysis, problem)
     assert analysis.loci is not None
     n_true = sum(np.isin(causal, members).any() for members in analysis.loci.members)
