@@ -17,9 +17,8 @@ _AUTOSOME = re.compile(r"[1-9]\d*(?:[A-Z]{1,2})?|[A-D]\d{1,2}")
 
 
 def _bare(name: str) -> str:
-    name = (
-        name.upper().removeprefix("CHROM_").removeprefix("CHR").removesuffix(".0")
-    )  # as pandas writes numbers
+    name = name.upper().removeprefix("CHROM_").removeprefix("CHR")
+    name = name.removesuffix(".0")  # as pandas writes numbers
     return str(int(name)) if name.isdecimal() else _SYNONYMS.get(name, name)
 
 

@@ -25,7 +25,7 @@ from .series import Filter
 from .subjects import averaged, first_rows
 from .variables import columns_of
 
-_BLOCK_CELLS = 2**22
+BLOCK_CELLS = 2**22
 _TALL = 2**17  # rows
 
 
@@ -119,7 +119,7 @@ class Columns:
 
     def blocks(self, width: int | None = None) -> Iterator[Block]:
         n_samples, n_columns = self.shape
-        width = width or max(1, _BLOCK_CELLS // n_samples)
+        width = width or max(1, BLOCK_CELLS // n_samples)
         for start in range(0, n_columns, width):
             yield self.subset(slice(start, start + width)).read()
 
@@ -217,7 +217,7 @@ def check_no_infinity(X: Any, labels: NDArray) -> None:
         types = [*map(str, X.dtypes)]
         plain = np.setdiff1d(np.arange(X.shape[1]), [j for j in odd if types[j] != "object"])
         X, labels = take_columns(X, plain), labels[plain]
-    width = max(1, _BLOCK_CELLS // max(X.shape[0], 1))
+    width = max(1, BLOCK_CELLS // max(X.shape[0], 1))
     for start in range(0, X.shape[1], width):
         values = take_columns(X, slice(start, start + width))
         values = frame_to_array(values) if frame_library(X) else values

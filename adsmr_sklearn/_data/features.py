@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .block import Block
 from .categories import Coded
-from .columns import Columns
+from .columns import BLOCK_CELLS, Columns
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,8 +47,9 @@ class Features(Columns):
 
     def blocks(self, width: int | None = None) -> Iterator[Block]:
         """Cut each run of `width` features further, so that no block has far more columns."""
-        width, sizes = width or max(1, 2**22 // self.shape[0]), self.sizes
-        most = max(width, 2**22 // self.shape[0])
+        usual = max(1, BLOCK_CELLS // self.shape[0])
+        width, sizes = width or usual, self.sizes
+        most = max(width, usual)
         for start in range(0, len(sizes), width):
             parts = (sizes[start : start + width].cumsum() - 1) // most
             for part in np.unique(parts):

@@ -72,8 +72,9 @@ class GroupedKernel:
         self.model = model = replace(plan.model, odd_noises=plan.noises)
         # The targets' sum of squares, in units of their variance. A score test only expects it.
         self.mean_weight = 1.0 if model.weights is None else model.weights.mean()
-        self.total = np.sum(model.targets[:, 0] ** 2) / self.mean_weight
-        self.total = model.residual_df if model.weights is None else self.total
+        self.total: float = model.residual_df
+        if model.weights is not None:
+            self.total = np.sum(model.targets[:, 0] ** 2) / self.mean_weight
 
     def scan(self, block: Block, counts: NDArray) -> Observed:
         """Test `block`, and add its null statistics to `counts`, (B, n_bins)."""

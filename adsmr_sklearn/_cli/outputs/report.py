@@ -84,7 +84,10 @@ def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
         region=region and picture(region, 10, right=0.7),
         qq=picture(plotting.QQDisplay(result), 5),
         null=picture(plotting.NullDistributionDisplay(result), 5),
-        top={name.replace("L_", "L ").replace("_LEAD", " LEAD"): x for name, x in cells.items()},
+        top={
+            name.replace("MARGINAL_", "MARGINAL ").replace("CLOSEST_", "CLOSEST "): x
+            for name, x in cells.items()
+        },
     )
     file.write(page)
 

@@ -51,9 +51,8 @@ class Scales:
         z -= self.shifts[block.labels]
         z *= self.again[block.labels]
         for _, columns in by_size(block.sizes):
-            if (
-                columns.shape[1] > 1
-            ):  # a feature's columns become uncorrelated, so their gains add up
+            # A feature's columns become uncorrelated, so their gains add up.
+            if columns.shape[1] > 1:
                 rows = _standardised(block.take(columns.ravel()))[0].T.reshape(*columns.shape, -1)
                 z.T[columns] = inverse_roots(rows, 1e-9 * len(z))[0] @ rows * np.sqrt(len(z))
         return z
