@@ -16,6 +16,7 @@ def fit_logistic(
 
     `x` is (n, q). Where it separates the classes, b grows until their odds are about 1e12.
     """
+    x = np.asfortranarray(x)  # with few columns, short rows would slow each pass
 
     def cost(b: NDArray) -> float:
         return weights @ log_losses(y, x @ b) + np.sum(ridge * b**2) / 2

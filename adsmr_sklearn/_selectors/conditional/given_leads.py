@@ -52,12 +52,13 @@ class LeastSquaresTests:
         linkage: NDArray | None = None,
     ) -> None:
         z, self.means, factors = standardise(block)
-        values = whiten(np.hstack([z, model.targets]).T).T
-        self.floors = _COLLINEAR * np.einsum("ij,ij->j", values, values)
+        rows = whiten(np.vstack([z.T, model.targets.T]))  # (c + k, n)
+        self.floors = _COLLINEAR * np.einsum("ij,ij->i", rows, rows)
         basis = np.linalg.qr(whiten(model.basis.T).T)[0]
-        x, y = np.hsplit(values - basis @ (basis.T @ values), [z.shape[1]])
-        self.start = self.last = Stepwise(x.T @ x, x.T @ y)
-        self.yy, self.df, self.units = y.T @ y, model.residual_df, factors * model.effect_unit
+        rows -= np.dot(rows @ basis, basis.T)
+        x, y = np.vsplit(rows, [z.shape[1]])
+        self.start = self.last = Stepwise(x @ x.T, x @ y.T)
+        self.yy, self.df, self.units = y @ y.T, model.residual_df, factors * model.effect_unit
         self.linkage = np.ones(z.shape[1]) if linkage is None else linkage
         self.model, self.tails = model, None
         if model.corrects_tails:  # by the shapes that the scores have without the leads

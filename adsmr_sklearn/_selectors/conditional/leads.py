@@ -204,9 +204,8 @@ class _SurveyJob(Job):
 
     def __init__(self, shape: tuple[int, int], vectors: NDArray, q: int, triangle: NDArray) -> None:
         n, large = shape[0], shape[0] * shape[1] >= _LARGE
-        super().__init__(
-            max(16 if n >= TALL else 64, min(8192, 2**23 // n)), n * (4.0 * vectors.shape[1] + 100)
-        )
+        width = 16 if n >= TALL else min(8192, 2**23 // n)
+        super().__init__(width, n * (4.0 * vectors.shape[1] + 100))
         self.vectors, self.rough = vectors.astype(np.float32), large and RoughProducts(vectors)
         self.edges, self.triangle = [q, q + len(triangle)], triangle
         self.chance = np.sum(vectors[:, self.edges[1] :] ** 2) / n  # a noise column's strength
