@@ -117,33 +117,36 @@ class Site:
 
     def read(self, effect: str, others: tuple[str, ...], is_oriented: bool) -> Reading:
         """`is_oriented` tells that of two alleles, the other is REF."""
-        found = self._by_each_ref(effect, others)
-        bases = [(0, x) for x in (effect, *others)]
+        place, ours = 0, [effect, *others]
         if len(others) == 1:
-            place, other, base = self.minimal(0, others[0], effect)
-            bases = [(place, base), (place, other)]
-            if not found or base != effect:  # an unpadded pair that has REF is taken at its word
+            place, ours[1], ours[0] = self.minimal(0, others[0], effect)
+        are_bases = all(len(x) == 1 for x in ours)
+
+        found = self._by_each_ref(effect, others)
+        if not others:
+            found = self._by_one_allele(effect, only_bases=False) or found
+        elif len(others) == 1:
+            if not found or ours[0] != effect:  # an unpadded pair that has REF is taken at its word
                 found += self._by_two_alts(effect, others[0])
-        are_bases = all(len(x) == 1 for _, x in bases)
-        if not others or (
-            are_bases and len(others) > 1 and not any(x.kind <= SWAPPED for x in found)
-        ):
-            found = self._by_one_allele(effect, are_bases and bool(others)) or found
+        elif are_bases and not any(x.kind <= SWAPPED for x in found):
+            found = self._by_one_allele(effect, only_bases=True) or found
         if not found and are_bases:
-            found = self._by_open_lines(bases[0][0], [x for _, x in bases])
+            found = self._by_open_lines(place, ours)
         # By ID, the site's other lines only add to a count.
         found = [x for x in found if self.is_placed or self.lines[x.line].rank < OTHER_ID]
         if not found:
-            return self._failure(bases[0][0], {x for _, x in bases}, are_bases)
-        found.sort(key=lambda x: (self.lines[x.line].rank, x.kind))
-        best, *rivals = (
-            x for x in found if self.lines[x.line].rank == self.lines[found[0].line].rank
-        )
+            return self._failure(place, set(ours), are_bases)
+        can_tie = (are_bases and bool(others)) or (is_oriented and len(others) == 1)
+        return self._best(found, can_tie)
+
+    def _best(self, found: list[Reading], can_tie: bool) -> Reading:
+        """Unless they `can_tie`, readings that differ on equally good lines leave it undecided."""
+        rank = min(self.lines[x.line].rank for x in found)
+        closest = (x for x in found if self.lines[x.line].rank == rank)
+        best, *rivals = sorted(closest, key=lambda x: x.kind)
         if all((x.kind, set(x.terms)) == (best.kind, set(best.terms)) for x in rivals):
             return best
-        if (are_bases and others) or (is_oriented and len(others) == 1):
-            return best._replace(is_tied=True)
-        return Reading(TWO_WAYS, best.line)
+        return best._replace(is_tied=True) if can_tie else Reading(TWO_WAYS, best.line)
 
     def _by_each_ref(self, effect: str, others: tuple[str, ...]) -> list[Reading]:
         """Try each of our alleles as REF, and keep the readings that find the most variants."""

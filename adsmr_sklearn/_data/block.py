@@ -1,6 +1,7 @@
 """`Block`: some columns of X, in memory."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -19,7 +20,7 @@ class Block:
     coded: bool = False  # int8 calls, where MISSING_CALL stands for NaN
     owners: NDArray | None = None  # (c,) ascending from 0, if some columns make up one feature
 
-    @property
+    @cached_property
     def sizes(self) -> NDArray:
         """The number of columns of each feature."""
         return np.ones(len(self.labels), int) if self.owners is None else np.bincount(self.owners)
@@ -41,6 +42,10 @@ class Block:
         if self.owners is None:
             return values
         return how.reduceat(values, self.sizes.cumsum() - self.sizes, axis)
+
+    def by_pair(self, other: "Block", values: NDArray, how: Any = np.add) -> NDArray:
+        """Reduce `values` (our columns, the other's columns) to one for each pair of features."""
+        return self.by_feature(other.by_feature(values, how), how, axis=0)
 
     def take_rows(self, rows: NDArray) -> "Block":
         values = self.values

@@ -6,6 +6,7 @@ with gaps as itself and their indicator. A block's `owners` say which columns be
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +26,7 @@ class Features(Columns):
     coded: dict[int, Coded]
     flags: bool
 
-    @property
+    @cached_property
     def sizes(self) -> NDArray:
         return np.bincount(self.owners, self.widths + self.flags).astype(int)[self.positions]
 

@@ -25,6 +25,6 @@ def shared_noise(columns: Columns, neg_log10: NDArray, basis: NDArray) -> NDArra
     block = columns.pick(top[before < min(2 * MAX_TOP, room)])
     z = standardise(block).z
     z -= basis @ (basis.T @ z)
-    squares = block.by_feature(block.by_feature((z.T @ z) ** 2), axis=0)
+    squares = block.by_pair(block, (z.T @ z) ** 2)
     own = np.sqrt(squares.diagonal()).clip(1e-100)
     return mean_sharing(squares / np.outer(own, own))

@@ -24,7 +24,7 @@ def describe_leads(result: ScreeningResult, columns: Columns) -> Leads:
     z, parts = standardise(leads).z, []
     for block in columns.subset(kept).blocks():
         squares = (standardise(block).z.T @ z / len(z)) ** 2
-        parts.append(block.by_feature(leads.by_feature(squares, np.maximum), np.maximum, axis=0))
+        parts.append(block.by_pair(leads, squares, np.maximum))
     squares = np.vstack(parts).round(9)  # discrete columns can tie exactly
     closest[kept], r2[kept] = result.leads[squares.argmax(axis=1)], squares.max(axis=1)
     counts = leads.by_feature(np.count_nonzero(~np.isnan(leads.dense()), axis=0), np.minimum)

@@ -32,7 +32,6 @@ from .given_leads import with_leads
 from .leads import TALL, Fit, Search
 
 _N_FIRST = 63  # permutations of the marginal scan: one panel, with the observed y
-_BATCH = 512  # columns
 _N_RIVALS = 5  # top features, that are checked for separating the classes
 _SIGNIFICANT = 0.05
 _SLACK = 0.03  # on a rough correlation
@@ -127,9 +126,9 @@ def _given_an_exact_fit(
 def _retest(scan: Scan, search: Search, fit: Fit, near: NDArray, closest: NDArray) -> None:
     """Test each of the columns `near` without its `closest` lead, and put that in the scan."""
     n, leads = fit.design.n_samples, np.arange(len(fit.leads))
-    step = max(16, min(_BATCH, 2**23 // n))
 
-    def retest(some: NDArray, left_out: NDArray) -> Observed:
+    def retest(batch: NDArray) -> Observed:
+        some, left_out = near[batch], closest[batch]
         pool = np.append(fit.leads, some)
         tests = search.tests(pool, fit, scan.linkage[pool] if scan.linkage.size else None, True)
         tested = tests(leads, np.arange(len(leads), len(pool)), left_out)
@@ -138,19 +137,19 @@ def _retest(scan: Scan, search: Search, fit: Fit, near: NDArray, closest: NDArra
             _to_odds_ratios(tested, search, some, left_out == j, np.delete(fit.leads, j))
         return tested
 
-    # In a tall table a refit is long enough for a thread of its own.
-    is_apart = n >= TALL and search.target.has_odds
-    cuts = np.union1d(
-        np.arange(step, len(near), step), np.flatnonzero(np.diff(closest) * is_apart) + 1
-    )
-    parts = list(zip(*(np.split(x, cuts.astype(int)) for x in (near, closest)), strict=True))
-    parallel = joblib.Parallel(
-        min(2, search.kinship.runner.n_workers()) if is_apart else 1, "threading"
-    )
-    for (some, _), tested in zip(
-        parts, parallel(joblib.delayed(retest)(*x) for x in parts), strict=True
-    ):
-        scan.observed.put(some[tested.testable], tested.take(tested.testable))
+    places, n_threads = np.arange(len(near)), 1
+    starts = places % _batch_width(n) == 0
+    if n >= TALL and search.target.has_odds:  # each lead's refit is then worth a thread
+        starts[1:] |= closest[1:] != closest[:-1]
+        n_threads = min(2, search.kinship.runner.n_workers())
+    batches = np.split(places, places[starts][1:])
+    results = joblib.Parallel(n_threads, "threading")(map(joblib.delayed(retest), batches))
+    for batch, tested in zip(batches, results, strict=True):
+        scan.observed.put(near[batch[tested.testable]], tested.take(tested.testable))
+
+
+def _batch_width(n_samples: int) -> int:
+    return max(16, min(512, 2**23 // n_samples))
 
 
 def _to_odds_ratios(
@@ -180,12 +179,12 @@ def _neighbours(
     """Return the leads and the columns near one, with the place of the closest. Sort by that."""
     (units, of_leads), near, closest = search.adjusted(leads), [leads], [np.arange(len(leads))]
     others = np.setdiff1d(candidates, leads)
-    step = max(16, min(_BATCH, 2**23 // len(units)))
+    step = _batch_width(len(units))
     for start in range(0, len(others) if min_correlation < 1 else 0, step):
         some = others[start : start + step]
         x, block = search.adjusted(some)
         r = np.abs(x.T @ units).round(9)  # discrete columns can tie exactly
-        r = block.by_feature(of_leads.by_feature(r, np.maximum), np.maximum, axis=0)
+        r = block.by_pair(of_leads, r, np.maximum)
         chosen = r.max(axis=1) >= min_correlation
         near.append(some[chosen])
         closest.append(r.argmax(axis=1)[chosen])
