@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from .._data.containers import StoredCalls
 from .._data.standardise import standardise
 from .._data.variables import BINARY, CLASSES, SURVIVAL
-from .._models.autoregression import as_numbers, correlations, white_noise_pvalue
+from .._models.autoregression import correlations, white_noise_pvalue
 from .._models.design import orthonormal, unit_columns
 from .._models.least_squares import residuals_of
+from .._models.time_order import as_numbers
 from .._utils.flag_names import either, setting
 from .._utils.warnings import DataWarning, listed, warn
 from .inputs import Inputs

@@ -20,12 +20,12 @@ from .._data.variants import Variants
 from .._engine.runner import Runner
 from .._kinship.kinship import Kinship
 from .._kinship.methods import EXACT, check_sample_count, choose_method
-from .._models.autoregression import for_time
 from .._models.design import Design, make_design
 from .._models.logistic import LogisticModel
 from .._models.null_model import FEW_ROWS
 from .._models.repeats import MEANS, RANDOM, for_subjects
 from .._models.target import Target, make_target
+from .._models.time_order import for_time
 from .combinations import check_combination, check_sizes
 from .data import Data
 from .groups import covariate_mask, group_columns
