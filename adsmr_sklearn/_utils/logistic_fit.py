@@ -24,7 +24,8 @@ def fit_logistic(
     now = cost(start)
     for _ in range(60):
         mu = special.expit(x @ start)
-        curvature = x.T * (weights * mu * (1 - mu)) @ x + ridge * np.eye(len(start))
+        rooted = x * np.sqrt(weights * mu * (1 - mu))[:, None]
+        curvature = rooted.T @ rooted + ridge * np.eye(len(start))
         gradient = (y - mu) * weights @ x - ridge * start
         step = np.linalg.solve(curvature + 1e-15 * curvature.trace() * np.eye(len(start)), gradient)
         while (then := cost(start + step)) > now + 1e-9:

@@ -53,13 +53,14 @@ class LeastSquaresTests:
     ) -> None:
         z, self.means, factors = standardise(block)
         rows = whiten(np.vstack([z.T, model.targets.T]))  # (c + k, n)
-        self.floors = _COLLINEAR * np.einsum("ij,ij->i", rows, rows)
-        basis = np.linalg.qr(whiten(model.basis.T).T)[0]
-        rows -= np.dot(rows @ basis, basis.T)
-        x, y = np.vsplit(rows, [z.shape[1]])
-        self.start = self.last = Stepwise(x @ x.T, x @ y.T)
-        self.yy, self.df, self.units = y @ y.T, model.residual_df, factors * model.effect_unit
-        self.linkage = np.ones(z.shape[1]) if linkage is None else linkage
+        of_basis, c = rows @ np.linalg.qr(whiten(model.basis.T).T)[0], z.shape[1]
+        products = rows @ rows.T
+        self.floors = _COLLINEAR * products.diagonal()
+        products -= of_basis @ of_basis.T
+        self.start = self.last = Stepwise(products[:c, :c], products[:c, c:])
+        self.yy, self.df = products[c:, c:], model.residual_df
+        self.units = factors * model.effect_unit
+        self.linkage = np.ones(c) if linkage is None else linkage
         self.model, self.tails = model, None
         if model.corrects_tails:  # by the shapes that the scores have without the leads
             self.tails = tails_of(model, block, measure_carefully(model, model.probes(), block)[0])

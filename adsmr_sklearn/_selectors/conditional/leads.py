@@ -204,7 +204,7 @@ class _SurveyJob(Job):
 
     def __init__(self, shape: tuple[int, int], vectors: NDArray, q: int, triangle: NDArray) -> None:
         n, large = shape[0], shape[0] * shape[1] >= _LARGE
-        width = 16 if n >= TALL else min(8192, 2**23 // n)
+        width = max(16, min(8192, 2**23 // n))
         super().__init__(width, n * (4.0 * vectors.shape[1] + 100))
         self.vectors, self.rough = vectors.astype(np.float32), large and RoughProducts(vectors)
         self.edges, self.triangle = [q, q + len(triangle)], triangle
@@ -214,7 +214,7 @@ class _SurveyJob(Job):
         return np.hstack([self._measure(block) for block in blocks])
 
     def _measure(self, block: Block) -> NDArray:
-        n, step = len(self.vectors), self.block_width // 8
+        n, step = len(self.vectors), max(64, self.block_width // 8)  # short rows are slow to read
         if not self.rough or (products := self.rough(block)) is None:
             parts = (block.take(slice(i, i + step)) for i in range(0, len(block.labels), step))
             products = np.vstack([standardise(x, np.float32).z.T @ self.vectors for x in parts])
