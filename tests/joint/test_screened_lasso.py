@@ -9,7 +9,7 @@ import sklearn
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse, special, stats
+from scipy import linalg, sparse, special, stats
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Lasso, LassoCV, LinearRegression
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
@@ -124,6 +124,20 @@ def test_the_solver_meets_the_conditions_of_a_minimum(seed, n, penalty):
     gradient = (y - x @ slopes) @ x / n
     assert np.abs(gradient).max() < penalty + 1e-4
     assert_allclose(gradient[slopes != 0], penalty * np.sign(slopes[slopes != 0]), atol=1e-4)
+
+
+def test_many_linked_columns_reach_the_minimum_through_small_systems(rng, monkeypatch):
+    x = np.repeat(rng.normal(size=(200, 20)), 50, axis=1) + 0.3 * rng.normal(size=(200, 1000))
+    x, y = np.hstack([x, x]), x[:, ::50].sum(axis=1) + rng.normal(size=200)
+    sizes, factor = [], linalg.cho_factor
+    monkeypatch.setattr(linalg, "cho_factor", lambda a, **k: sizes.append(len(a)) or factor(a, **k))
+    slopes = lasso(x, y, None, 0.3, np.zeros(2000))
+    gradient = (y - x @ slopes) @ x / 200
+    assert np.abs(gradient).max() < 0.3 + 1e-5
+    assert_allclose(gradient[slopes != 0], 0.3 * np.sign(slopes[slopes != 0]), atol=1e-5)
+    assert_allclose(slopes[:1000], slopes[1000:], atol=1e-6)  # copies share their effect
+    assert np.count_nonzero(np.abs(y @ x) / 200 > 0.3) > 1500
+    assert max(sizes) < 2 * np.count_nonzero(slopes)
 
 
 def test_a_full_relaxation_is_least_squares(rng):

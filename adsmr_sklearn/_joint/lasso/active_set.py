@@ -18,18 +18,25 @@ def lasso(x: NDArray, y: NDArray, gram: NDArray | None, penalty: float, start: N
     ridge, seen = _RIDGE * np.einsum("ij,ij->j", x, x).max(), set[bytes]()
     while True:
         gradient = dots - ((x @ slopes) @ x if gram is None else gram @ slopes) - ridge * slopes
-        entering = np.sign(gradient) * (np.abs(gradient) > bound * (1 + _SLACK))
-        signs = np.where(slopes == 0, entering, np.sign(slopes)).astype(np.int8)
+        signs = np.sign(slopes + gradient * _entering(gradient, slopes, bound))
         active = np.flatnonzero(signs)
-        solved = np.abs(gradient - bound * signs)[active] < bound * _SLACK
-        # Each round lowers the cost, so only rounding can bring its signs back.
-        if solved.all() or signs.tobytes() in seen:
+        if np.all(np.abs(gradient - bound * signs)[active] < bound * _SLACK):
             return slopes
         matrix = (part := x[:, active]).T @ part if gram is None else gram[np.ix_(active, active)]
         matrix[np.diag_indices(len(active))] += ridge
         target = dots[active] - bound * signs[active]
         slopes[active] = _within_signs(matrix, target, signs[active], slopes[active])
-        seen.add(signs.tobytes())
+        # Each round ends lower, at the best slopes of their signs. Only rounding repeats those.
+        if (ending := np.sign(slopes).astype(np.int8).tobytes()) in seen:
+            return slopes
+        seen.add(ending)
+
+
+def _entering(gradient: NDArray, slopes: NDArray, bound: float) -> NDArray:
+    """Mark the strongest few that pass `bound`. Of correlated columns, most would leave again."""
+    strength, count = np.abs(gradient) * (slopes == 0), max(32, np.count_nonzero(slopes) // 4)
+    least = np.sort(strength)[-count:][0]
+    return strength > max(bound * (1 + _SLACK), least * (1 - _SLACK))
 
 
 def _within_signs(matrix: NDArray, target: NDArray, signs: NDArray, slopes: NDArray) -> NDArray:
@@ -47,9 +54,10 @@ def _within_signs(matrix: NDArray, target: NDArray, signs: NDArray, slopes: NDAr
         j = crossing[np.lexsort(((goal * signs)[crossing], shares))[0]]
         slopes = slopes + shares.min() * (goal - slopes)
         if j not in inverse:
-            units = (crossing[:, None] == np.arange(size)).T
+            new = np.setdiff1d(crossing, list(inverse))
+            units = (new[:, None] == np.arange(size)).T
             columns = linalg.cho_solve(factor, units, check_finite=False).T
-            inverse.update(zip(crossing, columns, strict=True))
+            inverse.update(zip(new, columns, strict=True))
         h = inverse[j] - updates[:n_held, j] @ updates[:n_held]
         goal -= h * goal[j] / h[j]
         free[j], updates[n_held], n_held = False, h / np.sqrt(h[j]), n_held + 1
