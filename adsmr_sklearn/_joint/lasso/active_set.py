@@ -34,7 +34,7 @@ def lasso(x: NDArray, y: NDArray, gram: NDArray | None, penalty: float, start: N
 
 def _entering(gradient: NDArray, slopes: NDArray, bound: float) -> NDArray:
     """Mark the strongest few that pass `bound`. Of correlated columns, most would leave again."""
-    strength, count = np.abs(gradient) * (slopes == 0), max(32, np.count_nonzero(slopes) // 4)
+    strength, count = np.abs(gradient) * (slopes == 0), max(32, int(np.sum(slopes != 0)) // 4)
     least = np.sort(strength)[-count:][0]
     return strength > max(bound * (1 + _SLACK), least * (1 - _SLACK))
 
