@@ -6,10 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
-from .released import frame
+from adsmr_sklearn import read_plink
+
+from .released import frame, study
 from .test_stored_data import assert_outputs_only_grow
 
 STORED = Path(__file__).parent / "stored/0.5"
@@ -42,3 +44,12 @@ def test_the_forward_selector():
 
 def test_outputs_only_grow(tmp_path, monkeypatch):
     assert_outputs_only_grow(STORED, tmp_path, monkeypatch)
+
+
+def test_models_that_know_their_variants():
+    pytest.importorskip("bed_reader")
+    stored, expected = load("variants"), json.loads((STORED / "variants.json").read_text())
+    backwards = read_plink(STORED / "../0.2/study")[:, ::-1]
+    assert_array_equal(stored["selector"].transform(backwards), study()[0][:, expected["kept"]])
+    assert_allclose(stored["lasso"].predict(backwards), expected["lasso"])
+    assert_allclose(stored["logistic"].decision_function(backwards), expected["logistic"])
