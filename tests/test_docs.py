@@ -1,4 +1,4 @@
-"""The examples of the README and the docs run, and the docs stay in step with the code."""
+"""The examples of these docs and of each release's run, and the docs stay in step with the code."""
 
 import glob
 import inspect
@@ -20,6 +20,8 @@ from .helpers import run, write_bed
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# The code of each release's pages, unless a later release has the same.
+RELEASED = sorted(ROOT.glob("tests/stored/examples/*.md"))
 
 
 @pytest.fixture
@@ -51,12 +53,12 @@ def files(cohort, tmp_path, monkeypatch, rng):
     "page",
     [
         pytest.param(page, id=page.name)
-        for page in PAGES
+        for page in {str(blocks(x, "python")): x for x in RELEASED + PAGES}.values()
         if blocks(page, "python") and page.stem != "contributing"  # test_extending.py runs that
     ],
 )
 def test_python_examples(page, files, request, monkeypatch):
-    if page.name == "tutorial.md":  # on a tenth of the variants, for the sake of time
+    if "tutorial" in page.name:  # on a tenth of the variants, for the sake of time
         request.getfixturevalue("hlc")
         read = adsmr_sklearn.read_plink
         monkeypatch.setattr(adsmr_sklearn, "read_plink", lambda prefix: read(prefix)[:, ::10])
@@ -72,13 +74,12 @@ def test_shell_examples(files):
     run("plink2", "--bfile", "study", "--glm", "allow-no-covars", "--out", "x")
     run("plink2", "--bfile", "study", "--export", "vcf", "bgz", "id-paste=iid", "--out", "chr1")
     Path("x.PHENO1.glm.linear").rename("height.glm.linear")
-    script = "".join(block for page in PAGES for block in blocks(page, "sh")).replace("\\\n", "")
-    commands = {
-        line for line in script.splitlines() if re.match("adsmr (?!demo|.*--scheduler)", line)
-    }
+    script = "".join(x for page in RELEASED + PAGES for x in blocks(page, "sh"))
+    lines = script.replace("\\\n", "").splitlines()
+    runnable = filter(re.compile("adsmr (?!demo|.*--scheduler)").match, lines)
+    commands = {tuple(shlex.split(line, comments=True)[1:]) for line in runnable}
     assert len(commands) >= 3
-    for command in sorted(commands):  # gwas writes the weights that score reads
-        words = shlex.split(command, comments=True)[1:]
+    for words in sorted(commands):  # gwas writes the weights that score reads
         assert main([x for word in words for x in sorted(glob.glob(word)) or [word]]) == 0
 
 
