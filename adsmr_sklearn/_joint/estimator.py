@@ -16,11 +16,11 @@ from .._selectors.docstrings import FEATURES_IN, FIT
 from .._utils.annotations import Self
 from .._utils.checks import draw_seed
 from .._utils.docs import fill_docs
+from .._utils.migrations import FORMAT_VERSION
 from .._utils.warnings import warn
 from .predictor import LinearPredictor
 from .training import Training, read_training
 
-FORMAT_VERSION = 2  # of a fitted estimator's pickled state
 DOCS = {
     "predict": """Parameters
     ----------

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._utils.migrations import migrate_result
 from .._utils.warnings import warn
 from .promise import NO_PROMISE, check_promise
 from .recall import Recalls, resolve_strength
@@ -137,9 +138,7 @@ class ScreeningResult:
                 object.__setattr__(self, name, view)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if isinstance(self._marginal, dict):  # release 0.4
-            vars(self)["_marginal"] = Marginal(**self._marginal)
+        vars(self).update(migrate_result(dict(state), Marginal))
         self.__post_init__()
 
     @property

@@ -34,6 +34,7 @@ from .._utils.checks import (
 )
 from .._utils.docs import fill_docs
 from .._utils.flag_names import either, setting
+from .._utils.migrations import FORMAT_VERSION
 from .._utils.warnings import warn
 from .advice import describe_reading, for_a_long_list, warn_of_grades, warn_of_leaks, warn_of_time
 from .conditional.passes import conditional_scan, limit_by_marginal, marginal_results
@@ -43,8 +44,6 @@ from .groups import columns_in
 from .inputs import Inputs, read_inputs
 from .study import Study, scan_study
 from .transform import ColumnSelector
-
-FORMAT_VERSION = 1  # of a fitted selector's pickled state
 
 
 @dataclass(repr=False, eq=False)
@@ -81,7 +80,7 @@ class BaseScreener(ColumnSelector):
     _rule: ClassVar[Rule]
     _owners = None  # each column's row of `result_`, with groups
     # Earlier releases took no weights, and a pipeline that routes them past the screen must go on.
-    __metadata_request__fit = {"sample_weight": False}  # noqa: RUF012
+    __metadata_request__fit = {"sample_weight": False}
 
     @fill_docs(**FIT)
     def fit(

@@ -25,6 +25,7 @@ from .._data.containers import (
 )
 from .._data.variants import Variants
 from .._utils.annotations import Self
+from .._utils.migrations import migrate_selector
 from .._utils.warnings import warn
 from .alignment import align
 
@@ -39,10 +40,7 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
     _variants: Variants | None = None  # of a genotype file; release 0.1 did not keep them
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if (alleles := self.__dict__.pop("_alleles", None)) is not None:  # 0.2 kept no positions
-            places = np.full(len(alleles), ".", object), np.zeros(len(alleles), np.int64)
-            self._variants = Variants(self.feature_names_in_, *places, alleles)
+        super().__setstate__(migrate_selector(dict(state), Variants))
 
     def _screen(self) -> Any:
         """Return the selector that has seen the columns."""

@@ -13,7 +13,6 @@ _EXTRAS = {
     "pgenlib": "genetics",
     "cyvcf2": "genetics",
     "python_calamine": "tables",
-    "backports": "tables",
     "distributed": "dask",
     "anndata": "anndata",
     "h5py": "anndata",
@@ -34,7 +33,7 @@ def _lacking(libraries: Collection[str]) -> ImportError:
             f"Python 3.14, or try: pip install {absent.replace(',', '')}"
         )
     extras = ",".join(sorted({_EXTRAS[library] for library in libraries}))
-    names = ", ".join(libraries).replace("backports", "backports.zstd")
+    names = ", ".join(libraries)
     return ImportError(
         f"This needs {names}, from adsmr_sklearn[{extras}]. In your clone of the "
         f'project, run: pip install ".[{extras}]"'

@@ -1,5 +1,5 @@
 """Genotype files, as lazy matrices."""
 
-from ..._utils.moved import forward
+from ..._utils.migrations import classes_once_in
 
-__getattr__ = forward("_files.genotypes")
+__getattr__ = classes_once_in("_files.genotypes")

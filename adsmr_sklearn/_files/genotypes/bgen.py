@@ -26,7 +26,7 @@ from .calls import GenotypeFile
 from .lazy import VARIANT_COLUMNS, Opened, Paths, PlinkMatrix, as_paths, joined, lazy_matrix
 
 try:
-    from isal import isal_zlib as zlib  # twice as quick, from the extra [fast]
+    from isal import isal_zlib as zlib  # twice as quick; xopen brings it where it has wheels
 except ImportError:
     import zlib  # type: ignore[no-redef]
 

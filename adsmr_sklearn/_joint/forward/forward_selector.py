@@ -27,6 +27,7 @@ from ..._utils.checks import (
 )
 from ..._utils.docs import fill_docs
 from ..._utils.flag_names import either, setting
+from ..._utils.migrations import FORMAT_VERSION
 from ..._utils.warnings import held, warn
 from ..folds import make_folds, splits_of, time_folds, with_groups_of
 from ..training import Training
@@ -36,7 +37,6 @@ from .guard import as_columns, global_pvalue, read_target, screen_for
 from .stand_ins import stand_ins
 from .walks import Outcome, Walk, curves, walk
 
-FORMAT_VERSION = 1  # of a fitted selector's pickled state
 _N_LISTED = 5  # stand-ins
 _OF_THE_SCREEN = "adjust_for", "n_jobs", "verbose", "feature_groups", "test_missing"
 _COLUMNS = 3  # for each of `max_features`, past which a list of wide features stops

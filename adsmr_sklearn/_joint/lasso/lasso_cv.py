@@ -3,13 +3,13 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
-import numpy as np
 from sklearn.base import is_classifier
 
 from ..._models.target import conditional_tests
 from ..._selectors.selectors import AdSMRSelector
 from ..._utils.checks import check_switch, is_integer
-from ..estimator import FORMAT_VERSION, ScreenedEstimator
+from ..._utils.migrations import migrate_lasso
+from ..estimator import ScreenedEstimator
 from ..folds import make_folds, splits_of, with_groups_of
 from ..predictor import LinearPredictor
 from ..training import Training
@@ -73,12 +73,4 @@ class ScreenedCV(ScreenedEstimator):
         return splits_of(self.cv, data, is_classifier(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state.get("_format_version") == 1:  # the predictor's parts were attributes
-            public = "coef_", "background_coef_", "intercept_", "covariate_coef_"
-            private = "_means", "_covariate_means", "_encodings"
-            parts: list = [*(np.array([state[x]]) for x in public), *map(state.get, private)]
-            parts += [state["_adjusted_coef"][None], None]
-            gone = (*private, "_adjusted", "_adjusted_coef", "_elsewhere", "_limit")
-            state = {name: value for name, value in state.items() if name not in gone}
-            state |= {"_predictor": LinearPredictor(*parts), "_format_version": FORMAT_VERSION}
-        super().__setstate__({"screened_": True} | state if "coef_" in state else state)
+        super().__setstate__(migrate_lasso(dict(state), LinearPredictor))

@@ -1,0 +1,76 @@
+"""All that pickles of earlier releases need: their modules' old paths, and their old states.
+
+A class that has a step here calls it in `__setstate__`. A parameter that a pickle lacks needs none,
+since the default stands on the class. `tests/stored` has a pickle for each step.
+"""
+
+import importlib
+import sys
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+FORMAT_VERSION = 2  # of every fitted estimator's state; 0.5 and before wrote 1 for a selector
+State = dict[str, Any]
+
+_PACKAGE = __name__.partition(".")[0]
+_MOVED = {
+    "_files.bgen": {"BgenFile": "_files.genotypes.bgen"},
+    "_files.genotypes": dict.fromkeys(
+        ["BedFile", "PgenFile", "JoinedFiles"], "_files.genotypes.calls"
+    ),
+    "_files.lazy": {"PlinkMatrix": "_files.genotypes.lazy"},
+    "_files.plink": {"PlinkMatrix": "_files.genotypes.lazy"},
+    "_files.vcf": {"VcfFile": "_files.genotypes.vcf"},
+    "_lasso.encoding": {"Encoding": "_data.encoding"},
+    "_lasso.estimators": dict.fromkeys(
+        ["ScreenedLassoCV", "ScreenedLogisticCV"], "_joint.lasso.estimators"
+    ),
+}
+
+
+def classes_once_in(old: str) -> Callable[[str], type]:
+    """Return a `__getattr__` for the module `old`."""
+
+    def find(name: str) -> type:
+        if name not in _MOVED[old]:
+            raise AttributeError(name)
+        return getattr(importlib.import_module(f"{_PACKAGE}.{_MOVED[old][name]}"), name)
+
+    return find
+
+
+def register_old_modules() -> None:
+    for old in _MOVED.keys() - {"_files.genotypes"}:  # which is now a package
+        module = sys.modules[f"{_PACKAGE}.{old}"] = ModuleType(f"{_PACKAGE}.{old}")
+        vars(module)["__getattr__"] = classes_once_in(old)
+
+
+def migrate_selector(state: State, variants: type) -> State:
+    """0.2 kept the alleles of its variants, and no positions. `variants` is that class."""
+    if (alleles := state.pop("_alleles", None)) is not None:
+        places = np.full(len(alleles), ".", object), np.zeros(len(alleles), np.int64)
+        state["_variants"] = variants(state["feature_names_in_"], *places, alleles)
+    return state
+
+
+def migrate_result(state: State, marginal: type) -> State:
+    """0.4 kept the marginal tests in a dict, and not in the class `marginal`."""
+    if isinstance(state.get("_marginal"), dict):
+        state["_marginal"] = marginal(**state["_marginal"])
+    return state
+
+
+def migrate_lasso(state: State, predictor: type) -> State:
+    """In version 1 the parts of the class `predictor` were attributes. 0.3 always screened."""
+    if state.get("_format_version") == 1:
+        names = "coef_", "background_coef_", "intercept_", "covariate_coef_"
+        public = [np.array([state[name]]) for name in names]
+        private = [state.pop(x) for x in ("_means", "_covariate_means", "_encodings")]
+        state["_predictor"] = predictor(*public, *private, state.pop("_adjusted_coef")[None], None)
+        state["_format_version"] = FORMAT_VERSION
+        for unused in ("_adjusted", "_elsewhere", "_limit"):
+            state.pop(unused, None)
+    return {"screened_": True} | state if "coef_" in state else state
