@@ -42,7 +42,7 @@ def pytest_collection_finish():
 @pytest.fixture(autouse=True)
 def seeded():
     """A fit with no `random_state` draws its seed from NumPy's global generator."""
-    np.random.seed(0)
+    np.random.seed(0)  # noqa: NPY002
 
 
 @pytest.fixture

@@ -36,7 +36,7 @@ def main(argv: Sequence[str] | None = None, own_process: bool = False) -> int:
             gc.enable()
             handle_signals(signal.default_int_handler)  # from here on, there is cleaning up to do
         with flags_in_messages():
-            run(command, flags, own_process)
+            run(command, flags)
     except KeyboardInterrupt:
         say("adsmr: interrupted.", sys.stderr)
         return INTERRUPTED

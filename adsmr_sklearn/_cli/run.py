@@ -27,7 +27,7 @@ def load(flags: Namespace) -> ModuleType:
     return importlib.import_module(f".commands.{flags.command}_command", __package__)
 
 
-def run(command: ModuleType, flags: Namespace, own_process: bool) -> None:
+def run(command: ModuleType, flags: Namespace) -> None:
     outputs: Any = scores
     shown: tuple[type[Warning], ...] = (ScreeningWarning,)
     unseeded = flags.command != "score" and flags.seed is None
@@ -66,7 +66,7 @@ def run(command: ModuleType, flags: Namespace, own_process: bool) -> None:
         found.warnings, found.decisions = messages, [each._asdict() for each in decisions]
         found.notes = given | found.notes | by_file([*decisions])
         paths = (f"  {Path(flags.out + suffix)}" for suffix in suffixes)
-        lines = [outputs.write(found, flags, own_process), "", "Wrote:", *paths]
+        lines = [outputs.write(found, flags), "", "Wrote:", *paths]
     for message in messages:
         say(f"adsmr: warning: {message}", sys.stderr)
     if not flags.silent:

@@ -85,6 +85,11 @@ def _shifted(raw: NDArray, coded: bool) -> tuple[NDArray, Any, NDArray | None]:
     return x, origin, missing
 
 
+def probe(n_samples: int) -> NDArray:
+    """Return a fixed random vector. Only copies and mirror images tie in their products with it."""
+    return np.random.default_rng(0).random(n_samples)
+
+
 def by_size(sizes: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
     """Yield the f features that have d columns each, and those columns (f, d)."""
     for size in np.unique(sizes):

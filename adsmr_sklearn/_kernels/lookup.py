@@ -1,4 +1,4 @@
-"""The two products of `blas.py`, in float32, by table look-up. They take genotypes alone."""
+"""The mixed model's two triangular products of genotypes, in float32, by table look-up."""
 
 import numpy as np
 from numpy.typing import NDArray

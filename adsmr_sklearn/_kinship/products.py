@@ -10,11 +10,11 @@ from .._data.block import Block
 from .._data.containers import MISSING_CALL
 from .._data.standardise import restandardise, standardise
 from .._engine.tasks import Job
-from .._kernels.blas import add_gram
 from .._kernels.integer import compiled_loops
 from .._kernels.lookup import add_gram_of_calls
 
 LARGE = 4e9  # n * n * m from which products are float32, and so good to about 1e-7
+STRIP = 256  # rows of a triangular product at a time, which halves the work of a full one
 _FEW = 8  # vectors, up to which a compiled loop beats BLAS
 
 
@@ -59,7 +59,9 @@ class GramJob(Job):
             factors = add_gram_of_calls(block, total) if dtype == np.float32 else None
             if factors is None:
                 z, factors = standardised(block, dtype)
-                add_gram(z, total)
+                for top in range(0, len(z), STRIP):
+                    end = top + STRIP
+                    total.T[:end, top:end] += np.triu(z[:end] @ z[top:end].T, -top)
             n_varying += int(np.count_nonzero(factors))
         return total, n_varying
 

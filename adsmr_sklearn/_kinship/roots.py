@@ -7,10 +7,9 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from .._data.block import Block
-from .._kernels.blas import squared_lengths
 from .._kernels.lookup import squared_lengths_of_calls
 from .partial import PartialSpectrum
-from .products import standardised
+from .products import STRIP, standardised
 from .spectrum import FullSpectrum
 
 
@@ -39,7 +38,8 @@ class FullRoot:
             if squares is not None:
                 return squares, np.ones(len(squares))
         z, factors = standardised(block, self.dtype)
-        return squared_lengths(self.triangle, z), factors
+        strips = (self.triangle[i : i + STRIP, i:] @ z[i:] for i in range(0, len(z), STRIP))
+        return np.sum([np.einsum("ij,ij->j", x, x) for x in strips], axis=0, dtype=float), factors
 
 
 class PartialRoot:

@@ -80,7 +80,7 @@ class BaseScreener(ColumnSelector):
     _rule: ClassVar[Rule]
     _owners = None  # each column's row of `result_`, with groups
     # Earlier releases took no weights, and a pipeline that routes them past the screen must go on.
-    __metadata_request__fit = {"sample_weight": False}
+    __metadata_request__fit = {"sample_weight": False}  # noqa: RUF012
 
     @fill_docs(**FIT)
     def fit(

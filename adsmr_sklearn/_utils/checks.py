@@ -58,7 +58,7 @@ def draw_seed(random_state: Any) -> int:
     """Turn any accepted `random_state` into one integer seed."""
     if random_state is None:
         # As in scikit-learn, None follows numpy.random.seed.
-        return int(np.random.randint(2**31 - 1))
+        return int(np.random.randint(2**31 - 1))  # noqa: NPY002
     if isinstance(random_state, np.random.RandomState):
         return int(random_state.randint(2**31 - 1))
     if isinstance(random_state, np.random.Generator):

@@ -75,7 +75,7 @@ SAVED = {
 @pytest.mark.parametrize("kind", SAVED)
 @pytest.mark.one_in(4)
 def test_matrices(adsmr, study, kind):
-    Path("m").write_bytes(zstd().compress(SAVED[kind](study[0]).encode()))
+    Path("m").write_bytes(zstd.compress(SAVED[kind](study[0]).encode()))
     out = adsmr(*JOIN)
     assert_right(out, *study)
     assert not out.stderr

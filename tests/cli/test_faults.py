@@ -1,9 +1,7 @@
 import errno
-import os
 import socket
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -11,7 +9,6 @@ import pytest
 from adsmr_sklearn._cli.commands import gwas_command as gwas
 from adsmr_sklearn._cli.flags import make_parser
 from adsmr_sklearn._cli.outputs import screening as outputs
-from adsmr_sklearn._cli.outputs.fork import meanwhile
 
 ROWS = "".join(f"f{i} 00{i} {i / 7}\n" for i in range(30))
 
@@ -158,19 +155,3 @@ def test_help_loads_no_heavy_library():
     loaded = {line.split("|")[-1].strip().split(".")[0] for line in lines}
     assert "argparse" in loaded
     assert not loaded & {"scipy", "pandas", "sklearn", "matplotlib", "numba"}
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
-@pytest.mark.parametrize("child_fails", [False, True])
-def test_work_of_a_child_is_done_once_it_is_waited_for(tmp_path, child_fails):
-    parent = os.getpid()
-
-    def work():
-        assert os.getpid() == parent or not child_fails
-        (tmp_path / "by").write_text(str(os.getpid()))
-
-    with meanwhile(work, True):
-        pass
-    assert (int((tmp_path / "by").read_text()) == parent) == child_fails
-    with pytest.raises(KeyboardInterrupt), meanwhile(lambda: time.sleep(600), True):
-        raise KeyboardInterrupt

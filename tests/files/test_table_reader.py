@@ -22,7 +22,9 @@ FORMS = {
     "decimal_commas": CLEAN.replace("\t", " ").replace(".", ","),
     "quoted_commas": CLEAN.replace("\t", ",").replace("1.5", '"1,5"').replace("-0.25", '"-0,25"'),
     "gzip": gzip.compress(CLEAN.encode()),
-    "zstd": packing.zstd().compress(CLEAN.encode()),
+    "zstd": packing.zstd.compress(CLEAN.encode()),
+    "pzstd": b"\x50\x2a\x4d\x18\4\0\0\0size" + packing.zstd.compress(CLEAN.encode()),
+    "utf32": CLEAN.encode("utf-32"),
     "bom": CLEAN.encode("utf-8-sig"),
     "utf16": CLEAN.encode("utf-16"),
     "utf16_unmarked": CLEAN.encode("utf-16-be"),
@@ -98,6 +100,18 @@ def test_ambiguous_numbers_need_an_option(read):
         read("IID;Y\na;1.5\nb;1,5\n").numbers([1])
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("name", ["Zoë", "37°C", "µg/L", "±", "½", "“a”", "€5"])
+def test_one_odd_letter_is_read_as_written(read, name, encoding):
+    assert read(f"IID,Y\n{name},1\n".encode(encoding)).text([0])[0][0] == name
+
+
+def test_a_late_letter_settles_the_encoding_and_the_name_does_not_matter(tmp_path):
+    rows = "IID,Y\n" + f"{'s' * 5000},1\n" * 1000 + "Zoë,2\n"
+    (tmp_path / "t.gz").write_bytes(rows.encode("cp1252"))  # as a browser can leave it
+    assert read_samples(tmp_path / "t.gz", Dialect(), "PHENO").text([0])[0].iloc[-1] == "Zoë"
+
+
 def test_a_guessed_code_page_is_reported(read):
     content = "IID Y\nŁ 1\n".encode("cp1250")
     with pytest.warns(ScreeningWarning, match="--encoding"):
@@ -115,8 +129,8 @@ def test_a_guessed_code_page_is_reported(read):
         (b"IID Y\na \x00\n", "line 2: binary"),
         (gzip.compress(b"a" * (text.MAX_LINE + 9)), "limit"),
         (gzip.compress((b" " * 9999 + b"\n") * 8000), "200 times its size"),
-        (packing.zstd().compress(CLEAN.encode())[:-4], "cut short"),
-        (packing.zstd().compress((b" " * 9999 + b"\n") * 8000), "200 times its size"),
+        (packing.zstd.compress(CLEAN.encode())[:-4], "cut short"),
+        (packing.zstd.compress((b" " * 9999 + b"\n") * 8000), "200 times its size"),
     ],
     ids=range(9),
 )

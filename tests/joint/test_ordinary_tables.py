@@ -1,8 +1,5 @@
 """The estimators on data unlike genotypes: few columns, a skewed y, ordered classes."""
 
-import os
-import subprocess
-import sys
 import warnings
 
 import numpy as np
@@ -231,28 +228,3 @@ def test_groups_reach_the_inner_folds_as_in_lasso_cv(rng):
         options = {"params": {"groups": np.arange(48) % 12}, "error_score": "raise"}
         cross_validate(model, X, X[:, 0] + rng.normal(size=48), cv=GroupKFold(2), **options)
     assert sizes == [6, 6]
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
-def test_a_fit_needs_no_cache_of_its_compiled_loops(tmp_path):
-    pytest.importorskip("numba")
-    program = """
-import resource, sys
-import numpy as np
-from adsmr_sklearn import ScreenedBayesRegressor
-resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[1]),) * 2)
-X = np.random.default_rng(0).normal(size=(50, 9))
-print(ScreenedBayesRegressor(n_sweeps=40, random_state=0).fit(X[:, 1:], X[:, :2].sum(1)).coef_)
-"""
-
-    def output(limit):
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-        return subprocess.check_output([sys.executable, "-c", program, str(limit)], env=environment)
-
-    full_disk, roomy = output(4096), output(2**30)
-    indexes = list(tmp_path.rglob("*.nbi"))
-    assert indexes
-    for index in indexes:
-        index.write_bytes(b"damaged")
-    assert full_disk == roomy == output(2**30)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, sparse, stats
 
 from adsmr_sklearn import InflationWarning, ScreeningWarning, read_plink
-from adsmr_sklearn._kernels import blas, product
+from adsmr_sklearn._kernels import product
 from adsmr_sklearn._kinship import products as relationships
 from adsmr_sklearn._kinship.reml import Density, Reml
 from adsmr_sklearn.heritability import estimate_heritability
@@ -60,7 +60,7 @@ def assert_right(selector, X, y, C=None):
     assert_allclose(np.transpose(ours)[:25], expected, rtol=1e-4, atol=1e-6)
 
 
-@pytest.mark.parametrize("route", ["small", "float32", "integer", "no_pointers"])
+@pytest.mark.parametrize("route", ["small", "float32", "integer"])
 @pytest.mark.parametrize("order", "CF")
 def test_against_brute_force(related, rng, monkeypatch, route, order):
     X, y = related
@@ -70,8 +70,6 @@ def test_against_brute_force(related, rng, monkeypatch, route, order):
     if route != "small":
         monkeypatch.setattr(relationships, "LARGE", 0)
         monkeypatch.setattr(product, "LARGE", 0 if route == "integer" else np.inf)
-    if route == "no_pointers":
-        monkeypatch.setattr(blas, "_routine", lambda *arguments: None)
     assert_right(fit(X, y, C, mixed=True), X, y, C)
 
 

@@ -6,11 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn import datasets
-from sklearn.linear_model import LinearRegression
-from sklearn.model_selection import GridSearchCV
-from sklearn.pipeline import make_pipeline
 
-from adsmr_sklearn import AdSMRSelector, InflationWarning, ScreeningWarning
+from adsmr_sklearn import InflationWarning, ScreeningWarning
 
 from ..helpers import fit, messages
 
@@ -74,12 +71,3 @@ def test_the_columns_of_the_frame_agree(rng):
     assert_allclose(frame["pvalue"], [stats.pearsonr(x, y).pvalue for x in X.T], rtol=1e-6)
     assert_allclose(frame["neg_log10_pvalue"], -np.log10(frame["pvalue"]))
     assert_array_equal(frame["calibrated_pvalue"], result.pvalues)
-
-
-def test_a_search_gives_each_warning_once_and_the_next_search_gives_it_again(rng):
-    batch = np.arange(120) % 2
-    X, y = rng.normal(size=(120, 150)) + batch[:, None], rng.normal(size=120) + 2 * batch
-    pipeline = make_pipeline(AdSMRSelector(n_permutations=39, random_state=0), LinearRegression())
-    search = GridSearchCV(pipeline, {"adsmrselector__alpha_m": [0.1, 0.3]}, cv=2)
-    for _ in range(2):
-        assert len(messages(lambda: search.fit(X, y), InflationWarning)) == 1

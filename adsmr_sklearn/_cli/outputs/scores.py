@@ -55,7 +55,7 @@ def suffixes(flags: Namespace) -> list[str]:
     return [".scores.tsv", ".matches.tsv", ".json", *[".html"] * is_judged(flags)]
 
 
-def write(scores: Scores, flags: Namespace, may_fork: bool) -> str:
+def write(scores: Scores, flags: Namespace) -> str:
     """Write the files, and return the summary."""
     record = {
         "n_samples": len(scores.table),
@@ -75,7 +75,7 @@ def write(scores: Scores, flags: Namespace, may_fork: bool) -> str:
         ".json": partial(dump_record, record, flags),
         ".html": partial(_write_report, scores),
     }
-    write_outputs(flags.out, {suffix: writers[suffix] for suffix in suffixes(flags)}, False)
+    write_outputs(flags.out, {suffix: writers[suffix] for suffix in suffixes(flags)})
     return "\n".join(f"{name}: {text}" for name, text in scores.notes.items())
 
 

@@ -10,8 +10,6 @@ from .spelling import write_table
 from .summary import describe_forward, facts
 from .writing import write_outputs
 
-_LONG = 50_000  # rows, from which the TSV is written beside the report
-
 
 def suffixes(flags: Namespace) -> list[str]:
     weighted = any(vars(flags).get(name) for name in ("lasso", "predict"))
@@ -21,7 +19,7 @@ def suffixes(flags: Namespace) -> list[str]:
     return [".selected.txt", ".tsv", ".json", ".html", *further]
 
 
-def write(analysis: Analysis, flags: Namespace, may_fork: bool) -> str:
+def write(analysis: Analysis, flags: Namespace) -> str:
     """Write the files, and return the summary."""
     writers = {
         ".selected.txt": partial(write_ids, analysis),
@@ -35,8 +33,7 @@ def write(analysis: Analysis, flags: Namespace, may_fork: bool) -> str:
         ".weights.txt": partial(write_weights, analysis),
         ".scores.tsv": partial(write_table, analysis.scores),
     }
-    fork = may_fork and flags.threads != 1 and len(analysis.features) > _LONG
-    write_outputs(flags.out, {suffix: writers[suffix] for suffix in suffixes(flags)}, fork)
+    write_outputs(flags.out, {suffix: writers[suffix] for suffix in suffixes(flags)})
     lines = (f"{name}: {text}" for name, text in facts(analysis, flags.seed).items())
     summary = describe_forward(analysis) if analysis.forward else analysis.result.summary()
     return "\n".join([*lines, "", summary])

@@ -6,12 +6,10 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import TextIO
 
 from ..signals import SIGNALS
-from .fork import meanwhile
 
 Writers = dict[str, Callable[[TextIO], None]]  # by the end of the file's name
 _FURTHER = ".selected.txt", ".html", ".weights.txt", ".loci.tsv", ".scores.tsv", ".matches.tsv"
@@ -67,7 +65,6 @@ def _uninterrupted() -> Iterator[None]:
 
 def _write(write: Callable[[TextIO], None], draft: Path, path: Path) -> None:
     try:
-        draft.unlink(missing_ok=True)  # a first try may have left it
         with open(draft, "x", encoding="utf-8", errors="replace", newline="") as file:
             write(file)
             file.flush()
@@ -97,15 +94,12 @@ def _replace_all(drafts: list[Path], paths: list[Path]) -> None:
         earlier.unlink()
 
 
-def write_outputs(prefix: str, writers: Writers, fork: bool) -> None:
-    """With `fork`, a child process writes the second file while the others are written here."""
+def write_outputs(prefix: str, writers: Writers) -> None:
     paths = [Path(prefix + suffix) for suffix in writers]
     drafts = [_scratch(path) for path in paths]
-    jobs = [partial(_write, *job) for job in zip(writers.values(), drafts, paths, strict=True)]
     try:
-        with meanwhile(jobs.pop(1), fork):
-            for job in jobs:
-                job()
+        for write, draft, path in zip(writers.values(), drafts, paths, strict=True):
+            _write(write, draft, path)
         with _uninterrupted():
             _replace_all(drafts, paths)
     finally:

@@ -80,8 +80,7 @@ class BgenFile(GenotypeFile):
             raise ValueError(f"{self.path} has changed since it was read. Read it again.")
         out = np.empty((len(columns), self.n_samples if rows is None else len(rows)), np.float32)
         decode = dosages_of_layout_1 if self.layout == 1 else dosages_of_layout_2
-        of_zstd = zstd().ZstdError if self.packing == 2 else ValueError
-        faults: Any = ValueError, IndexError, zlib.error, of_zstd
+        faults: Any = ValueError, IndexError, zlib.error, zstd.ZstdError
         places, step = columns - self.first, max(1, 2**17 // self.n_samples)
         spans = np.column_stack([self.starts[places], self.lengths[places]]).tolist()
 
@@ -126,7 +125,7 @@ class BgenFile(GenotypeFile):
             raise ValueError(
                 f"it unpacks to over {_MAX_BYTES:,} bytes a sample, which is the limit"
             )
-        unpacker = zlib.decompressobj() if self.packing == 1 else zstd().ZstdDecompressor()
+        unpacker = zlib.decompressobj() if self.packing == 1 else zstd.ZstdDecompressor()
         block = unpacker.decompress(block, size + 1)
         if len(block) != size or not unpacker.eof:
             raise ValueError("its block is damaged")

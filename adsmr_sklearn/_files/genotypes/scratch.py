@@ -28,7 +28,7 @@ class Scratch:
             descriptor, self.name = tempfile.mkstemp(".calls", "adsmr-")
             self.file = os.fdopen(descriptor, "w+b", buffering=0)
         else:
-            self.file = tempfile.TemporaryFile(buffering=0)
+            self.file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         self.lock = threading.Lock()
         self.remove = weakref.finalize(self, _remove, self.file, self.name, os.getpid())
 

@@ -153,7 +153,7 @@ class _Parse:
         require_all(["cyvcf2"])
         check_bytes(path)
         self.path, self.dosage, self.scratch = path, dosage, Scratch(named)
-        self.log, self.done = tempfile.TemporaryFile(), False
+        self.log, self.done = tempfile.TemporaryFile(), False  # noqa: SIM115
         self.split = split
         self._start(ploidy)
 

@@ -1,17 +1,16 @@
 """Faults in a VCF or BCF file that htslib passes over, or does not explain."""
 
-import zlib
 from contextlib import suppress
 from pathlib import Path
 
-from ..tables.packing import check_last_block, opened
+from ..tables.packing import check_last_block, unpacked
 from ..tables.text import MAX_LINE, check_regular
 
 
 def unparsed_line(path: Path) -> str | None:
     """Describe a line of text that htslib fails on without saying why."""
-    with open(path, "rb") as file, suppress(EOFError, OSError, zlib.error):
-        stream, size = opened(file), 0
+    with unpacked(path) as (stream, _), suppress(Exception):  # htslib has named a damaged file
+        size = 0
         for number, line in enumerate(iter(lambda: stream.readline(MAX_LINE), b""), 1):
             if (size := size + len(line)) > 2**31 or (number == 1 and line.startswith(b"BCF")):
                 break

@@ -19,7 +19,7 @@ class CellStore:
     def __init__(self, rows: Iterable[str], width: int) -> None:
         self.width = width
         self.sizes: list[int] = []
-        self.file: IO[bytes] = tempfile.SpooledTemporaryFile(_IN_MEMORY)
+        self.file: IO[bytes] = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
         weakref.finalize(self, self.file.close)
         chunk: list[str] = []
         size = 0

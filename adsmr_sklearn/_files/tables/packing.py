@@ -1,23 +1,24 @@
 """Packed files: gzip and zstd, with limits on what they unpack to."""
 
-import gzip
 import sys
-import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..._utils.optional import require
+from xopen import xopen
+
+if sys.version_info >= (3, 14):
+    from compression import zstd as zstd
+else:
+    from backports import zstd as zstd
 
 MAX_SIZE = 2**33  # bytes, once unpacked
 MAX_RATIO = 200  # of unpacked to packed size; tables stay far below it
 _RATIO_FROM = 2**26
-_GZIP = b"\x1f\x8b"
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
-_ZSTD = b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"  # pzstd starts with a frame to skip
-
-
-def zstd() -> Any:
-    return require("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
+_PZSTD = b"\x50\x2a\x4d\x18"  # a frame to skip, which xopen does not know for zstd
+_PACKED = b"\x1f\x8b", b"\x28\xb5\x2f\xfd", _PZSTD, b"PK", b"PAR1"
 
 
 def starts_with(path: Path, magic: bytes) -> bool:
@@ -28,7 +29,7 @@ def starts_with(path: Path, magic: bytes) -> bool:
 
 
 def is_packed(path: Path) -> bool:
-    return any(starts_with(path, magic) for magic in (_GZIP, *_ZSTD, b"PK", b"PAR1"))
+    return any(starts_with(path, magic) for magic in _PACKED)
 
 
 def check_last_block(path: Path) -> None:
@@ -53,29 +54,33 @@ def check_size(path: Path, size: int, packed_size: int | None = None) -> None:
         )
 
 
-def opened(file: Any) -> Any:
-    """Return a stream of the file's content, unchecked. That serves for its first bytes."""
-    start = file.peek(4)
-    if start.startswith(_GZIP):
-        return gzip.open(file)
-    return zstd().open(file) if start.startswith(_ZSTD) else file
+@contextmanager
+def unpacked(path: Path) -> Iterator[tuple[Any, Any]]:
+    """Yield the content as a stream, and the file under it. The name's ending plays no part."""
+    form: Any = "zst" if starts_with(path, _PZSTD) else None
+    with (
+        open(path, "rb") as named,
+        open(named.fileno(), "rb", closefd=False) as file,
+        xopen(file, "rb", threads=0, format=form) as stream,
+    ):
+        yield stream, file
 
 
-def unpacked(path: Path, file: Any) -> Any:
-    """Return a stream of the file's content, whether it is packed or not."""
+def checked_parts(path: Path) -> Iterator[bytes]:
+    """Yield the content within the limits, in parts that split no character of UTF-8."""
     check_size(path, path.stat().st_size)
-    start = file.peek(4)
-    if not start.startswith((_GZIP, *_ZSTD)):
-        return file
     check_last_block(path)
-    faults = (zlib.error, gzip.BadGzipFile) if start.startswith(_GZIP) else (zstd().ZstdError,)
-    # Unpacking once and keeping nothing finds a fault far sooner than reading lines would.
     size = 0
-    try:
-        with opened(file) as stream:
-            while part := stream.read(2**22):
-                check_size(path, size := size + len(part), file.tell())
-    except (EOFError, *faults) as error:
-        raise ValueError(f"{path} is damaged or cut short ({error}). Fetch it again.") from None
-    file.seek(0)
-    return opened(file)
+    with unpacked(path) as (stream, file):
+        while True:
+            try:
+                part = stream.read(2**22)
+                part += b"" if b"\0" in part else stream.readline(2**26)
+            except Exception as error:  # each unpacker has errors of its own
+                raise ValueError(
+                    f"{path} is damaged or cut short ({error}). Fetch it again."
+                ) from None
+            if not part:
+                return
+            check_size(path, size := size + len(part), file.tell())
+            yield part

@@ -3,12 +3,11 @@
 import csv
 import re
 from array import array
-from collections.abc import Callable, Collection, Iterator
-from contextlib import closing, suppress
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain, islice, repeat
 from pathlib import Path
-from typing import TypeVar
 
 from ..._utils.warnings import warn
 from ..decisions import FILE, FLAG, GUESS, decide
@@ -17,10 +16,9 @@ from .layout import Kind, Layout, find_layout, fits, split
 from .packing import starts_with
 from .parquet import is_parquet, read_parquet
 from .table import Table
-from .text import declared_encoding, numbered_lines
+from .text import find_encoding, numbered_lines
 from .workbook import sheet_lines
 
-T = TypeVar("T")
 Lines = Iterator[tuple[int, str]]
 _HEAD_LINES, _HEAD_SIZE = 200, 2**20
 _BATCH = 2**11  # cells that are checked together for the plainest form
@@ -51,11 +49,8 @@ def read_table(path: Path, kind: Kind, dialect: Dialect | None = None) -> Table:
         # A workbook's own numbers have no marks, and were just written with points.
         table.holds_numbers = True
     else:
-        table, encoding = _decoded(path, dialect, lambda lines: _read(path, kind, lines))
-        if not kind.plain:
-            marked = declared_encoding(path)
-            source = FILE if marked else FLAG if dialect.encoding else GUESS
-            decide(path, (marked or encoding).upper(), source, None if marked else "--encoding")
+        with _decoded(path, dialect, is_reported=not kind.plain) as lines:
+            table = _read(path, kind, lines)
     return with_dialect(table, dialect)
 
 
@@ -91,23 +86,31 @@ def read_words(path: Path, dialect: Dialect, known: Collection[str]) -> set[str]
 
     if starts_with(path, _ZIP):
         return collect(sheet_lines(path, dialect.sheet)[1])
-    return _decoded(path, dialect, collect)[0]
+    with _decoded(path, dialect, is_reported=False) as lines:
+        return collect(lines)
 
 
-def _decoded(path: Path, dialect: Dialect, read: Callable[[Lines], T]) -> tuple[T, str]:
-    for encoding in [dialect.encoding] if dialect.encoding else ["utf-8", "cp1252"]:
-        with suppress(UnicodeError), closing(numbered_lines(path, encoding)) as lines:
-            content = read(lines)
-            if encoding == "cp1252" and not dialect.encoding:
-                warn(
-                    f"{path} is not UTF-8, so it was read as Windows-1252. If its names look "
-                    "wrong, save it as UTF-8 or give --encoding."
-                )
-            return content, encoding
-    raise ValueError(
-        f"{path} is not valid {dialect.encoding or 'UTF-8, UTF-16 or Windows-1252'} text. "
-        "Save it as UTF-8, or name its encoding with --encoding."
-    )
+@contextmanager
+def _decoded(path: Path, dialect: Dialect, is_reported: bool) -> Iterator[Lines]:
+    found, is_marked = find_encoding(path)
+    given = None if is_marked else dialect.encoding
+    encoding = given or (found or "utf-8").replace("_", "-")
+    if encoding == "cp1252" and not given:
+        warn(
+            f"{path} is not UTF-8, so it was read as Windows-1252. If its names look wrong, save "
+            "it as UTF-8 or give --encoding."
+        )
+    try:
+        with closing(numbered_lines(path, encoding)) as lines:
+            yield lines
+    except UnicodeError:
+        raise ValueError(
+            f"{path} is not valid {given or 'UTF-8, UTF-16 or Windows-1252'} text. "
+            "Save it as UTF-8, or name its encoding with --encoding."
+        ) from None
+    if is_reported:
+        source = FILE if is_marked else FLAG if given else GUESS
+        decide(path, encoding.upper(), source, None if is_marked else "--encoding")
 
 
 def _read(path: Path, kind: Kind, lines: Lines, text: bool = True) -> Table:

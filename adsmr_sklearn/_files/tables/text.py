@@ -1,34 +1,25 @@
 """From a file's bytes to numbered lines: unpacking, decoding and limits."""
 
-import codecs
 import io
+import math
 import unicodedata
 from collections.abc import Generator, Iterator
 from itertools import compress
 from pathlib import Path
 
+from charset_normalizer import from_bytes
+
 from .formats import refuse_other_format
-from .packing import opened, unpacked
+from .packing import checked_parts, unpacked
 
 MAX_LINE = 2**26  # characters; a million columns need a third of that
-_BOMS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+# With more on offer, charset-normalizer takes Windows-1252 for its eastern neighbours.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
 
 
 def composed(text: str) -> str:
     """Unicode writes an accented letter as one character or as two. Take the first way."""
     return text if text.isascii() else unicodedata.normalize("NFC", text)
-
-
-def declared_encoding(path: Path) -> str:
-    """Return the encoding that the first bytes show, or nothing."""
-    with open(path, "rb") as file:
-        return _encoding(opened(file).peek(8), "")
 
 
 def check_regular(path: Path) -> None:
@@ -37,23 +28,36 @@ def check_regular(path: Path) -> None:
         raise ValueError(f"{path} is not a regular file. Give the name of a saved file.")
 
 
-def _encoding(start: bytes, unmarked: str) -> str:
-    for mark, encoding in _BOMS:
-        if start.startswith(mark):
-            return encoding
-    if len(start) >= 4 and (start[0] == start[2] == 0) != (start[1] == start[3] == 0):
-        return "utf-16-be" if start[0] == 0 else "utf-16-le"
-    return unmarked
+def find_encoding(path: Path) -> tuple[str | None, bool]:
+    """Check the whole file, which finds a fault far sooner than reading its lines would.
 
-
-def numbered_lines(path: Path, unmarked: str) -> Generator[tuple[int, str], None, None]:
-    """Yield the lines that are not blank. `unmarked` is the encoding if none is marked."""
+    Return the encoding of its first part that is not ASCII, and whether a mark declares it.
+    """
     check_regular(path)
     with open(path, "rb") as file:
-        stream = unpacked(path, file)
-        start = stream.peek(64)
-        refuse_other_format(path, start)
-        text, first = io.TextIOWrapper(stream, _encoding(start, unmarked)), 1
+        refuse_other_format(path, file.read(64))
+    sample = b""
+    for part in checked_parts(path):
+        if not sample:
+            refuse_other_format(path, part[:64])
+        if not sample or (sample.isascii() and b"\0" not in sample and not part.isascii()):
+            sample = part
+    offered = _ENCODINGS + ["utf_16_le", "utf_16_be"] * (b"\0" in sample)
+    found = from_bytes(sample, cp_isolation=offered, threshold=math.inf)
+    # Its own favourite for a table of numbers in UTF-8 can be Windows-1252, so the order decides.
+    texts = [match for match in found if "\0" not in str(match)[:4]]
+    best = min(
+        texts,
+        key=lambda match: (match.encoding != "utf_8", match.encoding != "cp1252"),
+        default=None,
+    )
+    return (best.encoding, best.bom) if best else (None, False)
+
+
+def numbered_lines(path: Path, encoding: str) -> Generator[tuple[int, str], None, None]:
+    """Yield the lines that are not blank."""
+    with unpacked(path) as (stream, _):
+        text, first = io.TextIOWrapper(stream, encoding), 1
         while chunk := text.read(2**16) + text.readline(MAX_LINE):
             lines = chunk.removesuffix("\n").split("\n")
             odd = len(chunk) >= MAX_LINE or any(mark in chunk for mark in "\0\x1f\x1a")

@@ -44,7 +44,7 @@ class Store:
         self.columns, (self.n_samples, self.n_features) = columns, columns.shape
         small = self.n_samples * self.n_features <= IN_MEMORY
         self._codes = np.empty((self.n_features * small, self.n_samples), np.int8)
-        self._file: IO[bytes] | None = None if small else tempfile.TemporaryFile(buffering=0)
+        self._file: IO[bytes] | None = None if small else tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         job = _RoundingJob(max(16, 2**20 // self.n_samples), 6000.0 * self.n_samples)
         described, start = [], 0
         for _, parts in runner.run(columns, job, "Features"):

@@ -1,7 +1,7 @@
 """The Lasso, solved exactly by an active-set method.
 
-scikit-learn's coordinate descent gives an effect to whichever of two identical columns comes first,
-and tells of slow convergence by a warning that no thread can silence for itself alone.
+scikit-learn's coordinate descent does not converge on columns that are nearly collinear, as those
+of spectra are, and is slower on linked genotypes.
 """
 
 import numpy as np
