@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._data.subsets import as_positions
-from ._utils.checks import check_fraction, check_integer
 from ._utils.docs import fill_docs
+from ._utils.parameters import check_parameters
 
 __all__ = [
     "f_measure",
@@ -83,7 +83,7 @@ def signal_missing_rate(truth: Any, selections: Any, epsilon: float = 0.1) -> fl
         The share that may be missed.
     {returns}
     """
-    check_fraction("epsilon", epsilon)
+    check_parameters(epsilon=epsilon)
     return float(np.mean(_missed(truth, selections) > epsilon))
 
 
@@ -109,7 +109,7 @@ def false_nondiscovery_rate(truth: Any, selections: Any, n_features: int | None 
     {returns}
     """
     if n_features is not None:
-        check_integer("n_features", n_features, 1)
+        check_parameters(n_features=n_features)
     proportions = []
     for pair in _replications(truth, selections):
         n_signals, n_selected, n_found, m = _tally(*pair, n_features)

@@ -14,23 +14,23 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from adsmr_sklearn import RecallSelector, ScreeningResult, read_plink
+from adsmr_sklearn import AdSMRSelector, RecallSelector, ScreeningResult, read_plink
 from adsmr_sklearn._data.columns import Columns
 from adsmr_sklearn._data.standardise import standardise
 from adsmr_sklearn._engine.calibration import rank_features
 from adsmr_sklearn._engine.runner import Runner
-from adsmr_sklearn._engine.sharing import shared_noise
+from adsmr_sklearn._engine.scan import shared_noise
 from adsmr_sklearn._kinship.kinship import Kinship
 from adsmr_sklearn._models.design import make_design
-from adsmr_sklearn._models.target import make_target
-from adsmr_sklearn._screening.decide import cut
-from adsmr_sklearn._screening.estimate import estimate_signals
+from adsmr_sklearn._screening.decide import cut, estimate_signals
 from adsmr_sklearn._screening.null import Null
 from adsmr_sklearn._screening.policy import Policy
 from adsmr_sklearn._screening.screen import screen_logarithms
 from adsmr_sklearn._screening.tally import as_z
 from adsmr_sklearn._screening.words import count_kept
-from adsmr_sklearn._selectors.study import Study
+from adsmr_sklearn._selectors.arguments import FitArguments
+from adsmr_sklearn._selectors.scanning import marginal_scan
+from adsmr_sklearn._selectors.study import read_study
 
 from . import real_data, related
 from .reporting import print_table, rate
@@ -49,8 +49,9 @@ def outcomes(results: list[ScreeningResult], causes: NDArray) -> NDArray:
 
 
 def _scan(columns: Columns, y: NDArray, kinship: Kinship, mixed: bool, seed: int) -> tuple:
-    study = Study(make_target(y, len(y), "linear", False, mixed), make_design(len(y)), 0, 199, seed)
-    return rank_features(study.scan(columns, kinship), "permutation")
+    selector = AdSMRSelector(mixed=mixed, n_permutations=199, n_jobs=1, random_state=seed)
+    study = read_study(selector, FitArguments(columns.matrix, y))
+    return rank_features(marginal_scan(replace(study, make_kinship=lambda: kinship)), "permutation")
 
 
 def _cut(neg_log10: NDArray, null: Null) -> ScreeningResult:

@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .._files.sumstats.programs import ROLES
-from .._screening.policy import CALIBRATIONS
 from .._screening.rules import RULES
-from .._utils.checks import MAX_PERMUTATIONS
+from .._utils.parameters import LIMITS, MAX_PERMUTATIONS
 from .._version import __version__
 
 _MIXED = "exact", "iterative"
@@ -160,7 +159,12 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--mixed", nargs="?", type=mixed, default=False, metavar="|".join(_MIXED), help=related)
     add("--conditional", action="store_true", help="test each feature given the strongest others")
     add("--rank-transform", action="store_true", help="use normal scores of the trait's ranks")
-    add("--calibration", choices=CALIBRATIONS, default="permutation", help="default: permutation")
+    add(
+        "--calibration",
+        choices=LIMITS["calibration"].choices,
+        default="permutation",
+        help="default: permutation",
+    )
     add("--loci", action="store_true", help="find the separate signals, each with a credible set")
     sweeps = _typed(int, lambda value: value >= 40, "a whole number of at least 40")
     add("--sweeps", type=sweeps, metavar="N", help="of --predict's sampler; default: 800 or more")

@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from .._files.decisions import by_file, recording
 from .._screening.rules import RULES
-from .._utils.checks import draw_seed
 from .._utils.optional import require_all
+from .._utils.parameters import draw_seed
 from .._utils.warnings import ScreeningWarning, warn
 from .flags import Unset
 from .messages import say

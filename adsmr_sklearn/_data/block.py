@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .containers import decode_calls
+from .containers import MISSING_CALL, decode_calls
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,12 @@ class Block:
         else:
             values = values[rows]
         return replace(self, values=values)
+
+    def has_gaps(self) -> bool:
+        values = self.values.data if sparse.issparse(self.values) else self.values
+        if self.coded:
+            return values.min() == MISSING_CALL
+        return values.dtype.kind == "f" and np.isnan(values.max(initial=0))
 
     def dense(self) -> NDArray:
         """Return the values as an ndarray, with NaN for missing ones."""

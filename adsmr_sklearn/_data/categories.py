@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from .._utils.warnings import DataWarning, listed, warn
 from .block import describe
 from .columns import Columns
-from .containers import odd_columns
 from .dates import as_days
 from .variables import columns_of
 
@@ -26,15 +25,12 @@ class Coded(NamedTuple):
 
 
 def read_categories(columns: Columns) -> dict[int, Coded]:
-    """Return the columns of text or categories, by position. Only the rows in use count."""
+    """Return those of `columns` that hold text or categories. Only the rows in use count."""
     X, coded, ids, merged = columns.matrix, {}, list[Any](), []
     rows = slice(None) if columns.rows is None else columns.rows
     most = min(_MAX_LEVELS, max(32, _MAX_CELLS // X.shape[0]))
-    if not (odd := odd_columns(X)).size:
-        return {}
-    odd = np.intersect1d(odd, columns.positions)
-    labels = columns.labels[columns.positions.searchsorted(odd)]
-    for j, label, cells in zip(odd.tolist(), labels, _arrays(X, odd), strict=True):
+    positions, labels = columns.positions, columns.labels
+    for j, label, cells in zip(positions.tolist(), labels, _arrays(X, positions), strict=True):
         values, cells = np.full(len(cells), np.nan), cells[rows]
         if not isinstance(cells, pd.Categorical):
             if not any(isinstance(x, str) for x in cells.dropna()[:1000]):

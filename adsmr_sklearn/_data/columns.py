@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .._utils import sizes
 from .block import Block, describe, refuse_infinity
 from .containers import (
     MISSING_CALL,
@@ -26,7 +27,6 @@ from .subjects import averaged, first_rows
 from .variables import columns_of
 
 BLOCK_CELLS = 2**22
-_TALL = 2**17  # rows
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,11 @@ class Columns:
         else:
             values = self._frame_values(X) if frame_library(X) else np.asarray(X)
             _refuse_missing_code(values)
-            if len(values) > _TALL and values.shape[1] <= 32 and not values.flags.f_contiguous:
+            if (
+                len(values) >= sizes.TALL
+                and values.shape[1] <= 32
+                and not values.flags.f_contiguous
+            ):
                 values = np.asfortranarray(values.copy())  # short rows make every later pass slow
         if values.dtype.kind == "c":
             raise ValueError("Complex data not supported: X must hold real numbers.")

@@ -87,9 +87,6 @@ class Features(Columns):
 def as_features(
     columns: Columns, owners: NDArray, labels: NDArray, coded: dict[int, Coded], flags: bool
 ) -> Columns:
-    """Return all `columns` of a matrix as they are, if each is a feature of plain numbers."""
-    if not (coded or flags or len(labels) < len(owners)):
-        return columns
     widths = np.ones(len(owners), int)
     widths[list(coded)] = [x.n_levels if x.n_levels > 2 else 1 for x in coded.values()]
     layout = columns.matrix, np.arange(len(labels)), labels, columns.rows

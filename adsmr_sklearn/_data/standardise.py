@@ -85,9 +85,27 @@ def _shifted(raw: NDArray, coded: bool) -> tuple[NDArray, Any, NDArray | None]:
     return x, origin, missing
 
 
-def probe(n_samples: int) -> NDArray:
-    """Return a fixed random vector. Only copies and mirror images tie in their products with it."""
-    return np.random.default_rng(0).random(n_samples)
+def tie_keys(block: Block, z: NDArray) -> NDArray:
+    """Return the size of each feature's product with a fixed random vector, given its columns `z`.
+
+    That orders tied features by their values: only copies and mirror images have the same key.
+    """
+    return block.by_feature(np.abs(np.random.default_rng(0).random(len(z)) @ z))
+
+
+def unit_columns(values: NDArray) -> NDArray:
+    """Centre columns and scale them to length 1. A constant becomes 0."""
+    return standardise(Block(values, np.arange(values.shape[1]))).z / np.sqrt(len(values))
+
+
+def project_out(rows: NDArray, basis: NDArray) -> NDArray:
+    """Return `rows` (..., n) less their fit on the orthonormal columns of `basis` (n, q)."""
+    return rows - np.dot(rows @ basis, basis.T)
+
+
+def residuals_of(columns: NDArray, basis: NDArray) -> NDArray:
+    """Do so for `columns` (n, c). A second round removes the rounding of the first."""
+    return project_out(project_out(columns.T, basis), basis).T
 
 
 def by_size(sizes: NDArray) -> Iterator[tuple[NDArray, NDArray]]:

@@ -130,3 +130,8 @@ def natural_kind(series: pd.Series) -> str:
         return BINARY
     labels = not is_numeric(series) or (series.dtype.kind in "iu" and n_levels <= 10)
     return CLASSES if labels else QUANTITY
+
+
+def is_structured(y: Any) -> bool:
+    """Tell whether y has fields, as an event and a time do."""
+    return isinstance(y, np.ndarray) and y.dtype.names is not None

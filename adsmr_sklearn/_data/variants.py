@@ -17,8 +17,9 @@ class Variants:
     alleles: NDArray  # (m, 2) the counted and the other one
 
     @classmethod
-    def of(cls, table: pd.DataFrame) -> "Variants":
+    def of(cls, table: pd.DataFrame | dict) -> "Variants":
         """Take those of the columns ID, CHROM, POS, A1 and A2 that `table` has."""
+        table = pd.DataFrame(table)
         text = table.reindex(columns=["ID", "CHROM", "A1", "A2"], fill_value=".").to_numpy(object)
         positions = table["POS"].fillna(0) if "POS" in table else np.zeros(len(table))
         return cls(text[:, 0], text[:, 1], np.asarray(positions, np.int64), text[:, 2:])

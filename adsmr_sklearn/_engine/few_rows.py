@@ -1,45 +1,16 @@
 """Few rows have few permutations, which must then be used with care."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from .._data.columns import Columns
 from .._data.standardise import standardise
-from .._utils.flag_names import either
-from .._utils.warnings import warn
 from .scan import Scan
 
 FEW_PERMUTATIONS = 1000
 _TAIL = 0.01  # above this p-value, a permutation that is like y shows true signals too
-
-
-def count_permutations(y: NDArray, strata: NDArray | None) -> float:
-    """Return how many give distinct tests. Classes of one size can swap their names for nothing."""
-    if len(y) > 200:
-        return math.inf
-    codes = pd.factorize(pd.Series([*map(str, y.tolist())]))[0]
-    sites = np.zeros(len(y), int) if strata is None else strata
-    table = np.zeros((codes.max() + 1, sites.max() + 1), int)
-    np.add.at(table, (codes, sites), 1)
-    count = math.prod(map(math.factorial, table.sum(axis=0)))
-    count //= math.prod(map(math.factorial, table[table > 1]))
-    if y.ndim == 1 and (len(table) == 2 or y.dtype.kind in "iO"):
-        count //= math.prod(map(math.factorial, np.unique(table, axis=0, return_counts=True)[1]))
-    return min(count, 1e300)
-
-
-def warn_of_few_permutations(y: NDArray, strata: NDArray | None) -> None:
-    if (count := count_permutations(y, strata)) < 100:
-        bh = either("screen(selector.pvalues_, 'bh')", "--method bh")
-        warn(
-            f"These {len(y)} samples have only {count:.0f} distinct permutations, so the "
-            f'p-value of "no signal" cannot fall below about {1 / count:.2g}, and the length of '
-            f"the list is rough. The ranks do not suffer. For a list of discoveries, use {bh}."
-        )
 
 
 def _unremarkable(scan: Scan) -> NDArray:

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import joblib
@@ -31,6 +31,10 @@ class Runner:
 
     def n_workers(self) -> int:
         return self.n_jobs or get_active_backend()[1] or blas_threads()
+
+    def settled(self) -> "Runner":
+        """Passes also start where BLAS is held to one thread, which is no limit for them."""
+        return replace(self, n_jobs=self.n_workers())
 
     def run(self, columns: Columns, job: Job, label: str) -> Iterator[tuple[slice, Any]]:
         """Yield each task's columns and result, from left to right."""
@@ -61,9 +65,10 @@ class Runner:
 
 
 def _outcomes(columns: Columns, job: Job, n_jobs: int) -> Iterable[tuple[int, Any]]:
-    if (client := find_client(columns)) is not None:
+    has_dask = "distributed" in sys.modules
+    if has_dask and (client := find_client(columns)) is not None:
         return cluster_outcomes(client, columns, job)
-    if on_worker():  # a fold of a search that Dask already spreads
+    if has_dask and on_worker():  # a fold of a search that Dask already spreads
         work = build_work(job)
         return (run_task(work, make_task(columns, job, *s)) for s in split(columns, job, 1))
     backend, _ = get_active_backend()

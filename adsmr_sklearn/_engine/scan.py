@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._data.block import Block
 from .._data.columns import Columns
+from .._data.standardise import project_out, standardise
 from .._kernels.custom import CustomPlan
 from .._kernels.grouped import GroupedKernel, GroupedPlan
 from .._kernels.observed import Observed
@@ -16,11 +17,14 @@ from .._kernels.product import ProductKernel, ProductPlan
 from .._kernels.ranked import RankedKernel, RankedPlan
 from .._models.design import Design
 from .._models.missingness import MissingnessTest
+from .._models.target import Target
+from .._screening.tally import MAX_TOP, mean_sharing
+from .._utils import sizes
 from .._utils.threads import single_threaded_blas
 from .cache import Arrays
 from .runner import Runner
-from .sharing import shared_noise
 from .tasks import Job, Work
+from .ties import strongest
 
 Plan = ProductPlan | RankedPlan | GroupedPlan | CustomPlan  # a picklable recipe for a kernel
 
@@ -53,34 +57,36 @@ class Scan:
 class _ScanJob(Job):
     adds_floats = False  # counts are integers, so their grouping changes nothing
 
-    def __init__(self, plan: Plan, gaps: MissingnessTest) -> None:
+    def __init__(self, plan: Plan, target: Target) -> None:
         super().__init__(plan.block_width, plan.column_cost)
-        self.plan, self.gaps = plan, gaps
+        self.plan, self.target = plan, target
 
     def build(self) -> Work:
         shape = self.plan.n_permutations, self.plan.grid.n_bins
-        return partial(_scan_blocks, self.plan.build(), self.gaps, shape)
+        return partial(_scan_blocks, self.plan.build(), self.target, shape)
 
 
 def _scan_blocks(
     kernel: ProductKernel | RankedKernel | GroupedKernel | CustomPlan,
-    gaps: MissingnessTest,
+    target: Target,
     shape: tuple[int, int],
     blocks: Iterable[Block],
 ) -> tuple[Observed, NDArray, NDArray]:
     counts = np.zeros(shape, np.int32)
-    parts, missing = zip(*((kernel.scan(x, counts), gaps.run(x)) for x in blocks), strict=True)
-    observed = Observed.joined(list(parts))
+    parts, missing, gaps = [], [], cache(partial(MissingnessTest.of, target))
+    for block in blocks:
+        parts.append(kernel.scan(block, counts))
+        none = np.tile([[0], [np.nan]], len(block.sizes))
+        missing.append(gaps().run(block) if block.has_gaps() else none)
+    observed = Observed.joined(parts)
     used = np.flatnonzero(counts.any(axis=0))
     return observed, counts[:, : used[-1] + 1 if used.size else 0].copy(), np.hstack(missing)
 
 
-def run_scan(
-    columns: Columns, plan: Plan, design: Design, runner: Runner, gaps: MissingnessTest
-) -> Scan:
+def run_scan(columns: Columns, plan: Plan, design: Design, runner: Runner, target: Target) -> Scan:
     observed = Observed.blank(columns.shape[1])
     counts = np.zeros((plan.n_permutations, plan.grid.n_bins), np.int32)
-    n_bins, missing, job = 1, np.empty((2, columns.shape[1])), _ScanJob(plan, gaps)
+    n_bins, missing, job = 1, np.empty((2, columns.shape[1])), _ScanJob(plan, target)
     for where, (part, part_counts, part_missing) in runner.run(columns, job, "Permutation null"):
         observed.put(where, part)
         missing[:, where] = part_missing
@@ -91,3 +97,21 @@ def run_scan(
     thresholds = plan.thresholds()[:n_bins]
     scan = Scan(observed, counts[:, :n_bins], thresholds, plan.heritability, sharing, missing)
     return replace(scan, by_score=not isinstance(plan, GroupedPlan | CustomPlan))
+
+
+def shared_noise(columns: Columns, neg_log10: NDArray, basis: NDArray) -> NDArray:
+    """Return `Tally.sharing`, for the columns of the largest -log10 p.
+
+    Under permutation, two scores are correlated as their columns are, once the orthonormal
+    `basis` of the covariates is projected out. So a few columns tell it, with no further scan.
+    """
+    room = max(16, 2**23 // len(basis) * (len(basis) < sizes.TALL))
+    top = strongest(neg_log10, min(MAX_TOP, room), columns, 1e-6)
+    if not top.size:
+        return np.empty(0)
+    before = np.append(0, columns.sizes[top[:-1]].cumsum())
+    block = columns.pick(top[before < min(2 * MAX_TOP, room)])
+    z = project_out(standardise(block).z.T, basis)
+    squares = block.by_pair(block, (z @ z.T) ** 2)
+    own = np.sqrt(squares.diagonal()).clip(1e-100)
+    return mean_sharing(squares / np.outer(own, own))

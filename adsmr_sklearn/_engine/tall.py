@@ -20,23 +20,23 @@ from .runner import Runner
 from .tasks import MapJob
 
 Plan = TypeVar("Plan", ProductPlan, RankedPlan)
-_HUGE = 9.5e8  # bytes of the float32 responses and of one block with its copies
 _NARROW = 2048  # columns, for which widening rounded responses again for each block costs little
 _FEW = 0.05  # of the columns, whose corrected p-values may be too coarse to be uniform
 
 
 def for_tall(plan: Plan, columns: Columns, runner: Runner, is_plain: bool) -> Plan:
     """`is_plain` tells that each feature is one column, and that no weights are given."""
-    model, (n, k), m = plan.model, plan.model.targets.shape, int(columns.sizes.sum())
-    responses, block = 4 * n * k * plan.n_permutations, 4 * n * min(m, 256)
-    if responses + block * (1 + 5 * model.corrects_tails) > _HUGE:
-        is_plain = is_plain and isinstance(plan, ProductPlan)
-        if 4 * folded_rows(m) <= n and _is_normal(model, columns, runner, is_plain):
-            plan = replace(plan, n_folded=folded_rows(m))
-        if isinstance(plan, ProductPlan) and plan.n_folded:
-            plan = replace(plan, block_width=_width(n), large=False, small_integers=False)
-        elif isinstance(plan, ProductPlan) and m <= _NARROW:
-            plan = replace(plan, block_width=4 * _width(n), large=True, is_kept_rounded=True)
+    n, m, is_product = (
+        len(plan.model.targets),
+        int(columns.sizes.sum()),
+        isinstance(plan, ProductPlan),
+    )
+    if 4 * folded_rows(m) <= n and _is_normal(plan.model, columns, runner, is_plain and is_product):
+        plan = replace(plan, n_folded=folded_rows(m))
+    if isinstance(plan, ProductPlan) and plan.n_folded:
+        plan = replace(plan, block_width=_width(n), large=False, small_integers=False)
+    elif isinstance(plan, ProductPlan) and m <= _NARROW:
+        plan = replace(plan, block_width=4 * _width(n), large=True, is_kept_rounded=True)
     _check_memory(columns, plan.n_bytes, plan.n_permutations)
     return plan
 

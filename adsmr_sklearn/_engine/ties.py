@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._data.columns import Columns
-from .._data.standardise import standardise
+from .._data.standardise import standardise, tie_keys
 from .._kernels.observed import Observed
 from .._screening.evidence import TIE, order_by, tie_groups
 from .._screening.result import ScreeningResult
@@ -19,9 +19,9 @@ _MAX_VALUES = 2**22  # of X, that are read for ties which decide a rank and noth
 
 def by_content(columns: Columns, features: NDArray) -> NDArray:
     """Return an order of `features` that is arbitrary, but that only copies can swap places in."""
-    ascending, probe = np.argsort(features), np.random.default_rng(0).random(columns.shape[0])
+    ascending = np.argsort(features)
     blocks = columns.subset(features[ascending]).blocks()
-    keys = [block.by_feature(np.abs(standardise(block).z.T @ probe)) for block in blocks]
+    keys = [tie_keys(block, standardise(block).z) for block in blocks]
     return ascending[order_by(np.concatenate([[], *keys]))]
 
 

@@ -7,13 +7,13 @@ from .._data.variables import CLASSES, QUANTITY
 from .._kinship.methods import choose_method
 from .._kinship.mixed import NoNoiseError
 from .._models.target import offered_tests
-from .._selectors.inputs import Inputs
+from .._selectors.arguments import FitArguments
+from .._selectors.study import Study
 from .._utils.warnings import held, release, warn
-from .problem import Covariates, Problem
-from .training import Training
+from .problem import JointProblem
 
 
-def screened_problem(selector: Any, data: Training) -> Problem:
+def screened_problem(selector: Any, data: FitArguments) -> JointProblem:
     """Fit `selector`, as a mixed one only where that can be."""
     codes = subject_codes(data.subjects, len(data.y))
     by_row = codes is not None and not is_per_subject(data.y, codes)
@@ -27,19 +27,19 @@ def screened_problem(selector: Any, data: Training) -> Problem:
             score_func=offered_tests(QUANTITY if data.classes is None else CLASSES)[0]
         )
     try:
-        inputs = _screen(selector, data)
+        study = _screen(selector, data)
     except NoNoiseError as error:
         if not selector.mixed:
             raise
         warn(f"{error} The model was fitted all the same.")
-        inputs = _screen(selector.set_params(mixed=False), data)
-    if inputs.design.subjects is None:  # a random intercept needs the exact one
-        inputs.kinship.method = method
-    return Problem(selector, inputs, data.y, Covariates.of(inputs, data.covariates), data.weights)
+        study = _screen(selector.set_params(mixed=False), data)
+    if study.design.subjects is None:  # a random intercept needs the exact one
+        study.kinship.method = method
+    return JointProblem(study, data.y)
 
 
-def _screen(selector: Any, data: Training) -> Inputs:
+def _screen(selector: Any, data: FitArguments) -> Study:
     with held() as caught:
-        inputs = data.screen(selector)
+        study = selector._fit(data, numbers_only=True)
     release(caught, uses_list=False)
-    return inputs
+    return study

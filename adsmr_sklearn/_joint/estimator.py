@@ -11,15 +11,17 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, clone, 
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._selectors.arguments import FitArguments
 from .._selectors.base import BaseScreener
 from .._selectors.docstrings import FEATURES_IN, FIT
 from .._utils.annotations import Self
-from .._utils.checks import draw_seed
+from .._utils.combinations import refuse
 from .._utils.docs import fill_docs
 from .._utils.migrations import FORMAT_VERSION
+from .._utils.parameters import check_parameters, draw_seed
 from .._utils.warnings import warn
 from .predictor import LinearPredictor
-from .training import Training, read_training
+from .training import read_training
 
 DOCS = {
     "predict": """Parameters
@@ -76,18 +78,15 @@ class ScreenedEstimator(BaseEstimator):
         return super().set_params(**params)
 
     def _make_selector(self) -> Any:
+        check_parameters(**vars(self))
         selector = self._default_selector() if self.selector is None else self.selector
         if not isinstance(selector, BaseScreener):
             raise ValueError(
                 "selector must be one of this package, such as AdSMRSelector(); got "
                 f"{type(selector).__name__}."
             )
-        if selector.feature_groups is not None or selector.test_missing or selector.time_ordered:
-            raise ValueError(
-                f"{type(self).__name__} has one effect for each column, and takes its rows to be "
-                "independent, so its selector cannot have feature_groups, test_missing or "
-                "time_ordered. Put that selector before a model in a Pipeline."
-            )
+        several = selector.feature_groups is not None or selector.test_missing
+        refuse(joint=type(self).__name__, several=several, time=selector.time_ordered)
         selector = clone(selector)
         if selector.random_state is None and self.random_state is None and selector.memory:
             warn("memory has no effect without a fixed random_state. Set that to an integer.")
@@ -132,11 +131,11 @@ class ScreenedEstimator(BaseEstimator):
         self._fit(selector, data)
         return self
 
-    def _read(self, X: Any, y: Any, sample_weight: Any, **variables: Any) -> Training:
+    def _read(self, X: Any, y: Any, sample_weight: Any, **variables: Any) -> FitArguments:
         class_weight = getattr(self, "class_weight", None)
         return read_training(X, y, sample_weight, class_weight, is_classifier(self), **variables)
 
-    def _store(self, selector: Any, data: Training, **fitted: Any) -> None:
+    def _store(self, selector: Any, data: FitArguments, **fitted: Any) -> None:
         fitted |= {} if data.classes is None else {"classes_": data.classes}
         fitted |= {"selector_": selector, "_format_version": FORMAT_VERSION}
         shared = ("n_features_in_", "feature_names_in_")

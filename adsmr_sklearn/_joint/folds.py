@@ -11,7 +11,7 @@ from sklearn import model_selection as splitters
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._data.containers import as_matrix
-from .training import Training
+from .._selectors.arguments import FitArguments
 
 
 def make_folds(
@@ -41,7 +41,7 @@ def time_folds(series: NDArray, n_folds: int) -> list[tuple[NDArray, NDArray]]:
     return [(order[a], order[b]) for a, b in splitters.TimeSeriesSplit(n_folds).split(order)]
 
 
-def splits_of(cv: Any, data: Training, classify: bool) -> list:
+def splits_of(cv: Any, data: FitArguments, classify: bool) -> list:
     """Return the folds of a user's `cv`, as places among the rows that have a weight."""
     folds = splitters.check_cv(cv, data.y, classifier=classify)
     numbered = isinstance(cv, Iterable | splitters.PredefinedSplit)  # by all rows of X

@@ -1,7 +1,7 @@
-"""`Problem`: what a joint model is trained on, whichever model it is."""
+"""`JointProblem`: what a joint model is trained on, whichever model it is."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from .._data.variables import as_variables
 from .._kinship.spectrum import Spectrum
 from .._models.design import RANK_TOLERANCE
 from .._models.repeats import MEANS
-from .._selectors.inputs import Inputs
+from .._selectors.study import Study
 from .._utils.threads import single_threaded_blas
 from .predictor import LinearPredictor
 
@@ -26,42 +26,37 @@ class Covariates(NamedTuple):
     values: NDArray  # (n, q)
 
     @classmethod
-    def of(cls, inputs: Inputs, covariates: Any) -> "Covariates":
-        n_samples = inputs.columns.shape[0] if inputs.subjects is None else len(inputs.subjects)
-        given, own = as_variables(covariates, "covariates", n_samples), inputs.layout.own
+    def of(cls, study: Study) -> "Covariates":
+        n_samples, covariates = study.layout.features.shape[0], study.arguments.covariates
+        given, own = as_variables(covariates, "covariates", n_samples), study.layout.own
         first, second = Encoding.of(given), Encoding.of(own)
         values = np.hstack([first.apply(given, n_samples), second.apply(own, n_samples)])
         return cls((first, second), values)
 
 
-class Problem:
-    """The columns, covariates, outcome and kinship of some rows, which `selector` has screened.
+class JointProblem:
+    """The columns, covariates, outcome and kinship of some rows that were screened.
 
     `fixed` (n, q) is an intercept and an orthogonal basis of the covariates and components. The
     errors' `precisions` have the mean 1.
     """
 
-    def __init__(
-        self,
-        selector: Any,
-        inputs: Inputs,
-        y: NDArray,
-        covariates: Covariates,
-        weights: NDArray | None = None,
-    ) -> None:
+    def __init__(self, study: Study, y: NDArray, covariates: Covariates | None = None) -> None:
         """Where the outcome belongs to the subject, the rows become the subjects' means."""
-        y, weights = inputs.pooled(y), None if weights is None else inputs.pooled(weights)
+        selector, weights = study.selector, study.arguments.weights
+        covariates = covariates or Covariates.of(study)
+        y, weights = study.pooled(y), None if weights is None else study.pooled(weights)
         self.selector, self.y, self.encodings = selector, y, covariates.encodings
-        self.subjects, self.treatment = inputs.subjects, inputs.treatment
+        self.subjects, self.treatment = study.subjects, study.treatment
         self.precisions = np.ones(len(y)) if weights is None else weights / weights.mean()
-        self.screened, self.design = inputs.screened, inputs.design
-        self.columns, self.adjusted, self.kinship = inputs.columns, inputs.adjusted, inputs.kinship
-        self.kinship_is_of_x = inputs.kinship.columns is inputs.screened
+        self.screened, self.design = study.screened, study.design
+        self.columns, self.adjusted, self.kinship = study.columns, study.adjusted, study.kinship
+        self.kinship_is_of_x = study.screened.for_kinship() is study.screened
         variances, components = np.empty(0), np.empty((len(y), 0))
         if selector.n_pcs:
             variances, components = self.kinship.components(selector.n_pcs)
         self.loadings = components / variances  # Z' times these gives the columns' weights
-        values = np.column_stack([inputs.pooled(covariates.values), components])
+        values = np.column_stack([study.pooled(covariates.values), components])
         with single_threaded_blas():
             z, self._origin, factors = standardise(Block(values, np.arange(values.shape[1])))
             _, lengths, axes = np.linalg.svd(z / np.sqrt(len(z)), full_matrices=False)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from .._data.standardise import project_out
 from .._kinship.spectrum import Spectrum
 
 # Even in log odds, since spectra have next to no error beside their background.
@@ -42,7 +43,7 @@ class Rotated:
 
     def adjusted(self, rows: NDArray) -> NDArray:
         """Project the covariates out."""
-        return rows - (rows @ self.basis) @ self.basis.T
+        return project_out(rows, self.basis)
 
     def squares(self, rows: NDArray) -> NDArray:
         """Return x'Px = x'Wx - u' (C'WC)^-1 u, with u = C'Wx, as (H, c) for adjusted `rows` x."""

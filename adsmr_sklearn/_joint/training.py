@@ -1,45 +1,23 @@
-"""`Training`: the rows that a model is fitted to, with their weights."""
+"""Read the arguments of a joint model's `fit`. y becomes floats; for classes, their codes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.multiclass import check_classification_targets
 
-from .._data.subjects import subject_codes
-from .._data.variables import check_complete, is_numeric
+from .._data.variables import is_numeric
 from .._models.sample_weights import checked_weights
 from .._models.target import read_y
-from .._selectors.base import run_screen
-from .._selectors.data import Data
-from .._selectors.inputs import Inputs
-
-
-@dataclass(frozen=True)
-class Training(Data):
-    """y is floats; for classes, their codes from 0."""
-
-    classes: NDArray | None = None
-
-    def screen(self, selector: Any) -> Inputs:
-        """Fit `selector`. Its tests give each of these rows the same weight."""
-        return run_screen(selector, self, numbers_only=True)
-
-    def group_codes(self) -> NDArray | None:
-        """Return what must stay together in a fold: the groups, or else the subjects."""
-        if self.groups is None:
-            return subject_codes(self.subjects, len(self.y))
-        check_complete(self.groups.iloc[:, 0], "groups", "Give every row a group.")
-        return pd.factorize(self.groups.iloc[:, 0], sort=True)[0]
+from .._selectors.arguments import FitArguments
 
 
 def read_training(
     X: Any, y: Any, sample_weight: Any, class_weight: Any, classify: bool, **variables: Any
-) -> Training:
-    data = Training.of(X, y, sample_weight, **variables)
+) -> FitArguments:
+    data = FitArguments.of(X, y, sample_weight, **variables)
     series = read_y(data.y, data.n_samples)
     data = replace(data, y=series)
     if not classify:

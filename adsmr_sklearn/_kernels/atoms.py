@@ -14,6 +14,7 @@ from .._data.block import Block
 from .._data.containers import MISSING_CALL
 from .._data.standardise import standardise
 from .._models.noise import Noise
+from .._utils import sizes
 from .measure import imputed_sparse
 
 _SIDE = 16  # levels on each side of 0, even in asinh; they keep the calls 0, 1 and 2 apart
@@ -111,7 +112,7 @@ class Calls:
 
 class _Dense:
     def __init__(self, block: Block, missing: NDArray) -> None:
-        self.block, self.missing, is_tall = block, missing, len(missing) > _TILE
+        self.block, self.missing, is_tall = block, missing, len(missing) >= sizes.TALL
         self.z, _, self.factors = standardise(block, np.float32 if is_tall else np.float64)
         squares = np.square(self.z)
         self.third = np.einsum("ij,ij->j", squares, self.z) / len(squares)

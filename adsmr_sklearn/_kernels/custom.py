@@ -14,6 +14,7 @@ from tqdm import tqdm
 
 from .._data.block import Block, describe
 from .._data.columns import Columns
+from .._data.standardise import project_out
 from .._models.design import Design, check_permutable
 from .._models.target import Target
 from .._utils.threads import single_threaded_blas
@@ -186,7 +187,7 @@ class CustomPlan(PValueGrid):
         peak = np.abs(centred).max(axis=0)
         testable = peak > 0
         if self.covariates is not None:
-            rest = centred - self.covariates @ (self.covariates.T @ centred)
+            rest = project_out(centred.T, self.covariates).T
             testable &= np.abs(rest).max(axis=0) > 1e-6 * peak
         return np.where(np.isnan(raw := block.dense()), means, raw), testable
 

@@ -11,6 +11,7 @@ from scipy import sparse
 from .._data.block import Block
 from .._data.columns import Columns
 from .._models.null_model import NullModel
+from .._utils import sizes
 from .corrections import JointTails, Tails, tails_of
 from .grid import Grid
 from .integer import MAX_SPAN, IntegerRoute, Outcome, can_multiply, compiled_loops
@@ -22,7 +23,6 @@ from .saddlepoint import TailMap
 
 _SPARSE_DENSITY = 0.08  # above this, BLAS on a densified block is faster
 _FLOAT_CELLS = 2**22
-LARGE = 5e10  # multiply-adds from which loading the compiled loops pays
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def make_product_plan(
 ) -> ProductPlan:
     n_samples, n_columns = columns.shape
     # A slow model takes seconds anyway, beside which loading the loops is little.
-    large = model.targets.size * n_columns * n_permutations >= LARGE / model.slowness
+    large = model.targets.size * n_columns * n_permutations >= sizes.LARGE / model.slowness
     small_integers = large and _holds_small_integers(columns)
     if small_integers:  # the integer route builds its tables for each block, so it wants wide ones
         cells = 2**26 if columns.bytes_per_value == 1 else 2**23
@@ -170,7 +170,8 @@ class ProductKernel:
         self, block: Block, products: NDArray, measures: Measures, counts: NDArray
     ) -> Outcome:
         """Count the null draws in `products` (rows, c), and bin the observed draw."""
-        tails, n_targets = tails_of(self.model, block, measures), self.model.targets.shape[1]
+        n_targets = self.model.targets.shape[1]
+        tails = tails_of(self.model, block, measures) if self.model.corrects_tails else None
         if not self.has_null:
             return measures, np.zeros(len(measures.ss), np.uint16), tails
         if tails and isinstance(self.responses, NormalResponses):  # which need no correction

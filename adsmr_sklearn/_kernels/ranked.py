@@ -11,13 +11,13 @@ from .._data.block import Block
 from .._models.cosines import N_COSINES, rank_cosines
 from .._models.nonlinear import penalties
 from .._models.null_model import FEW_ROWS
+from .._utils import sizes
 from .atoms import shapes_of
 from .corrections import odd_maps
 from .grid import PValueGrid
 from .integer import compiled_loops
 from .normal_draws import NormalResponses
 from .observed import Observed
-from .product import LARGE
 from .responses import responses_by_target
 from .saddlepoint import TailMap
 
@@ -69,7 +69,7 @@ class RankedKernel:
         roots = (np.arange(_ROOTS) + 0.5) / _FINENESS
         self.table = np.hstack([np.interp(roots, nodes, z) for z in steps]).astype(np.int32)
         self.bins = self.grid.bins(self.table)
-        self.loops = plan.column_cost * plan.n_columns >= LARGE and compiled_loops()
+        self.loops = plan.column_cost * plan.n_columns >= sizes.LARGE and compiled_loops()
 
     def scan(self, block: Block, counts: NDArray) -> Observed:
         """Test `block`, and add its null statistics to `counts`, (B, n_bins)."""

@@ -15,7 +15,7 @@ from .._engine.cache import Arrays
 from .._engine.runner import Runner
 from .._utils.threads import single_threaded_blas
 from .krylov import Subspace, estimate_density
-from .methods import EXACT, ITERATIVE
+from .methods import EXACT, ITERATIVE, choose_method
 from .partial import Operator, PartialSpectrum
 from .products import AcrossJob, DiagonalJob, DotsJob, EffectsJob, GramJob, GramProductJob
 from .reml import Density
@@ -30,10 +30,12 @@ class Kinship:
     """K = Z Z' / m, for the m standardised columns Z that vary. Each part is made once."""
 
     def __init__(self, columns: Columns, runner: Runner, method: str = EXACT) -> None:
-        # Passes also start where BLAS is held to one thread, which is no limit for them.
-        self.columns, self.runner = columns, replace(runner, n_jobs=runner.n_workers())
-        self.method = method
+        self.columns, self.runner, self.method = columns, runner.settled(), method
         self._components: dict[int, tuple[NDArray, NDArray]] = {}
+
+    @classmethod
+    def of(cls, features: Columns, runner: Runner, mixed: bool | str) -> "Kinship":
+        return cls(features.for_kinship(), runner, choose_method(mixed, features.shape[0]))
 
     def algebra(self) -> AbstractContextManager:
         """Use one thread, whose rounding is the same everywhere, while that costs little."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
+from .._data.standardise import project_out
 from .._utils.flag_names import setting
 from .reml import Density
 
@@ -30,8 +31,7 @@ def orthonormal(rows: NDArray, others: NDArray | None = None) -> NDArray:
     """Return an orthonormal basis of what `rows` add to the orthonormal `others`."""
     rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
     for _ in range(2):  # the second round removes the rounding of the first
-        if others is not None:
-            rows -= rows @ others.T @ others
+        rows = rows if others is None else project_out(rows, others.T)
         squares, axes = np.linalg.eigh(rows @ rows.T)
         real = squares > 1e-13 * squares.max(initial=1)
         rows = (axes[:, real] / np.sqrt(squares[real])).T @ rows
@@ -103,16 +103,14 @@ def estimate_density(product: Product, top: Subspace, trace: float, h2: float) -
         return Density.of(values)
     # The probes add 1 / their number to the variance of h2, which itself falls with n.
     size = int(np.clip(2**17 // n, 4, 64)), n
-    current = np.random.default_rng(1).choice([-1.0, 1.0], size)
-    current -= current @ known.T @ known
+    current = project_out(np.random.default_rng(1).choice([-1.0, 1.0], size), known.T)
     current /= np.linalg.norm(current, axis=1, keepdims=True)
     earlier, lengths, last = np.zeros(size), np.zeros(len(current)), np.inf
     tridiagonal = np.zeros((len(current), MAX_STEPS + 1, MAX_STEPS + 1))
     for step in range(MAX_STEPS):
         image = product(current, f"Eigenvalues {step + 1}") - lengths[:, None] * earlier
         tridiagonal[:, step, step] = along = np.einsum("ij,ij->i", image, current)
-        image -= along[:, None] * current
-        image -= image @ known.T @ known
+        image = project_out(image - along[:, None] * current, known.T)
         tridiagonal[:, step + 1, step] = lengths = np.linalg.norm(image, axis=1)
         earlier, current = current, image / np.where(lengths > 1e-7, lengths, np.inf)[:, None]
         nodes, vectors = np.linalg.eigh(tridiagonal[:, : step + 1, : step + 1])

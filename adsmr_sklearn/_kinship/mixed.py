@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from .._data.block import Block
+from .._data.standardise import residuals_of
 from .._kernels.measure import Measures
 from .._models.design import Design
-from .._models.least_squares import residuals_of
-from .._models.linear import LinearModel
+from .._models.least_squares import LinearModel
 from .roots import FullRoot, PartialRoot
 from .spectrum import Spectrum
 

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from .._data.standardise import project_out
 from . import krylov
 from .kinship import RANK, Kinship
 from .variance_components import Point, newton_step
@@ -50,8 +51,7 @@ def fit_variances_by_probes(
     On vectors without that part, P is the inverse of V with it projected out.
     """
 
-    def adjusted(rows: NDArray) -> NDArray:
-        return rows - rows @ basis @ basis.T
+    adjusted = partial(project_out, basis=basis)
 
     def images(rows: NDArray) -> NDArray:
         """Apply each component's matrix: (components, k, n)."""

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from .._data.standardise import project_out
 from .._utils.threads import single_threaded_blas
 from . import krylov
 from .krylov import NotConvergedError, Product, Subspace, orthonormal
@@ -63,7 +64,7 @@ class PartialSpectrum(Spectrum):
             fixed = orthonormal(operator.scaling.apply(fixed.T))
             outcomes = operator.scaling.apply(outcomes)
             outcomes = outcomes / np.abs(outcomes).max(axis=1, keepdims=True).clip(1e-300)
-            outcomes -= outcomes @ fixed.T @ fixed
+            outcomes = project_out(outcomes, fixed.T)
             start = top.extended(np.vstack([fixed, outcomes]), operator.product, "Solving")
             # One more step for the fixed effects, whose own V^-1 enters the likelihood.
             images = start.images[len(top.basis) :]
@@ -152,8 +153,7 @@ def _solved(
     for step in range(krylov.MAX_STEPS):
         found, y, py = _solve_within(subspace, operator.density(ceiling), fixed, outcomes, h2)
         # V P y - (y - C b) is 0 within the subspace. Outside it, that is h2 times this, (r, n).
-        outside = py @ subspace.images
-        outside -= outside @ subspace.basis.T @ subspace.basis
+        outside = project_out(py @ subspace.images, subspace.basis.T)
         # V is at least (1 - h2) I, which bounds the error in y'Py.
         errors = found**2 * np.sum(outside**2, axis=1) / np.maximum(1 - found, 1e-3)
         if (inexact := errors > tolerance**2 * np.sum(py * y, axis=1)).any():
@@ -178,8 +178,7 @@ def _solve_within(
     """
     values, rotation = subspace.eigenpairs()
     columns = rotation.T @ (subspace.basis @ fixed.T)
-    rows = outcomes @ subspace.basis.T @ rotation
-    rows -= rows @ columns @ columns.T
+    rows = project_out(outcomes @ subspace.basis.T @ rotation, columns)
     rows = rows[rows.any(axis=1)] if rows.any() else np.ones_like(rows[:1])
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
     found = [best_heritability(values, y, columns, density) if h2 is None else h2 for y in rows]

@@ -12,14 +12,14 @@ from .._data.standardise import restandardise, standardise
 from .._engine.tasks import Job
 from .._kernels.integer import compiled_loops
 from .._kernels.lookup import add_gram_of_calls
+from .._utils import sizes
 
-LARGE = 4e9  # n * n * m from which products are float32, and so good to about 1e-7
 STRIP = 256  # rows of a triangular product at a time, which halves the work of a full one
 _FEW = 8  # vectors, up to which a compiled loop beats BLAS
 
 
 def precision(n_samples: int, n_columns: int) -> Any:
-    return np.float32 if n_samples**2 * n_columns >= LARGE else np.float64
+    return np.float32 if n_samples**2 * n_columns >= sizes.LARGE_KINSHIP else np.float64
 
 
 def _loops_for(block: Block, dtype: Any) -> Any:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from .._data.block import Block
+from .._data.standardise import project_out
 from .._kernels.lookup import squared_lengths_of_calls
 from .partial import PartialSpectrum
 from .products import STRIP, standardised
@@ -60,9 +61,7 @@ class PartialRoot:
     def split(self, z: NDArray) -> tuple[NDArray, NDArray]:
         """Return the columns' coordinates in the subspace, (k, c): plain, and whitened by P."""
         along = (self.vectors @ z).astype(np.float64)
-        whitened = along * self.inside[:, None]
-        whitened -= self.covariates @ (self.covariates.T @ whitened)
-        return along, whitened
+        return along, project_out(along.T * self.inside, self.covariates).T
 
     def squares(self, block: Block) -> tuple[NDArray, NDArray]:
         z, factors = standardised(block, self.dtype)

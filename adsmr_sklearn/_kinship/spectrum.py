@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import linalg
 
-from .._models.least_squares import residuals_of
+from .._data.standardise import residuals_of
 from .reml import Density, Reml, best_heritability
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, optimize
 
+from .._utils.newton import Evaluated, minimise
 from .reml import Reml
 
 _RESIDUAL_FLOOR = 1e-6  # of the variance of y; centred kernels alone are singular
@@ -58,20 +59,15 @@ def fit_variances(
     kernels: list[NDArray], y: NDArray, fixed: NDArray, max_iter: int
 ) -> tuple[Point, bool]:
     """Fit to a `y` of variance 1. Also return whether the fit converged."""
-    evaluate, size = partial(_point, kernels, y, fixed), len(kernels) + 1
-    point = evaluate(np.full(size, 1 / size))
-    floor = np.append(np.zeros(len(point.variances) - 1), _RESIDUAL_FLOOR)
-    for _ in range(max_iter):
+    size, points = len(kernels) + 1, list[Point]()
+    floor = np.append(np.zeros(size - 1), _RESIDUAL_FLOOR)
+
+    def evaluate(variances: NDArray) -> Evaluated:
+        if (variances < floor - 1e-12).any():  # a doubled step can leave the bounds
+            return np.inf, lambda: (variances, 0)
+        points.append(point := _point(kernels, y, fixed, np.maximum(variances, floor)))
         step = newton_step(point, floor)
-        slope = step @ point.gradient
-        if slope < _TOLERANCE:
-            return point, True
-        for _ in range(20):
-            trial = evaluate(np.maximum(point.variances + step, floor))
-            if trial.log_likelihood >= point.log_likelihood:
-                break
-            step /= 2
-        else:
-            return point, bool(slope < 1000 * _TOLERANCE)  # rounding hides so small a gain
-        point = trial
-    return point, False
+        return -point.log_likelihood, lambda: (step, step @ point.gradient)
+
+    converged = minimise(evaluate, np.full(size, 1 / size), _TOLERANCE, max_iter)[1]
+    return max(points, key=lambda point: point.log_likelihood), converged

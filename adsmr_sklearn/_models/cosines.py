@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from .._data.standardise import project_out
+
 N_COSINES = 3
 
 
@@ -70,7 +72,7 @@ def orthonormalise(vectors: NDArray, basis: NDArray) -> NDArray:
     """
     alive, count = np.ones(vectors.shape[1], bool), np.zeros(vectors.shape[1], int)
     for j, vector in enumerate(vectors):
-        vector -= np.dot(vector @ basis, basis.T)
+        vector[:] = project_out(vector, basis)
         for earlier in vectors[:j]:
             vector -= np.einsum("cn,cn->c", vector, earlier)[:, None] * earlier
         squares = np.einsum("cn,cn->c", vector, vector)

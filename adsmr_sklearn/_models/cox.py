@@ -5,7 +5,6 @@ variance is its sample's chance of an event, given the covariates.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from .._data.variables import SURVIVAL, as_variables, check_complete, is_numeric
+from .._utils.newton import Evaluated, minimise
 from .design import Design, orthonormal
 from .noise import EmpiricalNoise
 from .weighted import WeightedModel, log_odds
@@ -20,10 +20,6 @@ from .weighted import WeightedModel, log_odds
 HOW_TO = "Make one with numpy.rec.fromarrays([event.astype(bool), time])."
 _EXPLAINED = 0.15  # of the residuals' squares; even a very strong risk factor leaves most
 _SHRINK = 0.02  # of each event toward its stratum's rate, so that no covariate separates them
-
-
-def is_structured(y: Any) -> bool:
-    return isinstance(y, np.ndarray) and y.dtype.names is not None
 
 
 def read_survival(y: NDArray, n_samples: int) -> NDArray:
@@ -117,16 +113,15 @@ def _residuals(y: NDArray, basis: NDArray, strata: NDArray) -> NDArray:
     z = orthonormal(within) * np.sqrt(len(y))
     groups = pd.Series(strata).groupby(strata).indices.values()
     orders = [rows[np.argsort(-y[rows, 1], kind="stable")] for rows in groups]
-    slopes = np.zeros(z.shape[1])
-    likelihood, residuals, information = _breslow(y, z, slopes, orders)
-    for _ in range(40 if slopes.size else 0):
+
+    def evaluate(slopes: NDArray) -> Evaluated:
+        likelihood, residuals, information = _breslow(y, z, slopes, orders)
         step = np.linalg.lstsq(information, score := residuals @ z, rcond=1e-12)[0]
-        if not step @ score > 1e-8:
-            break
-        while not (trial := _breslow(y, z, slopes + step, orders))[0] >= likelihood - 1e-9:
-            step /= 2
-        slopes, (likelihood, residuals, information) = slopes + step, trial
-    return residuals
+        return -likelihood, lambda: (step, step @ score)
+
+    slopes = np.zeros(z.shape[1])
+    slopes = minimise(evaluate, slopes, 1e-8, 40)[0] if slopes.size else slopes
+    return _breslow(y, z, slopes, orders)[1]
 
 
 def _breslow(

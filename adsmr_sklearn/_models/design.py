@@ -1,5 +1,6 @@
 """The covariates and strata that every test adjusts for."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._data.encoding import encode, levels_of
+from .._data.standardise import unit_columns
 from .._data.variables import as_variables, check_complete
 
 # A direction with less than this share of a column's length is rounding noise; float32
@@ -75,14 +77,6 @@ def orthonormal(columns: NDArray) -> NDArray:
     return vectors[:, lengths > RANK_TOLERANCE]
 
 
-def unit_columns(values: NDArray) -> NDArray:
-    """Centre columns and scale them to length 1, whatever their offset and scale."""
-    x = values - values[0]
-    x /= np.abs(x).max(axis=0)
-    x -= x.mean(axis=0)
-    return x / np.linalg.norm(x, axis=0)
-
-
 def unit_term(name: str, series: pd.Series, levels: list | None) -> NDArray:
     """Return a variable's unit columns, of which a constant has none."""
     if levels is not None and len(levels) >= len(series):
@@ -139,3 +133,18 @@ def check_permutable(groups: NDArray | None, y: NDArray) -> None:
             "strata allow no permutation: y is the same within every group. "
             "Use groups that mix values of y."
         )
+
+
+def count_permutations(y: NDArray, strata: NDArray | None) -> float:
+    """Return how many give distinct tests. Classes of one size can swap their names for nothing."""
+    if len(y) > 200:
+        return math.inf
+    codes = pd.factorize(pd.Series([*map(str, y.tolist())]))[0]
+    sites = np.zeros(len(y), int) if strata is None else strata
+    table = np.zeros((codes.max() + 1, sites.max() + 1), int)
+    np.add.at(table, (codes, sites), 1)
+    count = math.prod(map(math.factorial, table.sum(axis=0)))
+    count //= math.prod(map(math.factorial, table[table > 1]))
+    if y.ndim == 1 and (len(table) == 2 or y.dtype.kind in "iO"):
+        count //= math.prod(map(math.factorial, np.unique(table, axis=0, return_counts=True)[1]))
+    return min(count, 1e300)

@@ -70,9 +70,7 @@ class MissingnessTest:
             holes = sparse.csc_array(
                 (np.isnan(values.data), values.indices, values.indptr), values.shape
             )
-            return (holes.T @ probes.T).T.astype(float) if holes.data.any() else sums
-        if not (values.min() == MISSING_CALL if block.coded else np.isnan(values.max())):
-            return sums
+            return (holes.T @ probes.T).T.astype(float)
         by_row = abs(values.strides[1]) < abs(values.strides[0])
         step = max(1, _TILE // (width if by_row else n))
         for start in range(0, n if by_row else width, step):

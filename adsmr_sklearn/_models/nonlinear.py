@@ -14,12 +14,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
+from .._data.standardise import residuals_of, unit_columns
 from .._data.variables import BINARY, CLASSES, QUANTITY, class_codes, natural_kind
 from .._utils.tails import f_tail, pillai_f
-from .anova import AnovaModel
 from .cosines import N_COSINES, orthonormalise, rank_cosines
-from .design import Design, indicators, orthonormal, unit_columns
-from .least_squares import adjusted, residuals_of
+from .design import Design, indicators, orthonormal
+from .least_squares import AnovaModel, adjusted
 from .null_model import NullModel, permuted_residuals
 
 _LEVEL = 1e-3  # at which the penalties give the three sums the same p-value

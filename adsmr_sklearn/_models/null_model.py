@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._data.standardise import project_out
 from .design import RANK_TOLERANCE, Design
 from .noise import Noise
 
@@ -66,6 +67,10 @@ class NullModel(ABC):
         return self.basis.shape[0] - self.basis.shape[1]
 
     @property
+    def weighted_basis(self) -> NDArray:
+        return self.basis if self.weights is None else self.basis * self.weights[:, None]
+
+    @property
     def corrects_tails(self) -> bool:
         return bool(self.noise or self.odd_noises)
 
@@ -95,8 +100,7 @@ class NullModel(ABC):
 
     def adjusted_rows(self, rows: NDArray) -> NDArray:
         """Return columns (c, n) less their fit on the covariates."""
-        weighted = self.basis if self.weights is None else self.basis * self.weights[:, None]
-        return rows - np.dot(rows @ weighted, self.basis.T)
+        return rows - np.dot(rows @ self.weighted_basis, self.basis.T)
 
     def draws_at_once(self) -> int:
         """Return the fewest for which `shuffled` is efficient."""
@@ -108,8 +112,7 @@ class NullModel(ABC):
 
     def probes(self) -> NDArray:
         """Return the vectors whose products with x give its coefficients, score and sum."""
-        weighted = self.basis if self.weights is None else self.basis * self.weights[:, None]
-        return np.column_stack([weighted, self.targets, np.ones(len(weighted))])
+        return np.column_stack([self.weighted_basis, self.targets, np.ones(len(self.basis))])
 
     def shuffled(self, orders: NDArray) -> NDArray:
         """Return Freedman-Lane targets for row `orders` (b, n), as (b, k, n)."""
@@ -124,11 +127,10 @@ class NullModel(ABC):
         draws = self.shuffled(orders)
         if self.n_rows is None:
             return draws
-        weighted = self.basis if self.weights is None else self.basis * self.weights[:, None]
 
         def tilted(powers: NDArray) -> NDArray:
             values = draws * self.n_rows ** powers[:, None, None]
-            return self._rescaled(values - values @ self.basis @ weighted.T)
+            return self._rescaled(values - values @ self.basis @ self.weighted_basis.T)
 
         observed, powers = np.sum(self.targets.T**2 / self.n_rows), np.zeros(len(draws))
         for step in 0.5 ** np.arange(-1, 12):  # by bisection; the observed draw needs none
@@ -149,6 +151,4 @@ class NullModel(ABC):
 def permuted_residuals(residuals: NDArray, basis: NDArray, orders: NDArray) -> NDArray:
     """Reorder `residuals` (k, n), and project an orthonormal `basis` out again: (b, k, n)."""
     draws = np.stack([row[orders] for row in residuals], axis=1)
-    rows = draws.reshape(-1, orders.shape[1])
-    rows -= (rows @ basis) @ basis.T
-    return draws
+    return project_out(draws.reshape(-1, orders.shape[1]), basis).reshape(draws.shape)

@@ -7,11 +7,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
+from .._data.standardise import unit_columns
 from .._data.subjects import first_rows, is_per_subject, subject_means
-from .._data.variables import BINARY, SURVIVAL
-from .._utils.flag_names import either, setting
-from .design import Design, indicators, unit_columns
-from .target import MIN_SAMPLES, Target
+from .._data.variables import SURVIVAL
+from .._utils.combinations import refuse
+from .design import Design, indicators
+from .target import MIN_SAMPLES, Target, choose_test
 
 MEANS, WITHIN, RANDOM = "subject means", "within subjects", "random intercept"
 
@@ -20,26 +21,15 @@ def for_subjects(target: Target, design: Design, codes: NDArray) -> tuple[str, T
     """Return how the subjects are treated, with the target and the design that do it."""
     if is_per_subject(target.values, codes):
         return MEANS, *_of_means(target, design, codes)
-    if target.kind == SURVIVAL:
-        raise ValueError(
-            "Survival times must be the same in all rows of a subject: repeated events cannot be "
-            "grouped. Keep each subject's first event."
-        )
-    if target.mixed:
-        raise ValueError(
-            f"{setting('mixed', True)} cannot go with an outcome that varies within subjects. "
-            f"Leave it out, or take each subject's mean{either('', ', as --repeats mean does')}."
-        )
-    if target.model.has_mixed_form and target.kind == BINARY:
-        target = target.as_linear()
+    refuse(varying=True, survival=target.kind == SURVIVAL, mixed=target.mixed)
+    target = choose_test(target, within_subjects=True)
     # A random intercept would take the weights for precisions.
     is_mixed = target.model.has_mixed_form and target.weights is None
     if is_mixed and not _is_paired(target.values, codes):
-        if target.tails == "saddlepoint":
-            raise ValueError(
-                f"{setting('tails', 'saddlepoint')} cannot go with an outcome that varies within "
-                f"subjects. Set {setting('tails', 'auto')}."
-            )
+        refuse(
+            random="an outcome that varies within subjects",
+            saddlepoint=target.tails == "saddlepoint",
+        )
         return RANDOM, target, replace(design, subjects=codes)
     groups = codes if design.groups is None else pd.factorize(codes * len(codes) + design.groups)[0]
     design = design.with_term("strata", indicators(codes, "subjects")) if codes.any() else design

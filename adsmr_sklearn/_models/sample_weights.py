@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .least_squares import LeastSquaresModel, in_turn, residuals_of
-from .linear import LinearModel
+from .._data.standardise import residuals_of
+from .least_squares import LeastSquaresModel, LinearModel, in_turn
 from .null_model import NullModel
 
 _BIN = 30  # rows, at least, from which E[u^2 | weight] is judged

@@ -20,18 +20,18 @@ from .._data.variables import (
     check_complete,
     is_continuous,
     is_numeric,
+    is_structured,
     looks_like_codes,
     natural_kind,
 )
+from .._utils.combinations import refuse
 from .._utils.flag_names import either, setting
 from .._utils.threads import single_threaded_blas
 from .._utils.warnings import warn
-from .anova import AnovaModel
-from .cox import HOW_TO, CoxModel, is_structured, looks_like_survival, read_survival
+from .cox import HOW_TO, CoxModel, looks_like_survival, read_survival
 from .design import Design, check_permutable
-from .linear import LinearModel
+from .least_squares import AnovaModel, LinearModel, ManovaModel
 from .logistic import LogisticModel
-from .manova import ManovaModel
 from .noise import EmpiricalNoise, Noise, noise_of
 from .nonlinear import NonlinearModel
 from .null_model import NullModel
@@ -46,7 +46,6 @@ MODELS: list[type[NullModel]] = [
     ManovaModel,
     NonlinearModel,
 ]
-TAILS = ("auto", "saddlepoint", "normal")
 MIN_SAMPLES = 3
 # An excess kurtosis that a quantity seldom has, unless a few values make all its spread.
 _HEAVY = 10
@@ -97,11 +96,10 @@ class Target:
     def describe(self) -> str:
         return TRAITS if self.kind == TRAITS else repr(getattr(self.test, "__name__", self.test))
 
-    def as_linear(self) -> "Target":
-        """Two classes count as 0 and 1."""
-        tails, cases = "normal" if self.tails == "normal" else "auto", self.has_odds
-        values = self.values.astype(float)
-        return Target(LinearModel.name, values, QUANTITY, self.mixed, tails, cases, self.weights)
+    def as_numbers(self) -> NDArray:
+        """Return y as (n, k), with an indicator for each class but the first."""
+        y = self.values
+        return y.reshape(len(y), -1) if y.dtype.kind == "f" else np.eye(y.max() + 1)[y][:, 1:]
 
 
 def read_columns(y: Any, n_samples: int) -> list[tuple[Any, pd.Series]]:
@@ -144,30 +142,51 @@ def read_y(y: Any, n_samples: int) -> pd.Series:
 
 
 def make_target(
-    y: Any,
-    n_samples: int,
-    score_func: Any,
-    rank_transform: bool,
-    mixed: bool = False,
-    tails: str = "normal",
+    y: Any, n_samples: int, score_func: Any, rank_transform: bool = False, tails: str = "normal"
 ) -> Target:
+    """Read y for the test that was asked for. `choose_test` may then put another in its place."""
     if is_structured(y):
         target = _survival(y, n_samples, score_func, rank_transform)
     elif len(variables := read_columns(y, n_samples)) > 1:
         target = _several_traits(variables, score_func, rank_transform)
     else:
         target = _one_trait(variables[0][1], score_func, rank_transform)
-    target = _for_mixed_model(target, score_func) if mixed else target
-    offered = ("normal",) if mixed else target.model.tails
-    if tails not in ("auto", *offered):
-        able = ", ".join(repr(model.name) for model in MODELS if tails in model.tails)
-        what = setting("mixed", True) if mixed else target.describe()
-        raise ValueError(
-            f"{setting('tails', tails)} corrects the tests {able} of one trait, and cannot go with "
-            f"{what}. Set {setting('tails', 'auto')}."
-        )
-    always = tails == "auto" and offered[0] == "saddlepoint"
+    if tails not in ("auto", *target.model.tails):
+        refuse(saddlepoint=True, not_single=target.describe())
+    always = tails == "auto" and target.model.tails[0] == "saddlepoint"
     return replace(target, tails="saddlepoint" if always else tails)
+
+
+def choose_test(
+    target: Target,
+    mixed: bool = False,
+    in_time: bool = False,
+    within_subjects: bool = False,
+    few_rows: bool = False,
+    separated: bool = False,
+    for_speed: bool = False,
+) -> Target:
+    """The one place where the linear test, on indicators, takes over from a test of classes.
+
+    Least squares is needed for a mixed model, a filter in time, an intercept for each subject, and
+    weights. With `few_rows` its p-values go below those of the few permutations. No logistic model
+    holds a lead by which the classes are `separated`. A tall table's search takes it `for_speed`.
+    """
+    if in_time:
+        y, is_labels = target.as_numbers(), target.kind in (BINARY, CLASSES)
+        return Target(
+            LinearModel.name,
+            y[:, 0] if y.shape[1] == 1 else y,
+            QUANTITY if y.shape[1] == 1 else TRAITS,
+            tails="auto" if is_labels and target.tails != "normal" else target.tails,
+            weights=target.weights,
+            is_filtered_classes=target.has_classes,
+        )
+    reasons = within_subjects, few_rows, separated, for_speed, target.weights is not None
+    if not (mixed or (target.test == LogisticModel.name and any(reasons))):
+        return target
+    tails, y = "normal" if target.tails == "normal" else "auto", target.values.astype(float)
+    return Target(LinearModel.name, y, QUANTITY, mixed, tails, target.has_odds, target.weights)
 
 
 def _test_for(kind: str, score_func: Any) -> Any:
@@ -273,16 +292,6 @@ def _looks_like_counts(series: pd.Series) -> bool:
     return bool(4 <= np.ptp(sizes.index) < 2 * len(sizes) and 3 * sizes.iloc[-1] < sizes.max())
 
 
-def _for_mixed_model(target: Target, score_func: Any) -> Target:
-    if not target.model.has_mixed_form or (target.kind == BINARY and score_func != "auto"):
-        classes = either("two classes with score_func='auto'", "two classes")
-        raise ValueError(
-            f"{setting('mixed', True)} has the linear test only, so it cannot run "
-            f"{target.describe()}. Give one quantity, or {classes}, which are tested as 0 and 1."
-        )
-    return replace(target.as_linear(), mixed=True)
-
-
 def fit_null_model(target: Target, design: Design) -> NullModel:
     check_permutable(design.groups, target.values)
     with single_threaded_blas():  # so that no digit depends on the machine's cores
@@ -302,9 +311,11 @@ def _odd_noises(model: NullModel, target: Target) -> tuple[tuple[int, Noise], ..
     """An F test is exact if y or the feature is normal. Classes are not, nor sparse counts."""
     if not (model.is_projection or model.ranks_features):
         return ()
-    noises = [noise_of(column) for column in model.targets.T]
     if not target.has_classes:
-        return tuple((k, noise) for k, noise in enumerate(noises) if noise.kurtosis > _HEAVY)
+        squares = model.targets**2
+        heavy = np.mean(squares**2, axis=0) / np.mean(squares, axis=0) ** 2 - 3 > _HEAVY
+        return tuple((k, noise_of(model.targets[:, k])) for k in np.flatnonzero(heavy).tolist())
+    noises = [noise_of(column) for column in model.targets.T]
     if model.basis.shape[1] > 1:  # the classes as they are, unless few misfits are all that is left
         plain = target.model.fit(target.values, Design(len(model.basis))).targets.T
         pairs = zip(map(noise_of, plain), noises, strict=False)

@@ -4,22 +4,22 @@ Filtered residuals can be permuted, whatever a feature's own autocorrelation is.
 autoregression of y's residual, after the covariates and each series' linear trend and seasons.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from .._data.block import Block
 from .._data.columns import Columns
 from .._data.series import Filter
+from .._data.standardise import residuals_of, unit_columns
 from .._data.subjects import subject_means
-from .._data.variables import BINARY, CLASSES, QUANTITY, TRAITS
 from .._utils.flag_names import setting
 from .._utils.tails import f_tail, pillai_f
 from .autoregression import LONGEST_LAG, correlations, earlier_rows, fit_filter, of_order, places_in
 from .design import Design, indicators, orthonormal
-from .least_squares import adjusted, residuals_of
-from .linear import LinearModel
-from .target import Target
+from .least_squares import adjusted
+from .target import Target, choose_test
 
 _MIN_ROWS = 5  # of a series
 _MAX_CELLS = 2**25  # of a season's indicators
@@ -31,9 +31,9 @@ def for_time(
     """Return y and the design as the filter leaves them; that filter; and the mask of the features
     that cannot be tested after it, since they are y's own past or the calendar.
     """
-    y, series = as_numbers(target), _series_of(design)
-    centred = Block(y, np.arange(y.shape[1])).centred()[0]
-    units, places = centred / np.linalg.norm(centred, axis=0), places_in(series)
+    target, series = choose_test(target, in_time=True), _series_of(design)
+    y, places = target.as_numbers(), places_in(series)
+    units = unit_columns(y)
     trends = _unit((series[:, None] == np.arange(series.max() + 1)) * places[:, None].astype(float))
     design = design.with_term("the trend", _unit(_within(trends, series)))
     for _ in range(2):  # such as the day and the week
@@ -49,22 +49,9 @@ def for_time(
     design = Design(len(y), tuple(terms), None if design.groups is None else series)
     if y.shape[1] > 1:  # one filter cannot suit them all, so their own lags take the rest
         design = _with_lags(design, residuals_of(_unit(y), design.basis()), series, found.order)
-    is_labels = target.kind in (BINARY, CLASSES)
-    filtered = Target(
-        LinearModel.name,
-        y[:, 0] if y.shape[1] == 1 else y,
-        QUANTITY if y.shape[1] == 1 else TRAITS,
-        tails="auto" if is_labels and target.tails != "normal" else target.tails,
-        weights=None if target.weights is None else target.weights[found.rows],
-        is_filtered_classes=target.has_classes,
-    )
+    weights = None if target.weights is None else target.weights[found.rows]
+    filtered = replace(target, values=y[:, 0] if y.shape[1] == 1 else y, weights=weights)
     return filtered, design, found, hidden
-
-
-def as_numbers(target: Target) -> NDArray:
-    """Return y as (n, k), with an indicator for each class but the first."""
-    y = target.values
-    return y.reshape(len(y), -1) if y.dtype.kind == "f" else np.eye(y.max() + 1)[y][:, 1:]
 
 
 def _series_of(design: Design) -> NDArray:
@@ -78,8 +65,8 @@ def _series_of(design: Design) -> NDArray:
 
 
 def _unit(columns: NDArray) -> NDArray:
-    centred = columns - columns.mean(axis=0)
-    return centred / np.linalg.norm(centred, axis=0).clip(1e-7 * np.abs(columns).max() + 1e-300)
+    """A column of which only rounding is left becomes 0."""
+    return unit_columns(columns * (np.ptp(columns, axis=0) > 1e-7 * np.abs(columns).max()))
 
 
 def _within(columns: NDArray, series: NDArray) -> NDArray:

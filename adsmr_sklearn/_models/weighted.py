@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from .._utils.annotations import Self
-from .._utils.logistic_fit import fit_logistic
+from .._utils.newton import fit_logistic
 from .._utils.tails import normal_tail
 from .design import Design
 from .null_model import NullModel, permuted_residuals

@@ -1,4 +1,8 @@
-"""From ranked evidence and an estimate to a `ScreeningResult`."""
+"""From ranked evidence to an estimate, and on to a `ScreeningResult`."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,14 +10,23 @@ from scipy import special
 
 from .._utils.flag_names import setting
 from .._utils.warnings import InflationWarning, warn
-from .estimate import SMALL, STEADY, Estimate
 from .evidence import Evidence
-from .excess import ecdf, largest_excess
 from .null import Null, median_rank
+from .paper import (
+    T_MAX,
+    bounding_value,
+    count_significant,
+    default_alpha_m,
+    ecdf,
+    largest_excess,
+    signal_proportion,
+)
 from .policy import Policy
 from .result import ScreeningResult
 from .rules import Ranking
 
+STEADY = 0.2  # the min_precision of a conditional screen
+SMALL = 0.01  # the p-values up to this are the tail, and the others the bulk
 NARROW = 100  # features, below which they cannot tell of ancestry
 _INFLATED = 1.2
 _FEW = 10  # estimated signals, below which it matters little what they rest on
@@ -25,9 +38,31 @@ def genomic_inflation(pvalues: NDArray) -> float:
     return float(chi2.mean() / special.chdtri(1, 0.5))
 
 
-def count_significant(ranked: NDArray, alpha_m: float) -> int:
-    """Return t1, the number of p-values below the Bonferroni threshold."""
-    return int(np.searchsorted(ranked, alpha_m / len(ranked), side="left"))
+class Estimate(NamedTuple):
+    alpha_m: float
+    n_signals: int
+    pi: float
+    c_m: float  # NaN if the number of signals was given
+    null: Null | None
+
+
+def estimate_signals(
+    evidence: Evidence, null: Null | None, policy: Policy, c_m: float = np.nan
+) -> Estimate:
+    """Bound the number of signals from below. A known `c_m` replaces `null`."""
+    m = len(evidence.pvalues)
+    alpha_m = policy.alpha_m or default_alpha_m(m)
+    if null is not None:
+        c_m = bounding_value(null.v, alpha_m)
+        if alpha_m * (len(null.v) + 1) < 5:
+            warn(
+                f"{setting('n_permutations', len(null.v))} is too small to resolve alpha_m="
+                f"{alpha_m:.3g}: fewer than 5 permutations set the allowance for chance, so the "
+                f"list can change much with the seed. Use at least {math.ceil(5 / alpha_m)}."
+            )
+    pi = signal_proportion(evidence.comparable, c_m, T_MAX, policy.min_precision or 0)
+    # Strong signals put pi just under s / m, where truncation would lose one.
+    return Estimate(alpha_m, round(m * pi), pi, float(c_m), null)
 
 
 def global_test(evidence: Evidence, null: Null | None) -> tuple[float, float]:
@@ -45,7 +80,7 @@ def cut(
     estimate: Estimate,
     policy: Policy,
     leads: NDArray | None = None,
-    advice: str = "",
+    advice: Callable[[], str] = str,
 ) -> ScreeningResult:
     """Apply the rule with its floors and limits, and describe the outcome. Keep any `leads`.
 
@@ -68,8 +103,8 @@ def cut(
     count = policy.count(
         cutoff + int(is_lead[cutoff:].sum()), floor + int(is_lead[floor:].sum()), m, advice
     )
-    if rule.uses_estimate:
-        _warn_of_a_long_list(estimate, cutoff, policy.min_precision)
+    if rule.uses_estimate and n_signals >= _FEW and np.isfinite(estimate.c_m):
+        _warn_of_a_long_list(evidence, estimate, cutoff, policy.min_precision or 0)
 
     n_features = len(evidence.neg_log10_pvalues)
     pvalues, rank = np.ones(n_features), np.zeros(n_features, dtype=np.intp)
@@ -107,11 +142,15 @@ def cut(
     )
 
 
-def _warn_of_a_long_list(estimate: Estimate, cutoff: int, min_precision: float | None) -> None:
-    if estimate.n_signals >= max(_FEW, 2 * estimate.n_in_tail) and (min_precision or 0) < STEADY:
+def _warn_of_a_long_list(
+    evidence: Evidence, estimate: Estimate, cutoff: int, precision: float
+) -> None:
+    ranked = evidence.comparable
+    n_in_tail = round(len(ranked) * signal_proportion(ranked, estimate.c_m, SMALL, precision))
+    if estimate.n_signals >= 2 * n_in_tail and precision < STEADY:
         warn(
             f"The list of {cutoff:,} features may be far too long. Of the {estimate.n_signals:,} "
-            f"estimated signals, only {estimate.n_in_tail:,} show in p-values under {SMALL:g}; the "
+            f"estimated signals, only {n_in_tail:,} show in p-values under {SMALL:g}; the "
             "rest come from a slight excess of larger ones. That can be many weak signals, but "
             f"also chance or mild confounding. {setting('min_precision', STEADY)} leaves "
             "such an excess out."
@@ -148,15 +187,19 @@ def is_inflated(inflation: float, pvalues: NDArray, envelope: NDArray | None) ->
     return bool(inflation > limit and observed < centre - reach * (centre - low))
 
 
-def warn_of_inflation(result: ScreeningResult, advice: str, genotypes: bool = True) -> None:
-    """Judge the marginal tests too: leads that mark a confounder would hide it."""
-    first, harm = result._marginal, "the list is too long"
-    if result._n_leads and first and first.is_inflated:
-        size, harm = f"{first.inflation:.2f} without the leads", "the leads may only mark those"
-    elif is_inflated(result.inflation, result.pvalues[result.rank > 0], result.null_envelope):
-        size = f"{result.inflation:.2f}"
-    else:
-        return
+def inflation_of(result: ScreeningResult) -> tuple[str, str] | None:
+    """Return λ and its harm, if it is too high. Leads that mark a confounder would hide it."""
+    if result._n_leads and (first := result._marginal) and first.is_inflated:
+        return f"{first.inflation:.2f} without the leads", "the leads may only mark those"
+    if is_inflated(result.inflation, result.pvalues[result.rank > 0], result.null_envelope):
+        return f"{result.inflation:.2f}", "the list is too long"
+    return None
+
+
+def warn_of_inflation(
+    result: ScreeningResult, found: tuple[str, str], advice: str, genotypes: bool = True
+) -> None:
+    size, harm = found
     causes = "ancestry, relatedness, batch" if genotypes and result.n_tests >= NARROW else "batch"
     warn(
         f"The inflation factor is {size}, where 1 is expected: even the median p-value is too "

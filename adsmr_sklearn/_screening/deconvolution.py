@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, optimize, special
 
-from .promise import N_SCENARIOS
+from .._utils.parameters import N_SCENARIOS
 from .tally import STEP, Tally
 
 _DRIFT = 0.03  # a change in the null's scale that is not taken for signal

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from .excess import T_MAX, largest_excess
+from .paper import T_MAX, largest_excess
 from .tally import EDGES, MAX_DRAWS, Tally, as_z, count_observed, histogram
 
 _CHUNK = 2**20  # values handled at a time

@@ -4,16 +4,22 @@
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from .._utils.checks import check_choice, check_integer, check_level, is_integer, is_real
+from .._utils.combinations import refuse
 from .._utils.flag_names import setting
+from .._utils.parameters import (
+    FRACTION,
+    LEVEL,
+    check,
+    check_parameters,
+    is_integer,
+    one_of,
+)
 from .._utils.warnings import warn
-from .promise import check_promise
 from .rules import RULES, Rule
-
-CALIBRATIONS = ("permutation", "analytic")
 
 
 @dataclass(frozen=True)
@@ -31,32 +37,14 @@ class Policy:
     min_precision: float | None = None
 
     def __post_init__(self) -> None:
-        check_choice("method", self.method, RULES)
+        check("method", self.method, one_of(RULES))
+        check_parameters(**vars(self))
         if self.rule.level_name and (self.level is not None or self.rule.default_level):
-            check_level(self.rule.level_name, self.level)
-        if self.alpha_m is not None:
-            check_level("alpha_m", self.alpha_m)
-        check_choice("critical_values", self.critical_values, ("linear", "beta_median"))
-        check_promise(self.confidence, self.min_strength)
-        precision, name = self.min_precision, setting("min_precision")
-        if precision is not None and not (is_real(precision) and 0 <= precision < 1):
-            raise ValueError(f"{name} must be a share from 0 to below 1; got {precision!r}.")
-        if precision and not self.rule.uses_estimate:
-            raise ValueError(
-                f"{name} shapes the estimate of the number of signals, which {self.method!r} does "
-                "not use. Leave it out."
-            )
-        check_integer("min_features", self.min_features, 0)
-        limit = self.max_features
-        if not (
-            limit is None
-            or (isinstance(limit, str) and limit == "auto")
-            or (is_integer(limit) and limit >= 1)
-            or (is_real(limit) and 0 < limit <= 1)
-        ):
-            raise ValueError(
-                f"{setting('max_features')} must be 'auto', None, an integer of at least 1 or a "
-                f"fraction in (0, 1]; got {limit!r}."
+            check(self.rule.level_name, self.level, LEVEL)
+        if self.min_precision:
+            check("min_precision", self.min_precision, FRACTION)  # "auto" is for the selectors
+            refuse(
+                min_precision=True, no_estimate=not self.rule.uses_estimate and repr(self.method)
             )
 
     @property
@@ -66,7 +54,9 @@ class Policy:
     def options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.rule.options}
 
-    def count(self, cutoff: int, n_significant: int, n_tests: int, advice: str = "") -> int:
+    def count(
+        self, cutoff: int, n_significant: int, n_tests: int, advice: Callable[[], str]
+    ) -> int:
         """Return how many features to keep, given the rule's own `cutoff`."""
         floor = n_significant if self.rule.keeps_significant else 0
         count = max(cutoff, floor)
@@ -76,7 +66,7 @@ class Policy:
                 warn(
                     f"{self.rule.title}'s limit of half the features cut the selection from "
                     f"{count} to {limited}. Either very many features matter, or the study is "
-                    f"confounded; {setting('max_features', None)} lifts the limit.{advice}"
+                    f"confounded; {setting('max_features', None)} lifts the limit.{advice()}"
                 )
             count = limited
         if count < min(self.min_features, n_tests):

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._utils.flag_names import setting
+from .._utils.parameters import N_SCENARIOS
 from .._utils.warnings import warn
 from .deconvolution import scenarios
-from .promise import N_SCENARIOS
 from .tally import Tally, as_z
 
 _ENOUGH_DRAWS = 50

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._utils.combinations import NO_PROMISE
 from .._utils.migrations import migrate_result
+from .._utils.parameters import check_parameters
 from .._utils.warnings import warn
-from .promise import NO_PROMISE, check_promise
 from .recall import Recalls, resolve_strength
 from .rules import RULES, Rule
 from .tally import Tally
@@ -202,7 +203,7 @@ class ScreeningResult:
             The columns are the estimated ``recall`` and its ``lower_bound``.
             ``attrs["min_strength"]`` holds the strength that was used.
         """
-        check_promise(confidence, min_strength)
+        check_parameters(confidence=confidence, min_strength=min_strength)
         if self._n_leads:
             warn(
                 f"The recall curve of a conditional screen promises nothing: {NO_PROMISE}. Take "

@@ -1,4 +1,4 @@
-"""The cut-off rules. All that is true of a rule is stated on its class.
+"""The cut-off rules; `paper` has the arithmetic of AdSMR and cvSMR. A rule's class states the rest.
 
 `adsmr --help` loads this file, so SciPy and statsmodels are imported where they are used.
 """
@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .paper import adsmr_cutoff, critical_values, cvsmr_cutoff
 
 Line = tuple[NDArray, NDArray] | None  # ranks, and the critical p-value of each
 
@@ -58,45 +60,21 @@ def _first(met: NDArray) -> int:
 
 
 class AdSMR(Rule):
-    """Stop at the first j with p_(s + j) <= j / (m - s), or the beta median that this is near."""
-
     name, title, options, keeps_half_at_most = "adsmr", "AdSMR", ("critical_values",), True
 
-    @staticmethod
-    def _critical(j: NDArray, n_noise: int, kind: str) -> NDArray:
-        from scipy import special
-
-        return special.betaincinv(j, n_noise - j + 1, 0.5) if kind == "beta_median" else j / n_noise
-
     def cut(self, ranking: Ranking, level: Any, **options: Any) -> Cut:
-        s, tail = ranking.n_signals, ranking.pvalues[ranking.n_signals :]
-        if s <= ranking.n_significant:
-            return Cut(s)
-        # A beta median is slow, and never above the linear value, so that is tried first.
-        steps = np.arange(1, len(tail) + 1)
-        candidates = steps[tail <= steps / len(tail)]
-        for start in range(0, len(candidates), 256):
-            j = candidates[start : start + 256]
-            met = j[tail[j - 1] <= self._critical(j, len(tail), options["critical_values"])]
-            if met.size:
-                return Cut(s + int(met[0]))
-        return Cut(len(ranking.pvalues))
+        return Cut(adsmr_cutoff(*ranking[:3], options["critical_values"]))
 
     def critical_line(self, result: Any) -> Line:
         j = _steps(n_noise := result.n_tests - result.n_signals)
-        return result.n_signals + j, self._critical(j, n_noise, result.critical_values)
+        return result.n_signals + j, critical_values(j, n_noise, result.critical_values)
 
 
 class CvSMR(Rule):
-    """Stop at the first j with p_(s + j) <= alpha j / m."""
-
     name, title, level_name, default_level = "cvsmr", "cvSMR", "alpha", 0.1
 
     def cut(self, ranking: Ranking, level: Any, **options: Any) -> Cut:
-        p, s = ranking.pvalues, ranking.n_signals
-        if s <= ranking.n_significant:
-            return Cut(s)
-        return Cut(s + _first(p[s:] <= np.arange(1, len(p) - s + 1) / len(p) * level))
+        return Cut(cvsmr_cutoff(*ranking[:3], level))
 
     def critical_line(self, result: Any) -> Line:
         j = _steps(result.n_tests - result.n_signals)

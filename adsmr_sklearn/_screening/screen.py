@@ -6,13 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._utils.checks import MAX_PERMUTATIONS, check_choice, check_integer, draw_seed, is_real
 from .._utils.flag_names import setting
+from .._utils.parameters import (
+    check,
+    check_parameters,
+    draw_seed,
+    integer,
+    one_of,
+)
 from .._utils.rounding import half_steps
-from .decide import cut
-from .estimate import estimate_signals
+from .decide import Estimate, cut, estimate_signals
 from .evidence import given_evidence, upper_edges
 from .null import Null, independent_null, null_from_pvalues
+from .paper import default_alpha_m
 from .policy import Policy
 from .result import ScreeningResult
 from .rules import RULES
@@ -107,7 +113,7 @@ def screen(
         max_features=max_features,
         min_precision=min_precision,
     )
-    check_integer("n_permutations", n_permutations, 1, MAX_PERMUTATIONS)
+    check_parameters(n_permutations=n_permutations)
     p = _probabilities("pvalues", pvalues).astype(float)
     if p.ndim != 1 or p.size == 0:
         raise ValueError(f"pvalues must be a non-empty 1-D array; got shape {p.shape}.")
@@ -118,11 +124,10 @@ def screen(
 
     null, order = None, np.argsort(p, kind="stable")
     if n_signals is not None:
-        check_integer("n_signals", n_signals, 0, len(p))
+        check("n_signals", n_signals, integer(0, len(p)))
         n_signals = int(n_signals)
     elif c_m is not None:
-        if not (is_real(c_m) and 0 <= c_m < np.inf):
-            raise ValueError(f"c_m must be a finite number of at least 0; got {c_m!r}.")
+        check_parameters(c_m=c_m)
     elif null_pvalues is not None:
         draws = _probabilities("null_pvalues", null_pvalues)
         if draws.ndim != 2 or draws.shape[1] != len(p) or len(draws) == 0:
@@ -139,8 +144,10 @@ def screen(
     neg_log10 = np.abs(np.log10(np.maximum(p, np.finfo(float).smallest_subnormal)))
     upper = ranked if exact else ranked + half_steps(ranked)
     evidence = given_evidence(order, ranked, upper, neg_log10, null)
-    estimate = estimate_signals(evidence, null, policy, c_m=c_m, n_signals=n_signals)
-    return cut(evidence, estimate, policy)
+    if n_signals is None:
+        return cut(evidence, estimate_signals(evidence, null, policy, c_m or 0.0), policy)
+    alpha_m = alpha_m or default_alpha_m(len(p))
+    return cut(evidence, Estimate(alpha_m, n_signals, n_signals / len(p), np.nan, None), policy)
 
 
 def _unrounded(draws: NDArray) -> NDArray:
@@ -169,7 +176,7 @@ def make_policy(
     method: str, levels: dict[str, float | None], confidence: float | None, **settings: Any
 ) -> Policy:
     """Build a `Policy`, refusing settings that `method` would silently ignore."""
-    check_choice("method", method, RULES)
+    check("method", method, one_of(RULES))
     name, level = RULES[method].level_name, RULES[method].default_level
     for given, value in levels.items():
         if value is None:

@@ -13,7 +13,7 @@ from .._data.variants import Variants
 from .._engine.cohort import match_cohort
 from .._engine.runner import Runner
 from .._utils.warnings import warn
-from .inputs import with_names
+from .study import with_names
 
 
 class Aligned(NamedTuple):

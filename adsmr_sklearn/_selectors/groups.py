@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._utils.checks import is_integer, suggestion
+from .._utils.parameters import is_integer, suggestion
 
 
 class _Finder:
@@ -44,8 +44,7 @@ class _Finder:
 
 def covariate_mask(adjust_for: Any, names: NDArray | None, n_features: int) -> NDArray:
     mask = np.zeros(n_features, bool)
-    if adjust_for is not None:
-        mask[_Finder("adjust_for", names, n_features)(adjust_for)] = True
+    mask[_Finder("adjust_for", names, n_features)(adjust_for)] = True
     if mask.all():
         raise ValueError("adjust_for names every column of X, so none is left to screen.")
     return mask

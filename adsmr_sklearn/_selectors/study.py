@@ -1,165 +1,225 @@
-"""From the user's y and covariates to a `Scan` of X."""
+"""`Study`: X and y as they are tested. `read_study` is the first step of a fit."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import validate_data
 
+from .._data.categories import read_categories
 from .._data.columns import Columns
-from .._engine.calibration import with_pooled_pvalues
-from .._engine.few_rows import FEW_PERMUTATIONS, count_permutations, with_checked_tail
-from .._engine.odds_ratios import to_odds_ratios
-from .._engine.scan import Plan, Scan, run_scan
-from .._engine.tall import for_tall
-from .._kernels.custom import make_custom_plan
-from .._kernels.grouped import for_groups
-from .._kernels.product import ProductPlan, make_product_plan
-from .._kernels.ranked import RankedPlan
+from .._data.containers import column_names, count_rows, frame_library, odd_columns, variants_of
+from .._data.dates import as_days
+from .._data.features import Features, as_features
+from .._data.subjects import subject_codes, subject_means
+from .._data.variables import BINARY, SURVIVAL, Variables, columns_of
+from .._data.variants import Variants
+from .._engine.runner import Runner
 from .._kinship.kinship import Kinship
-from .._kinship.methods import EXACT
-from .._kinship.mixed import fit_mixed_model
-from .._kinship.mixed_scan import corrected_scan, warn_of_approximation
-from .._kinship.products import precision
-from .._kinship.spectrum import Spectrum, subject_spectrum
-from .._models.design import Design
-from .._models.missingness import MissingnessTest
+from .._kinship.methods import EXACT, ITERATIVE, check_sample_count, choose_method
+from .._models.design import Design, make_design
 from .._models.null_model import FEW_ROWS
-from .._models.target import Target, fit_null_model
-from .._utils.threads import single_threaded_blas
-from .._utils.warnings import held
+from .._models.repeats import MEANS, RANDOM, for_subjects
+from .._models.target import Target, choose_test, make_target
+from .._utils.combinations import refuse
+from .._utils.flag_names import either, setting
+from .._utils.parameters import draw_seed
+from .._utils.warnings import warn
+from .arguments import FitArguments
+from .groups import covariate_mask, group_columns
+
+
+@dataclass(frozen=True)
+class FeatureMap:
+    """How the columns of X make up features. Without `feature_groups`, each column is one."""
+
+    features: Columns  # all of them, with those of `adjust_for`
+    names: NDArray | None  # (n_columns,)
+    variants: Variants | None
+    owners: NDArray  # (n_columns,) the feature of each column
+    adjusted: NDArray  # (n_features,) marks those of `adjust_for`
+    own: Variables  # the positions and the values of their columns
+    n_levels: NDArray  # (n_columns,) of a category; 0 for dates in text, and else -1
+    has_dtypes: bool  # whether a feature is a category or a date, whose dtype an array would lose
+
+    @property
+    def is_grouped(self) -> bool:
+        return len(self.owners) > len(self.adjusted)
+
+    @property
+    def labels(self) -> NDArray:
+        """Of the features."""
+        return self.features.labels if self.is_grouped or self.names is None else self.names
 
 
 @dataclass(frozen=True)
 class Study:
-    """All that a `Scan` depends on, besides X."""
-
+    selector: Any  # whose settings apply
+    arguments: FitArguments
+    layout: FeatureMap
+    columns: Columns  # all features, as they are tested
     target: Target
     design: Design
-    n_pcs: int
-    n_permutations: int
+    runner: Runner
     seed: int
-    n_drawn: int | None = None  # if only the first permutations are wanted
+    names: NDArray  # of the features, for messages
+    numbers_only: bool  # as a joint model needs it: no categories, flags of gaps or weights
+    subjects: NDArray | None = None  # codes, for each row
+    treatment: str | None = None  # of the subjects. With their means, all above is by subject
+    lags: NDArray | None = None  # in time order, the features that are y's past or the calendar
+    make_kinship: Any = None  # makes it on first use, and then gives the same to any copy of this
+    scans: dict = field(default_factory=dict, init=False)  # made so far; a changed copy has none
 
     @property
-    def has_few_rows(self) -> bool:
-        """Tell whether features that look continuous get an F test which nothing else checks."""
-        is_plain = self.target.tails == "auto" and not callable(self.target.test)
-        return is_plain and self.design.n_samples <= FEW_ROWS and self.target.has_classes
+    def adjusted(self) -> NDArray:
+        return self.layout.adjusted
 
-    def calibration(self, wanted: str = "permutation") -> str:
-        """Among few permutations y itself returns often, which would hide the strong signals."""
-        if wanted == "permutation" and self.has_few_rows:
-            count = count_permutations(self.target.values, self.design.groups)
-            return "checked" if count < FEW_PERMUTATIONS else wanted
-        return wanted
+    @property
+    def kinship(self) -> Kinship:
+        return self.make_kinship()
 
-    def scan(self, columns: Columns, kinship: Kinship) -> Scan:
-        design = self.full_design(columns, kinship)
-        spectrum = self.spectrum(kinship, design)
-        plan = self.plan(design, spectrum, columns, kinship)
-        return self.run(plan, design, spectrum, columns, kinship)
+    @cached_property
+    def screened(self) -> Columns:
+        return self.columns.subset(~self.adjusted)
 
-    def plain_scan(self, columns: Columns, kinship: Kinship) -> Scan:
-        """Adjust for nothing, and take fixed permutations, so that no p-value hangs on the seed."""
-        study = replace(self, n_permutations=FEW_PERMUTATIONS, seed=0, n_drawn=None)
-        design, runner = Design(self.design.n_samples), replace(kinship.runner, verbose=0)
-        plan = study.plan(design, None, columns, kinship)
-        return run_scan(columns, plan, design, runner, MissingnessTest.of(self.target))
+    def with_columns(self, columns: Columns, **changes: Any) -> "Study":
+        mixed = EXACT if self.treatment == RANDOM else self.selector.mixed
+        make = partial(Kinship.of, columns.subset(~self.adjusted), self.runner, mixed)
+        return replace(self, columns=columns, make_kinship=cache(make), **changes)
 
-    def full_design(self, columns: Columns, kinship: Kinship) -> Design:
-        """Add the principal components."""
-        design, name = self.design, f"{self.n_pcs} principal components"
-        if self.n_pcs or self.target.mixed:
-            # A stand-in for the components finds faults before the long work.
-            stand_in = design.with_term(name, np.empty((design.n_samples, 0)))
-            stand_in = stand_in if self.n_pcs else design
-            stand_in.check_degrees_of_freedom(self.n_pcs + 2)
-            self.plan(stand_in, None, columns, kinship)
-        if self.target.mixed and kinship.method == EXACT:
-            _ = kinship.spectrum  # first, since it holds the components too
-        return design.with_term(name, kinship.components(self.n_pcs)[1]) if self.n_pcs else design
+    def pooled(self, values: NDArray) -> NDArray:
+        """Bring values for each row to the samples that were tested."""
+        if self.subjects is None or self.treatment != MEANS:
+            return values
+        means = subject_means(values.reshape(len(values), -1), self.subjects)
+        return means.reshape(len(means), *values.shape[1:])
 
-    def spectrum(self, kinship: Kinship, design: Design) -> Spectrum | None:
-        """Return that of the random effect, if there is one."""
-        if design.subjects is not None:
-            with kinship.algebra():
-                return subject_spectrum(design.subjects)
-        if not self.target.mixed:
-            return None
-        plain = fit_null_model(self.target, design)
-        return kinship.spectrum_for(plain.targets.T, plain.basis)
-
-    def run(
-        self,
-        plan: Plan,
-        design: Design,
-        spectrum: Spectrum | None,
-        columns: Columns,
-        kinship: Kinship,
-    ) -> Scan:
-        scan = run_scan(columns, plan, design, kinship.runner, MissingnessTest.of(self.target))
-        if spectrum is not None and not spectrum.is_full:
-            scan = corrected_scan(scan, plan, kinship, spectrum, columns.places_in_kinship())
-        if self.has_few_rows:
-            scan = with_checked_tail(scan, self.plain_scan(columns, kinship), columns)
-        if self.target.has_odds:
-            with single_threaded_blas():
-                to_odds_ratios(scan.observed, columns, self.target, design, columns.shape[1])
-        return with_pooled_pvalues(scan) if plan.scores_only else scan
-
-    def plan(
-        self, design: Design, spectrum: Spectrum | None, columns: Columns, kinship: Kinship
-    ) -> Plan:
-        """With the `spectrum` of a relationship matrix, the model is a mixed one."""
-        target, draws = self.target, (self.n_permutations, self.seed)
-        if callable(target.test):
-            return make_custom_plan(target, design, columns, *draws, kinship.runner.verbose)
-        model = plain = fit_null_model(target, design)
-        if spectrum is not None:
-            with kinship.algebra():
-                mixed = fit_mixed_model(target.values, design, spectrum, precision(*columns.shape))
-            model = replace(mixed, odd_noises=model.odd_noises)
-        tall = columns, kinship.runner, columns.sizes.max() == 1 and target.weights is None
-        if model.ranks_features:
-            plan: ProductPlan | RankedPlan = for_tall(
-                RankedPlan(model, *draws, columns.shape[1]), *tall
-            )
-        else:
-            plan = make_product_plan(replace(model, n_rows=design.n_rows), columns, *draws)
-            plan = replace(
-                for_tall(plan, *tall), n_permutations=self.n_drawn or self.n_permutations
-            )
-        return for_groups(plan, plain, target, columns.sizes)
+    def settings(self) -> dict[str, Any]:
+        """Return what is in use, under the keys of the table of refused combinations."""
+        target = self.target
+        return {
+            "several": self.screened.sizes.max() > 1,
+            "function": callable(target.test),
+            "nonlinear": target.model.ranks_features,
+            "survival": target.kind == SURVIVAL,
+            "weights": target.weights is not None,
+            "subjects": self.subjects is not None,
+            "mixed": bool(self.selector.mixed),
+            "time": bool(self.selector.time_ordered),
+        }
 
 
-def scan_study(columns: Columns, study: Study, kinship: Kinship) -> Scan:
-    return cached_scan(columns, study, kinship, lambda: study.scan(columns, kinship))
+def read_layout(selector: Any, X: Any, rows: NDArray | None, numbers_only: bool) -> FeatureMap:
+    features, variants = Columns.of(X).with_rows(rows), variants_of(X)
+    names, X = variants.ids if variants else _feature_names(X), features.matrix
+    owners, labels = features.positions, features.labels
+    adjusted = np.zeros(len(owners), bool)
+    if selector.adjust_for is not None:
+        adjusted = covariate_mask(selector.adjust_for, names, len(owners))
+    own = columns_of(X, np.flatnonzero(adjusted))
+    own = [(j, series if rows is None else series.iloc[rows]) for j, series in own]
+    if selector.feature_groups is not None:
+        owners, labels = group_columns(selector.feature_groups, names, adjusted)
+
+    others = np.setdiff1d(odd_columns(X), np.flatnonzero(adjusted))
+    coded = read_categories(features.subset(others)) if others.size and not numbers_only else {}
+    n_levels = np.full(len(owners), -1)
+    n_levels[list(coded)] = [each.n_levels for each in coded.values()]
+    has_dtypes = bool(coded) or any(as_days(x) is not x for _, x in columns_of(X, others))
+    if coded or selector.test_missing or len(labels) < len(owners):
+        features = as_features(features, owners, labels, coded, bool(selector.test_missing))
+    adjusted = np.bincount(owners, adjusted) > 0
+    return FeatureMap(features, names, variants, owners, adjusted, own, n_levels, has_dtypes)
 
 
-def cached_scan(
-    columns: Columns, study: Study, kinship: Kinship, compute: Callable[[], Scan], *key: float
-) -> Scan:
-    """`key` holds what else `compute` depends on."""
-    inputs = [columns] if kinship.columns is columns else [columns, kinship.columns]
-    settings = kinship.runner.memory and (*_settings(columns, study, kinship), study.n_drawn, key)
-    scan = Scan.from_arrays(kinship.runner.cached(inputs, settings, lambda: compute().to_arrays()))
-    if not scan.observed.testable.any():
+def read_study(
+    selector: Any, data: FitArguments, names: NDArray | None = None, numbers_only: bool = False
+) -> Study:
+    """`names` are the features', where X has none."""
+    if selector.mixed and data.subjects is None:  # too many rows are refused before any work
+        choose_method(selector.mixed, count_rows(data.X) if data.rows is None else len(data.rows))
+    layout = read_layout(selector, data.X, data.rows, numbers_only)
+    columns, n_samples = layout.features, layout.features.shape[0]
+    target = read_target(selector, data.y, n_samples)
+    if not numbers_only and data.weights is not None and np.ptp(data.weights) > 1e-12:
+        target = replace(target, weights=data.weights / data.weights.mean())
+    own = [(columns.labels[layout.owners[j]], x) for j, x in layout.own]
+    study = Study(
+        selector,
+        data,
+        layout,
+        columns,
+        target,
+        make_design(n_samples, data.covariates, data.strata, own),
+        selector._runner(),
+        draw_seed(selector.random_state),
+        layout.labels if names is None else names,
+        numbers_only,
+        None if data.subjects is None else subject_codes(data.subjects, n_samples),
+    )
+    if sum((settings := study.settings()).values()) > 1:
+        refuse(**settings)
+
+    if study.subjects is not None:
+        treatment, target, design = for_subjects(target, study.design, study.subjects)
+        columns = columns.by_subject(study.subjects) if treatment == MEANS else columns
+        study = replace(study, design=design, treatment=treatment)
+    few_rows = selector.tails == "auto" and study.design.n_samples <= FEW_ROWS
+    study = study.with_columns(columns, target=choose_test(target, few_rows=few_rows))
+    _check_sizes(study)
+    return study
+
+
+def read_target(selector: Any, y: Any, n_samples: int) -> Target:
+    target = make_target(y, n_samples, selector.score_func, selector.rank_transform, selector.tails)
+    if not selector.mixed:
+        return target
+    is_asked = target.kind == BINARY and selector.score_func != "auto"
+    other = (is_asked or not target.model.has_mixed_form) and target.describe()
+    refuse(mixed=True, not_linear=other, saddlepoint=selector.tails == "saddlepoint")
+    return choose_test(target, mixed=True)
+
+
+def _check_sizes(study: Study) -> None:
+    selector, screened, n_samples = study.selector, study.screened, study.design.n_samples
+    if study.treatment == RANDOM:
+        check_sample_count(n_samples, "a random intercept", "Take each subject's mean.")
+    room = n_samples - 2 - sum(x.shape[1] for _, x in study.design.terms)
+    if selector.feature_groups is not None and (size := screened.sizes.max()) > max(room, 1):
         raise ValueError(
-            f"X has no testable feature: each of its {columns.shape[1]} feature(s) is "
-            "constant, all missing, or explained by the covariates."
+            f"The group {screened.labels[screened.sizes.argmax()]!r} has {size:,} columns, but "
+            f"{n_samples:,} samples can test at most {room:,} together. Split it, or give its "
+            "leading principal components."
         )
-    warn_of_approximation(scan.error, columns.shape[0])
-    return scan
+    if not (selector.mixed or selector.n_pcs):
+        return
+    if not (n_columns := study.kinship.columns.shape[1]):
+        raise ValueError(
+            "Components and relationships come from columns of numbers, and X has only categories. "
+            f"Leave out {setting('n_pcs')} and {setting('mixed')}."
+        )
+    is_iterative = selector.mixed and study.kinship.method == ITERATIVE
+    refuse(iterative=is_iterative, several=isinstance(screened, Features))
+    if selector.mixed and n_columns < n_samples:
+        warn(
+            f"The relationship matrix comes from only {n_columns:,} features, "
+            f"for {n_samples:,} samples. It then explains away much of each feature's effect. "
+            f"Give all features, or {either('set mixed=False', 'leave out --mixed')}."
+        )
 
 
-def _settings(columns: Columns, study: Study, kinship: Kinship) -> tuple:
-    target, design = study.target, study.design
-    if callable(target.test):
-        # A function can change under its name, so it is known by what it returns.
-        with held():  # the scan itself gives the warnings
-            plan: Any = study.plan(study.full_design(columns, kinship), None, columns, kinship)
-        blocks = columns.blocks(plan.block_width)
-        target = replace(target, test=[plan.results(block, 2) for block in blocks])
-    numbers = int(study.n_pcs), int(study.n_permutations), study.seed, kinship.method
-    return vars(target), design.matrix(), design.groups, design.n_rows, design.subjects, numbers
+def with_names(X: Any) -> Any:
+    """Return X, or a stand-in with its names if scikit-learn might not find them."""
+    names = None if frame_library(X) else column_names(X)
+    return X if names is None else pd.DataFrame(np.empty((0, len(names))), columns=names)
+
+
+def _feature_names(X: Any) -> NDArray | None:
+    """Return `feature_names_in_` as scikit-learn would set it."""
+    scratch = BaseEstimator()
+    validate_data(scratch, with_names(X), skip_check_array=True)
+    return getattr(scratch, "feature_names_in_", None)

@@ -10,8 +10,6 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
-import numpy as np
-
 FORMAT_VERSION = 2  # of every fitted estimator's state; 0.5 and before wrote 1 for a selector
 State = dict[str, Any]
 
@@ -48,11 +46,11 @@ def register_old_modules() -> None:
         vars(module)["__getattr__"] = classes_once_in(old)
 
 
-def migrate_selector(state: State, variants: type) -> State:
+def migrate_selector(state: State, variants: Any) -> State:
     """0.2 kept the alleles of its variants, and no positions. `variants` is that class."""
     if (alleles := state.pop("_alleles", None)) is not None:
-        places = np.full(len(alleles), ".", object), np.zeros(len(alleles), np.int64)
-        state["_variants"] = variants(state["feature_names_in_"], *places, alleles)
+        table = {"ID": state["feature_names_in_"], "A1": alleles[:, 0], "A2": alleles[:, 1]}
+        state["_variants"] = variants.of(table)
     return state
 
 
@@ -66,6 +64,8 @@ def migrate_result(state: State, marginal: type) -> State:
 def migrate_lasso(state: State, predictor: type) -> State:
     """In version 1 the parts of the class `predictor` were attributes. 0.3 always screened."""
     if state.get("_format_version") == 1:
+        import numpy as np  # here, since the command handles Ctrl-C before anything heavy loads
+
         names = "coef_", "background_coef_", "intercept_", "covariate_coef_"
         public = [np.array([state[name]]) for name in names]
         private = [state.pop(x) for x in ("_means", "_covariate_means", "_encodings")]

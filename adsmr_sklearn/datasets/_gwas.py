@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from .._utils.checks import check_choice, check_fraction, check_integer, check_level, draw_seed
+from .._utils.parameters import check, check_parameters, draw_seed, integer
 
 
 def make_gwas(
@@ -67,14 +67,9 @@ def make_gwas(
     >>> X.shape, y.shape, causal.shape
     ((100, 300), (100,), (4,))
     """
-    check_integer("n_samples", n_samples, 2)
-    check_integer("n_features", n_features, 1)
-    check_integer("n_causal", n_causal, 0, n_features)
-    check_integer("block_size", block_size, 1)
-    check_fraction("heritability", heritability)
-    check_fraction("correlation", correlation)
-    check_level("prevalence", prevalence)
-    check_choice("trait", trait, ("quantitative", "case_control"))
+    check_parameters(n_samples=n_samples, n_features=n_features, block_size=block_size, trait=trait)
+    check("n_causal", n_causal, integer(0, n_features))
+    check_parameters(heritability=heritability, correlation=correlation, prevalence=prevalence)
     if np.shape(maf) != (2,) or not 0 < maf[0] <= maf[1] <= 0.5:
         raise ValueError(f"maf must be (low, high) with 0 < low <= high <= 0.5; got {maf!r}.")
     rng = np.random.default_rng(draw_seed(random_state))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import linalg, special
 from sklearn.utils import Bunch
 
-from .._utils.checks import check_choice, check_fraction, check_integer, draw_seed, is_real
+from .._utils.parameters import check, check_parameters, draw_seed, integer, one_of
 from ._gwas import block_normals
 
 _SIZES = {"blocks_50": 5000, "blocks_200": 5000, "sparse": 1000, "two_factor": 5000}
@@ -59,15 +59,12 @@ def make_statistics(
     >>> int(data.truth.sum()), data.null_pvalues.shape
     (10, (100, 500))
     """
-    check_choice("design", design, _SIZES)
+    check("design", design, one_of(_SIZES))
     m = _SIZES[design] if n_features is None else n_features
-    check_integer("n_features", m, 1, _MAX_SPARSE if design == "sparse" else None)
-    check_fraction("signal_proportion", signal_proportion)
-    check_integer("n_null", n_null, 0)
+    check("n_features", m, integer(1, _MAX_SPARSE if design == "sparse" else np.inf))
+    check_parameters(signal_proportion=signal_proportion, n_null=n_null, strength=strength)
     if n_runs is not None:
-        check_integer("n_runs", n_runs, 1)
-    if not (is_real(strength) and np.isfinite(strength)):
-        raise ValueError(f"strength must be a finite number; got {strength!r}.")
+        check_parameters(n_runs=n_runs)
     rng = np.random.default_rng(draw_seed(random_state))
 
     draw = _noise(design, m, rng)

@@ -19,7 +19,7 @@ from .._kinship.monte_carlo import fit_variances_by_probes
 from .._kinship.variance_components import Point, fit_variances
 from .._models.design import make_design
 from .._models.target import fit_null_model, make_target, read_y
-from .._utils.checks import check_choice, check_integer
+from .._utils.parameters import check, check_parameters, one_of
 from .._utils.threads import single_threaded_blas
 from .._utils.warnings import warn
 
@@ -103,10 +103,9 @@ def estimate_heritability(
     >>> abs(result.total - 0.5) < 3 * result.total_se
     True
     """
-    check_integer("n_pcs", n_pcs, 0)
-    check_integer("max_iter", max_iter, 1)
+    check_parameters(n_pcs=n_pcs, max_iter=max_iter)
     n_samples = count_rows(X)
-    check_choice("method", method, ("auto", *METHODS))
+    check("method", method, one_of(("auto", *METHODS)))
     if method == EXACT:
         check_sample_count(n_samples, "method='exact'", "Use method='iterative'.")
     elif method == "auto":
@@ -117,7 +116,7 @@ def estimate_heritability(
         design.check_degrees_of_freedom(n_pcs + 4)
         components = Kinship(columns, Runner()).components(n_pcs)[1]
         design = design.with_term("principal components", components)
-    target = make_target(read_y(y, n_samples), n_samples, "linear", False)
+    target = make_target(read_y(y, n_samples), n_samples, "linear")
     model = fit_null_model(target, design)
     design.check_degrees_of_freedom(model.basis.shape[1] + 3)
     warn_of_misalignment(X=X, y=y, covariates=covariates)

@@ -6,7 +6,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._utils.annotations import Self
-from .._utils.checks import check_integer
+from .._utils.parameters import check, integer
 from ._display import KEPT, Plot, p_axis, with_display_docs
 
 
@@ -52,7 +52,7 @@ class LocusDisplay(Plot):
             raise TypeError(f"Expected a CredibleSetSelector; got {type(estimator).__name__}.")
         if estimator.loci_.empty:
             raise ValueError("There is no credible set, and so no locus to draw.")
-        check_integer("locus", locus, 0, len(estimator.loci_) - 1)
+        check("locus", locus, integer(0, len(estimator.loci_) - 1))
         loci = estimator.loci_
         name = loci["name"][locus] if "name" in loci else f"feature {loci['lead'][locus]}"
         return cls(estimator._regions[locus], name=name).plot(ax=ax)

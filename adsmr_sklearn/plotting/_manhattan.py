@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._data.chromosomes import sort_key
 from .._screening.result import ScreeningResult
-from .._utils.checks import check_level
+from .._utils.parameters import check_parameters
 from ._display import DROPPED, GUIDE, KEPT, P_LABEL, Display, p_axis, scatter, with_display_docs
 
 
@@ -45,7 +45,7 @@ class ManhattanDisplay(Display):
                     f"features; got shape {np.shape(values)}."
                 )
         if significance is not None:
-            check_level("significance", significance)
+            check_parameters(significance=significance)
         self.chromosomes, self.positions, self.significance = chromosomes, positions, significance
 
     def _draw(self, ax: Any) -> None:

@@ -210,7 +210,7 @@ def test_mixed(gwas_with, cohort):
     Path("some").write_text("rs5 rs6")
     assert_allclose(gwas_with(trait, "--mixed", "--extract", "some").tsv["P"], out.tsv["P"][5:7])
     message = gwas_with(np.arange(121) % 4, "--mixed", "--trait", "classes", fails=True)
-    assert "--mixed has the linear test only" in message
+    assert "it has the linear test only" in message
 
 
 def test_the_mixed_method(gwas_with, cohort):

@@ -59,7 +59,7 @@ def test_survival(gwas_with, study, codes, flags):
         ({}, [*SURVIVAL, "--mixed"], "--mixed cannot go with survival"),
         ({}, ["--pheno-name", "a,b", "--lasso"], "--lasso cannot go with several"),
         ({"b": ["x", "y"] * 60 + ["x"]}, ["--pheno-name", "a,b"], "'x' is text"),
-        ({}, ["--pheno-name", "a,b", "--tails", "saddlepoint"], "--tails saddlepoint corrects"),
+        ({}, ["--pheno-name", "a,b", "--tails", "saddlepoint"], "--tails saddlepoint cannot go"),
     ],
 )
 def test_errors(gwas_with, study, change, flags, message):

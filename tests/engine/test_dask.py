@@ -36,7 +36,7 @@ def wide():
 @pytest.mark.parametrize("large", [0, np.inf])
 @pytest.mark.slow
 def test_workers_read_their_own_blocks(client, wide, tmp_path, monkeypatch, large):
-    monkeypatch.setattr("adsmr_sklearn._kernels.product.LARGE", large)
+    monkeypatch.setattr("adsmr_sklearn._utils.sizes.LARGE", large)
     G, y = read_plink(write_bed(tmp_path / "x", wide[0])), wide[1]
     expected, read, widths = fit(G, y), BedFile.read, []
     monkeypatch.setattr(BedFile, "read", lambda *a: widths.append(len(a[2])) or read(*a))

@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 
 from adsmr_sklearn import AdSMRSelector, FNCSelector, ScreeningWarning, read_plink
 from adsmr_sklearn._engine import runner
-from adsmr_sklearn._selectors import study
+from adsmr_sklearn._selectors import scanning
 
 from ..helpers import assert_identical, fit, write_bed
 
@@ -21,13 +21,13 @@ from ..helpers import assert_identical, fit, write_bed
 @pytest.fixture
 def scans(monkeypatch):
     """The full scans that really ran."""
-    ran, run_scan = [], study.run_scan
+    ran, run_scan = [], scanning.run_scan
 
     def counting(columns, plan, *arguments):
         ran.extend([plan] * (plan.n_permutations > 1))
         return run_scan(columns, plan, *arguments)
 
-    monkeypatch.setattr(study, "run_scan", counting)
+    monkeypatch.setattr(scanning, "run_scan", counting)
     return ran
 
 

@@ -10,7 +10,7 @@ from adsmr_sklearn import AdSMRSelector
 from adsmr_sklearn._engine import tall
 from adsmr_sklearn._kernels import product, ranked
 from adsmr_sklearn._kernels.normal_draws import NormalResponses
-from adsmr_sklearn._selectors.conditional import leads, passes
+from adsmr_sklearn._utils import sizes
 
 from ..helpers import assert_identical, fit
 
@@ -29,12 +29,11 @@ def as_tall(monkeypatch):
                 made.append(super().__init__(*arguments))
 
         with monkeypatch.context() as patch:
-            patch.setattr(tall, "_HUGE", 0)
+            patch.setattr(sizes, "HUGE", 0)
             patch.setattr(tall, "folded_rows", lambda m: 100 * m)
             for module in (product, ranked):
                 patch.setattr(module, "NormalResponses", Noted)
-            for module in (leads, passes):
-                patch.setattr(module, "TALL", 0)
+            patch.setattr(sizes, "TALL", 0)
             return fit(*data, **options), bool(made)
 
     return call

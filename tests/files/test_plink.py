@@ -39,7 +39,7 @@ def test_values_and_tables(opened):
 
 @pytest.mark.parametrize("large", [0, np.inf])
 def test_selection_equals_that_in_memory(opened, monkeypatch, large):
-    monkeypatch.setattr("adsmr_sklearn._kernels.product.LARGE", large)
+    monkeypatch.setattr("adsmr_sklearn._utils.sizes.LARGE", large)
     G, X, y = opened
     complete = np.isnan(X).sum(axis=0).argmin()
     selector = fit(G, y, n_pcs=2, adjust_for=[f"rs{complete}"])

@@ -227,7 +227,7 @@ def test_bad_parameters(data, option):
 
 
 def test_survival_is_refused(data):
-    with pytest.raises(ValueError, match="cannot take survival times.*conditional=True"):
+    with pytest.raises(ValueError, match="cannot go with survival times.*conditional=True"):
         forward(data[0], np.rec.fromarrays([data[1] > 0, np.exp(data[1])]))
 
 

@@ -261,7 +261,7 @@ def test_too_many_kept_columns_are_cut_to_the_top(gwas, monkeypatch):
 def test_refusals(gwas):
     X, y = gwas
     for model, target, message in [
-        (ScreenedLogisticCV(selector(mixed=True)), y > 0, "ScreenedLassoCV on 0 and 1"),
+        (ScreenedLogisticCV(selector(mixed=True)), y > 0, "background is linear"),
         (ScreenedLassoCV(Lasso()), y, "selector must be one of this package"),
         (ScreenedLassoCV(), np.where(y > 0, "a", "b"), "ScreenedLogisticCV"),
         (ScreenedLassoCV(relax=0.5), y, "relax must be"),

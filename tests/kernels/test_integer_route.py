@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from adsmr_sklearn import ScreeningWarning
-from adsmr_sklearn._kernels import integer, product
+from adsmr_sklearn._kernels import integer
 from adsmr_sklearn._kernels.grid import Grid
 from adsmr_sklearn._kernels.responses import (
     LANES,
@@ -22,6 +22,7 @@ from adsmr_sklearn._kernels.responses import (
 )
 from adsmr_sklearn._models.design import make_design
 from adsmr_sklearn._models.target import fit_null_model, make_target
+from adsmr_sklearn._utils import sizes
 from adsmr_sklearn.datasets import make_gwas
 from benchmarks.tails import half_rare
 
@@ -38,7 +39,7 @@ def taken(monkeypatch):
         record.append(outcome is not None)
         return outcome
 
-    monkeypatch.setattr(product, "LARGE", 0)
+    monkeypatch.setattr(sizes, "LARGE", 0)
     monkeypatch.setattr(integer.IntegerRoute, "scan", recording)
     return record
 
@@ -104,7 +105,7 @@ def test_routes_agree(taken, monkeypatch, rng, test, form):
     ours = fit(X, y, covariates, n_permutations=200)
     assert taken == [True] * 3
     assert_same(fit(X * 0.37, y, covariates, n_permutations=200), ours, 1e-8)
-    monkeypatch.setattr(product, "LARGE", np.inf)
+    monkeypatch.setattr(sizes, "LARGE", np.inf)
     unrounded = fit(X, y, covariates, n_permutations=200)
     assert_allclose(ours.pvalues_, unrounded.pvalues_, rtol=1e-8)
     assert_allclose(ours.effects_, unrounded.effects_, rtol=1e-7, atol=1e-12)
@@ -116,7 +117,7 @@ def test_c_m_is_within_two_percent_of_the_unrounded_null(taken, monkeypatch, rng
     X, y, covariates = with_holes(X, rng), np.exp(y / 2), rng.normal(size=(1000, 12))
     ours = fit(X, y, covariates, n_permutations=1000)
     assert set(taken) == {True}
-    monkeypatch.setattr(product, "LARGE", np.inf)
+    monkeypatch.setattr(sizes, "LARGE", np.inf)
     assert ours.c_m_ == pytest.approx(fit(X, y, covariates, n_permutations=1000).c_m_, rel=0.02)
 
 
@@ -154,7 +155,7 @@ def test_few_cases_with_covariates(taken, monkeypatch, rng, order):
     floats = fit(X * 0.37, y, covariates, n_permutations=200)
     assert_same(floats, ours, 1e-5)
     assert ours.c_m_ == pytest.approx(floats.c_m_, rel=1e-3)
-    monkeypatch.setattr(product, "LARGE", np.inf)
+    monkeypatch.setattr(sizes, "LARGE", np.inf)
     assert_allclose(ours.pvalues_, fit(X, y, covariates).pvalues_, rtol=1e-7)
 
 

@@ -63,7 +63,7 @@ def test_a_fit_equals_that_in_float64_on_any_number_of_threads(rng, monkeypatch,
     y = polygenic(rng, X, 0.6)
     X[rng.random(X.shape) < 0.02] = np.nan
     expected = fit(X, y, **model)
-    monkeypatch.setattr("adsmr_sklearn._kinship.products.LARGE", 0)
+    monkeypatch.setattr("adsmr_sklearn._utils.sizes.LARGE_KINSHIP", 0)
     found = fit(X, y, n_jobs=1, **model)
     assert_allclose(np.log10(found.pvalues_), np.log10(expected.pvalues_), rtol=1e-4, atol=1e-4)
     assert_identical(fit(X, y, n_jobs=2, **model), found)

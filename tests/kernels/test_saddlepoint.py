@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, sparse, special, stats
 
 from adsmr_sklearn import read_plink
-from adsmr_sklearn._kernels import product
+from adsmr_sklearn._utils import sizes
 from benchmarks import tails
 
 from ..helpers import Z, assert_rate_at_most, assert_same, fit, run
@@ -83,7 +83,7 @@ def test_every_route_corrects_alike(rare, kind, monkeypatch, rng):
     assert not np.allclose(plain.pvalues_, fit(X, y, z, tails="normal").pvalues_, rtol=0.5)
     for other in (sparse.csc_array(X), 7 - 0.3 * X, 1e-60 * X, pd.DataFrame(X.astype("f4"))):
         assert_same(fit(other, y, z), plain, rtol=1e-6)
-    monkeypatch.setattr(product, "LARGE", 0)
+    monkeypatch.setattr(sizes, "LARGE", 0)
     for covariates in (z, None):
         whole, floats = fit(X, y, covariates), fit(X / 4, y, covariates)
         assert_same(whole, floats, rtol=1e-6)

@@ -10,8 +10,8 @@ from sklearn.datasets import load_digits, load_iris
 from sklearn.feature_selection import f_classif
 
 from adsmr_sklearn import AdSMRSelector, InflationWarning, ScreeningWarning, read_plink
-from adsmr_sklearn._kernels import product
 from adsmr_sklearn._selectors.selectors import BHSelector
+from adsmr_sklearn._utils import sizes
 from benchmarks import hard_inputs
 from benchmarks.hard_inputs import Cell
 from benchmarks.related import families, polygenic
@@ -89,7 +89,7 @@ def test_every_route_corrects_alike(rng, monkeypatch, options):
     X, y = rng.binomial(2, 0.02, (400, 300)), RARE > 6 if options else RARE
     plain = fit(X, y, **options)
     assert_same(fit(sparse.csc_array(X), y, **options), plain, rtol=1e-5)
-    monkeypatch.setattr(product, "LARGE", 0)
+    monkeypatch.setattr(sizes, "LARGE", 0)
     whole, floats = fit(X, y, **options), fit(X / 3, y, **options)
     assert_same(whole, floats, rtol=1e-5)
     assert_allclose(whole.result_.null_v, floats.result_.null_v, rtol=0.05, atol=0.01)

@@ -8,9 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, sparse, stats
 
 from adsmr_sklearn import InflationWarning, ScreeningWarning, read_plink
-from adsmr_sklearn._kernels import product
-from adsmr_sklearn._kinship import products as relationships
 from adsmr_sklearn._kinship.reml import Density, Reml
+from adsmr_sklearn._utils import sizes
 from adsmr_sklearn.heritability import estimate_heritability
 from benchmarks import gemma, real_data
 from benchmarks.related import families, polygenic
@@ -68,8 +67,8 @@ def test_against_brute_force(related, rng, monkeypatch, route, order):
     X[:, -1] = 1
     C = np.c_[rng.normal(size=150), np.nan_to_num(X[:, 1], nan=1) + rng.normal(0, 0.1, 150)]
     if route != "small":
-        monkeypatch.setattr(relationships, "LARGE", 0)
-        monkeypatch.setattr(product, "LARGE", 0 if route == "integer" else np.inf)
+        monkeypatch.setattr(sizes, "LARGE_KINSHIP", 0)
+        monkeypatch.setattr(sizes, "LARGE", 0 if route == "integer" else np.inf)
     assert_right(fit(X, y, C, mixed=True), X, y, C)
 
 
@@ -85,7 +84,7 @@ def test_every_kind_of_adjustment(related, rng):
 @pytest.mark.parametrize("large", [0, np.inf])
 @pytest.mark.slow
 def test_containers_and_workers(related, tmp_path, monkeypatch, large):
-    monkeypatch.setattr(relationships, "LARGE", large)
+    monkeypatch.setattr(sizes, "LARGE_KINSHIP", large)
     X, y = np.tile(related[0], 12), related[1]
     expected = fit(X, y, mixed=True, n_jobs=1)
     assert_identical(fit(X, y, mixed=True, n_jobs=3), expected)
@@ -132,9 +131,9 @@ def test_refusals_and_warnings(related):
     X, y = related
     for arguments, message in [
         ({"X": np.repeat(X, 2, axis=0), "y": np.repeat(y, 2)}, "in the data twice"),
-        ({"y": np.arange(150) % 3}, "cannot run 'anova'"),
-        ({"y": y > 0, "score_func": "logistic"}, "cannot run 'logistic'"),
-        ({"score_func": stats.pearsonr}, "cannot run 'pearsonr'"),
+        ({"y": np.arange(150) % 3}, "cannot go with 'anova'"),
+        ({"y": y > 0, "score_func": "logistic"}, "cannot go with 'logistic'"),
+        ({"score_func": stats.pearsonr}, "cannot go with 'pearsonr'"),
         ({"X": sparse.coo_array((15_001, 10**12)), "mixed": "exact"}, "15,000.*mixed=True"),
         ({"X": np.ones((150, 200))}, "no testable feature"),
         ({"mixed": "yes"}, "True or False"),

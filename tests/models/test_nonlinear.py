@@ -101,7 +101,7 @@ def test_workers_the_cache_and_compiled_loops_change_nothing(rng, tmp_path, monk
     X, y = rng.normal(size=(40, 11_000)), rng.normal(size=40)
     X[:, ::3] = X[:, ::3] > 0
     before, expected = X.copy(), curved(X, y)
-    monkeypatch.setattr("adsmr_sklearn._kernels.ranked.LARGE", 0)
+    monkeypatch.setattr("adsmr_sklearn._utils.sizes.LARGE", 0)
     for _ in range(2):
         assert_identical(curved(X, y, n_jobs=2, memory=str(tmp_path)), expected)
     assert_array_equal(X, before)

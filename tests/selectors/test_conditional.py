@@ -30,7 +30,7 @@ from adsmr_sklearn._data.block import Block
 from adsmr_sklearn._engine.runner import Runner
 from adsmr_sklearn._kernels.integer import RoughProducts
 from adsmr_sklearn._kinship.mixed_scan import MAX_ERROR
-from adsmr_sklearn._selectors.conditional import leads as search
+from adsmr_sklearn._utils import sizes
 from adsmr_sklearn.datasets import make_gwas
 from benchmarks import noise, screens
 from benchmarks.related import families, polygenic
@@ -228,7 +228,7 @@ def test_rough_products_change_no_result(rng, monkeypatch, tmp_path):
         RoughProducts(vectors)(Block(X, np.arange(3000))), z.T @ vectors, atol=300 * 3e-3
     )
     expected = fit(X, y)
-    monkeypatch.setattr(search, "_LARGE", 0)
+    monkeypatch.setattr(sizes, "LARGE", 0)
     for form in (X, read_plink(write_bed(tmp_path / "x", X)), X * 0.37):
         assert_same(fit(form, y), expected, 1e-7)
 
@@ -302,7 +302,7 @@ def test_refusals(study):
     X, y = study[:2]
     for selector, message in [
         (RecallSelector(conditional=True), "y itself chooses the leads.*AdSMRSelector"),
-        (RecallSelector(min_precision=0.2), "'recall' does not use"),
+        (RecallSelector(min_precision=0.2), "cannot go with 'recall'"),
         (AdSMRSelector(f_regression, conditional=True), "joint model of the leads"),
         (AdSMRSelector(conditional="yes"), "conditional"),
         (AdSMRSelector(min_correlation=1.5), "min_correlation"),

@@ -18,7 +18,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 import adsmr_sklearn as ours
-from adsmr_sklearn import AdSMRSelector, ScreeningWarning
+from adsmr_sklearn import AdSMRSelector, ScreenedLassoCV, ScreeningWarning
 from adsmr_sklearn._kernels import custom
 
 from .. import released
@@ -100,7 +100,10 @@ def test_estimators(name, change, seed):
 
 
 def test_columns_that_are_copies_in_one_fold_alone(rng):
-    model, (table, y, _) = released.estimators()["lasso_adjusted"]
+    X, y, people = released.study()
+    table = pd.DataFrame(X).add_prefix("rs").join(people)
+    options = {"min_features": 8, "n_permutations": 49, "n_pcs": 2, "random_state": 0}
+    model = ScreenedLassoCV(AdSMRSelector(adjust_for=["age", "site"], **options), cv=3)
     orders = [table.sample(frac=1, axis=1, random_state=rng) for _ in range(4)]
     assert np.ptp([model.fit(X, y).predict(X) for X in orders], axis=0).max() < 1e-6
 

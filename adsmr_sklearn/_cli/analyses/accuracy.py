@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
-from ..._utils.logistic_fit import fit_logistic, log_losses
+from ..._utils.newton import fit_logistic, log_losses
 
 _Z = 1.959964
 

@@ -19,10 +19,10 @@ from ..._joint.lasso.paths import LinearPath, LogisticPath
 from ..._joint.lasso.solver import Solver
 from ..._joint.lasso.tuning import tune_lasso
 from ..._joint.predictor import LinearPredictor
-from ..._joint.problem import Covariates, Problem
-from ..._joint.training import Training
+from ..._joint.problem import Covariates, JointProblem
 from ..._models.target import inverse_normal
-from ..._selectors.inputs import Inputs
+from ..._selectors.arguments import FitArguments
+from ..._selectors.study import Study
 from ..._utils.warnings import held
 
 N_FOLDS = 5
@@ -56,26 +56,22 @@ def check_joint_model(y: NDArray, kind: str, flag: str) -> None:
 
 
 class HoldOut:
-    """`selector` was fitted to `inputs`, which are the other arguments."""
-
-    def __init__(
-        self, selector: Any, inputs: Inputs, y: NDArray, covariates: pd.DataFrame, classify: bool
-    ) -> None:
-        classes, codes = np.unique(y, return_inverse=True)
+    def __init__(self, study: Study, y: NDArray, classify: bool) -> None:
+        selector, (classes, codes) = study.selector, np.unique(y, return_inverse=True)
         y = codes * 1.0 if classify else inverse_normal(y) if selector.rank_transform else y
         self.seed, self.classify = selector.random_state, classify
         # Encoded on all rows: a level that only held-out samples have is known, and has no effect.
-        encoded = Covariates.of(inputs, covariates)
-        self.problem = Problem(selector, inputs, y, encoded)
+        encoded = Covariates.of(study)
+        self.problem = JointProblem(study, y, encoded)
         self.selector = clone(selector).set_params(min_features=1)
-        train, test = make_folds(y, inputs.subjects, N_FOLDS, classify, self.seed)[0]
-        subjects = None if inputs.subjects is None else pd.DataFrame(inputs.subjects)
+        train, test = make_folds(y, study.subjects, N_FOLDS, classify, self.seed)[0]
+        subjects = None if study.subjects is None else pd.DataFrame(study.subjects)
         if len(np.unique(y[test])) < 2:
             raise ValueError(
                 "The held-out subjects all have the same trait. More subjects are needed."
             )
-        X, frame = inputs.columns.matrix, pd.DataFrame(encoded.values)
-        self.train = Training(
+        X, frame = study.columns.matrix, pd.DataFrame(encoded.values)
+        self.train = FitArguments(
             X, y, frame, subjects=subjects, classes=classes if classify else None
         ).take(train)
         self.X, self.y, self.covariates = X[test], y[test], encoded.values[test]
@@ -123,7 +119,7 @@ class HoldOut:
         return replace(scored, guesses=probabilities(guesses)) if self.classify else scored
 
 
-def _without_features(problem: Problem, classify: bool) -> LinearPredictor:
+def _without_features(problem: JointProblem, classify: bool) -> LinearPredictor:
     fixed = np.linalg.lstsq(problem.fixed, outcomes_of(problem.y, classify).T, rcond=None)[0].T
     nothing, dual = np.empty((len(fixed), 0)), np.zeros((len(fixed), len(problem.y)))
     return problem.predictor(np.empty(0, np.intp), nothing, nothing[0], fixed, dual)

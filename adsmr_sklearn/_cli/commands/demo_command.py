@@ -18,8 +18,8 @@ from ..._joint.background import screened_problem
 from ..._joint.bayes.inference import fit_bayes
 from ..._joint.bayes.posterior import Settings
 from ..._joint.lasso.estimators import ScreenedLassoCV
-from ..._joint.training import Training
 from ..._screening.rules import RULES
+from ..._selectors.arguments import FitArguments
 from ..._utils.warnings import held
 from ...datasets import make_gwas
 from ..analyses.holdout import JointModel
@@ -55,7 +55,7 @@ def run(flags: Namespace) -> Analysis:
         search, plain = (_tuned(x, levels, X[:_TRAIN], y[:_TRAIN]) for x in (selector, marginal))
         model = ScreenedLassoCV(selector, n_jobs=flags.threads).fit(X[:_TRAIN], y[:_TRAIN])
         mixed = clone(marginal).set_params(mixed=True)
-        problem = screened_problem(mixed, Training(X[:_TRAIN], y[:_TRAIN]))
+        problem = screened_problem(mixed, FitArguments(X[:_TRAIN], y[:_TRAIN]))
         predictor, posteriors, _ = fit_bayes(
             problem, Settings(None, 2, flags.seed, flags.threads), False
         )

@@ -11,19 +11,18 @@ from numpy.typing import NDArray
 from ..._data.containers import ploidy_of
 from ..._data.variables import BINARY, CLASSES, QUANTITY, SURVIVAL, TRAITS
 from ..._files.samples.traits import Trait, describe_covariates
-from ..._joint.problem import Covariates, Problem
+from ..._joint.problem import JointProblem
 from ..._kinship.methods import ITERATIVE
 from ..._models.cox import looks_like_survival
 from ..._models.repeats import MEANS, RANDOM, WITHIN
-from ..._models.target import make_target, offered_tests
+from ..._models.target import offered_tests
 from ..._screening.policy import Policy
 from ..._screening.rules import RULES
 from ..._screening.screen import make_policy
-from ..._selectors.base import run_screen
-from ..._selectors.data import Data
-from ..._selectors.inputs import Inputs, read_inputs
+from ..._selectors.arguments import FitArguments
 from ..._selectors.selectors import SELECTORS
-from ..._utils.checks import check_choice
+from ..._selectors.study import Study, read_study, read_target
+from ..._utils.parameters import check, one_of
 from ..._utils.warnings import warn
 from ..analyses.holdout import HoldOut, check_joint_model
 from ..analyses.shared_signals import describe_leads
@@ -97,8 +96,10 @@ def screen_samples(
     selector, outcome = checked_request(flags, trait, kept)
     labels, ids = None if subjects is None else subjects[kept].to_numpy(), features["ID"].to_numpy()
     roles = {"strata" if flags.time_ordered else "subjects": labels}
-    data = Data(X, outcome, covariates, weights=None if weights is None else weights[kept], **roles)
-    inputs = run_screen(selector, data, ids, numbers_only=flags.command != "table")
+    data = FitArguments(
+        X, outcome, covariates, weights=None if weights is None else weights[kept], **roles
+    )
+    study = selector._fit(data, ids, numbers_only=flags.command != "table")
 
     result = selector.result_
     reasons = (untested or {}) | {"constant, or explained by the covariates": result.rank == 0}
@@ -110,11 +111,11 @@ def screen_samples(
     if "A1" in features:
         features["A1_FREQ"] = selector._means / ploidy_of(X)
     notes = {"Trait": trait.describe(y)}
-    notes |= _describe_model(flags, trait, covariates, selector, inputs, ids)
+    notes |= _describe_model(flags, trait, covariates, selector, study, ids)
     analysis = Analysis(result, features, *exclusions, selector.test_, notes)
     analysis.calibrated = not np.allclose(result.pvalues, selector.pvalues_, atol=0)
     if flags.conditional:
-        analysis.leads = describe_leads(result, inputs.layout.features)
+        analysis.leads = describe_leads(result, study.layout.features)
     if flags.mixed:
         analysis.extra["heritability"] = selector.heritability_
         analysis.extra["mixed_method"] = selector.mixed_method_
@@ -122,12 +123,12 @@ def screen_samples(
         analysis.classes = [trait.labels[int(code)] for code in np.unique(y)]
 
     if flags.lasso or flags.predict:
-        hold_out = HoldOut(selector, inputs, y, covariates, trait.kind != QUANTITY)
+        hold_out = HoldOut(study, y, trait.kind != QUANTITY)
         analysis.joint = hold_out.lasso() if flags.lasso else hold_out.bayes(flags.sweeps)
     if flags.loci:
         if for_loci is not None:
-            inputs = read_inputs(selector, replace(data, X=for_loci), inputs.kinship.runner, True)
-        add_credible_sets(analysis, Problem(selector, inputs, y, Covariates.of(inputs, covariates)))
+            study = read_study(selector, replace(data, X=for_loci), numbers_only=True)
+        add_credible_sets(analysis, JointProblem(study, y))
     return analysis
 
 
@@ -138,9 +139,7 @@ def checked_request(flags: Namespace, trait: Trait, kept: NDArray) -> tuple[Any,
     selector._check_parameters()
     outcome = np.rec.fromarrays([y[:, 0] == 1, y[:, 1]]) if trait.kind == SURVIVAL else y
     outcome = pd.Series(y.astype(int), dtype="category") if trait.kind == CLASSES else outcome
-    make_target(
-        outcome, len(y), selector.score_func, flags.rank_transform, bool(flags.mixed), flags.tails
-    )
+    read_target(selector, outcome, len(y))
     return selector, outcome
 
 
@@ -160,7 +159,7 @@ def _check_trait(flags: Namespace, trait: Trait, y: NDArray) -> None:
 
 def _selector_for(flags: Namespace, trait: Trait) -> Any:
     if flags.score_func:
-        check_choice(f"--score-func ({trait.kind})", flags.score_func, offered_tests(trait.kind))
+        check(f"--score-func ({trait.kind})", flags.score_func, one_of(offered_tests(trait.kind)))
     usual = "auto" if flags.mixed and trait.kind == BINARY else offered_tests(trait.kind)[0]
     return selector_of(flags).set_params(
         score_func=flags.score_func or usual,
@@ -182,35 +181,35 @@ def _describe_model(
     trait: Trait,
     covariates: pd.DataFrame,
     selector: Any,
-    inputs: Inputs,
+    study: Study,
     ids: NDArray,
 ) -> dict[str, str]:
     components = [f"{flags.pcs} principal components"] * (flags.pcs > 0)
     notes = {"Adjusted for": ", ".join(describe_covariates(covariates) + components) or "nothing"}
-    as_numbers = trait.kind != inputs.target.kind
-    if flags.score_func or (as_numbers and not flags.mixed and inputs.subjects is None):
+    as_numbers = trait.kind != study.target.kind
+    if flags.score_func or (as_numbers and not flags.mixed and study.subjects is None):
         notes["Test"] = selector.test_
     if (leads := selector.leads_).size:
         shown = ids[leads[:10]].astype(str)
         notes["Conditional on"] = ", ".join(shown) + f", and {len(leads) - 10:,} more" * (
             len(leads) > 10
         )
-    if inputs.target.has_odds:
+    if study.target.has_odds:
         notes["BETA"] = "a log odds ratio"
     if flags.repeats:
         notes["Repeats"] = "a sample's rows were averaged"
-    if inputs.subjects is not None:
-        notes["Subjects"] = f"{inputs.subjects.max() + 1:,}; {_TREATMENTS[inputs.treatment]}"
+    if study.subjects is not None:
+        notes["Subjects"] = f"{study.subjects.max() + 1:,}; {_TREATMENTS[study.treatment]}"
         notes["Subjects"] += "; cases count as 1" * as_numbers
     elif flags.subject:
         notes["Subjects"] = "each is a series" if flags.time_ordered else "each has one row"
-    if inputs.target.weights is not None:
+    if study.target.weights is not None:
         notes["Weights"] = flags.weight_name
-    notes["Missing values"] = describe_missing(selector._n_missing, inputs.screened.shape)
+    notes["Missing values"] = describe_missing(selector._n_missing, study.screened.shape)
     if flags.mixed:
         h2 = f"heritability {selector.heritability_:.3f} ({selector.mixed_method_})"
         h2 += ", given the leads" * bool(selector.leads_.size)
         notes["Mixed model"] = h2 + "; controls and cases are tested as 0 and 1" * as_numbers
-    elif (flags.predict or flags.loci) and inputs.kinship.method == ITERATIVE:
+    elif (flags.predict or flags.loci) and study.kinship.method == ITERATIVE:
         notes["Polygenic model"] = "iterative, for this many samples; --mixed exact chooses"
     return notes

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from ..._data.variables import CLASSES, SURVIVAL
 from ..._files.samples.traits import Trait
 from ..._joint.forward.forward_selector import ForwardSelectorCV
+from ..._utils.combinations import refuse
+from ..._utils.flag_names import setting
 from ..inputs.scheduler import runner_of
 from ..outputs.analysis import Analysis
 
@@ -22,14 +24,8 @@ def check_forward(flags: Namespace, trait: Trait) -> None:
             raise ValueError("--n-features needs --method forward. Else give --max-features.")
         return
     given = [name for name in _OF_OTHERS.split() if getattr(flags, name)]
-    if given := given + ["min_features"] * (flags.min_features != 1):
-        flag = "--" + given[0].replace("_", "-")
-        raise ValueError(f"{flag} cannot go with --method forward. Leave out one of the two.")
-    if trait.kind == SURVIVAL:
-        raise ValueError(
-            "--method forward cannot take survival times, which have no squared errors. Give "
-            "--conditional instead."
-        )
+    given += ["min_features"] * (flags.min_features != 1)
+    refuse(forward=True, screen_flag=given and setting(given[0]), survival=trait.kind == SURVIVAL)
     _selector(flags)._check_parameters()
 
 

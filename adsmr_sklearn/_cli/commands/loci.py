@@ -10,12 +10,12 @@ from ..._data.variants import Variants
 from ..._files.genotypes.lazy import PlinkMatrix, is_founder, sexes
 from ..._joint.loci.credible_sets import find_loci
 from ..._joint.loci.tables import loci_table, region_table
-from ..._joint.problem import Problem
+from ..._joint.problem import JointProblem
 from ..analyses.clumps import Thresholds, clump
 from ..outputs.analysis import Analysis, Loci
 
 
-def add_credible_sets(analysis: Analysis, problem: Problem) -> None:
+def add_credible_sets(analysis: Analysis, problem: JointProblem) -> None:
     (sets, inclusion, _), features = find_loci(problem), analysis.features
     variants = Variants.of(features) if "POS" in features else None
     members, ids = [each.members for each in sets], features["ID"].to_numpy()

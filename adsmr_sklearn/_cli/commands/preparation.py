@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ..._data.block import Block
+from ..._data.standardise import unit_columns
 from ..._data.variables import BINARY, CLASSES
 from ..._files.samples.traits import Trait
-from ..._models.design import orthonormal, unit_columns
+from ..._models.design import orthonormal
 from ..._models.missingness import MissingnessTest, informative
 from ..._models.target import Target
 from ..._utils.warnings import listed, warn

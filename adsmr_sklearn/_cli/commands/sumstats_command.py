@@ -13,7 +13,7 @@ from ..._files.genotypes.plink import locate, open_with_samples
 from ..._files.sumstats.programs import ROLES
 from ..._files.sumstats.results import Summary, read_summary
 from ..._files.tables.reader import Dialect
-from ..._screening.decide import warn_of_inflation
+from ..._screening.decide import inflation_of, warn_of_inflation
 from ..._screening.null import Null, independent_null
 from ..._screening.screen import screen_logarithms
 from ..._selectors.reference import reference_null
@@ -71,7 +71,8 @@ def run(flags: Namespace) -> Analysis | dict[str, str]:
         )
     values[~exclusions.kept] = np.nan
     result = screen_logarithms(values, None if flags.exact else upper, policy_of(flags), null)
-    warn_of_inflation(result, "Check that the file lists all tests, and how they were adjusted.")
+    if inflated := inflation_of(result):
+        warn_of_inflation(result, inflated, "Check that the file lists all tests, and their model.")
     if {"CHROM", "POS"} <= set(file.features):
         notes |= name_variants(file.features, *file.reference)
     analysis = Analysis(result, file.features.drop(columns="A2", errors="ignore"), exclusions)

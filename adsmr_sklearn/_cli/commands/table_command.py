@@ -24,7 +24,7 @@ from ..._files.samples.traits import Trait, read_covariates
 from ..._files.tables.labels import refuse_missing_codes, warn_of_dates
 from ..._files.tables.parquet import is_parquet
 from ..._files.tables.table import Table, caseless
-from ..._utils.flag_names import setting
+from ..._utils.combinations import refuse
 from ..._utils.warnings import DataWarning, held, release, warn
 from ..exclusions import Exclusions
 from ..inputs.outcome import check_outcome, outcome_columns, outcome_names, read_outcome
@@ -42,7 +42,7 @@ from .preparation import prepared
 # Of those that are kept: the numbers, the categories by their places, and the names.
 Features = tuple[NDArray, dict[int, pd.Series], pd.Series, Exclusions]
 Variables = tuple[pd.DataFrame, pd.Series | None, NDArray | None]  # covariates, subjects, weights
-Study = tuple[Features, Trait, Variables, Exclusions, pd.DataFrame]  # the last names the samples
+Contents = tuple[Features, Trait, Variables, Exclusions, pd.DataFrame]  # the last names the samples
 # The last rows of HTSeq, the first of STAR, and a spreadsheet's own.
 _TOTALS = r"(?i)__\w+|N_(?:unmapped|multimapping|noFeature|ambiguous)|(?:grand )?totals?|sum|mean"
 
@@ -87,15 +87,10 @@ def run(flags: Namespace) -> Analysis | dict[str, str]:
 
 
 def _check_joint(flags: Namespace, not_numbers: pd.Series) -> None:
-    given = [
-        name for name in ("test_missing", "time_ordered", "weight_name") if getattr(flags, name)
-    ]
-    given = [*map(setting, given), *(f"the column {name!r} as a feature" for name in not_numbers)]
-    if given and (joint := [name for name in ("lasso", "predict", "loci") if getattr(flags, name)]):
-        raise ValueError(
-            f"--{joint[0]} fits one effect to each column of numbers, in independent rows of one "
-            f"weight, so it cannot go with {given[0]}. Leave out one of the two."
-        )
+    joint = next((f"--{x}" for x in ("lasso", "predict", "loci") if getattr(flags, x)), "")
+    column = len(not_numbers) and f"the column {not_numbers.iloc[0]!r} as a feature"
+    several = column or (flags.test_missing and "--test-missing")
+    refuse(joint=joint, several=several, time=flags.time_ordered, weights=bool(flags.weight_name))
 
 
 def _weights(flags: Namespace, table: Table, rows: NDArray, samples: Exclusions) -> NDArray | None:
@@ -111,7 +106,7 @@ def _weights(flags: Namespace, table: Table, rows: NDArray, samples: Exclusions)
     return weights
 
 
-def _read(flags: Namespace) -> Study:
+def _read(flags: Namespace) -> Contents:
     dialect, wanted = dialect_of(flags, main=True), wanted_names(flags)
     if flags.pheno:
         with recording():  # it is read again once the samples are known, and recorded then
@@ -130,7 +125,7 @@ def _read(flags: Namespace) -> Study:
     return _with_sheet(flags, find_samples(table, wrapper, ids, flags.samples_in, flags.row_name))
 
 
-def _alone(flags: Namespace, table: Table) -> Study:
+def _alone(flags: Namespace, table: Table) -> Contents:
     """Read one table that holds the features, the trait and the covariates."""
     for flag in ("covar", "id_name", "id_pattern", "samples_in", "row_name", "repeats"):
         if getattr(flags, flag) not in (None, "rows"):
@@ -174,7 +169,7 @@ def _people(table: Table, used: list[int]) -> pd.DataFrame:
     return pd.DataFrame({"fid": "0" if family is None else table.column(family), "iid": iid})
 
 
-def _with_sheet(flags: Namespace, matrix: Matrix) -> Study:
+def _with_sheet(flags: Namespace, matrix: Matrix) -> Contents:
     table, people = matrix.table, pd.DataFrame({"fid": "0", "iid": matrix.samples})
     if matrix.sample_columns is None:
         refuse_duplicates(table, people["iid"])

@@ -4,9 +4,11 @@ from argparse import Namespace
 
 from numpy.typing import NDArray
 
+from ..._data.variables import TRAITS
 from ..._files.samples.outcomes import read_survival, read_traits
 from ..._files.samples.traits import Trait, read_trait
 from ..._files.tables.table import Table
+from ..._utils.combinations import refuse
 
 _OF_ONE_TRAIT = ("lasso", "predict", "loci", "mixed")
 
@@ -27,9 +29,7 @@ def check_outcome(flags: Namespace) -> None:
         return
     given = {flag: _listed(flags), "--trait": flags.trait != "auto"}
     models = {f"--{name}": getattr(flags, name) for name in _OF_ONE_TRAIT}
-    for name, value in (given | models).items():
-        if value:
-            raise ValueError(f"{name} cannot go with survival times. Leave it out, or --time.")
+    refuse(trait_flag=next((x for x, on in (given | models).items() if on), ""), survival=True)
 
 
 def outcome_names(flags: Namespace) -> list[str]:
@@ -56,7 +56,6 @@ def read_outcome(
         return read_survival(table, columns[0], columns[1], rows, plink, flags.case)
     if len(columns) == 1:
         return read_trait(table, columns[0], rows, flags.trait, plink, flags.case, from_fam)
-    for name in (*_OF_ONE_TRAIT, "case"):
-        if getattr(flags, name, None):
-            raise ValueError(f"--{name} cannot go with several traits. Leave it out, or name one.")
+    given = (f"--{name}" for name in (*_OF_ONE_TRAIT, "case") if getattr(flags, name, None))
+    refuse(trait_flag=next(given, ""), traits=TRAITS)
     return read_traits(table, columns, rows, flags.trait, plink)

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._utils.checks import check_switch
 from ..._utils.flag_names import either
+from ..._utils.parameters import check_parameters
 from ..samples.sheet import read_oxford
 from ..tables.packing import zstd
 from ..tables.reader import Dialect
@@ -274,6 +274,6 @@ def _open(path: Path, sheet: Table | None, ref_first: bool) -> Opened:
 def open_bgen(
     paths: list[str], sample: str | None, ref_first: bool, dialect: Dialect | None = None
 ) -> Opened:
-    check_switch("ref_first", ref_first)
+    check_parameters(ref_first=ref_first)
     sheet = read_oxford(Path(sample), dialect or Dialect()) if sample else None
     return joined(_open(Path(path).absolute(), sheet, ref_first) for path in paths)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._utils.checks import suggestion
+from ..._utils.parameters import suggestion
 from ..._utils.warnings import warn
 from ..decisions import FILE, GUESS, decide
 from ..samples.sheet import IID_NAMES, joined, refuse_duplicates

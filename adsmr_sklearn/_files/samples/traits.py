@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._data.variables import CLASSES, QUANTITY, SURVIVAL, TRAITS, looks_like_codes
-from ..._utils.checks import suggestion
+from ..._utils.parameters import suggestion
 from ..._utils.warnings import warn
 from ..decisions import FILE, FLAG, GUESS, decide
 from ..tables.labels import find_lone_label, find_misspelt_label, find_units, refuse_missing_codes

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._utils.checks import check_choice
+from ..._utils.parameters import check_parameters
 from ..._utils.rounding import half_steps
 from ..._utils.warnings import warn
 from ..decisions import FILE, FLAG, GUESS, decide
@@ -70,8 +70,7 @@ def read_sumstats(
         effect allele ``A1``, ``A2``, ``BETA`` (ratios become logarithms), ``SE`` and
         ``A1_FREQ``. ``attrs`` holds the ``program``, the ``columns`` used and the ``test``.
     """
-    if decimal is not None:
-        check_choice("decimal", decimal, ("point", "comma"))
+    check_parameters(decimal=decimal)
     codes = None if na_values is None else tuple(map(str, np.atleast_1d(na_values)))
     dialect = Dialect(encoding, decimal, sheet, codes, not header)
     chosen = {role: str(name) for role, name in (columns or {}).items()}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._utils.checks import check_choice
+from ..._utils.parameters import check, one_of
 from ..._utils.warnings import warn
 from ..tables.labels import refuse_missing_codes
 from ..tables.layout import Kind
@@ -44,7 +44,7 @@ class RoleReader:
         self, path: Path, dialect: Dialect, chosen: Mapping[str, str], test: str | None
     ) -> None:
         for role in chosen:
-            check_choice("A role in columns", role, ROLES)
+            check("A role in columns", role, one_of(ROLES))
         known = _STATISTICS | {key(x) for x in chosen.values() if not is_column_number(x)}
 
         def is_header(names: list[str]) -> bool:

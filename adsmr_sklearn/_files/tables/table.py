@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._utils.checks import suggestion
+from ..._utils.parameters import suggestion
 from ..decisions import FLAG, GUESS, decide
 from .cells import JOIN, CellStore
 from .numbers import Cells, Where, find_decimal, is_missing, is_number, to_floats, with_points

@@ -8,8 +8,8 @@ from datetime import date, datetime, time
 from pathlib import Path
 from typing import Any
 
-from ..._utils.checks import suggestion
 from ..._utils.optional import require
+from ..._utils.parameters import suggestion
 from ..._utils.warnings import warn
 from .formats import QIIME
 from .packing import check_size

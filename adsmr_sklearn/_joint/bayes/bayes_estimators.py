@@ -8,14 +8,14 @@ from sklearn.base import is_classifier
 
 from ..._data.containers import ploidy_of
 from ..._engine.runner import Runner
+from ..._selectors.arguments import FitArguments
 from ..._selectors.selectors import AdSMRSelector
-from ..._utils.checks import check_integer, draw_seed
 from ..._utils.docs import fill_docs
+from ..._utils.parameters import draw_seed
 from ..background import screened_problem
 from ..estimator import DOCS, Classifier, Regressor, ScreenedEstimator
-from ..training import Training
 from .inference import fit_bayes
-from .posterior import MIN_SWEEPS, Settings
+from .posterior import Settings
 
 _with_docs = fill_docs(
     parameters="""Parameters
@@ -80,11 +80,8 @@ class ScreenedBayes(ScreenedEstimator):
     def _default_selector(self) -> Any:
         return AdSMRSelector(mixed=True)
 
-    def _fit(self, selector: Any, data: Training) -> None:
+    def _fit(self, selector: Any, data: FitArguments) -> None:
         n_sweeps: Any = None if self.n_sweeps == "auto" else self.n_sweeps
-        if self.n_sweeps != "auto":
-            check_integer("n_sweeps (unless it is 'auto')", n_sweeps, MIN_SWEEPS)
-        check_integer("n_chains", self.n_chains, 1, 100)
         seed, classify = draw_seed(self.random_state), is_classifier(self)
         settings = Settings(n_sweeps, self.n_chains, seed, self.n_jobs, self.verbose)
         problem = screened_problem(selector, data)

@@ -1,4 +1,4 @@
-"""From a `Problem` to a Bayesian predictor of a quantity or of classes."""
+"""From a `JointProblem` to a Bayesian predictor of a quantity or of classes."""
 
 import sys
 from contextlib import closing
@@ -18,7 +18,7 @@ from ..._utils.flag_names import either
 from ..._utils.threads import count_threads, single_threaded_blas
 from ..._utils.warnings import warn
 from ..predictor import LinearPredictor
-from ..problem import Problem
+from ..problem import JointProblem
 from ..rotated import Rotated
 from .intervals import intervals
 from .posterior import MAX_R_HAT, N_SWEEPS, Posterior, Settings, sample_posteriors
@@ -42,7 +42,7 @@ def outcomes_of(y: NDArray, classify: bool) -> NDArray:
 
 
 def fit_bayes(
-    problem: Problem,
+    problem: JointProblem,
     settings: Settings,
     classify: bool,
     groups: NDArray | None = None,
@@ -116,14 +116,19 @@ def _background_alone(space: Rotated, outcomes: NDArray) -> tuple[NDArray, NDArr
     return np.array(fixed), space.transpose(np.array(duals))
 
 
-def _space(problem: Problem, outcomes: NDArray, precisions: NDArray) -> Rotated:
+def _space(problem: JointProblem, outcomes: NDArray, precisions: NDArray) -> Rotated:
     spectrum = problem.kinship.spectrum_for(outcomes, problem.fixed, precisions)
     with single_threaded_blas():
         return Rotated(problem.fixed, precisions, spectrum)
 
 
 def _predictor(
-    problem: Problem, store: Store, space: Rotated, effects: NDArray, fixed: NDArray, dual: NDArray
+    problem: JointProblem,
+    store: Store,
+    space: Rotated,
+    effects: NDArray,
+    fixed: NDArray,
+    dual: NDArray,
 ) -> LinearPredictor:
     """Return the whole model as `coef`. To save memory, `effects` is overwritten."""
     dual = dual / max(space.spectrum.n_features, 1)
@@ -135,7 +140,7 @@ def _predictor(
 
 
 def _held_out(
-    problem: Problem, store: Store, test: NDArray, settings: Settings, bar: Any
+    problem: JointProblem, store: Store, test: NDArray, settings: Settings, bar: Any
 ) -> NDArray:
     """Predict the rows `test` from the others, by the whole model and by a background: (2, k, t).
 
@@ -159,7 +164,9 @@ def _held_out(
         return scores.reshape(2, len(found), -1)
 
 
-def _draws(problem: Problem, store: Store, mean: Posterior, settings: Settings) -> LinearPredictor:
+def _draws(
+    problem: JointProblem, store: Store, mean: Posterior, settings: Settings
+) -> LinearPredictor:
     """Draw whole predictors, as deviations from their `mean`.
 
     Given a state, add to the mean of the background's weights a draw from their prior, less what

@@ -12,7 +12,7 @@ from ..rotated import Rotated
 from .chain import Chain, State, largest_working_set
 from .store import Store
 
-MIN_SWEEPS, N_SWEEPS, MAX_SWEEPS = 40, 800, 3200
+N_SWEEPS, MAX_SWEEPS = 800, 3200
 MAX_R_HAT = 1.1
 N_TOP = 300  # of each ranking start the working set
 _N_WARM_UPS, _WARM_UP_SWEEPS = 2, 100

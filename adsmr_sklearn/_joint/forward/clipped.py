@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..._data.block import Block
 from ..._data.columns import Columns
-from ..._data.standardise import by_size, inverse_roots, standardise
+from ..._data.standardise import by_size, inverse_roots, standardise, tie_keys
 from ..._engine.runner import Runner
 from ..._engine.tasks import MapJob
 from ..._screening.evidence import order_by
@@ -20,10 +20,10 @@ _CLIP = 3.0  # standard deviations; without it, one outlier can ruin a fit
 _N_ROWS = 400  # from which the communalities are judged
 
 
-def _scales(probe: NDArray, block: Block) -> NDArray:
+def _scales(block: Block) -> NDArray:
     """Return those of each feature's first column, and a key that is positive if any varies."""
     z, *scales = _standardised(block)
-    keys = block.by_feature(np.abs(probe @ z) + 1e-300 * scales[-1].astype(bool))
+    keys = tie_keys(block, z) + 1e-300 * block.by_feature(scales[-1] > 0, np.logical_or)
     return np.vstack([np.array(scales)[:, block.sizes.cumsum() - block.sizes], keys])
 
 
@@ -78,8 +78,8 @@ class Clipped:
     """Has the `columns` that vary. `order` lists them by their values, which settles ties."""
 
     def __init__(self, columns: Columns, runner: Runner, seed: int) -> None:
-        self.runner, probe = runner, np.random.default_rng(0).random(columns.shape[0])
-        found = self.map(partial(_scales, probe), columns)
+        self.runner = runner
+        found = self.map(_scales, columns)
         varies = found[4] > 0
         *scales, keys = found[:, varies]
         self.columns = replace(columns.subset(varies), labels=np.arange(len(keys)))

@@ -11,26 +11,25 @@ from sklearn.utils import Tags
 
 from ..._engine.runner import Runner
 from ..._models.design import make_design
+from ..._selectors.arguments import FitArguments
 from ..._selectors.docstrings import FEATURES_IN, FIT, FRAMES
 from ..._selectors.groups import columns_in
-from ..._selectors.inputs import Layout, read_layout
+from ..._selectors.study import FeatureMap, read_layout
 from ..._selectors.transform import ColumnSelector
 from ..._utils.annotations import Self
-from ..._utils.checks import (
-    check_fraction,
-    check_integer,
-    check_level,
-    check_switch,
-    draw_seed,
-    is_integer,
-    is_real,
-)
 from ..._utils.docs import fill_docs
 from ..._utils.flag_names import either, setting
 from ..._utils.migrations import FORMAT_VERSION
+from ..._utils.parameters import (
+    LEVEL,
+    check,
+    check_parameters,
+    draw_seed,
+    integer,
+    is_integer,
+)
 from ..._utils.warnings import held, warn
 from ..folds import make_folds, splits_of, time_folds, with_groups_of
-from ..training import Training
 from . import curve
 from .clipped import Clipped
 from .guard import as_columns, global_pvalue, read_target, screen_for
@@ -163,7 +162,7 @@ class ForwardSelectorCV(ColumnSelector):
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, **variables: Any) -> Self:
         self._check_parameters()
-        data = Training.of(X, y, sample_weight, **variables)
+        data = FitArguments.of(X, y, sample_weight, **variables)
         target, seed = read_target(data.y, data.n_samples), draw_seed(self.random_state)
         data = replace(data, y=target.values)
         options = {name: getattr(self, name) for name in _OF_THE_SCREEN}
@@ -171,7 +170,7 @@ class ForwardSelectorCV(ColumnSelector):
         screen = screen_for(target, self.alpha_m, random_state=seed, **options)
         pvalue = global_pvalue(screen, data)
         with held():  # the screen has given these warnings
-            layout = read_layout(self, X, data.rows)
+            layout = read_layout(self, X, data.rows, False)
         adjusted, names = layout.adjusted, layout.names
         labels = layout.labels if layout.is_grouped or names is not None else layout.owners
         if pvalue > self.alpha_m:
@@ -197,16 +196,9 @@ class ForwardSelectorCV(ColumnSelector):
         return self
 
     def _check_parameters(self) -> None:
-        count: Any = self.n_features_to_select
-        shrinkage = self.shrinkage
-        if count != "auto" and not (is_real(count) and not is_integer(count) and 0 < count <= 1):
-            check_integer("n_features_to_select (unless it is 'auto' or a fraction)", count, 1)
-        check_integer(setting("max_features"), self.max_features, 1)
-        check_fraction("tol", self.tol)
-        check_switch("time_ordered", self.time_ordered)
-        check_level("alpha_m", self.alpha_m)
-        if shrinkage != "auto" and not (is_real(shrinkage) and 1e-6 <= float(shrinkage) < np.inf):
-            raise ValueError(f"shrinkage must be 'auto', or at least 1e-6; got {shrinkage!r}.")
+        check("alpha_m", self.alpha_m, LEVEL)
+        check("max_features", self.max_features, integer(1))
+        check_parameters(**vars(self))
 
     def _warn_of_noise(self, pvalue: float) -> None:
         fate = "The list may all be noise."
@@ -215,7 +207,7 @@ class ForwardSelectorCV(ColumnSelector):
             fate = f"Nothing was kept; {name} overrides that."
         warn(f"There is no sign of signal: the p-value is {pvalue:.2g}, above alpha_m. {fate}")
 
-    def _splits(self, data: Training, classify: bool, seed: int) -> list:
+    def _splits(self, data: FitArguments, classify: bool, seed: int) -> list:
         if self.cv is not None and not is_integer(self.cv):
             return splits_of(self.cv, data, classify)
         groups, n_folds = data.group_codes(), min(5, len(data.y)) if self.cv is None else self.cv
@@ -276,7 +268,7 @@ class ForwardSelectorCV(ColumnSelector):
         return tags
 
 
-def _outcome(data: Training, y: NDArray, layout: Layout) -> Outcome:
+def _outcome(data: FitArguments, y: NDArray, layout: FeatureMap) -> Outcome:
     basis = make_design(len(y), data.covariates, None, layout.own).basis()
     return Outcome(y, basis, np.ones(len(y)) if data.weights is None else data.weights)
 

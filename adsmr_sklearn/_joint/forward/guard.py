@@ -8,37 +8,33 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..._data.standardise import unit_columns
 from ..._data.subjects import first_rows, is_per_subject
 from ..._data.variables import (
     CLASSES,
     QUANTITY,
     TRAITS,
     class_codes,
+    is_structured,
     looks_like_codes,
     natural_kind,
 )
 from ..._models.autoregression import white_noise_pvalue
-from ..._models.cox import is_structured
-from ..._models.design import unit_columns
 from ..._models.target import Target, make_target, offered_tests, read_columns
-from ..._selectors.base import run_screen
+from ..._selectors.arguments import FitArguments
 from ..._selectors.selectors import AdSMRSelector
+from ..._utils.combinations import refuse
 from ..._utils.warnings import held, release, warn
-from ..training import Training
 
 _MAX_ROWS = 5000  # for a random intercept, whose time grows with their cube
 _MAX_STRATA = 500
 
 
 def read_target(y: Any, n_samples: int) -> Target:
-    if is_structured(y):
-        raise ValueError(
-            "ForwardSelectorCV cannot take survival times: its steps and its curve rest on squared "
-            "errors, which a censored time does not have. Use AdSMRSelector(conditional=True)."
-        )
+    refuse(forward=True, survival=is_structured(y))
     variables = read_columns(y, n_samples)
     if len(variables) > 1:
-        target = make_target(y, n_samples, offered_tests(TRAITS)[0], False)
+        target = make_target(y, n_samples, offered_tests(TRAITS)[0])
         return replace(target, values=target.values.squeeze())  # one may be all that varies
     series = variables[0][1]
     kind = natural_kind(series)
@@ -71,14 +67,14 @@ def screen_for(target: Target, alpha_m: float, **options: Any) -> AdSMRSelector:
     return AdSMRSelector(target.test, n_permutations=n_permutations, **options)
 
 
-def global_pvalue(screen: AdSMRSelector, data: Training) -> float:
+def global_pvalue(screen: AdSMRSelector, data: FitArguments) -> float:
     """Fit `screen`. Return the p-value of "no signal", for many weak features or one strong one."""
     with held() as caught:
-        inputs = run_screen(screen, _with_subjects(data, screen.time_ordered))
+        study = screen._fit(_with_subjects(data, screen.time_ordered))
     release(caught, uses_list=False)
     result = screen.result_
     pvalue = min(1.0, 2 * result.global_pvalue, 2 * result.n_tests * float(result.pvalues.min()))
-    if inputs.lags is None or not inputs.lags.any():
+    if study.lags is None or not study.lags.any():
         return pvalue
     # The filter hides y's own lags, which are signal if y is autocorrelated.
     y = unit_columns(data.y.reshape(len(data.y), -1).astype(float))
@@ -87,7 +83,7 @@ def global_pvalue(screen: AdSMRSelector, data: Training) -> float:
     return min(1.0, 2 * pvalue, 2 * white_noise_pvalue(y))
 
 
-def _with_subjects(data: Training, time_ordered: bool) -> Training:
+def _with_subjects(data: FitArguments, time_ordered: bool) -> FitArguments:
     """The rows of a group are alike, and their shared noise must not pass for signal."""
     if (codes := data.group_codes()) is None:
         return data

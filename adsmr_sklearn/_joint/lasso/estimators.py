@@ -6,10 +6,11 @@ from typing import Any
 from numpy.typing import NDArray
 from sklearn.utils import Tags
 
-from ..._models.linear import LinearModel
+from ..._models.least_squares import LinearModel
+from ..._selectors.arguments import FitArguments
+from ..._utils.combinations import refuse
 from ..._utils.docs import fill_docs
 from ..estimator import DOCS, Classifier, Regressor
-from ..training import Training
 from .lasso_cv import ScreenedCV
 from .paths import LinearPath, LogisticPath
 
@@ -115,14 +116,10 @@ class ScreenedLogisticCV(Classifier, ScreenedCV):
 
     def _make_selector(self) -> Any:
         selector = super()._make_selector()
-        if selector.mixed:
-            raise ValueError(
-                "ScreenedLogisticCV cannot take a selector with mixed=True, whose background is "
-                "linear. Use ScreenedBayesClassifier, or ScreenedLassoCV on 0 and 1."
-            )
+        refuse(logistic_lasso="ScreenedLogisticCV", mixed=bool(selector.mixed))
         return selector
 
-    def _read(self, *arguments: Any, **variables: Any) -> Training:
+    def _read(self, *arguments: Any, **variables: Any) -> FitArguments:
         data = super()._read(*arguments, **variables)
         if (n_classes := int(data.y.max()) + 1) != 2:
             raise ValueError(

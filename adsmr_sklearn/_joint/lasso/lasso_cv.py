@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 from sklearn.base import is_classifier
 
 from ..._models.target import conditional_tests
+from ..._selectors.arguments import FitArguments
 from ..._selectors.selectors import AdSMRSelector
-from ..._utils.checks import check_switch, is_integer
 from ..._utils.migrations import migrate_lasso
+from ..._utils.parameters import is_integer
 from ..estimator import ScreenedEstimator
 from ..folds import make_folds, splits_of, with_groups_of
 from ..predictor import LinearPredictor
-from ..training import Training
 from .paths import Path
 from .tuning import tune_lasso
 
@@ -37,8 +37,7 @@ class ScreenedCV(ScreenedEstimator):
         # Where signal is dense, as among relatives, the limit of half the features costs accuracy.
         return DefaultScreen(conditional=True, max_features=None)
 
-    def _fit(self, selector: Any, data: Training) -> None:
-        check_switch("relax", self.relax)
+    def _fit(self, selector: Any, data: FitArguments) -> None:
         splits, cuts = self._splits(data), [True]
         if isinstance(selector, DefaultScreen):
             selector = AdSMRSelector(**selector.get_params(deep=False))
@@ -64,7 +63,7 @@ class ScreenedCV(ScreenedEstimator):
         """Return the metadata that this estimator asks for, with the groups if `cv` does."""
         return with_groups_of(self.cv, super().get_metadata_routing())
 
-    def _splits(self, data: Training) -> list:
+    def _splits(self, data: FitArguments) -> list:
         groups = data.group_codes()
         if groups is not None and groups.any() and (self.cv is None or is_integer(self.cv)):
             return make_folds(

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from scipy import linalg, special
 from sklearn.exceptions import ConvergenceWarning
 
+from ..._data.standardise import project_out
 from ..._utils.flag_names import either
-from ..._utils.logistic_fit import fit_logistic, log_losses
+from ..._utils.newton import Evaluated, fit_logistic, log_losses, minimise
 from ..._utils.warnings import warn
 from .active_set import lasso
 
@@ -107,17 +108,14 @@ class LinearPath(Path):
     def _start(self) -> None:
         self.root = np.sqrt(self.weights)
         self.basis, self.triangle = linalg.qr(self.fixed * self.root[:, None], mode="economic")
-        self.rest = self._adjusted(self.y * self.root)
+        self.rest = project_out(self.y * self.root, self.basis)
         self.adjusted = np.empty((len(self.y), 0), order="F")
         self.gram: NDArray | None = np.empty((0, 0))
-
-    def _adjusted(self, values: NDArray) -> NDArray:
-        return values - self.basis @ (self.basis.T @ values)
 
     def _widen(self, columns: NDArray) -> None:
         if columns.size:
             super()._widen(columns)
-            new = self._adjusted(self.x[:, columns] * self.root[:, None])
+            new = project_out(self.x[:, columns].T * self.root, self.basis).T
             if self.gram is None or len(self.working) > max(len(self.y), _MAX_GRAM):
                 self.gram = None  # it would be larger than the columns, and no quicker
             else:
@@ -158,30 +156,31 @@ class LogisticPath(Path):
         self.log_odds = self.fixed @ self.others
 
     def _descend(self, penalty: float, tolerance: float) -> None:
-        x = self.x[:, self.working].astype(np.float64)
+        x, k = self.x[:, self.working].astype(np.float64), len(self.working)
 
-        def cost(slopes: NDArray, others: NDArray) -> float:
-            loss = self.loss(self.y, x @ slopes + self.fixed @ others, self.weights)
-            return loss + penalty * np.abs(slopes).sum()
+        def evaluate(b: NDArray) -> Evaluated:
+            def propose() -> tuple[NDArray, float]:
+                mu = special.expit(log_odds)
+                variances = np.maximum(mu * (1 - mu), 1e-5)
+                root = np.sqrt(variances * self.weights)[:, None]
+                both = np.column_stack([x, log_odds + (self.y - mu) / variances]) * root
+                on_fixed = np.linalg.lstsq(self.fixed * root, both, rcond=None)[0]
+                both = np.asfortranarray(both - (self.fixed * root) @ on_fixed)
+                slopes = lasso(both[:, :-1], both[:, -1], None, penalty, b[:k])
+                step = np.append(slopes, on_fixed[:, -1] - on_fixed[:, :-1] @ slopes) - b
+                moves = (x @ step[:k] + self.fixed @ step[k:]) * root[:, 0]
+                return step, np.mean(moves**2)
 
-        for _ in range(_NEWTON_STEPS):
-            mu = special.expit(self.log_odds)
-            variances = np.maximum(mu * (1 - mu), 1e-5)
-            root = np.sqrt(variances * self.weights)[:, None]
-            both = np.column_stack([x, self.log_odds + (self.y - mu) / variances]) * root
-            on_fixed = np.linalg.lstsq(self.fixed * root, both, rcond=None)[0]
-            both = np.asfortranarray(both - (self.fixed * root) @ on_fixed)
-            rest, response = both[:, :-1], both[:, -1]
-            slopes = lasso(rest, response, None, penalty, self.slopes)
-            others = on_fixed[:, -1] - on_fixed[:, :-1] @ slopes
-            before = cost(self.slopes, self.others)
-            while (after := cost(slopes, others)) > before + 1e-12:
-                slopes, others = (slopes + self.slopes) / 2, (others + self.others) / 2
-            self.slopes, self.others = slopes, others
-            self.log_odds = x @ slopes + self.fixed @ others
-            if before - after < tolerance / 10:
-                return
-        if before - after > 1e-5:  # missing a finer tolerance does no harm
+            log_odds = x @ b[:k] + self.fixed @ b[k:]
+            return self.loss(self.y, log_odds, self.weights) + penalty * np.abs(
+                b[:k]
+            ).sum(), propose
+
+        start = np.append(self.slopes, self.others)
+        b, converged = minimise(evaluate, start, tolerance / 5, _NEWTON_STEPS)
+        self.slopes, self.others = b[:k], b[k:]
+        self.log_odds = x @ self.slopes + self.fixed @ self.others
+        if not converged and tolerance > 1e-5:  # missing a finer tolerance does no harm
             warn(
                 "The logistic Lasso did not converge, so its penalty and coefficients are inexact. "
                 f"Use {either('ScreenedBayesClassifier', '--predict')}.",

@@ -11,7 +11,7 @@ from ..._data.standardise import restandardise, standardise
 from ..._kinship.spectrum import Spectrum
 from ..._utils.threads import single_threaded_blas
 from ..predictor import LinearPredictor
-from ..problem import Problem
+from ..problem import JointProblem
 from .compact import Compact
 from .paths import Path, Solution
 
@@ -22,14 +22,16 @@ _WIDTH = 512  # of the columns that are whitened at once
 _H2 = np.arange(100) / 100  # fine enough to predict
 
 
-class Fit(NamedTuple):
+class LassoFit(NamedTuple):
     solution: Solution
     # (n,) The background is K times this; or with a full spectrum, K U for its eigenvectors U.
     dual: NDArray | None
 
 
 class Solver:
-    def __init__(self, problem: Problem, path: type[Path], limit: int, cut: bool = True) -> None:
+    def __init__(
+        self, problem: JointProblem, path: type[Path], limit: int, cut: bool = True
+    ) -> None:
         """At most the screen's top `limit` features are loaded; with `cut`, only those it kept."""
         self.problem, selector, rank = problem, problem.selector, problem.selector.result_.rank
         self.kept = np.flatnonzero((selector.support_ | (not cut)) & (rank > 0) & (rank <= limit))
@@ -94,7 +96,7 @@ class Solver:
 
     def fits(
         self, penalties: Iterable[float], blends: Sequence[float], tolerance: float = 1e-4
-    ) -> list[Fit]:
+    ) -> list[LassoFit]:
         """Move along the path, and blend each solution with its refit."""
         solutions = []
         for penalty in penalties:
@@ -103,10 +105,10 @@ class Solver:
                 refit = self.path.refit(solution)
             solutions += [solution.blended(refit, blend) for blend in blends]
         if self.h2 is None:
-            return [Fit(solution, None) for solution in solutions]
+            return [LassoFit(solution, None) for solution in solutions]
         return list(self._with_background(solutions))
 
-    def _with_background(self, solutions: list[Solution]) -> Iterator[Fit]:
+    def _with_background(self, solutions: list[Solution]) -> Iterator[LassoFit]:
         """Estimate h2 again on the residuals r, and add their prediction h2 K V^-1 r."""
         path, reml, spectrum = self.path, self.reml, self.partial
         rows = np.array([path.y - each.apply(path.x, path.fixed) for each in solutions])
@@ -118,7 +120,7 @@ class Solver:
             shifts, solved = reml.project(residuals)
             best = reml.deviance(solved @ residuals).argmin()
             dual = _H2[best] * (spectrum.transpose(solved[best]) if spectrum else solved[best])
-            yield Fit(solution._replace(fixed=solution.fixed + shifts[best]), dual)
+            yield LassoFit(solution._replace(fixed=solution.fixed + shifts[best]), dual)
 
     def drop_features(self) -> None:
         """Drop the kept columns and the background, which leaves the covariates."""

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from sklearn.base import clone
 
 from ..._kinship.kinship import Kinship
-from ..._selectors.inputs import Inputs
+from ..._selectors.arguments import FitArguments
+from ..._selectors.study import Study
 from ..._utils.flag_names import setting
 from ..._utils.threads import count_threads, single_threaded_blas
 from ..._utils.warnings import held, release, warn
-from ..problem import Covariates, Problem
-from ..training import Training
+from ..problem import Covariates, JointProblem
 from .paths import Path
 from .solver import STEP, Solver
 
@@ -28,7 +28,7 @@ _MAX_STEPS = 85  # down to a millionth of the first penalty
 class Fold:
     """A solver with the rows that it has not seen. It keeps no n x n matrix."""
 
-    def __init__(self, solver: Solver, test: Training, covariates: NDArray) -> None:
+    def __init__(self, solver: Solver, test: FitArguments, covariates: NDArray) -> None:
         problem, kinship = solver.problem, solver.problem.kinship
         rows = test.rows
         assert rows is not None
@@ -69,7 +69,7 @@ class Tuned(NamedTuple):
 
 def tune_lasso(
     selector: Any,
-    data: Training,
+    data: FitArguments,
     splits: list,
     path: type[Path],
     relax: bool,
@@ -78,38 +78,38 @@ def tune_lasso(
 ) -> Tuned:
     """The folds also choose among `cuts`, where False is no screen. `selector` is left as it is."""
     with held() as caught:
-        inputs = data.screen(fitted := clone(selector))
-    converted = replace(data, X=inputs.columns.matrix)  # once, for all folds
-    encoded = Covariates.of(inputs, data.covariates)
+        study = (fitted := clone(selector))._fit(data, numbers_only=True)
+    converted = replace(data, X=study.columns.matrix)  # once, for all folds
+    encoded = Covariates.of(study)
     room = MAX_VALUES // len(data.y) // (len(splits) + 1)
 
     def make_folds(train: NDArray, test: NDArray) -> list[Fold]:
-        fresh, part = clone(selector), converted.take(train)
+        part = converted.take(train)
         own = encoded._replace(values=encoded.values[train])
-        problem = Problem(fresh, part.screen(fresh), part.y, own, part.weights)
+        problem = JointProblem(clone(selector)._fit(part, numbers_only=True), part.y, own)
         held_out = converted.take(test), encoded.values[test]
         return [Fold(Solver(problem, path, room, cut), *held_out) for cut in cuts]
 
-    def whole(inputs: Inputs, limit: int) -> Solver:
-        return Solver(Problem(fitted, inputs, data.y, encoded, data.weights), path, limit)
+    def whole(study: Study, limit: int) -> Solver:
+        return Solver(JointProblem(study, data.y, encoded), path, limit)
 
     with held():  # the folds' warnings would repeat those of all rows
         pairs = (make_folds(*map(np.arange(len(data.y)).__getitem__, pair)) for pair in splits)
         folds = list(zip(*pairs, strict=True))  # for each of the cuts
         # A screen overshoots now and then. A penalty that suits short lists would then overfit.
         limit = min(room, 10 + _GROWTH * max(len(fold.solver.kept) for fold in folds[0]))
-        solver, blends = whole(inputs, limit), [1.0, 0.5, 0.0] if relax else [1.0]
+        solver, blends = whole(study, limit), [1.0, 0.5, 0.0] if relax else [1.0]
         tables = [search(each, solver.path.largest_penalty, blends, n_jobs) for each in folds]
         winner = _least(np.array([table["mean_test_loss"].min() for table in tables]))
         del folds
         if not (cut := cuts[winner]):  # the selector then keeps all that the model can use
-            m = len(inputs.adjusted)
+            m = len(study.adjusted)
             fitted.set_params(
                 min_features=min(room, m), conditional=fitted.conditional and m > room
             )
-            solver = whole(data.screen(fitted), limit := room)
+            solver = whole(fitted._fit(data, numbers_only=True), limit := room)
     release(caught, uses_list=cut)
-    if cut and (n_kept := np.count_nonzero(fitted.support_ & ~inputs.adjusted)) > room:
+    if cut and (n_kept := np.count_nonzero(fitted.support_ & ~study.adjusted)) > room:
         warn(
             f"The screen kept {n_kept:,} features, and the Lasso took the top {room:,}: more "
             f"would take over {4 * MAX_VALUES >> 30} GB in all folds. Set "

@@ -13,13 +13,12 @@ from ..._models.target import inverse_normal, make_target, offered_tests
 from ..._selectors.selectors import AdSMRSelector
 from ..._selectors.transform import ColumnSelector
 from ..._utils.annotations import Self
-from ..._utils.checks import check_fraction, check_integer, check_level
 from ..._utils.docs import fill_docs
 from ..._utils.flag_names import either
 from ..._utils.warnings import warn
 from ..background import screened_problem
 from ..estimator import DOCS, ScreenedEstimator
-from ..problem import Problem
+from ..problem import JointProblem
 from ..training import read_training
 from .fine_mapping import FineMap, fine_map
 from .tables import loci_table, members_table, region_table
@@ -119,13 +118,10 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
 
         {returns}
         """
-        check_integer("min_features", self.min_features, 0)
-        check_level("coverage", self.coverage)
-        check_fraction("min_correlation", self.min_correlation)
         selector = self._make_selector()
         named = selector.score_func in offered_tests(QUANTITY) + offered_tests(CLASSES)
         test = selector.score_func if named else "auto"
-        target = make_target(y, as_matrix(X).shape[0], test, False)
+        target = make_target(y, as_matrix(X).shape[0], test)
         if target.kind not in (QUANTITY, BINARY):
             kind = "over two classes" if target.kind == CLASSES else target.kind
             raise ValueError(
@@ -168,7 +164,9 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
         return self.selector_
 
 
-def find_loci(problem: Problem, coverage: float = 0.95, min_correlation: float = 0.5) -> FineMap:
+def find_loci(
+    problem: JointProblem, coverage: float = 0.95, min_correlation: float = 0.5
+) -> FineMap:
     ranked = len(np.unique(problem.y)) > 2 and problem.selector.rank_transform
     y = inverse_normal(problem.y) if ranked else problem.y
     found = fine_map(problem, y, coverage, min_correlation)

@@ -1,4 +1,4 @@
-"""From a `Problem` to its credible sets: which features to load, and what to make of the fit."""
+"""From a `JointProblem` to its credible sets: which features to load, and what the fit says."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,10 +14,10 @@ from ..._kinship.spectrum import FullSpectrum, subject_spectrum
 from ..._screening.decide import NARROW
 from ..._utils.threads import single_threaded_blas
 from ..._utils.warnings import warn
-from ..problem import Problem
+from ..problem import JointProblem
 from ..rotated import Rotated
 from .outliers import rests_on_outliers
-from .single_effects import MAX_EFFECTS, Effect, Fit, SingleEffects
+from .single_effects import MAX_EFFECTS, Effect, SingleEffects, SusieFit
 
 N_TOP = 1000  # of each ranking are candidates
 MAX_CANDIDATES, _MAX_VALUES = 8000, 2**27
@@ -75,7 +75,7 @@ class _Candidates:
         return np.bincount(self.rows)
 
 
-def fine_map(problem: Problem, y: NDArray, coverage: float, min_correlation: float) -> FineMap:
+def fine_map(problem: JointProblem, y: NDArray, coverage: float, min_correlation: float) -> FineMap:
     columns, kinship = problem.screened, problem.kinship
     # A predictor leaves the strata to the screen. Here they would confound.
     fixed = np.hstack([problem.fixed, problem.design.basis()])
@@ -126,7 +126,7 @@ def fine_map(problem: Problem, y: NDArray, coverage: float, min_correlation: flo
     return FineMap(ordered, inclusion, len(_supported(fit.effects)) - len(_supported(sound)))
 
 
-def _is_unsound(effect: Effect, fit: Fit, candidates: _Candidates, y: NDArray) -> bool:
+def _is_unsound(effect: Effect, fit: SusieFit, candidates: _Candidates, y: NDArray) -> bool:
     """Take the top variant's score against what the other effects and the background leave."""
     space, columns = candidates.space, candidates.columns
     residuals = y - sum(other.fitted for other in fit.effects if other is not effect)
@@ -146,8 +146,8 @@ def _largest_background(n_samples: int, n_features: int) -> float:
 
 
 def _settled_search(
-    problem: Problem, space: Rotated, y: NDArray
-) -> tuple[_Candidates, Fit, NDArray]:
+    problem: JointProblem, space: Rotated, y: NDArray
+) -> tuple[_Candidates, SusieFit, NDArray]:
     """Make a partial spectrum exact for the residuals and the likely causes, and search again."""
     solved = np.empty(0, np.intp)
     for _ in range(_MAX_REFITS):
@@ -167,7 +167,9 @@ def _settled_search(
     return candidates, replace(fit, converged=False), factors
 
 
-def _search(problem: Problem, space: Rotated, y: NDArray) -> tuple[_Candidates, Fit, NDArray]:
+def _search(
+    problem: JointProblem, space: Rotated, y: NDArray
+) -> tuple[_Candidates, SusieFit, NDArray]:
     """Fit the best features, add their neighbours and what the fit brings out, and fit again."""
     rank = problem.selector.result_.rank[~problem.adjusted]
     everything, m = Kinship(problem.screened, problem.kinship.runner), int(np.count_nonzero(rank))

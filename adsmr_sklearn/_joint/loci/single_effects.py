@@ -29,7 +29,7 @@ class Effect(NamedTuple):
 
 
 @dataclass
-class Fit:
+class SusieFit:
     effects: list[Effect]
     level: int  # of h2, on its grid
     scale: float
@@ -50,7 +50,7 @@ class SingleEffects:
         self.cut = special.ndtri(1 - copies.sum() / m / 4)  # about the |z| of the other features
         self.ss = space.squares(z).clip(0).astype(float)
 
-    def _single(self, residuals: NDArray, fit: Fit, barred: NDArray | None) -> Effect:
+    def _single(self, residuals: NDArray, fit: SusieFit, barred: NDArray | None) -> Effect:
         """With precision p = z'Pz / s2 and score u = z'Pr / s2, a prior variance v gives a feature
         the Bayes factor exp(u^2 / 2(p + 1/v)) / sqrt(1 + v p). The best v on a grid is taken."""
         scores = self.z @ self.space.project(residuals, fit.level)[1].astype(np.float32) / fit.scale
@@ -71,7 +71,7 @@ class SingleEffects:
         gain = (chances * means) @ scores - squares @ precisions / 2
         return Effect(chances, means, squares, fitted, totals[best], gain - totals[best])
 
-    def _estimate_variances(self, fit: Fit) -> None:
+    def _estimate_variances(self, fit: SusieFit) -> None:
         """Choose h2 and s2 from the expected sum of squares, and find the bound."""
         reml, df = self.space.reml, self.space.df
         parts = self.space.squares(
@@ -85,10 +85,10 @@ class SingleEffects:
         fit.scale = squares[fit.level] / df
         fit.bound = -deviances[fit.level] / 2 - sum(effect.divergence for effect in fit.effects)
 
-    def residuals(self, fit: Fit) -> NDArray:
+    def residuals(self, fit: SusieFit) -> NDArray:
         return self.y - sum(effect.fitted.astype(float) for effect in fit.effects)
 
-    def _round(self, fit: Fit, barred: NDArray | None) -> None:
+    def _round(self, fit: SusieFit, barred: NDArray | None) -> None:
         """Fit each effect again, drop those that no longer pay, and add those that do."""
         residuals, earlier, fit.effects = self.residuals(fit), fit.effects, []
         while len(fit.effects) < MAX_EFFECTS:
@@ -101,8 +101,10 @@ class SingleEffects:
             elif is_new:
                 return
 
-    def climb(self, start: Fit, barred: NDArray | None = None, rounds: int = MAX_ROUNDS) -> Fit:
-        fit = Fit(list(start.effects), start.level, start.scale)
+    def climb(
+        self, start: SusieFit, barred: NDArray | None = None, rounds: int = MAX_ROUNDS
+    ) -> SusieFit:
+        fit = SusieFit(list(start.effects), start.level, start.scale)
         for _ in range(rounds):
             before = fit.bound
             self._round(fit, barred)
@@ -112,27 +114,27 @@ class SingleEffects:
                 break
         return fit
 
-    def fit(self) -> Fit:
+    def fit(self) -> SusieFit:
         """The background can hide effects, or effects a background. So start from both sides."""
-        empty, h2 = Fit([], 0, 1.0), self.space.h2
+        empty, h2 = SusieFit([], 0, 1.0), self.space.h2
         self._estimate_variances(empty)
         squares = self.space.reml.project(self.y)[1] @ self.y / self.space.df
         levels = {empty.level, int(np.searchsorted(h2, h2[empty.level] / 3)), 0}
-        fits = (self.climb(Fit([], level, squares[level])) for level in sorted(levels))
+        fits = (self.climb(SusieFit([], level, squares[level])) for level in sorted(levels))
         return max(fits, key=lambda fit: fit.bound)
 
-    def refine(self, fit: Fit) -> Fit:
+    def refine(self, fit: SusieFit) -> SusieFit:
         """Bar each effect's features in turn and fit again, in case they only tag other causes."""
         for place in range(len(fit.effects)):
             if place >= len(fit.effects) or (effect := fit.effects[place]).log_factor < 1:
                 continue
             # A quick look first, with the other effects held as they are.
-            alone, now = copy(self), Fit([effect], fit.level, fit.scale)
+            alone, now = copy(self), SusieFit([effect], fit.level, fit.scale)
             alone.y = self.residuals(fit) + effect.fitted
             alone._estimate_variances(now)
             instead = alone.climb(now, effect.chances > 0.05 * effect.chances.max(), 3)
             if instead.effects and instead.bound > now.bound - 5:
                 others = [*fit.effects[:place], *fit.effects[place + 1 :], *instead.effects]
-                trial = self.climb(Fit(others, fit.level, fit.scale))
+                trial = self.climb(SusieFit(others, fit.level, fit.scale))
                 fit = trial if trial.bound > fit.bound + 0.01 else fit
         return fit

@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._data.variants import Variants
-from ..problem import Problem
+from ..problem import JointProblem
 from .fine_mapping import CredibleSet, load
 
 _FLANK = 150  # features on each side of a set, in its picture
@@ -49,7 +49,9 @@ def _places(variants: Variants, members: NDArray) -> NDArray:
     return own.positions[own.placed() & (own.chromosomes == own.chromosomes[0])]
 
 
-def region_table(problem: Problem, members: NDArray, variants: Variants | None) -> pd.DataFrame:
+def region_table(
+    problem: JointProblem, members: NDArray, variants: Variants | None
+) -> pd.DataFrame:
     """Return the tested features around a set: their places, p-values and r2 with its top one."""
     result, lead = problem.selector.result_, members[0]
     near, places, chromosome = np.flatnonzero(result.rank), np.arange(len(result.rank)), None

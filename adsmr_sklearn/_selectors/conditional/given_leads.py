@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._data.block import Block
-from ..._data.standardise import standardise
+from ..._data.standardise import standardise, unit_columns
 from ..._kernels.corrections import tails_of
 from ..._kernels.grouped import for_groups
 from ..._kernels.measure import measure_carefully
@@ -33,8 +33,7 @@ _COLLINEAR, _EXACT_FIT = 1e-6, 1e-8
 
 
 def with_leads(design: Design, leads: Block) -> Design:
-    z = standardise(leads).z
-    return design.with_term("the leads", z / np.sqrt(len(z)))
+    return design.with_term("the leads", unit_columns(leads.dense()))
 
 
 class LeastSquaresTests:

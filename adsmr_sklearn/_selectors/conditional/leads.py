@@ -1,7 +1,7 @@
 """The search for the leads: forward and backward steps among the top features, in rounds."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,25 +9,23 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._data.block import Block
-from ..._data.columns import Columns
-from ..._data.standardise import standardise
+from ..._data.standardise import residuals_of, standardise
 from ..._engine.tasks import Job
 from ..._engine.ties import by_content, strongest
 from ..._kernels.integer import RoughProducts
 from ..._kernels.observed import Observed
-from ..._kinship.kinship import Kinship
 from ..._kinship.spectrum import Spectrum
 from ..._models.design import Design
-from ..._models.least_squares import residuals_of
 from ..._models.logistic import LogisticModel
-from ..._models.target import Target, fit_null_model
+from ..._models.target import choose_test, fit_null_model
 from ..._screening.evidence import order_by
+from ..._utils import sizes
+from ..scanning import spectrum_of
+from ..study import Study
 from .given_leads import LeastSquaresTests, RefittedTests, Tests, or_else, with_leads
 
 _N_CANDIDATES = 500
 _MAX_ROUNDS = 30
-TALL = 50_000  # rows, from which the pool is smaller, and least squares steps among two classes
-_LARGE = 5e7  # values of X from which loading the compiled loops pays
 
 
 class Survey(NamedTuple):
@@ -38,7 +36,7 @@ class Survey(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Fit:
+class LeadModel:
     """y, fitted on the covariates and some leads."""
 
     leads: NDArray  # (L,) positions among the columns, in the order of entry
@@ -49,24 +47,17 @@ class Fit:
 
 
 class Search:
-    """`spectrum_of` gives a mixed model's spectrum for a design, and else None."""
+    def __init__(self, study: Study, design: Design) -> None:
+        self.study, self.design = study, design
+        self.columns, self.target = study.screened, study.target
+        self.model, self.basis = fit_null_model(self.target, design), design.basis()
+        self._linear = None  # which takes the steps of a tall table far more quickly
+        if self.target.test == LogisticModel.name and design.n_samples >= sizes.TALL:
+            self._linear = Search(
+                replace(study, target=choose_test(self.target, for_speed=True)), design
+            )
 
-    def __init__(
-        self,
-        columns: Columns,
-        target: Target,
-        design: Design,
-        kinship: Kinship,
-        spectrum_of: Callable[[Design], Spectrum | None],
-    ) -> None:
-        self.columns, self.target, self.design = columns, target, design
-        self.kinship, self.spectrum_of = kinship, spectrum_of
-        self.model, self.basis = fit_null_model(target, design), design.basis()
-        self._linear = None
-        if target.test == LogisticModel.name and design.n_samples >= TALL:
-            self._linear = Search(columns, target.as_linear(), design, kinship, spectrum_of)
-
-    def run(self, marginal: Observed, pinned: NDArray) -> tuple[Fit, Survey]:
+    def run(self, marginal: Observed, pinned: NDArray) -> tuple[LeadModel, Survey]:
         """Go on from the `pinned` leads, until a round ends at leads that an earlier one had."""
         entry = np.log10(marginal.testable.sum())  # a lead enters at p < 1 / m, and leaves at 2 / m
         fit, seen = self._fit(pinned), [set(pinned)]
@@ -95,7 +86,7 @@ class Search:
     def _pool(self, strength: NDArray, leads: NDArray) -> NDArray:
         """Return the leads, and then the strongest others, in an order that settles their ties."""
         n = self.design.n_samples
-        count = _N_CANDIDATES if n < TALL else max(16, 2**22 // n)
+        count = _N_CANDIDATES if n < sizes.TALL else max(16, 2**22 // n)
         others = np.setdiff1d(strongest(strength, count, self.columns, 1e-5), leads)
         return np.append(leads, others[by_content(self.columns, others)])
 
@@ -105,7 +96,11 @@ class Search:
         return min(len(leads) + max(len(leads), room // 40, 1), room // 5)
 
     def tests(
-        self, pool: NDArray, fit: Fit | None, linkage: NDArray | None = None, final: bool = False
+        self,
+        pool: NDArray,
+        fit: LeadModel | None,
+        linkage: NDArray | None = None,
+        final: bool = False,
     ) -> Tests:
         """Load the columns `pool`. A mixed model keeps the h2 of `fit`.
 
@@ -143,25 +138,23 @@ class Search:
         values = residuals_of(standardise(block := self.columns.pick(features)).z, self.basis)
         return values / np.linalg.norm(values, axis=0).clip(1e-6), block
 
-    def _fit(self, leads: NDArray) -> Fit:
+    def _fit(self, leads: NDArray) -> LeadModel:
         design = with_leads(self.design, self.columns.pick(leads)) if leads.size else self.design
-        model, spectrum = fit_null_model(self.target, design), self.spectrum_of(design)
+        model, spectrum = fit_null_model(self.target, design), spectrum_of(self.study, design)
         if spectrum is None:
-            return Fit(leads, design, None, np.nan, model.targets)
+            return LeadModel(leads, design, None, np.nan, model.targets)
         y = model.targets[:, 0]
         h2 = spectrum.heritability(y, model.basis)
         reml = spectrum.reml(spectrum.rotate(model.basis.T).T, np.array([h2]))
         py = spectrum.transpose(reml.project(spectrum.rotate(y))[1])
-        return Fit(leads, design, spectrum, h2, py.T)
+        return LeadModel(leads, design, spectrum, h2, py.T)
 
-    def _survey(self, fit: Fit) -> Survey:
+    def _survey(self, fit: LeadModel) -> Survey:
         covariates = self.basis[:, 1:]
         basis, triangle = np.linalg.qr(self.adjusted(fit.leads)[0])
         vectors = np.hstack([covariates, basis, fit.residuals])
         job = _SurveyJob(self.columns.shape, vectors, covariates.shape[1], triangle)
-        return Survey(
-            *self.kinship.runner.joined(self.columns, job, f"Given {len(fit.leads)} leads")
-        )
+        return Survey(*self.study.runner.joined(self.columns, job, f"Given {len(fit.leads)} leads"))
 
 
 def _forward(tests: Tests, size: int, n_leads: int, most: int, level: float) -> NDArray:
@@ -203,7 +196,7 @@ class _SurveyJob(Job):
     adds_floats = False
 
     def __init__(self, shape: tuple[int, int], vectors: NDArray, q: int, triangle: NDArray) -> None:
-        n, large = shape[0], shape[0] * shape[1] >= _LARGE
+        n, large = shape[0], 1000 * shape[0] * shape[1] >= sizes.LARGE
         width = max(16, min(8192, 2**23 // n))
         super().__init__(width, n * (4.0 * vectors.shape[1] + 100))
         self.vectors, self.rough = vectors.astype(np.float32), large and RoughProducts(vectors)

@@ -1,6 +1,5 @@
 """The passes of a conditional screen, from the gate to the final scan."""
 
-import math
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -9,59 +8,60 @@ import joblib
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._data.columns import Columns
 from ..._engine.calibration import rank_features
 from ..._engine.odds_ratios import to_odds_ratios
 from ..._engine.scan import Scan
 from ..._engine.ties import strongest
 from ..._kernels.observed import Observed
-from ..._kinship.kinship import Kinship
+from ..._models.target import choose_test
 from ..._screening.decide import (
-    count_significant,
     envelope_of,
     genomic_inflation,
     global_test,
     is_inflated,
 )
-from ..._screening.estimate import default_alpha_m
+from ..._screening.paper import count_significant, default_alpha_m
 from ..._screening.result import Marginal
+from ..._utils import sizes
 from ..._utils.threads import single_threaded_blas
 from ..._utils.warnings import warn
-from ..study import Study, cached_scan, scan_study
+from ..scanning import (
+    cached_scan,
+    calibration_of,
+    fresh_scan,
+    full_design,
+    marginal_scan,
+    scan_given,
+)
+from ..study import Study
 from .given_leads import with_leads
-from .leads import TALL, Fit, Search
+from .leads import LeadModel, Search
 
-_N_FIRST = 63  # permutations of the marginal scan: one panel, with the observed y
 _N_RIVALS = 5  # top features, that are checked for separating the classes
 _SIGNIFICANT = 0.05
 _SLACK = 0.03  # on a rough correlation
 
 
-def conditional_scan(
-    columns: Columns, study: Study, kinship: Kinship, alpha_m: float | None, min_correlation: float
-) -> tuple[Scan, Scan]:
-    """Return the scan given the leads, and the marginal one. With no lead, they are the same."""
+def conditional_scan(study: Study) -> tuple[Scan, Marginal]:
+    """Return the scan given the leads, and what the marginal one showed."""
+    first, selector = marginal_scan(study), study.selector
     # Analytic p-values would open the gate too often with a skewed y or rare features.
-    n_first = max(_N_FIRST, math.ceil(5 / alpha_m) if alpha_m else 0)
-    brief = replace(study, n_drawn=n_first) if n_first < study.n_permutations else study
-    first = scan_study(columns, brief, kinship)
-    pvalues = rank_features(first, study.calibration())[0].pvalues
-    if count_significant(pvalues, alpha_m or default_alpha_m(len(pvalues))):
-        compute = partial(_given_leads, columns, study, kinship, first.observed, min_correlation)
-        scan = cached_scan(columns, study, kinship, compute, float(min_correlation))
+    pvalues = rank_features(first, calibration_of(study))[0].pvalues
+    if count_significant(pvalues, selector.alpha_m or default_alpha_m(len(pvalues))):
+        compute = partial(_given_leads, study, first.observed, selector.min_correlation)
+        scan = cached_scan(study, compute, "leads", float(selector.min_correlation))
     else:
-        scan = first if brief is study else scan_study(columns, study, kinship)
-    return scan, first if scan.leads.size else scan
+        scan = marginal_scan(study, in_full=True)
+    return scan, _marginal_results(first if scan.leads.size else scan, study)
 
 
-def marginal_results(first: Scan, screened: NDArray, study: Study) -> Marginal:
-    """Return what a result keeps of the marginal scan of the columns in the mask `screened`."""
-    x = first.observed.spread(screened)
+def _marginal_results(first: Scan, study: Study) -> Marginal:
+    x = first.observed.spread(~study.adjusted)
     arrays = np.where(x.testable, [x.effects, x.standard_errors, x.neg_log10_pvalues], np.nan)
-    evidence, null = rank_features(first, study.calibration())
+    evidence, null = rank_features(first, calibration_of(study))
     pvalue, n_draws = global_test(evidence, null)[1], len(first.counts)
     if pvalue < 1.5 / (n_draws + 1):  # below the brief scan's reach, Bonferroni's bound takes over
-        n_draws, bound = study.n_permutations, len(evidence.order) * x.pvalues.min()
+        n_draws, bound = study.selector.n_permutations, len(evidence.order) * x.pvalues.min()
         pvalue = min(pvalue, max(float(bound), 1 / (n_draws + 1)))
     inflation = genomic_inflation(x.pvalues[x.testable])
     inflated = is_inflated(inflation, evidence.pvalues, envelope_of(null))
@@ -83,23 +83,19 @@ def limit_by_marginal(observed: Observed, marginal: Marginal) -> None:
         )
 
 
-def _given_leads(
-    columns: Columns, study: Study, kinship: Kinship, marginal: Observed, min_correlation: float
-) -> Scan:
-    design = study.full_design(columns, kinship)
+def _given_leads(study: Study, marginal: Observed, min_correlation: float) -> Scan:
+    columns, kinship, design = study.screened, study.kinship, full_design(study)
     with kinship.algebra():
-        search = Search(columns, study.target, design, kinship, partial(study.spectrum, kinship))
+        search = Search(study, design)
         rivals = strongest(marginal.neg_log10_pvalues, _N_RIVALS, columns)
         pinned = np.array([*islice(filter(search.leaves_nothing, rivals), 1)], np.intp)
         if pinned.size and study.target.has_odds:
-            # No logistic model holds a feature that separates the classes. A linear one does.
-            study = replace(study, target=study.target.as_linear())
-            search = Search(columns, study.target, design, kinship, search.spectrum_of)
+            study = replace(study, target=choose_test(study.target, separated=True))
+            search = Search(study, design)
         if pinned.size and search.leaves_nothing(pinned[0]):
             return _given_an_exact_fit(search, study, pinned, min_correlation)
         fit, survey = search.run(marginal, pinned)
-    plan = study.plan(fit.design, fit.spectrum, columns, kinship)
-    scan = study.run(plan, fit.design, fit.spectrum, columns, kinship)
+    scan, plan = scan_given(study, fit.design, fit.spectrum)
     if not fit.leads.size:
         return scan
     candidates = np.flatnonzero((survey.closeness >= min_correlation - _SLACK) & marginal.testable)
@@ -113,7 +109,7 @@ def _given_an_exact_fit(
     search: Search, study: Study, lead: NDArray, min_correlation: float
 ) -> Scan:
     """The lead and its neighbours keep their own p-values. No other feature can add anything."""
-    scan = study.scan(search.columns, search.kinship)
+    scan = fresh_scan(study)
     tested = np.flatnonzero(scan.observed.testable)
     others = np.setdiff1d(tested, _neighbours(search, lead, tested, min_correlation)[0])
     nothing = Observed.blank(len(others))
@@ -123,7 +119,7 @@ def _given_an_exact_fit(
     return replace(scan, leads=lead)
 
 
-def _retest(scan: Scan, search: Search, fit: Fit, near: NDArray, closest: NDArray) -> None:
+def _retest(scan: Scan, search: Search, fit: LeadModel, near: NDArray, closest: NDArray) -> None:
     """Test each of the columns `near` without its `closest` lead, and put that in the scan."""
     n, leads = fit.design.n_samples, np.arange(len(fit.leads))
 
@@ -139,9 +135,9 @@ def _retest(scan: Scan, search: Search, fit: Fit, near: NDArray, closest: NDArra
 
     places, n_threads = np.arange(len(near)), 1
     starts = places % _batch_width(n) == 0
-    if n >= TALL and search.target.has_odds:  # each lead's refit is then worth a thread
+    if n >= sizes.TALL and search.target.has_odds:  # each lead's refit is then worth a thread
         starts[1:] |= closest[1:] != closest[:-1]
-        n_threads = min(2, search.kinship.runner.n_workers())
+        n_threads = min(2, search.study.runner.n_workers())
     batches = np.split(places, places[starts][1:])
     results = joblib.Parallel(n_threads, "threading")(map(joblib.delayed(retest), batches))
     for batch, tested in zip(batches, results, strict=True):

@@ -1,4 +1,4 @@
-"""`Data`: the arguments of `fit`, without the rows that weigh nothing."""
+"""`FitArguments`: the arguments of `fit`, without the rows that weigh nothing."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,14 +8,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._data.containers import as_matrix, count_rows
-from .._data.variables import as_variables, warn_of_misalignment
-from .._models.cox import is_structured
+from .._data.subjects import subject_codes
+from .._data.variables import as_variables, check_complete, is_structured, warn_of_misalignment
 from .._models.sample_weights import checked_weights
 from .._utils.annotations import Self
 
 
 @dataclass(frozen=True)
-class Data:
+class FitArguments:
     """X is as it was given. All else has an entry for each of its `rows`."""
 
     X: Any
@@ -26,6 +26,7 @@ class Data:
     groups: Any = None  # whose rows stay in one fold
     weights: NDArray | None = None  # positive
     rows: NDArray | None = None  # if not all
+    classes: NDArray | None = None  # of a classifier, whose y is their codes as floats
 
     @classmethod
     def of(cls, X: Any, y: Any, sample_weight: Any, **variables: Any) -> Self:
@@ -43,6 +44,13 @@ class Data:
     @property
     def n_samples(self) -> int:
         return _n_rows(self.X) if self.rows is None else len(self.rows)
+
+    def group_codes(self) -> NDArray | None:
+        """Return what must stay together in a fold: the groups, or else the subjects."""
+        if self.groups is None:
+            return subject_codes(self.subjects, len(self.y))
+        check_complete(self.groups.iloc[:, 0], "groups", "Give every row a group.")
+        return pd.factorize(self.groups.iloc[:, 0], sort=True)[0]
 
     def take(self, chosen: NDArray) -> Self:
         parts: dict[str, Any] = {

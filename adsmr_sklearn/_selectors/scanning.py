@@ -1,0 +1,166 @@
+"""From a `Study` to a `Scan`: its null model, the plan for a kernel, the pass and the cache."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._engine.calibration import with_pooled_pvalues
+from .._engine.few_rows import FEW_PERMUTATIONS, with_checked_tail
+from .._engine.odds_ratios import to_odds_ratios
+from .._engine.scan import Plan, Scan, run_scan
+from .._engine.tall import for_tall
+from .._kernels.custom import make_custom_plan
+from .._kernels.grouped import for_groups
+from .._kernels.product import make_product_plan
+from .._kernels.ranked import RankedPlan
+from .._kinship.methods import EXACT
+from .._kinship.mixed import fit_mixed_model
+from .._kinship.mixed_scan import corrected_scan, warn_of_approximation
+from .._kinship.products import precision
+from .._kinship.spectrum import Spectrum, subject_spectrum
+from .._models.design import Design, count_permutations
+from .._models.null_model import FEW_ROWS
+from .._models.target import fit_null_model
+from .._utils import sizes
+from .._utils.threads import single_threaded_blas
+from .._utils.warnings import held
+from .study import Study
+
+_N_BRIEF = 63  # permutations of a conditional screen's first scan: one panel, with the observed y
+
+
+def marginal_scan(study: Study, in_full: bool = False) -> Scan:
+    """Test each feature alone. A conditional screen needs only a few permutations for that."""
+    selector, n_drawn = study.selector, study.selector.n_permutations
+    if selector.conditional and not in_full:
+        n_drawn = min(n_drawn, max(_N_BRIEF, math.ceil(5 / (selector.alpha_m or 1))))
+    if n_drawn not in study.scans:
+        study.scans[n_drawn] = cached_scan(study, lambda: fresh_scan(study, n_drawn), n_drawn)
+    return study.scans[n_drawn]
+
+
+def fresh_scan(study: Study, n_drawn: int | None = None) -> Scan:
+    design = full_design(study)
+    return scan_given(study, design, spectrum_of(study, design), n_drawn)[0]
+
+
+def calibration_of(study: Study, wanted: str = "permutation") -> str:
+    """Among few permutations y itself returns often, which would hide the strong signals."""
+    if wanted == "permutation" and _has_few_rows(study):
+        count = count_permutations(study.target.values, study.design.groups)
+        return "checked" if count < FEW_PERMUTATIONS else wanted
+    return wanted
+
+
+def _has_few_rows(study: Study) -> bool:
+    """Tell whether features that look continuous get an F test which nothing else checks."""
+    is_plain = study.target.tails == "auto" and not callable(study.target.test)
+    return is_plain and study.design.n_samples <= FEW_ROWS and study.target.has_classes
+
+
+def full_design(study: Study) -> Design:
+    """Add the principal components."""
+    design, n_pcs = study.design, study.selector.n_pcs
+    name = f"{n_pcs} principal components"
+    if n_pcs or study.target.mixed:
+        # A stand-in for the components finds faults before the long work.
+        stand_in = design.with_term(name, np.empty((design.n_samples, 0))) if n_pcs else design
+        stand_in.check_degrees_of_freedom(n_pcs + 2)
+        _plan(study, stand_in, None)
+    if study.target.mixed and study.kinship.method == EXACT:
+        _ = study.kinship.spectrum  # first, since it holds the components too
+    return design.with_term(name, study.kinship.components(n_pcs)[1]) if n_pcs else design
+
+
+def spectrum_of(study: Study, design: Design) -> Spectrum | None:
+    """Return that of the random effect, if there is one."""
+    if design.subjects is not None:
+        with study.kinship.algebra():
+            return subject_spectrum(design.subjects)
+    if not study.target.mixed:
+        return None
+    plain = fit_null_model(study.target, design)
+    return study.kinship.spectrum_for(plain.targets.T, plain.basis)
+
+
+def scan_given(
+    study: Study, design: Design, spectrum: Spectrum | None, n_drawn: int | None = None
+) -> tuple[Scan, Plan]:
+    columns, target, plan = study.screened, study.target, _plan(study, design, spectrum, n_drawn)
+    scan = run_scan(columns, plan, design, study.runner, target)
+    if spectrum is not None and not spectrum.is_full:
+        scan = corrected_scan(scan, plan, study.kinship, spectrum, columns.places_in_kinship())
+    if _has_few_rows(study):
+        # With no covariates, and fixed permutations, so that no p-value hangs on the seed.
+        bare, quiet = Design(design.n_samples), replace(study.runner, verbose=0)
+        fixed = _plan(study, bare, None, draws=(FEW_PERMUTATIONS, 0))
+        scan = with_checked_tail(scan, run_scan(columns, fixed, bare, quiet, target), columns)
+    if target.has_odds:
+        with single_threaded_blas():
+            to_odds_ratios(scan.observed, columns, target, design, columns.shape[1])
+    return with_pooled_pvalues(scan) if plan.scores_only else scan, plan
+
+
+def _plan(
+    study: Study,
+    design: Design,
+    spectrum: Spectrum | None,
+    n_drawn: int | None = None,
+    draws: tuple[int, int] | None = None,
+) -> Any:
+    """`draws` are the number of permutations and their seed, of which `n_drawn` may be enough."""
+    columns, target = study.screened, study.target
+    draws = draws or (study.selector.n_permutations, study.seed)
+    if callable(target.test):
+        return make_custom_plan(target, design, columns, *draws, study.runner.verbose)
+    model = plain = fit_null_model(target, design)
+    if spectrum is not None:
+        with study.kinship.algebra():
+            mixed = fit_mixed_model(target.values, design, spectrum, precision(*columns.shape))
+        model = replace(mixed, odd_noises=model.odd_noises)
+    if model.ranks_features:
+        plan: Any = RankedPlan(model, *draws, columns.shape[1])
+    else:
+        plan = make_product_plan(replace(model, n_rows=design.n_rows), columns, *draws)
+    is_plain = columns.sizes.max() == 1 and target.weights is None
+    block = min(columns.sizes.sum(), 256) * (1 + 5 * model.corrects_tails)  # with its copies
+    if 4 * design.n_samples * (model.targets.shape[1] * draws[0] + block) > sizes.HUGE:
+        plan = for_tall(plan, columns, study.runner, is_plain)
+    plan = replace(plan, n_permutations=n_drawn or draws[0])
+    return plan if is_plain else for_groups(plan, plain, target, columns.sizes)
+
+
+def cached_scan(study: Study, compute: Callable[[], Scan], *key: Any) -> Scan:
+    """`key` holds what else `compute` depends on."""
+    columns = study.screened
+    if study.runner.memory is None:
+        scan = compute()
+    else:
+        inputs = [columns] if columns.for_kinship() is columns else [columns, columns.for_kinship()]
+        settings = *_settings(study), key
+        scan = Scan.from_arrays(
+            study.runner.cached(inputs, settings, lambda: compute().to_arrays())
+        )
+    if not scan.observed.testable.any():
+        raise ValueError(
+            f"X has no testable feature: each of its {columns.shape[1]} feature(s) is "
+            "constant, all missing, or explained by the covariates."
+        )
+    if scan.error:
+        warn_of_approximation(scan.error, columns.shape[0])
+    return scan
+
+
+def _settings(study: Study) -> tuple:
+    target, design, selector = study.target, study.design, study.selector
+    if callable(target.test):
+        # A function can change under its name, so it is known by what it returns.
+        with held():  # the scan itself gives the warnings
+            plan = _plan(study, full_design(study), None)
+        blocks = study.screened.blocks(plan.block_width)
+        target = replace(target, test=[plan.results(block, 2) for block in blocks])
+    numbers = int(selector.n_pcs), int(selector.n_permutations), study.seed, study.kinship.method
+    return vars(target), design.matrix(), design.groups, design.n_rows, design.subjects, numbers
