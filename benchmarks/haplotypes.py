@@ -21,11 +21,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from adsmr_sklearn import read_vcf
-from adsmr_sklearn._data.alleles import KINDS, LACKING
+from adsmr_sklearn._alleles.cohort import match_cohort
+from adsmr_sklearn._alleles.matching import BY_POSITION
+from adsmr_sklearn._alleles.sites import KINDS, LACKING
 from adsmr_sklearn._data.containers import materialise
-from adsmr_sklearn._data.matching import BY_POSITION
 from adsmr_sklearn._data.variants import Variants
-from adsmr_sklearn._engine.cohort import match_cohort
 from adsmr_sklearn._engine.runner import Runner
 
 N_SAMPLES, WIDTH, AT = 8, 20, 6  # each site is at base AT of its own stretch

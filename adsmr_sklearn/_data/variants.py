@@ -34,3 +34,7 @@ class Variants:
         """Tell whether the columns pair by their order. Release 0.2 kept no places to compare."""
         names = ["ids", "alleles", *["positions", "chromosomes"] * bool(self.placed().any())]
         return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
+
+
+def complement(alleles: str) -> str:
+    return alleles.translate(str.maketrans("ACGT", "TGCA"))

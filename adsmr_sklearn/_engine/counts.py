@@ -1,7 +1,8 @@
 """Passes that count genotypes, for the quality filters."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,8 @@ from numpy.typing import NDArray
 from .._data.block import Block
 from .._data.columns import Columns
 from .._data.containers import MISSING_CALL, ploidy_of, take_columns
-from .cache import Arrays
 from .runner import Runner
-from .tasks import Job
+from .tasks import MapJob, SumJob
 
 _HARD_CALL = 0.1  # as in PLINK 2: a dosage further than this from a whole number is no call
 
@@ -33,24 +33,17 @@ def _hard_calls(values: NDArray) -> NDArray:
     return np.where(np.abs(values - nearest) <= _HARD_CALL, nearest, MISSING_CALL).astype(np.int8)
 
 
-class _MissingJob(Job):
-    adds_floats = False
-
-    def __init__(self, n_samples: int) -> None:
-        super().__init__(max(256, 2**21 // n_samples), 200.0 * n_samples)
-
-    def __call__(self, blocks: Iterable[Block]) -> Any:
-        return sum((_hard_calls(block.values) == MISSING_CALL).sum(axis=1) for block in blocks)
+def _job(kind: type[MapJob], function: Callable[[Block], NDArray], n_samples: int) -> MapJob:
+    return kind(function, max(256, 2**21 // n_samples), 200.0 * n_samples)
 
 
-class _GenotypeJob(_MissingJob):
-    def __init__(self, groups: list[NDArray]) -> None:
-        super().__init__(len(groups[0]))
-        self.groups = groups
+def _missing_calls(block: Block) -> NDArray:
+    return (_hard_calls(block.values) == MISSING_CALL).sum(axis=1)
 
-    def __call__(self, blocks: Iterable[Block]) -> NDArray:
-        """Return the fields of `Counts` side by side, as (g, c, 5)."""
-        return np.hstack([[_count(block, group) for group in self.groups] for block in blocks])
+
+def _by_group(groups: list[NDArray], block: Block) -> NDArray:
+    """Return the fields of `Counts` side by side, as (g, c, 5)."""
+    return np.array([_count(block, group) for group in groups])
 
 
 def _count(block: Block, group: NDArray) -> NDArray:
@@ -65,13 +58,9 @@ def _count(block: Block, group: NDArray) -> NDArray:
 
 def count_genotypes(X: Any, groups: list[NDArray], runner: Runner) -> Counts:
     """Count within each of `groups`, which are masks of samples."""
-    columns = Columns.of(X)
-
-    def compute() -> Arrays:
-        parts = runner.run(columns, _GenotypeJob(groups), "Allele counts")
-        return {"counts": np.hstack([part for _, part in parts])}
-
-    counts = runner.cached([columns], ("genotypes", groups), compute)["counts"]
+    columns, job = Columns.of(X), _job(MapJob, partial(_by_group, groups), X.shape[0])
+    compute = partial(runner.joined, columns, job, "Allele counts")
+    counts = runner.cached([columns], ("genotypes", groups), lambda: {"all": compute()})["all"]
     return Counts(counts[..., :3].astype(np.int64), counts[..., 3], counts[..., 4])
 
 
@@ -83,10 +72,6 @@ def allele_frequencies(X: Any, runner: Runner, columns: NDArray) -> tuple[NDArra
 
 def count_missing(X: Any, runner: Runner) -> NDArray:
     """Return the number of variants at which each sample has no call."""
-    columns = Columns.of(X)
-
-    def compute() -> Arrays:
-        parts = runner.run(columns, _MissingJob(columns.shape[0]), "Missing calls")
-        return {"counts": np.sum([part for _, part in parts], axis=0)}
-
-    return runner.cached([columns], "missing", compute)["counts"]
+    columns, job = Columns.of(X), _job(SumJob, _missing_calls, X.shape[0])
+    compute = partial(runner.total, columns, job, "Missing calls")
+    return runner.cached([columns], "missing", lambda: {"all": compute()})["all"]

@@ -56,6 +56,10 @@ class Runner:
         """Join the tasks' results along their last axis."""
         return np.hstack([part for _, part in self.run(columns, job, label)])
 
+    def total(self, columns: Columns, job: Job, label: str) -> NDArray:
+        """Add up the tasks' results."""
+        return sum((part for _, part in self.run(columns, job, label)), np.zeros(()))
+
     def cached(self, inputs: list[Columns], settings: Any, compute: Callable[[], Arrays]) -> Arrays:
         """Look up what depends on the content of `inputs` and on `settings` alone."""
         if self.memory is None:

@@ -1,7 +1,7 @@
 """The pass that applies a linear model."""
 
-from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,55 +11,25 @@ from .._data.block import Block
 from .._data.columns import Columns
 from .._data.containers import MISSING_CALL, StoredCalls, ploidy_of, take_columns
 from .runner import Runner
-from .tasks import Job
-
-_TILE = 2**16  # values that stay in cache
+from .tasks import SumJob
 
 
-class _SumJob(Job):
-    def __init__(self, columns: Columns, weights: NDArray, means: NDArray) -> None:
-        super().__init__(max(16, 2**21 // columns.shape[0]), 200.0 * columns.shape[0])
-        self.weights, self.means, self.names = weights, means, columns.labels
-
-    def __call__(self, blocks: Iterable[Block]) -> NDArray:
-        total = np.zeros(())
-        for block in blocks:
-            if block.coded and len(self.weights) == 1:
-                total = total + self._of_calls(block)[:, None]
-                continue
-            step = max(16, _TILE // block.values.shape[0])
-            for start in range(0, len(block.labels), step):
-                tile = block.take(slice(start, start + step))
-                total = total + self._filled(tile) @ self.weights[:, tile.labels].T
-        return total
-
-    def _of_calls(self, block: Block) -> NDArray:
-        """einsum needs no copy as floats, and lets other threads run for a whole block."""
-        calls, weights = block.values, self.weights[0, block.labels]
-        if calls.min() > MISSING_CALL:
-            return np.einsum("ij,j->i", calls, weights)
-        missing, calls = calls == MISSING_CALL, np.maximum(calls, 0)
-        filled = weights * self._means(block, calls, missing)
-        return np.einsum("ij,j->i", calls, weights) + np.einsum("ij,j->i", missing, filled)
-
-    def _filled(self, tile: Block) -> NDArray:
-        raw = tile.values if tile.coded else tile.dense()
-        x = raw.astype(np.float64)
-        if raw.dtype.kind == "f":
-            infinite = np.where(np.isinf(raw).any(axis=0), np.inf, 0)
-            replace(tile, labels=self.names[tile.labels]).check_finite(infinite)
-        elif not (tile.coded and raw.min() == MISSING_CALL):
-            return x
-        missing = raw == MISSING_CALL if tile.coded else np.isnan(raw)
-        np.copyto(x, self._means(tile, x, missing), where=missing)
-        return x
-
-    def _means(self, block: Block, x: NDArray, missing: NDArray) -> NDArray:
-        means = self.means[block.labels]
-        if not np.isnan(means).any():
-            return means
-        own = x.sum(axis=0, where=~missing) / np.maximum(len(x) - missing.sum(axis=0), 1)
-        return np.where(np.isnan(means), own, means)
+def _scores(weights: NDArray, means: NDArray, names: NDArray, block: Block) -> NDArray:
+    """A block finds its weights and means by its labels."""
+    calls, weights, means = block.values, weights[:, block.labels], means[block.labels]
+    if block.coded:  # einsum needs no copy as floats, and lets other threads run for a whole block
+        x, missing = np.maximum(calls, 0), calls == MISSING_CALL
+    else:
+        missing = np.isnan(x := block.dense().astype(np.float64))
+        replace(block, labels=names[block.labels]).check_finite(np.fmax.reduce(abs(x), initial=0))
+        x[missing] = 0
+    product = partial(np.einsum, "ij,kj->ik", optimize=len(weights) > 1 or not block.coded)
+    if not missing.any():
+        return product(x, weights)
+    if np.isnan(means).any():
+        own = x.sum(axis=0) / np.maximum(len(x) - missing.sum(axis=0), 1)
+        means = np.where(np.isnan(means), own, means)
+    return product(x, weights) + product(missing, weights * means)
 
 
 def weighted_sum(columns: Columns, weights: NDArray, means: NDArray, runner: Runner) -> NDArray:
@@ -70,10 +40,9 @@ def weighted_sum(columns: Columns, weights: NDArray, means: NDArray, runner: Run
     n_samples, n_columns = columns.shape
     if not n_columns:
         return np.zeros((n_samples, len(weights)))
-    job = _SumJob(columns, weights, means)
-    # A block finds its weights by its labels.
-    parts = runner.run(replace(columns, labels=np.arange(n_columns)), job, "Predictions")
-    return sum((part for _, part in parts), np.zeros(()))
+    work = partial(_scores, weights, means, columns.labels)
+    job = SumJob(work, max(16, 2**21 // n_samples), 200.0 * n_samples)
+    return runner.total(replace(columns, labels=np.arange(n_columns)), job, "Predictions")
 
 
 def matched_sum(

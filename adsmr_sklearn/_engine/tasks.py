@@ -53,6 +53,15 @@ class MapJob(Job):
         return np.hstack([self.function(block) for block in blocks])
 
 
+class SumJob(MapJob):
+    """Adds up what a function gives for each block."""
+
+    adds_floats = True
+
+    def __call__(self, blocks: Iterable[Block]) -> NDArray:
+        return sum(map(self.function, blocks), np.zeros(()))
+
+
 @dataclass(frozen=True)
 class Task:
     columns: Columns

@@ -4,7 +4,7 @@ Sums over the samples then cost a few terms. Values are standardised, and a miss
 atom of its own at 0. The three kinds of block give the same atoms for the same numbers.
 """
 
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,15 +62,9 @@ class Calls:
     """Columns of 0, 1 and 2, with 0 also where `missing` holds."""
 
     def __init__(
-        self,
-        calls: NDArray,
-        missing: NDArray | None,
-        ones: NDArray,
-        twos: NDArray,
-        holes: NDArray,
-        loops: Any = None,
+        self, calls: NDArray, missing: NDArray | None, ones: NDArray, twos: NDArray, holes: NDArray
     ) -> None:
-        n, self.loops = len(calls), loops
+        n = len(calls)
         self.calls, self.missing = calls, missing if holes.any() else None
         self.counts = np.column_stack([n - ones - twos - holes, ones, twos, holes])
         centred = np.arange(3) - ((ones + 2 * twos) / np.maximum(n - holes, 1))[:, None]
@@ -93,10 +87,6 @@ class Calls:
 
     def _by_group(self, columns: NDArray, noise: Noise) -> NDArray:
         """Return each call's count in each of g groups, and then its sum of numbers: (c, 4, 2g)."""
-        if self.loops:
-            calls = self.calls if self.missing is None else self.calls | self.missing * np.uint8(3)
-            sums = self.loops.sums_by_call(calls, columns, noise.groups, noise.numbers)
-            return sums.transpose(0, 2, 3, 1).reshape(len(columns), 4, -1)
         members = noise.groups[:, None] == np.arange(noise.groups.max() + 1)
         probes = np.hstack([members, members * noise.numbers[:, None]])
         sums, step = np.zeros((len(columns), 4, probes.shape[1])), max(8, _TILE // len(probes))

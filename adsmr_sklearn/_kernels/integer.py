@@ -241,7 +241,7 @@ class IntegerRoute:
         else:
             squares = _squares(loops, calls, np.ones(len(calls)))
         twos = np.rint((squares - sums) / 2)
-        return Calls(calls, missing, np.rint(sums) - 2 * twos, twos, np.rint(holes), loops)
+        return Calls(calls, missing, np.rint(sums) - 2 * twos, twos, np.rint(holes))
 
     def _probe(self, packed: Packed) -> NDArray:
         parts = []

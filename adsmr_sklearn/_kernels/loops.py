@@ -194,22 +194,6 @@ def weighted_squares(lines: NDArray, weights: NDArray, lines_are_columns: bool) 
     return total
 
 
-@compiled()
-def sums_by_call(calls: NDArray, columns: NDArray, groups: NDArray, numbers: NDArray) -> NDArray:
-    """For some `columns` of `calls` from 0 to 3, count each call in each group of samples, and add
-    up their `numbers`: (c, g, 4, 2)."""
-    out = np.zeros((len(columns), groups.max() + 1, 4, 2))
-    for first in range(0, len(columns), 32):  # tiles stay in cache, in either memory order
-        some, part = columns[first : first + 32].astype(np.uint64), out[first:]
-        for i in range(len(calls)):
-            group, number = np.uint64(groups[i]), numbers[i]
-            for j in range(len(some)):
-                call = np.uint64(calls[i, some[j]])
-                part[j, group, call, 0] += 1
-                part[j, group, call, 1] += number
-    return out
-
-
 @compiled(fastmath={"contract"})
 def finish(
     products: NDArray,
@@ -270,48 +254,6 @@ def count_rows(products: NDArray, factors: NDArray, table: NDArray, counts: NDAr
             steps[j] = np.int32(value if value < top else top)
         for j in range(len(steps)):
             row[table[steps[j]]] += 1
-
-
-@compiled(fastmath={"reassoc", "contract"})
-def sums_of_rows(rows: NDArray, origin: NDArray, weights: NDArray, probes: NDArray) -> NDArray:
-    """With x = rows - origin, (n, c), return probes' x and then weights' x^2, as (p + 1, c)."""
-    n_probes, width = probes.shape[1], len(origin)
-    out, x = np.zeros((n_probes + 1, width)), np.zeros((4, width))
-    for first in range(0, len(rows), 4):  # four at a time, to pass less often over `out`
-        a, b, c, d = [min(first + k, len(rows) - 1) for k in range(4)]
-        for k in range(4):
-            row, line = np.ascontiguousarray(rows[min(first + k, len(rows) - 1)]), x[k]
-            used = np.float64(first + k < len(rows))
-            for j in range(width):
-                line[j] = (row[j] - origin[j]) * used
-        wa, wb, wc, wd, total = weights[a], weights[b], weights[c], weights[d], out[n_probes]
-        for j in range(width):
-            total[j] += (
-                wa * x[0, j] ** 2 + wb * x[1, j] ** 2 + wc * x[2, j] ** 2 + wd * x[3, j] ** 2
-            )
-        for p in range(n_probes):
-            wa, wb, wc, wd, total = probes[a, p], probes[b, p], probes[c, p], probes[d, p], out[p]
-            for j in range(width):
-                total[j] += wa * x[0, j] + wb * x[1, j] + wc * x[2, j] + wd * x[3, j]
-    return out
-
-
-@compiled(fastmath={"reassoc", "contract"})
-def sums_of_columns(lines: NDArray, origin: NDArray, weights: NDArray, probes: NDArray) -> NDArray:
-    """Do the same for the transposes of both matrices."""
-    out, x = np.zeros((len(probes) + 1, len(lines))), np.empty(len(weights))
-    for j in range(len(lines)):
-        line, shift, total = np.ascontiguousarray(lines[j]), origin[j], 0.0
-        for i in range(len(x)):
-            x[i] = line[i] - shift
-            total += weights[i] * x[i] ** 2
-        out[-1, j] = total
-        for p in range(len(probes)):
-            probe, total = probes[p], 0.0
-            for i in range(len(x)):
-                total += probe[i] * x[i]
-            out[p, j] = total
-    return out
 
 
 @compiled(fastmath=True)

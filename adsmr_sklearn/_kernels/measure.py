@@ -109,32 +109,6 @@ def measure_dense(model: NullModel, probes: NDArray, block: Block) -> tuple[Meas
     return from_products(model, total, products.T, origin + means, 1e-2), shifted
 
 
-def measure_in_place(
-    loops: Any, model: NullModel, probes: NDArray, block: Block
-) -> tuple[Measures, NDArray] | None:
-    """Measure complete float32 columns in one compiled pass, or return None for others.
-
-    Columns whose offset costs few digits go to BLAS as they are, with no copy.
-    """
-    raw = block.values
-    if not (isinstance(raw, np.ndarray) and raw.dtype == np.float32) or np.isnan(raw[:8]).any():
-        return None
-    origin = np.sort(raw[:3].astype(np.float64), axis=0)[1]
-    weights = np.ones(len(raw)) if model.weights is None else model.weights
-    if raw.strides[1] == 4:
-        sums = loops.sums_of_rows(raw, origin, weights, probes)
-    elif raw.strides[0] == 4:
-        sums = loops.sums_of_columns(raw.T, origin, weights, np.ascontiguousarray(probes.T))
-    else:
-        return None
-    total, shifts = sums[-1], sums[-2] / len(raw)
-    if not (((total > 1e-40) & (total < 1e40)) | (total == 0)).all():
-        return None
-    measures = from_products(model, total, sums[:-1].T, origin + shifts, 1e-2)
-    offsets = np.where(measures.ss > 0, measures.means**2 * weights.sum(), 0)
-    return measures, raw if (offsets <= 400 * measures.ss).all() else raw - origin.astype("f4")
-
-
 def measure_carefully(model: NullModel, probes: NDArray, block: Block) -> tuple[Measures, NDArray]:
     """Centre and rescale the columns, and replace those still unsure by their residuals."""
     x, means = block.centred()

@@ -15,7 +15,7 @@ from .._utils import sizes
 from .corrections import JointTails, Tails, tails_of
 from .grid import Grid
 from .integer import MAX_SPAN, IntegerRoute, Outcome, can_multiply, compiled_loops
-from .measure import Measures, measure_carefully, measure_dense, measure_in_place, measure_sparse
+from .measure import Measures, measure_carefully, measure_dense, measure_sparse
 from .normal_draws import NormalResponses
 from .observed import Observed
 from .responses import FloatResponses, RoundedResponses, float_responses, rounded_responses
@@ -160,8 +160,7 @@ class ProductKernel:
             measures, rows = measure_sparse(self.model, self.probes, block)
             products = (rows @ self.responses.values).T
         else:
-            loops, inputs = self.large and compiled_loops(), (self.model, self.probes, block)
-            measures, x = (loops and measure_in_place(loops, *inputs)) or measure_dense(*inputs)
+            measures, x = measure_dense(self.model, self.probes, block)
             products = self.responses.times(x)
         measures = self.model.remeasured(measures, block)
         return self._count(block, products, measures, counts)

@@ -62,30 +62,6 @@ def add_centred(sums: NDArray, centres: NDArray, first: int, upper: NDArray) -> 
 
 
 @compiled(fastmath=True)
-def add_gram_product(lines: NDArray, missing: np.float32, rows: NDArray, total: NDArray) -> None:
-    """With Z' the standardised `lines` (c, n), add `rows` Z Z' to `total`; both are (k, n).
-
-    Z is made twice, a run of samples at a time, so that it never leaves the cache.
-    """
-    means, factors = scales_of_lines(lines, missing)
-    dots, z = np.zeros((len(lines), len(rows))), np.empty(_RUN, np.float32)
-    for adding in (False, True):
-        for start in range(0, lines.shape[1], _RUN):
-            for j in range(len(lines)):
-                _convert(lines[j, start : start + _RUN], missing, means[j], factors[j], z)
-                for k in range(len(rows)):
-                    if adding:
-                        run, dot = total[k, start : start + _RUN], np.float32(dots[j, k])
-                        for i in range(len(run)):
-                            run[i] += dot * z[i]
-                    else:
-                        run, dot = rows[k, start : start + _RUN], np.float32(0)
-                        for i in range(len(run)):
-                            dot += run[i] * z[i]
-                        dots[j, k] += dot
-
-
-@compiled(fastmath=True)
 def _by_row(rows: NDArray, missing: np.float32, out: NDArray) -> tuple[NDArray, NDArray]:
     """Do the same for the transposes, (n, c)."""
     zero, one, sums = np.float32(0), np.float32(1), np.zeros((3, rows.shape[1]))

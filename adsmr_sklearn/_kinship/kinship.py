@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,17 +13,37 @@ from scipy import linalg
 from .._data.columns import Columns
 from .._engine.cache import Arrays
 from .._engine.runner import Runner
+from .._engine.tasks import MapJob, SumJob
+from .._utils.flag_names import setting
 from .._utils.threads import single_threaded_blas
+from . import products
 from .krylov import Subspace, estimate_density
-from .methods import EXACT, ITERATIVE, choose_method
 from .partial import Operator, PartialSpectrum
-from .products import AcrossJob, DiagonalJob, DotsJob, EffectsJob, GramJob, GramProductJob
+from .products import GramJob, GramProductJob, precision
 from .reml import Density
 from .spectrum import FullSpectrum, Scaling, Spectrum
 
+EXACT, ITERATIVE = METHODS = "exact", "iterative"
+ITERATIVE_FROM = 5001  # samples, unless the user chooses
+MAX_SAMPLES = 15_000  # of the exact model; four n x n matrices then take 7 GB
 RANK = 300  # eigenvectors of the iterative model, at most
 EXACT_MAX_SAMPLES = 4000
 _KRYLOV_PASSES = 8
+
+
+def choose_method(mixed: bool | str, n_samples: int) -> str:
+    if mixed == EXACT:
+        fix = f"Use {setting('mixed', True)}, which takes any number."
+        check_sample_count(n_samples, setting("mixed", EXACT), fix)
+    return str(mixed) if mixed in METHODS else EXACT if n_samples < ITERATIVE_FROM else ITERATIVE
+
+
+def check_sample_count(n_samples: int, model: str, fix: str) -> None:
+    if n_samples > MAX_SAMPLES:
+        raise ValueError(
+            f"X has {n_samples:,} samples, and the limit of {model} is {MAX_SAMPLES:,}, because it "
+            f"stores n x n matrices. {fix}"
+        )
 
 
 class Kinship:
@@ -109,8 +129,9 @@ class Kinship:
     @cached_property
     def diagonal(self) -> tuple[NDArray, int]:
         """Return that of K, and m."""
-        parts = self.runner.run(self.columns, DiagonalJob(self.columns.shape), "Kinship")
-        total = sum((part for _, part in parts), np.zeros(()))
+        total = self.runner.total(
+            self.columns, self._job(SumJob, 0, products.diagonal_of), "Kinship"
+        )
         n_varying = round(total.mean())
         return total / max(n_varying, 1), n_varying
 
@@ -122,10 +143,13 @@ class Kinship:
 
     def product(self, vectors: NDArray, label: str) -> NDArray:
         """Return Z Z' `vectors` (n, k)."""
-        job, total = GramProductJob(self.columns.shape, vectors), np.zeros_like(vectors)
-        for _, part in self.runner.run(self.columns, job, label):
-            total += part
-        return total
+        return self.runner.total(self.columns, GramProductJob(self.columns.shape, vectors), label)
+
+    def _job(self, kind: type[MapJob], k: float, function: Callable, *arguments: Any) -> MapJob:
+        """Make a job of a product of Z with k vectors."""
+        (n, m), cost = self.columns.shape, 4.0 * k + 100
+        work = partial(function, *arguments, precision(n, m))
+        return kind(work, max(16, min(2048, 2**22 // n)), n * cost)
 
     def components(self, n_pcs: int) -> tuple[NDArray, NDArray]:
         """Return up to `n_pcs` leading eigenvalues of Z Z', and their unit vectors (n, n_pcs)."""
@@ -143,34 +167,29 @@ class Kinship:
 
     def across(self, rows: NDArray, vectors: NDArray | None = None) -> NDArray:
         """Return Z_new Z', or that times `vectors`, for other `rows` of the same matrix."""
-        columns = self.columns
-        assert columns.rows is not None
-        job = AcrossJob(
-            columns.shape, np.empty((0, 0)) if vectors is None else vectors, columns.rows, rows
-        )
-        parts = self.runner.run(columns.with_rows(None), job, "Held-out samples")
-        return sum((part.astype(np.float64) for _, part in parts), np.zeros(()))
+        k = len(rows) / 4 if vectors is None else vectors.shape[1]
+        job = self._job(SumJob, k, products.across_rows, self.columns.rows, rows, vectors)
+        return self.runner.total(self.columns.with_rows(None), job, "Held-out samples")
 
     def weights(self, vectors: NDArray) -> tuple[NDArray, NDArray]:
         """Return w (k, m) and the means, for which (X - means) w' = Z Z' `vectors` (n, k)."""
-        products, means, factors = self.dots(vectors, "Weights")
-        products *= factors
-        return products, means
+        dots, means, factors = self.dots(vectors, "Weights")
+        dots *= factors
+        return dots, means
 
     def dots(self, vectors: NDArray, label: str) -> tuple[NDArray, NDArray, NDArray]:
         """Return `vectors`' Z as (k, m), and the means and factors that standardise the columns."""
-        job = DotsJob(self.columns.shape, vectors)
+        job = self._job(MapJob, vectors.shape[1], products.dots_of, vectors)
         rows = np.empty((vectors.shape[1] + 2, self.columns.shape[1]))
-        for where, part in self.runner.run(self.columns, job, label):
+        for where, part in self.runner.run(self.columns, job, label):  # a join would need a copy
             rows[:, where] = part
         return rows[:-2], rows[-2].copy(), rows[-1].copy()
 
-    def times(self, effects: NDArray) -> tuple[NDArray, NDArray]:
-        """Return Z `effects`' (n, k), and the factors that make them per unit of each column."""
+    def times(self, effects: NDArray) -> NDArray:
+        """Return Z `effects`' (n, k)."""
         numbered = replace(self.columns, labels=np.arange(self.columns.shape[1]))
-        job = EffectsJob(self.columns.shape, effects.T)
-        sums, factors = zip(*(x for _, x in self.runner.run(numbered, job, "Draws")), strict=True)
-        return np.sum(sums, axis=0), np.concatenate(factors)
+        job = self._job(SumJob, len(effects), products.times_effects, effects.T)
+        return self.runner.total(numbered, job, "Draws")
 
     def _leading(self, n_pcs: int) -> Arrays:
         n_samples = self.columns.shape[0]
@@ -187,13 +206,13 @@ class Kinship:
         n_samples = self.columns.shape[0]
         # A fixed start: the components depend on X alone.
         product = np.random.default_rng(0).standard_normal((n_samples, n_pcs + 10))
-        basis = products = np.empty((n_samples, 0))
+        basis = images = np.empty((n_samples, 0))
         for i in range(_KRYLOV_PASSES):
             with single_threaded_blas():
                 both = linalg.qr(np.hstack([basis, product]), mode="economic")[0]
             fresh = both[:, basis.shape[1] :]
             product = self.product(fresh, f"Components {i + 1}/{_KRYLOV_PASSES}")
-            basis, products = np.hstack([basis, fresh]), np.hstack([products, product])
+            basis, images = np.hstack([basis, fresh]), np.hstack([images, product])
         with single_threaded_blas():
-            values, rotation = linalg.eigh(basis.T @ products)
+            values, rotation = linalg.eigh(basis.T @ images)
             return {"values": values[-n_pcs:], "vectors": basis @ rotation[:, -n_pcs:]}

@@ -10,47 +10,92 @@ Z'PZ = T + C W diag(g / (v + t g)) W'C'. One v serves all windows. It is the one
 of z'Pz over the columns, which is known.
 """
 
-from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._data.block import Block
 from .._data.standardise import standardise
-from .._engine.tasks import Job
+from .._engine.scan import Scan
+from .._engine.tasks import MapJob
+from .._utils.flag_names import setting
 from .._utils.threads import single_threaded_blas
-from .kinship import Kinship
+from .._utils.warnings import warn
+from .kinship import MAX_SAMPLES, Kinship
+from .mixed import MixedModel
 from .partial import PartialSpectrum
 from .products import standardised
 from .roots import PartialRoot
 
+MAX_ERROR = 0.05
 WINDOW = 384  # columns; each is judged with at least a quarter of this on either side
 _N_CHECKED = 16
 _JITTER = 1 + 1e-5  # keeps I - t T positive in float32, as h2 nears 1
 
 
-class _WindowJob(Job):
-    """Returns z'Pz inside the subspace; and outside it, plainly and then for each v: (2 + g, c)."""
+def corrected_scan(scan: Scan, plan: Any, kinship: Kinship, spectrum: Any, places: NDArray) -> Scan:
+    """Give the observed scores their own variances. The tested columns have `places` in K.
 
-    adds_floats = False
+    The null draws come from the approximate V, so the scan scaled them rightly.
+    """
+    model, old = plan.model, scan.observed
+    if not (isinstance(model, MixedModel) and old.testable.any()):
+        return scan  # the heritability is 0, or an error follows
+    assert isinstance(model.root, PartialRoot)
+    plain, linked = linked_squares(kinship, model.root, model.heritability, spectrum.n_features)
+    error = typical_error(kinship, spectrum, model.heritability, linked)
+    # Float32 cannot measure a column that the covariates nearly explain, unless as the scan does.
+    measurable = plain > 1e-4 * plain.max()
+    ratios = np.divide(linked, plain, out=np.ones(len(plain)), where=measurable)[places]
 
-    def __init__(self, root: PartialRoot, share: float, variances: NDArray) -> None:
-        super().__init__(WINDOW, root.cost + (root.vectors.shape[1] + 10 * WINDOW) * WINDOW)
-        self.root, self.share, self.variances = root, share, variances
+    df = model.residual_df
+    before = (df - 1) / (df - 1 + old.scores)  # 1 - R^2
+    statistic = old.scores * before * df / (df - 1) / ratios
+    unexplained = np.maximum(1 - statistic / df, 1e-12)
+    scores = model.scores(statistic, unexplained)
+    pvalues, neg_log10 = model.tail(scores)
+    bins = plan.grid.bins((np.sqrt(statistic) / plan.grid.step).astype(np.float32))
+    observed = replace(
+        old,
+        scores=scores,
+        pvalues=pvalues,
+        neg_log10_pvalues=neg_log10,
+        effects=old.effects / ratios,
+        standard_errors=old.standard_errors * np.sqrt(unexplained / before / ratios),
+        bins=bins.astype(old.bins.dtype),
+    )
+    n_bins = max(len(scan.thresholds), int(bins.max()) + 1)
+    counts = np.pad(scan.counts, ((0, 0), (0, n_bins - len(scan.thresholds))))
+    thresholds = plan.thresholds()[:n_bins]
+    scan = replace(scan, observed=observed, counts=counts, thresholds=thresholds)
+    return replace(scan, error=error, linkage=ratios)
 
-    def __call__(self, blocks: Iterable[Block]) -> NDArray:
-        return np.hstack([self._window(block) for block in blocks])
 
-    def _window(self, block: Block) -> NDArray:
-        z = standardised(block, self.root.dtype)[0]
-        along, whitened = self.root.split(z)
-        inside, outside = whitened.T @ whitened, z.T @ z - along.T @ along
-        factor = np.linalg.cholesky(_JITTER * np.eye(len(inside)) - self.share * inside)
-        values, vectors = np.linalg.eigh(factor.T @ outside @ factor)
-        values = values.clip(0)
-        linked = values / (self.variances[:, None] + self.share * values)
-        plain = outside.diagonal().clip(0) / self.root.common_variance
-        return np.vstack([inside.diagonal(), plain, linked @ np.square(factor @ vectors).T])
+def warn_of_approximation(error: float, n_samples: int) -> None:
+    if error > MAX_ERROR:
+        exact = f", or use {setting('mixed', 'exact')}" * (n_samples <= MAX_SAMPLES)
+        warn(
+            f"The iterative mixed model's standard errors are off by about {error:.0%}, in a check "
+            "of some features. So some p-values are too small, and noise can pass for signal. It "
+            "expects correlated features to lie within about 100 columns of each other. Sort the "
+            f"features by position, and thin out near copies{exact}."
+        )
+
+
+def _window(root: PartialRoot, share: float, variances: NDArray, block: Block) -> NDArray:
+    """Return z'Pz inside the subspace; and outside it, plainly and then for each v: (2 + g, c)."""
+    z = standardised(block, root.dtype)[0]
+    along, whitened = root.split(z)
+    inside, outside = whitened.T @ whitened, z.T @ z - along.T @ along
+    factor = np.linalg.cholesky(_JITTER * np.eye(len(inside)) - share * inside)
+    values, vectors = np.linalg.eigh(factor.T @ outside @ factor)
+    values = values.clip(0)
+    linked = values / (variances[:, None] + share * values)
+    plain = outside.diagonal().clip(0) / root.common_variance
+    return np.vstack([inside.diagonal(), plain, linked @ np.square(factor @ vectors).T])
 
 
 def linked_squares(
@@ -59,15 +104,15 @@ def linked_squares(
     """Return z'Pz for each column of the kinship: as `root` has it, and corrected."""
     columns, m = kinship.columns, kinship.columns.shape[1]
     variances = np.geomspace(root.common_variance, max(1 - h2, 1e-3) / 2, 10)
-    job, parts = _WindowJob(root, h2 / n_features, variances), np.empty((2 + len(variances), m))
-    for where, part in kinship.runner.run(columns, job, "Linkage 1/2"):
-        parts[:, where] = part
+    cost = root.cost + (root.vectors.shape[1] + 10 * WINDOW) * WINDOW
+    job = MapJob(partial(_window, root, h2 / n_features, variances), WINDOW, cost)
+    parts = kinship.runner.joined(columns, job, "Linkage 1/2")
     if m > WINDOW:  # again, with the windows' middles where their edges were
         places = np.arange(WINDOW // 2, m)
         central = (places + WINDOW // 4) % WINDOW < WINDOW // 2
         central &= (places + WINDOW // 4) // WINDOW * WINDOW < m
-        for where, part in kinship.runner.run(columns.subset(places), job, "Linkage 2/2"):
-            parts[:, places[where][central[where]]] = part[:, central[where]]
+        again = kinship.runner.joined(columns.subset(places), job, "Linkage 2/2")
+        parts[:, places[central]] = again[:, central]
     inside, plain, linked = parts[0], parts[1], parts[2:]
     place = np.interp(plain.sum(), linked.sum(axis=1), np.arange(len(linked)))
     outside = np.maximum(1 - np.abs(np.arange(len(linked)) - place), 0) @ linked

@@ -8,39 +8,27 @@ from numpy.typing import NDArray
 
 from .._data.block import Block
 from .._data.containers import MISSING_CALL
-from .._data.standardise import restandardise, standardise
+from .._data.standardise import Standardised, restandardise, standardise
 from .._engine.tasks import Job
 from .._kernels.integer import compiled_loops
 from .._kernels.lookup import add_gram_of_calls
 from .._utils import sizes
 
 STRIP = 256  # rows of a triangular product at a time, which halves the work of a full one
-_FEW = 8  # vectors, up to which a compiled loop beats BLAS
 
 
 def precision(n_samples: int, n_columns: int) -> Any:
     return np.float32 if n_samples**2 * n_columns >= sizes.LARGE_KINSHIP else np.float64
 
 
-def _loops_for(block: Block, dtype: Any) -> Any:
-    """Return the module `standardising` if it can take this block, or else None."""
+def standardised(block: Block, dtype: Any, room: NDArray | None = None) -> Standardised:
+    """Do what `standardise` does. For calls, a compiled loop is several times as quick."""
     calls = isinstance(block.values, np.ndarray) and block.values.dtype == np.int8
     if not (calls and dtype == np.float32 and compiled_loops()):
-        return None
-    from .._kernels import standardising
+        return standardise(block, dtype)
+    from .._kernels.standardising import standardise_calls
 
-    return standardising
-
-
-def _missing(block: Block) -> np.float32:
-    return np.float32(MISSING_CALL if block.coded else 128)  # no int8 is 128
-
-
-def standardised(block: Block, dtype: Any, room: NDArray | None = None) -> tuple[NDArray, NDArray]:
-    """Return the z and the factors of `standardise`. For calls it is several times as quick."""
-    if (loops := _loops_for(block, dtype)) is None:
-        return standardise(block, dtype)[::2]
-    return loops.standardise_calls(block.values, _missing(block), room)[::2]
+    return standardise_calls(block.values, MISSING_CALL if block.coded else 128, room)  # no int8
 
 
 class GramJob(Job):
@@ -58,7 +46,7 @@ class GramJob(Job):
         for block in blocks:
             factors = add_gram_of_calls(block, total) if dtype == np.float32 else None
             if factors is None:
-                z, factors = standardised(block, dtype)
+                z, _, factors = standardised(block, dtype)
                 for top in range(0, len(z), STRIP):
                     end = top + STRIP
                     total.T[:end, top:end] += np.triu(z[:end] @ z[top:end].T, -top)
@@ -66,92 +54,48 @@ class GramJob(Job):
         return total, n_varying
 
 
-class _NarrowJob(Job):
-    """Products of Z with a few `vectors` (n, k)."""
+class GramProductJob(Job):
+    """Z Z' times `vectors` (n, k), without forming Z Z'."""
 
     def __init__(self, shape: tuple[int, int], vectors: NDArray) -> None:
-        n = shape[0]
-        super().__init__(max(16, min(2048, 2**22 // n)), n * (4.0 * vectors.shape[1] + 100))
-        self.shape, self.vectors = shape, vectors
-
-
-class GramProductJob(_NarrowJob):
-    """Z Z' times the vectors, without forming Z Z'."""
-
-    def __init__(self, shape: tuple[int, int], vectors: NDArray) -> None:
-        super().__init__(shape, vectors.astype(precision(*shape)))
         # For a few vectors a block should stay in cache. For many, each block and each task adds
         # to a large result, so they should be wide.
         n, k = vectors.shape
-        self.block_width = max(8, min(2048, 2**20 // n), min(4 * k, 512, 2**26 // n))
-        self.column_cost = min(self.column_cost, 2e7)
-        self.task_bytes = 2 * self.vectors.nbytes + 5 * n * self.block_width
+        width = max(8, min(2048, 2**20 // n), min(4 * k, 512, 2**26 // n))
+        super().__init__(width, min(n * (4.0 * k + 100), 2e7))
+        self.rows = np.ascontiguousarray(vectors.T, precision(*shape))
+        self.task_bytes = 2 * self.rows.nbytes + 5 * n * width
 
     def __call__(self, blocks: Iterable[Block]) -> NDArray:
-        rows = np.ascontiguousarray(self.vectors.T)
-        total, part = np.zeros(rows.shape, rows.dtype), np.empty(rows.shape, rows.dtype)
-        room = np.empty(self.shape[0] * self.block_width, np.float32)
+        total, part = np.zeros_like(self.rows), np.empty_like(self.rows)
+        room = np.empty(self.rows.shape[1] * self.block_width, np.float32)
         for block in blocks:
-            loops, lines = _loops_for(block, rows.dtype), block.values.T
-            if loops and len(rows) <= _FEW and lines.flags.c_contiguous:
-                loops.add_gram_product(lines, _missing(block), rows, total)
-            else:
-                z = standardised(block, rows.dtype, room)[0]
-                total += np.matmul(rows @ z, z.T, out=part)
+            z = standardised(block, self.rows.dtype, room).z
+            total += np.matmul(self.rows @ z, z.T, out=part)
         return total.T
 
 
-class DiagonalJob(_NarrowJob):
-    """The diagonal of Z Z'."""
-
-    def __init__(self, shape: tuple[int, int]) -> None:
-        super().__init__(shape, np.empty((0, 0)))
-
-    def __call__(self, blocks: Iterable[Block]) -> NDArray:
-        total = np.zeros(self.shape[0])
-        room = np.empty(self.shape[0] * self.block_width, np.float32)
-        for block in blocks:
-            z = standardised(block, precision(*self.shape), room)[0]
-            total += np.einsum("ij,ij->i", z, z)
-        return total
+def diagonal_of(dtype: Any, block: Block) -> NDArray:
+    """Return that of Z Z'."""
+    z = standardised(block, dtype).z
+    return np.einsum("ij,ij->i", z, z).astype(float)
 
 
-class DotsJob(_NarrowJob):
-    """Z' times each vector; and last, the columns' means and factors."""
-
-    def __call__(self, blocks: Iterable[Block]) -> NDArray:
-        dtype = precision(*self.shape)
-        parts = (standardise(block, dtype) for block in blocks)
-        vectors = self.vectors.T.astype(dtype)
-        return np.hstack([np.vstack([vectors @ z, means, factors]) for z, means, factors in parts])
+def dots_of(vectors: NDArray, dtype: Any, block: Block) -> NDArray:
+    """Return `vectors`' Z; and below that, the columns' means and factors."""
+    z, means, factors = standardise(block, dtype)
+    return np.vstack([vectors.T.astype(dtype) @ z, means, factors])
 
 
-class EffectsJob(_NarrowJob):
-    """Z times vectors (m, k), which a block finds by its labels; and the columns' factors."""
-
-    def __call__(self, blocks: Iterable[Block]) -> tuple[NDArray, NDArray]:
-        total, factors = np.zeros(()), []
-        for block in blocks:
-            z, _, block_factors = standardise(block, precision(*self.shape))
-            total = total + z @ self.vectors[block.labels]
-            factors.append(block_factors)
-        return total, np.concatenate(factors)
+def times_effects(effects: NDArray, dtype: Any, block: Block) -> NDArray:
+    """Return Z times `effects` (m, k), in which a block finds its own by its labels."""
+    return standardise(block, dtype).z @ effects[block.labels]
 
 
-class AcrossJob(_NarrowJob):
-    """Z_new Z' times the vectors, or alone if there are none. Blocks hold all samples."""
-
-    def __init__(
-        self, shape: tuple[int, int], vectors: NDArray, rows: NDArray, new: NDArray
-    ) -> None:
-        super().__init__(shape, vectors)
-        self.rows, self.new_rows = rows, new
-        self.column_cost += shape[0] * len(new) * (not vectors.size)
-
-    def __call__(self, blocks: Iterable[Block]) -> NDArray:
-        dtype, total = precision(*self.shape), np.zeros(())
-        for block in blocks:
-            z, means, factors = standardise(block.take_rows(self.rows), dtype)
-            new = restandardise(block.take_rows(self.new_rows), means, factors).astype(dtype)
-            total = total + new @ (z.T @ self.vectors.astype(dtype) if self.vectors.size else z.T)
-        return total
+def across_rows(
+    rows: NDArray, new: NDArray, vectors: NDArray | None, dtype: Any, block: Block
+) -> NDArray:
+    """Return Z_new Z', times any `vectors`. The block holds all samples."""
+    z, means, factors = standardise(block.take_rows(rows), dtype)
+    other = restandardise(block.take_rows(new), means, factors).astype(dtype)
+    return other @ (z.T if vectors is None else z.T @ vectors.astype(dtype))

@@ -38,7 +38,7 @@ class FullRoot:
             squares = squared_lengths_of_calls(self.triangle, block)
             if squares is not None:
                 return squares, np.ones(len(squares))
-        z, factors = standardised(block, self.dtype)
+        z, _, factors = standardised(block, self.dtype)
         strips = (self.triangle[i : i + STRIP, i:] @ z[i:] for i in range(0, len(z), STRIP))
         return np.sum([np.einsum("ij,ij->j", x, x) for x in strips], axis=0, dtype=float), factors
 
@@ -64,7 +64,7 @@ class PartialRoot:
         return along, project_out(along.T * self.inside, self.covariates).T
 
     def squares(self, block: Block) -> tuple[NDArray, NDArray]:
-        z, factors = standardised(block, self.dtype)
+        z, _, factors = standardised(block, self.dtype)
         along, whitened = self.split(z)
         inside = np.einsum("ij,ij->j", whitened, whitened)
         outside = np.maximum(len(z) - np.einsum("ij,ij->j", along, along), 0)

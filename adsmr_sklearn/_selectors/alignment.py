@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils.validation import validate_data
 
-from .._data.alleles import ABSENT, AMONG_ALTS, TWO_WAYS, UNDECIDED
+from .._alleles.cohort import match_cohort
+from .._alleles.matching import BY_POSITION, MIN_MATCHED, Matches, match_variants, variances_of
+from .._alleles.sites import ABSENT, AMONG_ALTS, TWO_WAYS, UNDECIDED
 from .._data.containers import as_matrix, column_names, ploidy_of, variants_of
-from .._data.matching import BY_POSITION, MIN_MATCHED, Matches, match_variants, variances_of
 from .._data.variants import Variants
-from .._engine.cohort import match_cohort
 from .._engine.runner import Runner
 from .._utils.warnings import warn
 from .study import with_names

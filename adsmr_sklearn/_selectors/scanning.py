@@ -16,9 +16,9 @@ from .._kernels.custom import make_custom_plan
 from .._kernels.grouped import for_groups
 from .._kernels.product import make_product_plan
 from .._kernels.ranked import RankedPlan
-from .._kinship.methods import EXACT
+from .._kinship.kinship import EXACT
+from .._kinship.linkage import corrected_scan, warn_of_approximation
 from .._kinship.mixed import fit_mixed_model
-from .._kinship.mixed_scan import corrected_scan, warn_of_approximation
 from .._kinship.products import precision
 from .._kinship.spectrum import Spectrum, subject_spectrum
 from .._models.design import Design, count_permutations

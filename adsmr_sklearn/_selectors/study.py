@@ -19,8 +19,7 @@ from .._data.subjects import subject_codes, subject_means
 from .._data.variables import BINARY, SURVIVAL, Variables, columns_of
 from .._data.variants import Variants
 from .._engine.runner import Runner
-from .._kinship.kinship import Kinship
-from .._kinship.methods import EXACT, ITERATIVE, check_sample_count, choose_method
+from .._kinship.kinship import EXACT, ITERATIVE, Kinship, check_sample_count, choose_method
 from .._models.design import Design, make_design
 from .._models.null_model import FEW_ROWS
 from .._models.repeats import MEANS, RANDOM, for_subjects

@@ -13,8 +13,7 @@ from .._data.containers import count_rows
 from .._data.subsets import as_positions
 from .._data.variables import warn_of_misalignment
 from .._engine.runner import Runner
-from .._kinship.kinship import Kinship
-from .._kinship.methods import EXACT, ITERATIVE, MAX_SAMPLES, METHODS, check_sample_count
+from .._kinship.kinship import EXACT, ITERATIVE, MAX_SAMPLES, METHODS, Kinship, check_sample_count
 from .._kinship.monte_carlo import fit_variances_by_probes
 from .._kinship.variance_components import Point, fit_variances
 from .._models.design import make_design

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
-from adsmr_sklearn._data.alleles import ABSENT, MISMATCH, ONE_ALLELE, TWO_WAYS
+from adsmr_sklearn._alleles.sites import ABSENT, MISMATCH, ONE_ALLELE, TWO_WAYS
 from benchmarks import haplotypes
 
 from ..helpers import write_variants

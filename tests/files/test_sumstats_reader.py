@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from adsmr_sklearn import ScreeningWarning, read_sumstats
-from adsmr_sklearn._data.matching import match_variants
+from adsmr_sklearn._alleles.matching import match_variants
 from adsmr_sklearn._data.variants import Variants
 from adsmr_sklearn._files.genotypes.lazy import OUTPUT_NAMES
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from adsmr_sklearn import ScreeningWarning, read_plink
-from adsmr_sklearn._data.matching import BY_POSITION, match_variants
+from adsmr_sklearn._alleles.matching import BY_POSITION, match_variants
 from adsmr_sklearn._data.variants import Variants
 
 from ..helpers import disguised, write_variants

@@ -12,7 +12,7 @@ from adsmr_sklearn._data.block import Block
 from adsmr_sklearn._data.columns import Columns
 from adsmr_sklearn._data.standardise import standardise
 from adsmr_sklearn._engine.runner import Runner
-from adsmr_sklearn._kinship import kinship, krylov, linkage, methods, products
+from adsmr_sklearn._kinship import kinship, krylov, linkage, products
 from adsmr_sklearn._kinship.partial import TOLERANCE
 from adsmr_sklearn.heritability import estimate_heritability
 from benchmarks.related import families, linkage_blocks, polygenic
@@ -113,9 +113,9 @@ def test_error_rate_and_power(rng, make):
 
 def test_the_choice_by_size(related, monkeypatch):
     X, y = related
-    assert [methods.choose_method(True, n) for n in (5000, 5001)] == ["exact", "iterative"]
+    assert [kinship.choose_method(True, n) for n in (5000, 5001)] == ["exact", "iterative"]
     assert_identical(fit(X, y, mixed=True), fit(X, y, mixed="exact"))
-    monkeypatch.setattr(methods, "ITERATIVE_FROM", 400)
+    monkeypatch.setattr(kinship, "ITERATIVE_FROM", 400)
     chosen = pickle.loads(pickle.dumps(fit(X, y, mixed=True)))
     assert chosen.mixed_method_ == "iterative"
     assert_identical(chosen, fit(X, y, mixed="iterative", n_jobs=1))
@@ -143,7 +143,7 @@ def test_degenerate_data(related, rng):
     assert_array_equal(ours.result_.rank > 0, exact.result_.rank > 0)
     assert ours.result_.rank[-1] == 1
     assert_agree(
-        *(fit(X[:20, :50] + 0.1 * X[20:40, :50], y[:20], mixed=x) for x in methods.METHODS)
+        *(fit(X[:20, :50] + 0.1 * X[20:40, :50], y[:20], mixed=x) for x in kinship.METHODS)
     )
     with pytest.raises(ValueError, match="no testable feature"):
         fit(np.ones((150, 200)), y[:150], mixed="iterative")

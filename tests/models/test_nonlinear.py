@@ -123,7 +123,7 @@ def test_a_curved_confounder_is_adjusted_for(rng, adjustment):
     ("change", "message"),
     [
         ({"mixed": True}, "mixed"),
-        ({"conditional": True}, "joint model of the leads, which the nonlinear test"),
+        ({"conditional": True}, "nonlinear test: it needs a joint model of the leads"),
         ({"tails": "saddlepoint"}, "saddlepoint"),
         ({"y": np.arange(40.0).reshape(20, 2) ** 2}, "needs a single target"),
         ({"y": np.rec.fromarrays([np.arange(20) % 2 == 0, np.arange(1.0, 21)])}, "survival"),

@@ -43,5 +43,5 @@ def test_it_is_a_lower_bound_and_keeps_its_power(rng):
 
 def test_it_is_refused_where_it_would_do_nothing():
     for options in ({"method": "bh"}, {"n_signals": 1}):
-        with pytest.raises(ValueError, match="min_precision cannot go with"):
+        with pytest.raises(ValueError, match="min_precision (cannot go with|shapes the estimate)"):
             screen([0.1, 0.5], min_precision=0.2, **options)

@@ -29,7 +29,7 @@ from adsmr_sklearn import (
 from adsmr_sklearn._data.block import Block
 from adsmr_sklearn._engine.runner import Runner
 from adsmr_sklearn._kernels.integer import RoughProducts
-from adsmr_sklearn._kinship.mixed_scan import MAX_ERROR
+from adsmr_sklearn._kinship.linkage import MAX_ERROR
 from adsmr_sklearn._utils import sizes
 from adsmr_sklearn.datasets import make_gwas
 from benchmarks import noise, screens

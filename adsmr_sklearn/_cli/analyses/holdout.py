@@ -10,7 +10,6 @@ from sklearn import metrics
 from sklearn.base import clone
 
 from ..._data.variables import CLASSES, QUANTITY
-from ..._joint.background import screened_problem
 from ..._joint.bayes.inference import fit_bayes, outcomes_of
 from ..._joint.bayes.posterior import Posterior, Settings
 from ..._joint.estimator import probabilities
@@ -20,6 +19,7 @@ from ..._joint.lasso.solver import Solver
 from ..._joint.lasso.tuning import tune_lasso
 from ..._joint.predictor import LinearPredictor
 from ..._joint.problem import Covariates, JointProblem
+from ..._joint.training import screened_problem
 from ..._models.target import inverse_normal
 from ..._selectors.arguments import FitArguments
 from ..._selectors.study import Study

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._data import alleles
+from ..._alleles import sites
+from ..._alleles.matching import BY_POSITION, MIN_MATCHED, Matches, match_variants, variances_of
 from ..._data.chromosomes import standard_names
-from ..._data.matching import BY_POSITION, MIN_MATCHED, Matches, match_variants, variances_of
 from ..._data.variants import Variants
 from ..._files.genotypes.lazy import PlinkMatrix
 from ..._files.scores.weights import Weights
@@ -22,14 +22,14 @@ _STRANDS = {
     "unknown": "taken as they are, as no other variant tells the strand",
 }
 _REASONS = {
-    alleles.UNDECIDED: "its neighbours do not tell the strand, nor does its frequency",
-    alleles.ONE_ALLELE: "the variant there shares only one allele",
-    alleles.MISMATCH: "the variant there has other alleles",
-    alleles.ABSENT: "no variant has its position or ID",
-    alleles.LACKING: "the variant there has only alleles that the file lists as the others",
-    alleles.AMONG_ALTS: "this format gives only the sum of a site's ALT alleles",
-    alleles.UNSCORED: "a haplotype or interaction; or it has inclusion_criteria, or no ID or place",
-    alleles.TWO_WAYS: "the lines there do not tell an insertion from a deletion or a base",
+    sites.UNDECIDED: "its neighbours do not tell the strand, nor does its frequency",
+    sites.ONE_ALLELE: "the variant there shares only one allele",
+    sites.MISMATCH: "the variant there has other alleles",
+    sites.ABSENT: "no variant has its position or ID",
+    sites.LACKING: "the variant there has only alleles that the file lists as the others",
+    sites.AMONG_ALTS: "this format gives only the sum of a site's ALT alleles",
+    sites.UNSCORED: "a haplotype or interaction; or it has inclusion_criteria, or no ID or place",
+    sites.TWO_WAYS: "the lines there do not tell an insertion from a deletion or a base",
 }
 _SPLIT = "a site that was split, whose ALT alleles are all subtracted"
 
@@ -60,7 +60,7 @@ def judge_matches(flags: Namespace, weights: Weights, X: PlinkMatrix, found: Mat
     if matched < 0.95:
         cause = _likely_cause(flags, weights, X, found, variances)
         warn(f"{only}, so it will predict less well. {cause}")
-    elif (found.kinds == alleles.ABSENT).any() and (kind := _of_sequencing(flags, X)):
+    elif (found.kinds == sites.ABSENT).any() and (kind := _of_sequencing(flags, X)):
         warn(f"Some variants are absent. {kind}")
     if n_tied := np.count_nonzero(found.tied & found.usable):
         warn(f"{n_tied:,} variant(s) are in the genotypes twice, and only one copy was used.")
@@ -85,23 +85,23 @@ def _likely_cause(
     def is_mended(other: Matches) -> bool:
         return variances[other.known].sum() > 1 - lost / 2
 
-    if is_most(found.kinds == alleles.UNDECIDED):
+    if is_most(found.kinds == sites.UNDECIDED):
         return "The strands are mixed. If those of A/T and C/G variants agree, give --strand same."
-    if is_most(found.kinds == alleles.UNSCORED):
+    if is_most(found.kinds == sites.UNSCORED):
         return "Most of the rest is in rows that cannot be scored."
-    if is_most(found.kinds == alleles.TWO_WAYS):
+    if is_most(found.kinds == sites.TWO_WAYS):
         return (
             "Most of the rest are indels at lines that cannot tell an insertion from a deletion: "
             "those have no ALT, or have both. Call those sites with the score's alleles."
         )
-    if is_most(found.kinds == alleles.AMONG_ALTS):
+    if is_most(found.kinds == sites.AMONG_ALTS):
         return "Some sites have several ALT alleles. Split them, or give a VCF or pgen file."
     if flags.match_by == "position" and is_mended(by_id := match_variants(ours, theirs, ["id"])):
         return (
             f"By their IDs {variances[by_id.known].sum():.1%} match, so the positions are probably "
             f"of another genome build.{build} Give --match-by id, or lift one file over."
         )
-    if is_most(np.isin(found.kinds, [alleles.ONE_ALLELE, alleles.MISMATCH])):
+    if is_most(np.isin(found.kinds, [sites.ONE_ALLELE, sites.MISMATCH])):
         turned = match_variants(ours, theirs, keys_of(flags), "other")
         if is_mended(turned) and turned.known.sum() >= found.known.sum() + _EVIDENT:
             return "The alleles fit the other strand. If all are on it, give --strand other."
@@ -124,7 +124,7 @@ def _likely_cause(
 def _of_sequencing(flags: Namespace, X: PlinkMatrix) -> str | None:
     """Name a kind of VCF that has no line for a site at which a sample has REF twice."""
     first = X[:, :5000]
-    if first.variants["counted_allele"].isin(alleles.ANY_OTHER).any():
+    if first.variants["counted_allele"].isin(sites.ANY_OTHER).any():
         return (
             "The genotypes are a gVCF, whose blocks of REF name only their first site. Expand them "
             "with bcftools convert --gvcf2vcf."
@@ -151,7 +151,7 @@ def describe_matches(
         if np.isnan(weights.frequencies).any()
         else "count as the training mean, as do variants that are not matched",
     }
-    if count := np.count_nonzero(found.ambiguous & (found.kinds <= alleles.UNDECIDED)):
+    if count := np.count_nonzero(found.ambiguous & (found.kinds <= sites.UNDECIDED)):
         notes["A/T and C/G"] = f"{count:,} {_strand(flags, found)} (--strand chooses)"
     if found.split.any():
         notes["Split sites"] = f"{found.split.sum():,} weight(s) are for REF at {_SPLIT}"
@@ -166,7 +166,7 @@ def table_of_matches(
     flags: Namespace, weights: Weights, theirs: Variants, found: Matches
 ) -> dict[str, NDArray]:
     ours, kinds = weights.variants, found.kinds
-    reasons = np.array([_REASONS.get(i, ".") for i in range(len(alleles.KINDS))], object)[kinds]
+    reasons = np.array([_REASONS.get(i, ".") for i in range(len(sites.KINDS))], object)[kinds]
     reasons[found.usable & (found.alts >= 0)] = "one of the site's ALT alleles"
     reasons[found.usable & found.tied] = "the first of several copies"
     reasons[found.usable & found.ambiguous] = f"A/T and C/G are {_strand(flags, found)}"
@@ -176,7 +176,7 @@ def table_of_matches(
     counted = np.array(["0", "mean", "genotype"], object)[as_mean + 2 * found.usable]
     columns = {"ID": ours.ids, "CHROM": ours.chromosomes, "POS": ours.positions}
     columns |= {"A1": ours.alleles[:, 0], "A2": ours.alleles[:, 1]}
-    columns |= {"MATCH": np.array(alleles.KINDS, object)[kinds], "COUNTS_AS": counted}
+    columns |= {"MATCH": np.array(sites.KINDS, object)[kinds], "COUNTS_AS": counted}
     for name, values in zip(("ID", "A1", "A2"), (theirs.ids, *theirs.alleles.T), strict=True):
         columns[f"FOUND_{name}"] = np.where(found.columns >= 0, values[found.columns], ".")
     columns["REASON"] = reasons

@@ -14,10 +14,10 @@ from sklearn.metrics import r2_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 
-from ..._joint.background import screened_problem
 from ..._joint.bayes.inference import fit_bayes
 from ..._joint.bayes.posterior import Settings
 from ..._joint.lasso.estimators import ScreenedLassoCV
+from ..._joint.training import screened_problem
 from ..._screening.rules import RULES
 from ..._selectors.arguments import FitArguments
 from ..._utils.warnings import held

@@ -12,7 +12,7 @@ from ..._data.containers import ploidy_of
 from ..._data.variables import BINARY, CLASSES, QUANTITY, SURVIVAL, TRAITS
 from ..._files.samples.traits import Trait, describe_covariates
 from ..._joint.problem import JointProblem
-from ..._kinship.methods import ITERATIVE
+from ..._kinship.kinship import ITERATIVE
 from ..._models.cox import looks_like_survival
 from ..._models.repeats import MEANS, RANDOM, WITHIN
 from ..._models.target import offered_tests

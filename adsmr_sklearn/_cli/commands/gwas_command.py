@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..._files.genotypes.lazy import OUTPUT_NAMES, PlinkMatrix, sexes
 from ..._files.samples.sheet import own_sheet
-from ..._kinship.methods import choose_method
+from ..._kinship.kinship import choose_method
 from ..._utils.warnings import warn
 from ..exclusions import Exclusions
 from ..inputs.condition_list import conditioned_on

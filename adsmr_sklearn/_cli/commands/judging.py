@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
+from ..._alleles.matching import Matches
 from ..._data.containers import materialise, take_columns
-from ..._data.matching import Matches
 from ..._data.variables import BINARY, QUANTITY
 from ..._files.samples.sheet import Sheet
 from ..._files.samples.traits import Trait, describe_covariates

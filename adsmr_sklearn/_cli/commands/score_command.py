@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._data.alleles import LACKING, UNSCORED
+from ..._alleles.cohort import match_cohort
+from ..._alleles.matching import Matches
+from ..._alleles.sites import LACKING, UNSCORED
 from ..._data.chromosomes import HAPLOID, standard_names
-from ..._data.matching import Matches
-from ..._engine.cohort import match_cohort
 from ..._engine.runner import Runner
 from ..._engine.scoring import matched_sum, sum_by_dosage
 from ..._files.genotypes.lazy import PlinkMatrix

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._data.matching import match_variants
+from ..._alleles.matching import match_variants
 from ..._data.variants import Variants
 from ..._files.genotypes.lazy import PlinkMatrix, joined
 from ..._files.genotypes.plink import locate, open_with_samples

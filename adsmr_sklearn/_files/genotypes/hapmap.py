@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._data.alleles import complement
+from ..._data.variants import complement
 from ..._utils.warnings import warn
 from ..decisions import FILE, decide
 from ..tables.layout import Kind

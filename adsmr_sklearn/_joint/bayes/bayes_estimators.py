@@ -12,8 +12,8 @@ from ..._selectors.arguments import FitArguments
 from ..._selectors.selectors import AdSMRSelector
 from ..._utils.docs import fill_docs
 from ..._utils.parameters import draw_seed
-from ..background import screened_problem
 from ..estimator import DOCS, Classifier, Regressor, ScreenedEstimator
+from ..training import screened_problem
 from .inference import fit_bayes
 from .posterior import Settings
 

@@ -180,8 +180,7 @@ def _draws(
     simulated = space.rotate(errors * np.sqrt((1 - h2) * scales)[:, None])
     prior = rng.standard_normal((N_DRAWS, problem.kinship.columns.shape[1]), np.float32)
     prior *= np.sqrt(h2 * scales / max(space.spectrum.n_features, 1))[:, None]
-    background, factors = problem.kinship.times(prior)
-    simulated += space.rotate(background.T.astype(float))
+    simulated += space.rotate(problem.kinship.times(prior).T)
     residuals = np.array([state.residuals for state in states]) - simulated
     space, residuals = space.refined(residuals, float(np.median(h2)), 0.05)
     effects, fixed, dual = np.tile(-mean.effects, (N_DRAWS, 1)), [], []
@@ -194,7 +193,7 @@ def _draws(
     duals = space.transpose(np.array(dual)) * mean.unit - mean.dual
     found = _predictor(problem, store, space, effects, shifts, duals)
     for coef, row, i in zip(found.coef, prior, range(N_DRAWS), strict=True):
-        coef[~problem.adjusted] += (weights := row * factors * mean.unit)
+        coef[~problem.adjusted] += (weights := row * store.factors * mean.unit)
         found.intercept[i] -= weights @ store.means
     return found
 

@@ -16,10 +16,9 @@ from ..._utils.annotations import Self
 from ..._utils.docs import fill_docs
 from ..._utils.flag_names import either
 from ..._utils.warnings import warn
-from ..background import screened_problem
 from ..estimator import DOCS, ScreenedEstimator
 from ..problem import JointProblem
-from ..training import read_training
+from ..training import read_training, screened_problem
 from .fine_mapping import FineMap, fine_map
 from .tables import loci_table, members_table, region_table
 

@@ -1,6 +1,5 @@
 """The search for the leads: forward and backward steps among the top features, in rounds."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..._data.block import Block
 from ..._data.standardise import residuals_of, standardise
-from ..._engine.tasks import Job
+from ..._engine.tasks import MapJob
 from ..._engine.ties import by_content, strongest
 from ..._kernels.integer import RoughProducts
 from ..._kernels.observed import Observed
@@ -186,25 +185,20 @@ def _backward(tests: Tests, leads: NDArray, n_pinned: int, level: float) -> NDAr
     return leads
 
 
-class _SurveyJob(Job):
+class _SurveyJob(MapJob):
     """Returns the rows of a `Survey`.
 
     `vectors` (n, q + L + k) are an orthonormal basis of the q covariates and the L leads, and then
     the residuals. `triangle` (L, L) holds the unit leads in their basis.
     """
 
-    adds_floats = False
-
     def __init__(self, shape: tuple[int, int], vectors: NDArray, q: int, triangle: NDArray) -> None:
         n, large = shape[0], 1000 * shape[0] * shape[1] >= sizes.LARGE
         width = max(16, min(8192, 2**23 // n))
-        super().__init__(width, n * (4.0 * vectors.shape[1] + 100))
+        super().__init__(self._measure, width, n * (4.0 * vectors.shape[1] + 100))
         self.vectors, self.rough = vectors.astype(np.float32), large and RoughProducts(vectors)
         self.edges, self.triangle = [q, q + len(triangle)], triangle
         self.chance = np.sum(vectors[:, self.edges[1] :] ** 2) / n  # a noise column's strength
-
-    def __call__(self, blocks: Iterable[Block]) -> NDArray:
-        return np.hstack([self._measure(block) for block in blocks])
 
     def _measure(self, block: Block) -> NDArray:
         n, step = len(self.vectors), max(64, self.block_width // 8)  # short rows are slow to read

@@ -11,6 +11,8 @@ from functools import lru_cache
 from itertools import permutations
 from typing import NamedTuple
 
+from .._data.variants import complement
+
 # The first four can be used. An odd one is swapped, and from 2 on it is flipped.
 KINDS = (
     "as they are",
@@ -32,7 +34,6 @@ ANY_OTHER = ("<NON_REF>", "<*>")  # a gVCF's ALT
 MAX_REACH = 64  # bases of a line, within which another variant is looked for
 OTHER_ID = 1000  # the rank of a line that lacks our ID
 _UNKNOWN = ("0", ".", *ANY_OTHER)  # 0 is PLINK's, where nobody has a second allele
-_COMPLEMENT = str.maketrans("ACGT", "TGCA")
 _SEQUENCE = re.compile("[ACGTN]+").fullmatch
 _OPEN = "."  # stands for any allele that a line does not name
 
@@ -65,10 +66,6 @@ class _Variant(NamedTuple):
     line: int
     alt: int
     is_turned: bool = False  # the line counts its only known allele
-
-
-def complement(alleles: str) -> str:
-    return alleles.translate(_COMPLEMENT)
 
 
 def minimal(offset: int, ref: str, alt: str) -> Minimal:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.alleles import AMONG_ALTS, SAME, UNDECIDED
-from .._data.matching import Matches, match_variants
 from .._data.variants import Variants
-from .counts import allele_frequencies
-from .runner import Runner
+from .._engine.counts import allele_frequencies
+from .._engine.runner import Runner
+from .matching import Matches, match_variants
+from .sites import AMONG_ALTS, SAME, UNDECIDED
 
 _MARGIN = 0.1  # by which both frequencies must differ from a half, to tell a strand
 

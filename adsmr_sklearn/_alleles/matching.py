@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .alleles import (
+from .._data.chromosomes import standard_names
+from .._data.variants import Variants
+from .sites import (
     ABSENT,
     KINDS,
     LACKING,
@@ -19,8 +21,6 @@ from .alleles import (
     Readings,
     read_site,
 )
-from .chromosomes import standard_names
-from .variants import Variants
 
 BY_POSITION = ("position", "id if unplaced")
 MIN_MATCHED = 0.75  # of a score's variance
