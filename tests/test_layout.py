@@ -2,9 +2,12 @@
 
 import ast
 import re
+import sys
 from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
+
+from adsmr_sklearn import AdSMRSelector
 
 ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "adsmr_sklearn"
@@ -81,3 +84,18 @@ def test_the_docs_show_this_table():
 def test_no_two_files_share_a_name():
     names = Counter(path.name for path in PACKAGE.rglob("*.py"))
     assert [name for name, count in names.items() if count > 1] == ["__init__.py"]
+
+
+def test_a_plain_fit_enters_few_files_and_none_of_an_option(rng):
+    X, entered = rng.normal(size=(100, 200)), set()
+    selector = AdSMRSelector(n_permutations=19, n_jobs=1, random_state=0).fit(X, X[:, 0] + X[:, 1])
+    sys.setprofile(lambda frame, *_: entered.add(Path(frame.f_code.co_filename)))
+    try:
+        selector.fit(X, X[:, 0] + X[:, 1])
+    finally:
+        sys.setprofile(None)
+    ours = {path for path in entered if PACKAGE in path.parents}
+    assert PACKAGE / "_screening/paper.py" in ours
+    assert len(ours) <= 40
+    names = {name for path in ours for name in (path.stem, path.parent.name)}
+    assert not names & {"_kinship", "_alleles", "conditional", "cox", "cluster", "grouped", "cache"}

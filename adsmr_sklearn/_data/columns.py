@@ -18,7 +18,7 @@ from .containers import (
     frame_library,
     frame_to_array,
     is_dask,
-    odd_columns,
+    non_numeric_columns,
     take_columns,
 )
 from .dates import as_days
@@ -168,7 +168,7 @@ class Columns:
         for name in np.unique(names):
             if name.startswith(("cat", "enum", "list", "struct")):
                 _refuse_text(self.labels[(names == name).argmax()], f"values of type {name}")
-        if odd_columns(frame).size:
+        if non_numeric_columns(frame).size:
             every = (as_days(x) for _, x in columns_of(frame, np.arange(len(names))))
             frame = pd.concat(every, axis=1)
         values = frame_to_array(frame)
@@ -217,9 +217,9 @@ def check_no_infinity(X: Any, labels: NDArray) -> None:
         return
     if is_dask(X) or (isinstance(X, np.ndarray) and X.dtype.kind != "f"):
         return
-    if (odd := odd_columns(X)).size:  # text and dates have none, and are slow to convert
+    if (others := non_numeric_columns(X)).size:  # text and dates have none, and are slow to convert
         types = [*map(str, X.dtypes)]
-        plain = np.setdiff1d(np.arange(X.shape[1]), [j for j in odd if types[j] != "object"])
+        plain = np.setdiff1d(np.arange(X.shape[1]), [j for j in others if types[j] != "object"])
         X, labels = take_columns(X, plain), labels[plain]
     width = max(1, BLOCK_CELLS // max(X.shape[0], 1))
     for start in range(0, X.shape[1], width):

@@ -64,7 +64,7 @@ def _is_instance(X: Any, module: str, name: str) -> bool:
     return module in sys.modules and isinstance(X, getattr(sys.modules[module], name, ()))
 
 
-def odd_columns(X: Any) -> NDArray:
+def non_numeric_columns(X: Any) -> NDArray:
     """Return the positions of a frame's columns whose type is neither a number nor a boolean."""
     if not frame_library(X):
         return np.empty(0, np.intp)
@@ -174,7 +174,9 @@ def decode_calls(calls: NDArray, dtype: Any = np.float64) -> NDArray:
 def frame_to_array(frame: Any) -> NDArray:
     """Convert a frame: numbers with NaN for missing values, or else objects."""
     if not isinstance(frame, pd.DataFrame):
-        if odd_columns(frame).size:  # polars would turn a date into its count of microseconds
+        if non_numeric_columns(
+            frame
+        ).size:  # polars would turn a date into its count of microseconds
             return np.array(frame.rows(), object)
         return frame.to_numpy() if frame.width else np.empty((len(frame), 0))
     dtypes = set(frame.dtypes)

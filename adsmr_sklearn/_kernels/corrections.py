@@ -1,5 +1,6 @@
 """Which columns of a block need saddlepoint tails, and how those of several targets combine."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from .._data.block import Block
 from .._models.noise import Noise
 from .._models.null_model import FEW_ROWS, NullModel
-from .atoms import Shapes, shapes_of
+from .histograms import Shapes, shapes_of
 from .measure import Measures
 from .saddlepoint import TailMap, tail_map
 
@@ -44,6 +45,16 @@ def _is_off_f(noise: Noise, shapes: Shapes, block: Block) -> NDArray:
     return both_sides + kurtosis * 5**4 / 24 > np.log(2)
 
 
+def summed_squares(maps: dict[int, TailMap], scores: Iterable[tuple[int, NDArray]]) -> NDArray:
+    """Add up the squares of some targets' scores (c, b), each after its map, in place."""
+    total = np.zeros((), np.float32)
+    for k, values in scores:
+        if k in maps:
+            maps[k].apply(values)
+        total = np.add(np.square(values, out=values), total, out=values)
+    return total
+
+
 @dataclass(frozen=True)
 class JointTails:
     """Each target's score becomes a normal z, and their squares are added."""
@@ -53,9 +64,7 @@ class JointTails:
 
     def lengths(self, scores: NDArray) -> NDArray:
         """Return the root of that sum for `columns`. `scores` (k, c, b) are overwritten."""
-        for k, each in self.maps.items():
-            each.apply(scores[k])
-        return np.linalg.norm(scores[:, self.columns], axis=0)
+        return np.sqrt(summed_squares(self.maps, enumerate(scores))[self.columns])
 
     def observed(self, scores: NDArray) -> NDArray:
         return self.lengths(scores[..., None])[:, 0]
@@ -82,7 +91,7 @@ def _usual_map(noise: Noise, shapes: Shapes, measures: Measures) -> TailMap | No
     return replace(found, z=np.minimum(found.z, found.scores))
 
 
-def odd_maps(
+def non_normal_maps(
     model: NullModel, block: Block, shapes: Shapes, mask: NDArray, sizes: NDArray | int = 1
 ) -> dict[int, TailMap]:
     """Take the columns in `mask` as they are. Covariates blur a shape, but leave the score's.
@@ -92,7 +101,7 @@ def odd_maps(
     `sizes` count the columns whose squares are added with each.
     """
     maps, slack = {}, _SLACK * np.log(np.full(len(mask), model.targets.shape[1]) * sizes)
-    for k, noise in model.odd_noises:
+    for k, noise in model.non_normal:
         if (
             some := np.flatnonzero(mask & (shapes.factors > 0) & _is_off_f(noise, shapes, block))
         ).size:
@@ -112,7 +121,7 @@ def tails_of(
     shapes = shapes or shapes_of(block)
     if model.noise:
         return _usual_map(model.noise, shapes, measures)
-    maps = odd_maps(model, block, shapes, measures.ss > 0)
+    maps = non_normal_maps(model, block, shapes, measures.ss > 0)
     if model.targets.shape[1] == 1 or not maps:
         return maps.get(0)
     return JointTails(maps, np.unique(np.hstack([each.columns for each in maps.values()])))

@@ -152,9 +152,8 @@ class CustomPlan(PValueGrid):
                 f"{describe(label)}. Drop that column, or return 1 for it."
             )
         neg_log10 = np.abs(np.log10(np.maximum(pvalues, _SMALLEST)))
-        unknown, bins = np.full(len(scores), np.nan), self.grid.bins(self.steps(pvalues))
-        tested = testable[testable], scores, pvalues, neg_log10, unknown, unknown, unknown, bins
-        observed.put(testable, Observed(*tested))
+        figures = scores, pvalues, neg_log10, np.nan, np.nan, self.grid.bins(self.steps(pvalues))
+        observed = Observed.of(testable, observed.means, *figures)
         for row, (_, null) in enumerate(draws):
             self.grid.count(self.steps(np.nan_to_num(null, nan=1.0))[None], counts[row : row + 1])
         return observed

@@ -19,16 +19,18 @@ from .._models.noise import Noise
 from .._models.null_model import NullModel
 from .._models.sample_weights import ReweightedModel
 from .._models.target import Target, group_noises
-from .._utils.tails import f_tail, pillai_f
-from .atoms import shapes_of
-from .corrections import odd_maps
+from .._utils.tails import pillai_tail
+from .corrections import non_normal_maps, summed_squares
+from .histograms import shapes_of
 from .observed import Observed
 from .product import ProductPlan
 from .ranked import RankedPlan
 from .responses import FloatResponses, float_responses
 
 _TILE = 2**17  # values that stay in cache
-_MANY, _N_FIXED, _STRETCH = 12, 400, 1.25  # levels; permutations; the most that S is widened
+_MANY = 12  # levels, from which small ones change the mean and the spread of S
+_N_FIXED = 400  # permutations that measure those
+_STRETCH = 1.25  # the most that S is widened by them
 _NODES = np.append(np.linspace(-8, 8, 321), np.geomspace(8.2, 1e3, 60))  # about the mean of sqrt(S)
 
 
@@ -69,7 +71,7 @@ def for_groups(
 class GroupedKernel:
     def __init__(self, plan: GroupedPlan) -> None:
         self.plan, self.plain, self.tables = plan, plan.plain.build(), dict[int, tuple]()
-        self.model = model = replace(plan.model, odd_noises=plan.noises)
+        self.model = model = replace(plan.model, non_normal=plan.noises)
         # The targets' sum of squares, in units of their variance. A score test only expects it.
         self.mean_weight = 1.0 if model.weights is None else model.weights.mean()
         self.total: float = model.residual_df
@@ -96,25 +98,24 @@ class GroupedKernel:
             some = block.take(slice(i * d, (i + step) * d))
             parts.append(self._measure(some, units[i : i + step]))
         dots, lengths, ranks, means, slopes = map(np.concatenate, zip(*parts, strict=True))
+
+        # The observed scores stand twice: in float64 for the p-value, and as draw 0 for the bin.
+        dots = dots.reshape(-1, k).T[..., None]  # (k, f d, 1)
         draws = self.plain.times(units.reshape(-1, n).T).transpose(1, 2, 0)  # (k, f d, 1 + B)
-        dots = dots.reshape(-1, k).T[..., None]
-        if isinstance(model, ReweightedModel):
+        if isinstance(model, ReweightedModel):  # only the observed one has the larger variance
             draws[..., :1] = dots
         own, null = self._sums(units, lengths.ravel(), ranks, [dots, draws])
 
-        observed = Observed.blank(f)
-        observed.testable[:] = tested = (ranks > 0) & (ranks + k <= model.residual_df)
-        observed.means[:], bins = means, np.empty(null.shape, np.intp)
+        # S is not comparable between ranks, so each draw is counted in the bin of its p-value.
+        tested, bins = (ranks > 0) & (ranks + k <= model.residual_df), np.empty(null.shape, np.intp)
         for rank in np.unique(ranks[tested]):
             bins[ranks == rank] = np.interp(np.sqrt(null[ranks == rank]), *self._table(rank))
         cells = bins[tested, 1:] + counts.shape[1] * np.arange(len(counts))
         np.add.at(counts.reshape(-1), cells.ravel(), np.int32(1))
-        scores, *degrees = self._f(own[tested, 0], ranks[tested])
-        effects = slopes[tested]
-        errors = np.abs(effects) / np.sqrt(scores.clip(1e-300))
-        figures = scores, *f_tail(scores, *degrees), effects, errors, means[tested], bins[tested, 0]
-        observed.put(tested, Observed(tested[tested], *figures))
-        return observed
+
+        scores, *tail = self._tail(own[tested, 0], ranks[tested])
+        errors = np.abs(slopes[tested]) / np.sqrt(scores.clip(1e-300))
+        return Observed.of(tested, means, scores, *tail, slopes[tested], errors, bins[tested, 0])
 
     def _measure(self, block: Block, units: NDArray) -> tuple[NDArray, ...]:
         """Fill `units` (f, d, n) with the orthonormal columns.
@@ -127,18 +128,21 @@ class GroupedKernel:
         if self.plan.curves:
             cosines = rank_cosines(np.ascontiguousarray(block.dense().T, float))[0]
             z = cosines.swapaxes(0, 1).reshape(-1, n).T * np.sqrt(n)
+        # With C the covariance of a feature's scores, those of C^(-1/2) x are independent.
         x = model.adjusted_rows(z.T)
         whitened = model.whitened_rows(x).reshape(f, d, n)
         roots, ranks = inverse_roots(whitened, 1e-9 * n * self.mean_weight)
         units[:] = x = roots @ x.reshape(f, d, n)
         dots, slopes, lengths = x @ model.targets, np.full(f, np.nan), np.ones((f, d))
-        if model.odd_noises:
+        if model.non_normal:
             lengths = np.linalg.norm(roots @ whitened, axis=2)
         if isinstance(model, ReweightedModel):
             x = model.weighted_rows(x.reshape(-1, n)).reshape(f, d, n)
-            if d == 1:
+            if d == 1:  # the weighted slope, x'Wy / x'Wx, in the column's own unit
                 squares = np.sum(x**2, axis=(1, 2)).clip(1e-300)
                 slopes = dots[:, 0, 0] * roots[:, 0, 0] * factors * model.effect_unit / squares
+            # Shrink the scores in each direction in which their variance, given the weights, is
+            # above the 1 that the permutations have.
             x *= np.sqrt(model.variances) / model.root
             variances, axes = np.linalg.eigh(x @ x.swapaxes(1, 2))
             dots = axes / np.sqrt(variances.clip(1))[:, None] @ (axes.swapaxes(1, 2) @ dots)
@@ -154,28 +158,28 @@ class GroupedKernel:
         """
         (f, d, n), model = units.shape, self.model
         block, maps = Block(units.reshape(-1, n).T, np.arange(f * d)), {}
-        if model.odd_noises:
-            maps = odd_maps(model, block, shapes_of(block), lengths > 1e-3, ranks.repeat(d).clip(1))
+        if model.non_normal:
+            sizes = ranks.repeat(d).clip(1)
+            maps = non_normal_maps(model, block, shapes_of(block), lengths > 1e-3, sizes)
+        # A map is for scores of variance 1, and ends at a normal z. Ours have `lengths`, and S
+        # needs them back on the scale of least squares.
+        is_uneven = np.abs(units).max(axis=(1, 2)) > 0.3 if model.non_normal else np.zeros(f, bool)
+        for k, tail in maps.items():
+            scale, z = lengths[tail.columns, None, None], NullModel.equivalent(model, tail.z)[0]
+            maps[k] = replace(tail, scores=tail.scores * scale, z=np.sqrt(z) * scale)
+            is_uneven[tail.columns // d] = True
 
         def sums(scores: NDArray) -> NDArray:
-            for k, found in maps.items():
-                z, scale = (
-                    NullModel.equivalent(model, found.z)[0],
-                    lengths[found.columns, None, None],
-                )
-                replace(found, scores=found.scores * scale, z=np.sqrt(z) * scale).apply(scores[k])
-            return np.einsum("kcb,kcb->cb", scores, scores).reshape(f, d, -1).sum(axis=1)
+            return summed_squares(maps, enumerate(scores)).reshape(f, d, -1).sum(axis=1)
 
-        found, some = [*map(sums, scores)], np.zeros(f, bool)
-        if model.odd_noises:
-            some[np.hstack([[], *(each.columns for each in maps.values())]).astype(int) // d] = True
-            some = (some | (np.abs(units).max(axis=(1, 2)) > 0.3)) & (ranks >= _MANY)
-        if some.any():
+        found = [sums(each) for each in scores]
+        if (some := is_uneven & (ranks >= _MANY)).any():
             fixed = self._fixed.times(block.values).reshape(-1, model.targets.shape[1], f * d)
             null = sums(fixed[1:].transpose(1, 2, 0))[some]
-            _, size, rest = self._f(0, ranks[some, None])
+            # With normal scores, S has the mean and the spread of a scaled beta distribution.
+            size, most = self._degrees(ranks[some, None])
             mean = size * self.total / model.residual_df
-            spread = mean * np.sqrt(2 * rest / size / (size + rest + 2))  # of the beta distribution
+            spread = mean * np.sqrt(2 * (most - size) / size / (most + 2))
             factors = np.minimum(spread / null.std(axis=1, keepdims=True).clip(1e-9), _STRETCH)
             for each in found:
                 each[some] = (mean + (each[some] - null.mean(axis=1)[:, None]) * factors).clip(0)
@@ -185,10 +189,14 @@ class GroupedKernel:
     def _fixed(self) -> FloatResponses:
         return float_responses(self.model, _N_FIXED, 0)
 
-    def _f(self, statistics: Any, ranks: Any) -> tuple:
+    def _degrees(self, ranks: Any) -> tuple:
+        """Return the number of squares in S, and the most that S can be."""
         k = self.model.targets.shape[1]
-        shares = np.minimum(statistics / self.total / np.minimum(ranks, k), 1 - 1e-15)
-        return pillai_f(shares, ranks * k, self.model.residual_df * np.minimum(ranks, k))
+        return ranks * k, self.model.residual_df * np.minimum(ranks, k)
+
+    def _tail(self, statistics: NDArray, ranks: Any) -> tuple[NDArray, ...]:
+        size, most = self._degrees(ranks)
+        return pillai_tail(statistics / self.total * self.model.residual_df / most, size, most)
 
     @cached_property
     def _edges(self) -> NDArray:
@@ -199,7 +207,7 @@ class GroupedKernel:
         """Return some values of sqrt(S) for this rank, and their places in the grid."""
         if rank not in self.tables:
             roots = np.unique((_NODES + np.sqrt(rank * self.model.targets.shape[1])).clip(0))
-            neg_log10 = f_tail(*self._f(roots**2, rank))[1]
+            neg_log10 = self._tail(roots**2, rank)[2]
             places = np.interp(neg_log10, self._edges, np.arange(len(self._edges)))
             self.tables[rank] = roots, places
         return self.tables[rank]

@@ -11,17 +11,17 @@ from .._data.block import Block
 from .._data.containers import MISSING_CALL
 from .._models.null_model import NullModel
 from .._utils.warnings import warn
-from .atoms import Calls, Shapes
 from .corrections import JointTails, Tails, tails_of
 from .grid import Grid
+from .histograms import Calls, Shapes
 from .measure import Measures, from_products, impute
-from .responses import LANES, RoundedResponses
+from .responses import PANEL, RoundedResponses
 from .saddlepoint import TailMap
 
 Outcome = tuple[Measures, NDArray, Tails]  # the array holds the observed bins
 MAX_SPAN = 26  # three ternary digits; with more, BLAS is about as fast
 _DIGITS = {2: 8, 3: 5}  # that fit in a byte, by base
-_LIMBS = 7  # bytes that hold the mantissa of a float64
+_MANTISSA_BYTES = 7  # bytes that hold the mantissa of a float64
 
 
 @cache
@@ -33,7 +33,7 @@ def compiled_loops() -> Any:
         return None
     # The largest sums that can occur, where a narrow accumulator would overflow.
     values = (np.arange(1203).reshape(401, 3) % [1, 3, 7] + [8, 0, 0]).astype(np.uint8)
-    panel = np.resize(np.array([127, -128, 3, -77, 0], np.int8), (401, LANES))
+    panel = np.resize(np.array([127, -128, 3, -77, 0], np.int8), (401, PANEL))
     panel[:, :2] = 127, -128
     try:
         product = Packed(loops, values, 8).times(panel)
@@ -78,8 +78,8 @@ class Packed:
         return codes_of(self.loops, parts, self.base)
 
     def times(self, panel: NDArray) -> NDArray:
-        """Return the products with a panel (n, LANES), as int32 (c, LANES)."""
-        out = np.zeros((self.width, LANES), np.int32)
+        """Return the products with a panel (n, PANEL), as int32 (c, PANEL)."""
+        out = np.zeros((self.width, PANEL), np.int32)
         for power, codes in enumerate(self.planes):
             self.loops.multiply(codes, self.base, self.base**power, panel, self.work, out)
         return out
@@ -123,9 +123,9 @@ def _squares(loops: Any, values: NDArray, weights: NDArray) -> NDArray:
 
 
 def _as_panels(columns: NDArray) -> NDArray:
-    """Cut int8 columns (n, k) into panels (p, n, LANES), padded with zeros."""
-    padded = np.pad(columns, ((0, 0), (0, -columns.shape[1] % LANES)))
-    return padded.reshape(len(columns), -1, LANES).transpose(1, 0, 2).copy()
+    """Cut int8 columns (n, k) into panels (p, n, PANEL), padded with zeros."""
+    padded = np.pad(columns, ((0, 0), (0, -columns.shape[1] % PANEL)))
+    return padded.reshape(len(columns), -1, PANEL).transpose(1, 0, 2).copy()
 
 
 class RoughProducts:
@@ -164,7 +164,7 @@ def can_multiply(responses: RoundedResponses) -> bool:
     try:
         for top in (1, 2):
             packed = Packed(loops, np.zeros((n_samples, 1), np.uint8), top)
-            for panel in responses.levels.reshape(-1, n_samples, LANES):
+            for panel in responses.levels.reshape(-1, n_samples, PANEL):
                 packed.times(panel)
     except OverflowError:
         return False
@@ -179,14 +179,20 @@ class IntegerRoute:
         self.totals = np.rint(responses.centres * n_samples)
         # The probes go through the same product, a byte of their mantissas at a time.
         probes = model.probes()
-        unit = 2.0 ** (np.frexp(np.abs(probes).max(axis=0))[1] - 8 * _LIMBS + 2)
-        mantissas, limbs = np.rint(probes / unit).astype(np.int64), []
-        for _ in range(_LIMBS):
-            limbs.append(mantissas.astype(np.int8))
-            mantissas = (mantissas - limbs[-1]) >> 8
-        stacked, values = np.stack(limbs, axis=2), unit[:, None] * 256.0 ** np.arange(_LIMBS)
-        parts = (slice(i, i + LANES // _LIMBS) for i in range(0, len(unit), LANES // _LIMBS))
-        self.limbs = [
+        unit = 2.0 ** (np.frexp(np.abs(probes).max(axis=0))[1] - 8 * _MANTISSA_BYTES + 2)
+        mantissas, digits = np.rint(probes / unit).astype(np.int64), []
+        for _ in range(_MANTISSA_BYTES):
+            digits.append(mantissas.astype(np.int8))
+            mantissas = (mantissas - digits[-1]) >> 8
+        stacked, values = (
+            np.stack(digits, axis=2),
+            unit[:, None] * 256.0 ** np.arange(_MANTISSA_BYTES),
+        )
+        parts = (
+            slice(i, i + PANEL // _MANTISSA_BYTES)
+            for i in range(0, len(unit), PANEL // _MANTISSA_BYTES)
+        )
+        self.probe_bytes = [
             (_as_panels(stacked[:, x].reshape(n_samples, -1))[0], values[x]) for x in parts
         ]
 
@@ -212,8 +218,8 @@ class IntegerRoute:
             segments = tails.in_steps(self.model, self.grid.step).segments()
 
         factors = measures.factors(self.grid.step)
-        no_holes, responses = np.zeros((1, LANES), np.int32), self.responses
-        steps = np.empty((responses.levels.shape[1], packed.width, LANES), np.float32)
+        no_holes, responses = np.zeros((1, PANEL), np.int32), self.responses
+        steps = np.empty((responses.levels.shape[1], packed.width, PANEL), np.float32)
         for i, panels in enumerate(responses.levels):
             for k, panel in enumerate(panels):
                 sums = packed.times(panel), holes.times(panel) if holes else no_holes
@@ -227,7 +233,7 @@ class IntegerRoute:
                 draws = steps[0] if len(steps) == 1 else np.linalg.norm(steps, axis=0)
             if i == 0:
                 bins = self.grid.bins(draws[:, 0])
-            rows = counts[max(0, i * LANES - 1) : (i + 1) * LANES - 1]
+            rows = counts[max(0, i * PANEL - 1) : (i + 1) * PANEL - 1]
             loops.count(draws, int(i == 0), self.grid.table, rows)
         return measures, bins, tails
 
@@ -245,7 +251,7 @@ class IntegerRoute:
 
     def _probe(self, packed: Packed) -> NDArray:
         parts = []
-        for panel, values in self.limbs:  # the values of each probe's limbs, (p, _LIMBS)
-            limbs = packed.times(panel)[:, : values.size].astype(np.float64)
-            parts.append(np.einsum("jpl,pl->jp", limbs.reshape(-1, *values.shape), values))
+        for panel, values in self.probe_bytes:  # the values of each probe's bytes
+            digits = packed.times(panel)[:, : values.size].astype(np.float64)
+            parts.append(np.einsum("jpl,pl->jp", digits.reshape(-1, *values.shape), values))
         return np.hstack(parts)

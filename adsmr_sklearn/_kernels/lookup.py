@@ -5,10 +5,10 @@ from numpy.typing import NDArray
 
 from .._data.block import Block
 from .integer import as_calls, codes_of, compiled_loops
-from .responses import LANES
+from .responses import PANEL
 
 MIN_SAMPLES = 500  # with fewer, the tables take longer to build than they save
-_LANES = LANES // 2  # of float32
+_FLOAT_PANEL = PANEL // 2  # of float32
 _MISSING = np.float32(3)  # a missing call's digit
 _DIGITS = {2: 6, 3: 4, 4: 3}  # in a code, by base
 
@@ -25,7 +25,7 @@ class _Coded:
         self.panel = self.work[-len(digits) :]  # for the caller to fill
 
     def times_panel(self, width: int, first: int = 0) -> NDArray:
-        """Return A[:, :width]' `panel`, (width, _LANES). Its rows before `first` must be 0."""
+        """Return A[:, :width]' `panel`, (width, _FLOAT_PANEL). Rows before `first` must be 0."""
         run = self.n_digits * self.loops.TABLES  # rows of A that are looked up together
         rest = self.codes[first // run :], self.n_digits, self.levels[first - first % run :]
         return self.loops.multiply_floats(*rest, width, self.work)
@@ -52,8 +52,8 @@ def add_gram_of_calls(block: Block, total: NDArray) -> NDArray | None:
     centres = means * factors
     levels = np.column_stack([0 * factors, factors, 2 * factors, centres])
     coded = _Coded(lines, levels[:, : 3 + (missing is not None)])
-    for first in range(0, len(total), _LANES):
-        width = min(first + _LANES, len(total))
+    for first in range(0, len(total), _FLOAT_PANEL):
+        width = min(first + _FLOAT_PANEL, len(total))
         fill_panel(lines, first, _MISSING, means, factors, coded.panel)
         add_centred(coded.times_panel(width), centres @ coded.panel, first, total.T)
     return factors
@@ -69,8 +69,8 @@ def squared_lengths_of_calls(upper: NDArray, block: Block) -> NDArray | None:
         holes = _Coded(missing.view(np.uint8), np.tile(np.arange(2), (n, 1)))
         present = np.maximum(n - missing.sum(axis=0, dtype=np.int32), 1)
         means = (values.sum(axis=0, dtype=np.int32) / present).astype(np.float32)[:, None]
-    for first in range(0, n, _LANES):
-        size = min(_LANES, n - first)
+    for first in range(0, n, _FLOAT_PANEL):
+        size = min(_FLOAT_PANEL, n - first)
         coded.panel[:, :size] = upper[first : first + size].T
         sums = coded.times_panel(width, first)[:, :size]
         if missing is not None:

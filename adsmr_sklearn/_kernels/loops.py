@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from .._data.containers import MISSING_CALL
 from .._utils.jit import compiled
-from .responses import LANES
+from .responses import PANEL
 
 TABLES = 8  # in use at a time; more of them save little
 _SIZE = 263  # rows in a table; with 256, all tables would compete for the same cache sets
@@ -34,7 +34,7 @@ def _row_sum(_: Any, work: Any, target: Any, sources: Any, factor: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        row = ir.VectorType(context.get_value_type(work.dtype), 16 * LANES // work.dtype.bitwidth)
+        row = ir.VectorType(context.get_value_type(work.dtype), 16 * PANEL // work.dtype.bitwidth)
         data = context.make_array(work)(context, builder, values[0]).data
         rows = builder.bitcast(data, row.as_pointer())
         places = (builder.extract_value(values[2], i) for i in range(len(sources)))
@@ -55,9 +55,9 @@ _add_rows: Any = intrinsic(_row_sum)
 
 def workspace(n_columns: int) -> NDArray:
     """Return zeroed tables and sums for `multiply`, aligned to cache lines."""
-    size = (_SUMS + n_columns) * LANES
-    flat = np.zeros(size + LANES, np.int16)
-    return flat[-flat.ctypes.data % 64 // 2 :][:size].reshape(-1, LANES)
+    size = (_SUMS + n_columns) * PANEL
+    flat = np.zeros(size + PANEL, np.int16)
+    return flat[-flat.ctypes.data % 64 // 2 :][:size].reshape(-1, PANEL)
 
 
 @compiled()
@@ -102,29 +102,29 @@ def _look_up(words: NDArray, width: int, work: NDArray) -> None:
 def multiply(
     codes: NDArray, base: int, weight: int, panel: NDArray, work: NDArray, out: NDArray
 ) -> None:
-    """Add `weight` times the products of coded columns with `panel` to `out` (c, LANES).
+    """Add `weight` times the products of coded columns with `panel` to `out` (c, PANEL).
 
     With G = TABLES * len(codes), digit d of byte t of `codes[i, j]` is the value of
     column j in sample TABLES * i + t + d * G.
     """
     n_groups = len(codes) * TABLES
     # How far each int16 sum can have moved, up and down, since it was last spilled.
-    reach, fresh = np.zeros(2 * LANES, np.int32), np.zeros(2 * LANES, np.int32)
+    reach, fresh = np.zeros(2 * PANEL, np.int32), np.zeros(2 * PANEL, np.int32)
     for first in range(0, n_groups, TABLES):
         fresh[:] = 0
         for table in range(TABLES):
             start, filled = table * _SIZE, 1
             for sample in range(first + table, len(panel), n_groups):
-                for lane in range(LANES):
-                    level = panel[sample, lane]
-                    work[_SAMPLE, lane] = level
-                    fresh[lane] += max(level, 0)
-                    fresh[LANES + lane] -= min(level, 0)
+                for draw in range(PANEL):
+                    level = panel[sample, draw]
+                    work[_SAMPLE, draw] = level
+                    fresh[draw] += max(level, 0)
+                    fresh[PANEL + draw] -= min(level, 0)
                 for row in range(start, start + (base - 1) * filled):
                     _add_rows(work, row + filled, (row, _SAMPLE), None)
                 filled *= base
         farthest = 0
-        for i in range(2 * LANES):
+        for i in range(2 * PANEL):
             reach[i] += fresh[i]
             farthest = max(farthest, reach[i])
         if farthest * (base - 1) > _INT16_MAX:
@@ -140,7 +140,7 @@ def multiply(
 def multiply_floats(
     codes: NDArray, n_digits: int, levels: NDArray, width: int, work: NDArray
 ) -> NDArray:
-    """Return A' B, (width, LANES / 2), for the last r rows B of a `work` of float32.
+    """Return A' B, (width, PANEL / 2), for the last r rows B of a `work` of float32.
 
     A[i, j] = levels[i, d], where d is digit i % n_digits of the code for column j and the group
     i // n_digits. `levels` is (r, base), and 0 for d = 0. The result is a view of `work`.
@@ -204,15 +204,15 @@ def finish(
     scales: NDArray,
     out: NDArray,
 ) -> None:
-    """Impute and centre integer products (c, LANES), and put them in grid steps.
+    """Impute and centre integer products (c, PANEL), and put them in grid steps.
 
     One row of `holes` stands for all.
     """
     for j in range(len(out)):
         mean, factor, missing = means[j], factors[j], holes[min(j, len(holes) - 1)]
-        for lane in range(out.shape[1]):
-            centred = products[j, lane] + mean * (missing[lane] - totals[lane])
-            out[j, lane] = centred * factor * scales[lane]
+        for draw in range(out.shape[1]):
+            centred = products[j, draw] + mean * (missing[draw] - totals[draw])
+            out[j, draw] = centred * factor * scales[draw]
 
 
 @compiled()

@@ -1,6 +1,7 @@
 """The statistics of the observed response."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,15 @@ class Observed:
             means=np.full(size, np.nan),
             bins=np.zeros(size, np.uint16),
         )
+
+    @classmethod
+    def of(cls, testable: NDArray, means: NDArray, *figures: Any) -> "Observed":
+        """`figures` are the other fields in their order, for the `testable` columns alone."""
+        observed = replace(cls.blank(len(testable)), testable=testable, means=means)
+        names = (each.name for each in fields(cls) if each.name not in ("testable", "means"))
+        for name, values in zip(names, figures, strict=True):
+            getattr(observed, name)[testable] = values
+        return observed
 
     @classmethod
     def joined(cls, parts: list["Observed"]) -> "Observed":

@@ -19,7 +19,6 @@ from .measure import Measures, measure_carefully, measure_dense, measure_sparse
 from .normal_draws import NormalResponses
 from .observed import Observed
 from .responses import FloatResponses, RoundedResponses, float_responses, rounded_responses
-from .saddlepoint import TailMap
 
 _SPARSE_DENSITY = 0.08  # above this, BLAS on a densified block is faster
 _FLOAT_CELLS = 2**22
@@ -138,6 +137,7 @@ class ProductKernel:
                 outcome = self._scan_floats(block.take(part), counts)
                 observed.put(part, self._observed(*outcome, counts))
                 unsure[part] = outcome[0].unsure
+        # Sums would lose the digits of these columns, so they are measured from their residuals.
         rest, step = np.flatnonzero(unsure), max(16, min(512, _FLOAT_CELLS // 2 // n_samples))
         for start in range(0, len(rest), step):
             some = rest[start : start + step]
@@ -181,49 +181,49 @@ class ProductKernel:
     def _binned(
         self, products: NDArray, measures: Measures, tails: Tails, counts: NDArray
     ) -> NDArray:
-        factors = measures.factors(self.grid.step).astype(np.float32)
-        if (n_targets := self.model.targets.shape[1]) > 1:
-            draws = (products * factors).reshape(-1, n_targets, products.shape[1])
-            if isinstance(tails, JointTails):
-                products = tails.in_steps(draws.transpose(1, 2, 0), self.model, self.grid.step).T
-            else:
-                products = np.sqrt(np.einsum("bkc,bkc->bc", draws, draws))
+        """Count draws 1 to B of `products` ((1 + B) k, c), and return the bins of draw 0.
+
+        A draw's statistic is the length of its k scores, x'target / sqrt(ss), in steps of the grid.
+        """
+        model, grid, loops = self.model, self.grid, self.large and compiled_loops()
+        statistics, factors = products, measures.factors(grid.step).astype(np.float32)
+        if (n_targets := model.targets.shape[1]) > 1 or tails or not loops:
+            statistics *= factors  # else the compiled loop does so as it counts
             factors = np.ones_like(factors)
-        loops = self.large and compiled_loops()
-        if isinstance(tails, TailMap):
-            products *= factors
-            factors, in_steps = np.ones_like(factors), tails.in_steps(self.model, self.grid.step)
-            if loops:
-                loops.bend_rows(products, tails.columns, *in_steps.segments())
-            else:
-                in_steps.apply(products.T)
-        bins = self.grid.bins(products[0] * factors)
-        if loops and products.flags.c_contiguous:
-            loops.count_rows(products[1:], factors, self.grid.table, counts)
-        elif loops:
-            loops.count(np.ascontiguousarray((products * factors).T), 1, self.grid.table, counts)
+        scores = statistics.reshape(-1, n_targets, len(factors))
+        if isinstance(tails, JointTails):
+            statistics = tails.in_steps(scores.transpose(1, 2, 0), model, grid.step).T
+        elif n_targets > 1:
+            statistics = np.sqrt(np.einsum("bkc,bkc->bc", scores, scores))
+        elif tails and loops:
+            loops.bend_rows(statistics, tails.columns, *tails.in_steps(model, grid.step).segments())
+        elif tails:
+            tails.in_steps(model, grid.step).apply(statistics.T)
+
+        if not loops:
+            grid.count(statistics[1:], counts)
+        elif statistics.flags.c_contiguous:
+            loops.count_rows(statistics[1:], factors, grid.table, counts)
         else:
-            products *= factors
-            self.grid.count(products[1:], counts)
-        return bins
+            loops.count(np.ascontiguousarray((statistics * factors).T), 1, grid.table, counts)
+        return grid.bins(statistics[0] * factors)
 
     def _observed(
         self, measures: Measures, bins: NDArray, tails: Tails, counts: NDArray
     ) -> Observed:
+        """Test the observed y in float64: S = |x'targets|^2 / ss, and the slope is x'y / ss."""
         testable = measures.ss > 0
         # The other columns were scaled to zero, which is cheaper than leaving them out.
         counts[:, 0] -= np.count_nonzero(~testable)
-        observed, kept, model = Observed.blank(len(testable)), measures.take(testable), self.model
+        kept, model = measures.take(testable), self.model
         statistic = np.einsum("ij,ij->i", kept.dots, kept.dots) / kept.ss
         scores = model.scores(statistic, kept.unexplained)
-        if tails:
+        if tails:  # a corrected column gets the score that has its saddlepoint p-value
             z = tails.observed(measures.dots.T * measures.factors(1))
             scores[np.cumsum(testable)[tails.columns] - 1] = model.scores(*model.equivalent(z))
         effects = kept.dots[:, 0] / kept.ss * model.effect_unit / kept.unit
         # |effect| / sqrt(score), in a form that holds at an effect of 0 too.
         precisions = kept.ss * model.scores(np.ones(len(scores)), kept.unexplained)
         errors = model.effect_unit / kept.unit / np.sqrt(precisions)
-        tested = testable[testable], scores, *model.tail(scores), effects, errors, kept.means
-        observed.put(testable, Observed(*tested, bins[testable]))
-        observed.means[:] = measures.means
-        return observed
+        figures = scores, *model.tail(scores), effects, errors, bins[testable]
+        return Observed.of(testable, measures.means, *figures)

@@ -1,6 +1,6 @@
 """The nonlinear test's kernel: a matrix product for each cosine of a block's ranks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,9 @@ from .._models.cosines import N_COSINES, rank_cosines
 from .._models.nonlinear import penalties
 from .._models.null_model import FEW_ROWS
 from .._utils import sizes
-from .atoms import shapes_of
-from .corrections import odd_maps
+from .corrections import non_normal_maps, summed_squares
 from .grid import PValueGrid
+from .histograms import shapes_of
 from .integer import compiled_loops
 from .normal_draws import NormalResponses
 from .observed import Observed
@@ -74,16 +74,12 @@ class RankedKernel:
     def scan(self, block: Block, counts: NDArray) -> Observed:
         """Test `block`, and add its null statistics to `counts`, (B, n_bins)."""
         cosines, n_cosines, means = self._cosines(block)
-        observed, testable = Observed.blank(len(means)), n_cosines > 0
-        observed.means[:], observed.testable[:] = means, testable
+        if not (testable := n_cosines > 0).any():
+            return replace(Observed.blank(len(means)), means=means)
         if not testable.all():
-            block, cosines, n_cosines = (
-                block.take(testable),
-                cosines[:, testable],
-                n_cosines[testable],
-            )
-        if not testable.any():
-            return observed
+            block, cosines = block.take(testable), cosines[:, testable]
+            n_cosines = n_cosines[testable]
+
         statistics = self._statistics(cosines, n_cosines, self._maps(block, cosines, n_cosines))
         pvalues, neg_log10 = np.empty((2, len(n_cosines)))
         for d in np.unique(n_cosines):
@@ -97,16 +93,20 @@ class RankedKernel:
         else:
             self.grid.count(self.table.take(places[1:]), counts)
         scores = special.ndtri_exp(-neg_log10 * np.log(10) - np.log(2)) ** 2
-        unknown, bins = np.full(len(scores), np.nan), self.bins[places[0]]
-        tested = testable[testable], scores, pvalues, neg_log10, unknown, unknown, means[testable]
-        observed.put(testable, Observed(*tested, bins))
-        return observed
+        bins = self.bins[places[0]]
+        return Observed.of(testable, means, scores, pvalues, neg_log10, np.nan, np.nan, bins)
 
     def times(self, x: NDArray) -> NDArray:
         """As `ProductKernel.times`."""
         if isinstance(self.responses, NormalResponses):
             return self.responses.times(x).reshape(self.n_draws, -1, x.shape[1])
         return (self.responses @ x).swapaxes(0, 1)
+
+    def _scores(self, rows: NDArray, target: int) -> NDArray:
+        """Return the products of `rows` (c, n) with one target's draws, as (c, 1 + B)."""
+        if isinstance(self.responses, NormalResponses):
+            return self.times(rows.T)[:, target].T
+        return (self.responses[target] @ rows.T).T
 
     def _cosines(self, block: Block) -> tuple[NDArray, NDArray, NDArray]:
         """Return them, orthonormal, as (3, c, n); how many each column has; and its mean."""
@@ -126,7 +126,7 @@ class RankedKernel:
     def _maps(self, block: Block, cosines: NDArray, n_cosines: NDArray) -> list[dict[int, TailMap]]:
         """Correct a rare class's products with each cosine that ties left far from normal."""
         maps: list[dict[int, TailMap]] = [{} for _ in cosines]
-        if not self.model.odd_noises:
+        if not self.model.non_normal:
             return maps
         n = len(self.basis)
         if self.basis.shape[1] > 1:
@@ -134,22 +134,17 @@ class RankedKernel:
         for j, cosine in enumerate(cosines):
             if n <= FEW_ROWS or np.abs(cosine).max() > 2 / n**0.5:
                 plain = Block(cosine.T, block.labels)
-                maps[j] = odd_maps(self.model, plain, shapes_of(plain), n_cosines > j)
+                maps[j] = non_normal_maps(self.model, plain, shapes_of(plain), n_cosines > j)
         return maps
 
     def _statistics(self, cosines: NDArray, n_cosines: NDArray, maps: list[dict]) -> NDArray:
         """Return T = max over steps s of (the squared products up to s) - penalty_s, (1 + B, c)."""
         sums = np.zeros((3, self.n_draws, len(n_cosines)), np.float32)
-        products = np.empty_like(sums[0])
-        for (j, target), step in np.ndenumerate(self.model.steps):
-            if step >= 0:
-                if isinstance(self.responses, NormalResponses):
-                    products = self.times(cosines[j].T)[:, target]
-                else:
-                    np.matmul(self.responses[target], cosines[j].T, out=products)
-                if target in maps[j]:
-                    maps[j][target].apply(products.T)
-                sums[step] += np.square(products, out=products)
+        for j, steps in enumerate(self.model.steps):
+            for step in np.unique(steps[steps >= 0]):
+                targets = np.flatnonzero(steps == step).tolist()
+                scores = ((k, self._scores(cosines[j], k)) for k in targets)
+                sums[step] += summed_squares(maps[j], scores).T
         for step, of_step in enumerate(maps):  # from normal scores back to the sums' own scale
             if of_step:
                 some = np.unique(np.hstack([each.columns for each in of_step.values()]))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._models.null_model import NullModel
 
-LANES = 64  # draws in a panel
+PANEL = 64  # draws in a panel
 # The standard deviation that rounding may add to a z-score. It changes the variance of
 # the null by 0.04% at most, and the observed draw is rounded like the others.
 MAX_ROUNDING_ERROR = 0.02
@@ -47,11 +47,11 @@ class FloatResponses:
 
 @dataclass(frozen=True)
 class RoundedResponses:
-    """Responses as (level - centre) * scale, in panels of `LANES` draws."""
+    """Responses as (level - centre) * scale, in panels: runs of `PANEL` draws side by side."""
 
-    levels: NDArray  # (panels, k, n, LANES) int8 or int16
-    centres: NDArray  # (panels, k, LANES)
-    scales: NDArray  # (panels, k, LANES)
+    levels: NDArray  # (panels, k, n, PANEL) int8 or int16
+    centres: NDArray  # (panels, k, PANEL)
+    scales: NDArray  # (panels, k, PANEL)
     n_draws: int
 
     def _floats(self, panels: slice) -> NDArray:
@@ -67,7 +67,7 @@ class RoundedResponses:
 
     def as_floats(self) -> FloatResponses:
         n_panels, n_targets, n_samples, _ = self.levels.shape
-        values, width = np.empty((n_samples, self.n_draws * n_targets), "f4"), LANES * n_targets
+        values, width = np.empty((n_samples, self.n_draws * n_targets), "f4"), PANEL * n_targets
         for i in range(n_panels):
             part = values[:, i * width : (i + 1) * width]
             part[:] = self._floats(slice(i, i + 1))[:, : part.shape[1]]
@@ -101,9 +101,9 @@ def _rounded(
     model: NullModel, n_permutations: int, seed: int, dtype: type
 ) -> RoundedResponses | None:
     n_samples, n_targets = model.targets.shape
-    n_panels = n_permutations // LANES + 1
-    levels: NDArray = np.zeros((n_panels, n_targets, n_samples, LANES), dtype)
-    centres, scales = np.zeros((2, n_panels, n_targets, LANES))
+    n_panels = n_permutations // PANEL + 1
+    levels: NDArray = np.zeros((n_panels, n_targets, n_samples, PANEL), dtype)
+    centres, scales = np.zeros((2, n_panels, n_targets, PANEL))
     # A column may live on the samples of least weight, where the responses are smallest.
     least_weight = model.least_information()
     for first, draws in _batches(model, n_permutations, seed):
@@ -123,9 +123,9 @@ def _rounded(
         if errors.max() / n_samples / least_weight > MAX_ROUNDING_ERROR**2:
             return None
         for i in range(len(draws)):
-            panel, lane = divmod(first + i, LANES)
-            levels[panel, :, :, lane] = integers[i]
-            centres[panel, :, lane], scales[panel, :, lane] = centre[i], scale[i]
+            panel, draw = divmod(first + i, PANEL)
+            levels[panel, :, :, draw] = integers[i]
+            centres[panel, :, draw], scales[panel, :, draw] = centre[i], scale[i]
     return RoundedResponses(levels, centres, scales, n_permutations + 1)
 
 

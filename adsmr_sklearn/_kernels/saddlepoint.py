@@ -16,9 +16,9 @@ from scipy import special
 
 from .._models.noise import Noise
 from .._models.null_model import NullModel
-from .atoms import Atoms, Shapes
+from .histograms import Bins, Shapes
 
-_TILE = 2**14  # atoms
+_TILE = 2**14  # bins
 _KNOTS = 16  # on each side
 _BEYOND = np.array([1.5, 2.5, 5, 15, 100])  # further ones, as multiples of the last score
 
@@ -62,10 +62,10 @@ class TailMap:
 def tail_map(noise: Noise, shapes: Shapes, columns: NDArray, spread: NDArray) -> TailMap:
     """`spread` is the standard deviation of each of the `columns`' scores, once standardised."""
     # A few columns at a time, so that the steps' arrays stay in cache.
-    atoms, normal = _adjusted(noise, shapes.atoms(columns, noise), spread)
-    firsts = np.unique(atoms.owners[::_TILE])
+    bins, normal = _adjusted(noise, shapes.bins(columns, noise), spread)
+    firsts = np.unique(bins.owners[::_TILE])
     parts = (
-        _knots(noise, atoms.of_columns(start, stop), normal[start:stop])
+        _knots(noise, bins.of_columns(start, stop), normal[start:stop])
         for start, stop in pairwise([*firsts, len(columns)])
     )
     scores, z = map(np.concatenate, zip(*parts, strict=True))
@@ -82,33 +82,33 @@ def tail_map(noise: Noise, shapes: Shapes, columns: NDArray, spread: NDArray) ->
     )
 
 
-def _adjusted(noise: Noise, atoms: Atoms, spread: NDArray) -> tuple[Atoms, NDArray]:
-    """Scale the atoms to a score of variance 1. Also return the variance that they leave.
+def _adjusted(noise: Noise, bins: Bins, spread: NDArray) -> tuple[Bins, NDArray]:
+    """Scale the bins to a score of variance 1. Also return the variance that they leave.
 
     If the covariates leave a share rho of a column's variance, what is left of the column is rho
     times itself plus a part that is spread over all samples. That part counts as normal.
     """
-    owners, weights = atoms.owners, atoms.counts * noise.variances(atoms.numbers)
-    centres = np.bincount(owners, weights * atoms.values) / np.bincount(owners, weights)
-    values = (atoms.values - centres[owners]) / spread[owners]
+    owners, weights = bins.owners, bins.counts * noise.variances(bins.numbers)
+    centres = np.bincount(owners, weights * bins.values) / np.bincount(owners, weights)
+    values = (bins.values - centres[owners]) / spread[owners]
     variances = np.bincount(owners, weights * values**2)
     rho = 1 / np.maximum(variances, 1)
-    scaled = atoms._replace(
-        values=values * rho[owners], spans=atoms.spans / spread * noise.is_lattice
+    scaled = bins._replace(
+        values=values * rho[owners], spans=bins.spans / spread * noise.is_lattice
     )
     return scaled, np.maximum(1 - rho**2 * variances, 1e-12)
 
 
-def _knots(noise: Noise, atoms: Atoms, normal: NDArray) -> tuple[NDArray, NDArray]:
+def _knots(noise: Noise, bins: Bins, normal: NDArray) -> tuple[NDArray, NDArray]:
     """Walk outward from t = 0, in about even steps of w. Return |s| and |z|, (c, 2, k) each."""
-    owners, counts, values, numbers, spans = atoms
+    owners, counts, values, numbers, spans = bins
     starts = np.searchsorted(owners, np.arange(len(normal)))
     plain, by_value, by_square = (counts * values**power for power in range(3))
 
     def add(weights: NDArray, terms: NDArray) -> NDArray:
         return np.add.reduceat(weights * terms, starts, axis=-1)
 
-    # Each atom must be followed through the bend of its own cumulant function.
+    # Each bin must be followed through the bend of its own cumulant function.
     careful = 0.7 / noise.reach / np.maximum(np.maximum.reduceat(np.abs(values), starts), 1e-9)
     signs, d = np.array([[1], [-1]]), np.maximum(spans, 1e-9)
     t = np.tile(np.minimum(careful, 0.4), (2, 1))

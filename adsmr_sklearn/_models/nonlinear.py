@@ -16,7 +16,7 @@ from scipy import special
 
 from .._data.standardise import residuals_of, unit_columns
 from .._data.variables import BINARY, CLASSES, QUANTITY, class_codes, natural_kind
-from .._utils.tails import f_tail, pillai_f
+from .._utils.tails import pillai_tail
 from .cosines import N_COSINES, orthonormalise, rank_cosines
 from .design import Design, indicators, orthonormal
 from .least_squares import AnovaModel, adjusted
@@ -78,7 +78,7 @@ class NonlinearModel(NullModel):
             cells = (self.steps[:n_cosines] >= 0) & (self.steps[:n_cosines] <= step)
             most = self.residual_df * min(cells.any(axis=0).sum(), cells.any(axis=1).sum())
             share = np.minimum((scores + penalties(sizes)[step]) / most, 1 - 1e-7)
-            logs.append(-np.log(10) * f_tail(*pillai_f(share, size, most))[1])
+            logs.append(-np.log(10) * pillai_tail(share, size, most)[2])
         union = special.logsumexp(logs, axis=0)
         log_p = np.minimum(union + np.interp(union, *_overlap(tuple(np.unique(sizes)))), 0)
         return np.exp(log_p), np.abs(log_p) / np.log(10)
@@ -157,8 +157,9 @@ def _of_curves(design: Design, y: NDArray, terms: list[NDArray]) -> NDArray:
         curve = orthonormal(residuals_of(term, basis) / 100)
         size, most = curve.shape[1] * rest.shape[1], min(curve.shape[1], rest.shape[1])
         if size and df > curve.shape[1] + rest.shape[1] + N_COSINES:
-            share = min(np.sum((curve.T @ rest) ** 2) / most, 1)
-            pvalues[i] = special.betainc((most * df - size) / 2, size / 2, 1 - share)
+            pvalues[[i]] = pillai_tail(np.sum((curve.T @ rest) ** 2)[None] / most, size, most * df)[
+                1
+            ]
     return pvalues
 
 

@@ -33,7 +33,7 @@ class NullModel(ABC):
     noise: Noise | None = None  # if the tails are to be corrected
     n_rows: NDArray | None = None  # (n,) that each sample is the mean of, if they differ
     # Else those of the targets that are far from normal. Only columns that are so too need them.
-    odd_noises: tuple[tuple[int, Noise], ...] = ()
+    non_normal: tuple[tuple[int, Noise], ...] = ()
 
     name: ClassVar[str]  # as `score_func` takes it
     outcomes: ClassVar[tuple[str, ...]]  # the kinds; `encode` reads any other y as the first
@@ -72,7 +72,7 @@ class NullModel(ABC):
 
     @property
     def corrects_tails(self) -> bool:
-        return bool(self.noise or self.odd_noises)
+        return bool(self.noise or self.non_normal)
 
     def equivalent(self, z: NDArray) -> tuple[NDArray, NDArray]:
         """Return the S and the 1 - R^2 that have the p-value of z^2, a chi-squared on k degrees.

@@ -67,7 +67,7 @@ class Target:
     values: NDArray  # as that model encodes y, or y itself for a callable
     kind: str  # of outcome, as y was read
     mixed: bool = False
-    tails: str = "normal"  # "saddlepoint", or "auto" where only odd columns need that
+    tails: str = "normal"  # "saddlepoint", or "auto" where only non-normal columns need that
     of_cases: bool = False  # whether it stands for two classes, whose effects are log odds ratios
     weights: NDArray | None = None  # (n,) of the samples, with the mean 1, if they differ
     is_filtered_classes: bool = False  # whether it is their indicators, in time order
@@ -301,13 +301,13 @@ def fit_null_model(target: Target, design: Design) -> NullModel:
             classes = target.values if is_labels and not target.is_filtered_classes else None
             return reweighted(model, target.weights, classes)  # its kernel corrects the tails
         if target.tails != "saddlepoint":
-            odd = _odd_noises(model, target) if target.tails == "auto" else ()
-            return replace(model, noise=None, odd_noises=odd)
+            found = _non_normal(model, target) if target.tails == "auto" else ()
+            return replace(model, noise=None, non_normal=found)
         noise = model.noise or EmpiricalNoise(model.targets[:, 0], np.ones(design.n_samples))
     return replace(model, noise=noise, groups=noise.within(model.groups))
 
 
-def _odd_noises(model: NullModel, target: Target) -> tuple[tuple[int, Noise], ...]:
+def _non_normal(model: NullModel, target: Target) -> tuple[tuple[int, Noise], ...]:
     """An F test is exact if y or the feature is normal. Classes are not, nor sparse counts."""
     if not (model.is_projection or model.ranks_features):
         return ()
@@ -329,8 +329,8 @@ def group_noises(model: NullModel, target: Target) -> tuple[tuple[int, Noise], .
         return ((0, model.noise),) if model.noise else ()
     error = np.sqrt(6 / len(model.basis))
     noises = enumerate(map(noise_of, model.targets.T))
-    odd = {k: x for k, x in noises if max(abs(x.skewness), x.kurtosis / 2) > 3 * error}
-    return tuple((odd | dict(model.odd_noises)).items())
+    found = {k: x for k, x in noises if max(abs(x.skewness), x.kurtosis / 2) > 3 * error}
+    return tuple((found | dict(model.non_normal)).items())
 
 
 def inverse_normal(values: NDArray) -> NDArray:

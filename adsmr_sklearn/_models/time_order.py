@@ -15,7 +15,7 @@ from .._data.series import Filter
 from .._data.standardise import residuals_of, unit_columns
 from .._data.subjects import subject_means
 from .._utils.flag_names import setting
-from .._utils.tails import f_tail, pillai_f
+from .._utils.tails import pillai_tail
 from .autoregression import LONGEST_LAG, correlations, earlier_rows, fit_filter, of_order, places_in
 from .design import Design, indicators, orthonormal
 from .least_squares import adjusted
@@ -86,7 +86,7 @@ def _season(y: NDArray, series: NDArray) -> NDArray | None:
         sums = np.array([np.bincount(phases[late], x) for x in errors.T])
         share = min(np.sum(sums**2 / np.bincount(phases[late])) / np.sum(errors**2), 1 - 1e-12)
         degrees = n_series * (period - 1) * y.shape[1], errors.size
-        if (strength := f_tail(*pillai_f(np.array([share]), *degrees))[1][0]) > level:
+        if (strength := pillai_tail(np.array([share]), *degrees)[2][0]) > level:
             best, level = phases, strength
     return best
 

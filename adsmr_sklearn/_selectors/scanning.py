@@ -120,7 +120,7 @@ def _plan(
     if spectrum is not None:
         with study.kinship.algebra():
             mixed = fit_mixed_model(target.values, design, spectrum, precision(*columns.shape))
-        model = replace(mixed, odd_noises=model.odd_noises)
+        model = replace(mixed, non_normal=model.non_normal)
     if model.ranks_features:
         plan: Any = RankedPlan(model, *draws, columns.shape[1])
     else:

@@ -12,7 +12,13 @@ from sklearn.utils.validation import validate_data
 
 from .._data.categories import read_categories
 from .._data.columns import Columns
-from .._data.containers import column_names, count_rows, frame_library, odd_columns, variants_of
+from .._data.containers import (
+    column_names,
+    count_rows,
+    frame_library,
+    non_numeric_columns,
+    variants_of,
+)
 from .._data.dates import as_days
 from .._data.features import Features, as_features
 from .._data.subjects import subject_codes, subject_means
@@ -124,7 +130,7 @@ def read_layout(selector: Any, X: Any, rows: NDArray | None, numbers_only: bool)
     if selector.feature_groups is not None:
         owners, labels = group_columns(selector.feature_groups, names, adjusted)
 
-    others = np.setdiff1d(odd_columns(X), np.flatnonzero(adjusted))
+    others = np.setdiff1d(non_numeric_columns(X), np.flatnonzero(adjusted))
     coded = read_categories(features.subset(others)) if others.size and not numbers_only else {}
     n_levels = np.full(len(owners), -1)
     n_levels[list(coded)] = [each.n_levels for each in coded.values()]

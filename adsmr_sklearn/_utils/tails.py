@@ -26,13 +26,15 @@ def f_tail(f: NDArray, dfn: int | NDArray, dfd: int | NDArray) -> tuple[NDArray,
     return p, neg_log / np.log(10)
 
 
-def pillai_f(share: NDArray, size: int | NDArray, most: int | NDArray) -> tuple:
-    """Return F and its two degrees of freedom, for a sum of `size` squared z-scores.
+def pillai_tail(share: NDArray, size: int | NDArray, most: int | NDArray) -> tuple[NDArray, ...]:
+    """Return F, p and -log10 p, for a sum of `size` squared z-scores.
 
     Each has the mean 1, and their sum is this `share` of the `most` that it can be. With one target
     that is the F test, and else Pillai's approximation.
     """
-    return share / (1 - share) * (most - size) / size, size, most - size
+    share = np.minimum(share, 1 - 1e-15)
+    f = share / (1 - share) * (most - size) / size
+    return f, *f_tail(f, size, most - size)
 
 
 def chi2_tail(statistics: NDArray, df: NDArray) -> tuple[NDArray, NDArray]:

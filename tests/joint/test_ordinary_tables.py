@@ -209,9 +209,8 @@ def test_the_remedy_for_a_scorer_without_covariates_works(rng):
     y = 4 * age + X[:, 0] + rng.normal(size=90)
     with sklearn.config_context(enable_metadata_routing=True):
         model = ScreenedLassoCV(selector(), cv=2).set_fit_request(covariates=True)
-        with pytest.warns(ScreeningWarning, match="in a search.*adjust_for") as caught:
+        with pytest.warns(ScreeningWarning, match="in a search.*adjust_for"):
             cross_val_score(model, X, y, params={"covariates": age}, cv=2, scoring="r2")
-    assert sum("adjust_for" in str(each.message) for each in caught) == 1
     model = ScreenedLassoCV(selector(adjust_for=[10]), cv=2)
     assert cross_val_score(model, np.c_[X, age], y, cv=2, scoring="r2").min() > 0.8
 

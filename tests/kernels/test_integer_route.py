@@ -15,7 +15,7 @@ from adsmr_sklearn import ScreeningWarning
 from adsmr_sklearn._kernels import integer
 from adsmr_sklearn._kernels.grid import Grid
 from adsmr_sklearn._kernels.responses import (
-    LANES,
+    PANEL,
     RoundedResponses,
     float_responses,
     rounded_responses,
@@ -53,7 +53,7 @@ def with_holes(X, rng):
 def test_the_product_is_exact(n, top, order, extreme):
     rng = np.random.default_rng(n)
     values = rng.integers(top + 1, size=(n, 9)).astype(np.uint8, order=order)
-    panel = rng.integers(-128, 128, (n, LANES)).astype(np.int8)
+    panel = rng.integers(-128, 128, (n, PANEL)).astype(np.int8)
     if extreme:
         values[:, 0], panel[:, 0], panel[:, 1] = top, 127, -128
     packed = integer.Packed(integer.compiled_loops(), values, top)
@@ -160,9 +160,9 @@ def test_few_cases_with_covariates(taken, monkeypatch, rng, order):
 
 
 def test_levels_that_would_overflow_take_the_float_path():
-    levels = np.zeros((1, 1, 400, LANES), np.int16)
+    levels = np.zeros((1, 1, 400, PANEL), np.int16)
     levels[0, 0, 0, 5] = 9000
-    responses = RoundedResponses(levels, None, None, LANES)
+    responses = RoundedResponses(levels, None, None, PANEL)
     assert integer.can_multiply(responses)
     levels[0, 0, 1, 5] = 9000
     assert not integer.can_multiply(responses)

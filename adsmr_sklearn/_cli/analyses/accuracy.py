@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
+from ..._data.standardise import project_out
 from ..._utils.newton import fit_logistic, log_losses
 
 _Z = 1.959964
@@ -64,11 +65,11 @@ class Gain(NamedTuple):
 
 def gain_over(basis: NDArray, score: NDArray, y: NDArray, is_binary: bool) -> Gain:
     """Fit y on the covariates' orthonormal `basis`, with and without the score."""
-    rest = score - basis @ (basis.T @ score)
+    rest = project_out(score, basis)
     if np.linalg.norm(rest) < 1e-6 * np.linalg.norm(score - score.mean()):
         raise ValueError("The covariates explain the score fully. Leave the score out of them.")
     if not is_binary:
-        residuals, df = y - basis @ (basis.T @ y), len(y) - basis.shape[1] - 1
+        residuals, df = project_out(y, basis), len(y) - basis.shape[1] - 1
         left, partial = residuals.var() / y.var(), r_squared(rest, residuals, basis.shape[1] - 1)
         gains = left * np.array([partial.value, partial.low, partial.high])
         pvalue = special.betainc(df / 2, 0.5, 1 - partial.value)

@@ -52,6 +52,19 @@ class _Record(NamedTuple):
     cells: list[str]
 
 
+class _Merit(NamedTuple):
+    """Of one way to read a table. The first field in which two differ decides between them."""
+
+    is_known: bool  # the header has the names that the reader expects
+    has_known_row: bool
+    is_table: bool  # it has several columns, and most rows fit them
+    stands_out: bool  # the header looks unlike the rows
+    is_regular: bool  # all rows fit, and the header has their separator
+    evenness: float  # the share of the rows that fit
+    width: int  # where white space splits a table that has no header
+    first_row: int  # the later of two headers, since titles come first
+
+
 def split(line: str, separator: str | None, plain: bool, more: Iterable[str] = ()) -> list[str]:
     """Split a line into trimmed cells. A quoted cell may go on in the lines `more`."""
     if '"' in line and not plain:
@@ -146,7 +159,12 @@ def _readings(
 def _headers(
     lines: list[str], records: list[_Record], separator: str | None, kind: Kind
 ) -> Iterator[tuple[tuple[bool, bool, bool], Layout]]:
-    """Yield each possible header, with whether it is known, stands out and splits alike."""
+    """Yield each possible header, with whether it is known, stands out and splits alike.
+
+    Titles may stand above a header, but data may not. A line counts as data if it splits as the
+    rows below do, and does not stand out. After one such line only a known header is still taken,
+    and after two, or after one below a known header, the search ends.
+    """
     n_rows_above, allowed = 0, 1
     for i, record in enumerate(records[:_MAX_TITLE_LINES]):
         below, line = [each.cells for each in records[i + 1 :]], lines[record.start]
@@ -156,7 +174,6 @@ def _headers(
             stands_out = even and not kind.plain and _stands_out(names, below)
             if not known and (kind.is_row(names) or re.match(r"#\s", line)):
                 stands_out = False
-            # One line that looks like data may be a title. A header after two is no header.
             wordy = stands_out or not any(map(is_number, names))
             if (known and wordy) or (not n_rows_above and (known or stands_out)):
                 yield (known, stands_out, alike), layout
@@ -180,47 +197,46 @@ def _without_header(records: list[_Record], separator: str | None, kind: Kind) -
     return Layout(separator, names, data[0].start) if names else None
 
 
+def _candidates(
+    lines: list[str], separator: str | None, kind: Kind
+) -> Iterator[tuple[_Merit, Layout, list[list[str]]]]:
+    """Yield each way to read the lines with this separator, and its rows."""
+    try:
+        records = _records(lines, separator, kind.plain)
+        found = [] if kind.no_header else list(_headers(lines, records, separator, kind))
+    except csv.Error:
+        return
+    if bare := _without_header(records, separator, kind):
+        found.append(((False, False, True), bare))
+    for (known, stands_out, alike), layout in found:
+        rows = [record.cells for record in records if record.start >= layout.first_row]
+        evenness = _evenness(rows, width := len(layout.names))
+        # Without a header, PLINK's own reading holds: tabs and spaces both separate.
+        is_bare = separator in ("\t", None) and not (known or stands_out)
+        signs = known, any(map(kind.is_row, rows)), width > 1 and evenness > 0.5, stands_out
+        ties = evenness, width * is_bare, layout.first_row * stands_out
+        yield _Merit(*signs, alike and evenness == 1, *ties), layout, rows
+
+
 def find_layout(lines: list[str], kind: Kind) -> Layout | None:
-    """Return the reading that has a known header, several columns and the most even rows."""
+    """Try each separator, and return the reading of the highest `_Merit`; of a tie, the first."""
     only_decimal_commas = not any(re.search(r"(?<!\d),|,(?!\d)", line) for line in lines)
     order = ("\t", ";", None, ",") if only_decimal_commas else SEPARATORS
     # Spaces in the names of such a table must not split them, whatever they would then match.
     n_tabs = {line.count("\t") for line in lines}
     is_tabbed = len(lines) > 2 and len(n_tabs) == 1 and 0 not in n_tabs
     best, best_rows = None, []
-    best_score: tuple = ()
+    best_merit: tuple = ()
     for separator in (None,) if kind.plain else order:
         if separator and not any(separator in line for line in lines):
             continue
-        try:
-            records = _records(lines, separator, kind.plain)
-            candidates = [] if kind.no_header else list(_headers(lines, records, separator, kind))
-        except csv.Error:
-            continue
-        if bare := _without_header(records, separator, kind):
-            candidates.append(((False, False, True), bare))
-        for (known, stands_out, alike), layout in candidates:
-            rows = [record.cells for record in records if record.start >= layout.first_row]
-            width, has_header = len(layout.names), known or stands_out
-            evenness = _evenness(rows, width)
-            if is_tabbed and separator != "\t" and evenness <= 0.5:
+        for merit, layout, rows in _candidates(lines, separator, kind):
+            if is_tabbed and separator != "\t" and merit.evenness <= 0.5:
                 continue
-            # Without a header, PLINK's own reading holds: tabs and spaces both separate.
-            spread = width * (separator in ("\t", None) and not has_header)
-            if best is not None and best.separator in (";", ","):
-                spread = 0
-            score = (
-                known,
-                any(map(kind.is_row, rows)),
-                width > 1 and evenness > 0.5,
-                stands_out,
-                alike and evenness == 1,
-                evenness,
-                spread,
-                layout.first_row * stands_out,  # titles come first
-            )
-            if score > best_score:
-                best, best_rows, best_score = layout, rows, score
+            if best is not None and best.separator in (";", ","):  # width alone cannot beat those
+                merit = merit._replace(width=0)
+            if merit > best_merit:
+                best, best_rows, best_merit = layout, rows, merit
     if best is None:
         return None
     columns = _sampled(best.names, best_rows)

@@ -132,7 +132,7 @@ class RefittedTests:
             model = plain = fit_null_model(self.target, design)
             if self.spectrum is not None:
                 mixed = fit_mixed_model(self.target.values, design, self.spectrum, np.float64)
-                model = replace(mixed, odd_noises=plain.odd_noises)
+                model = replace(mixed, non_normal=plain.non_normal)
             plan = ProductPlan(model, 0, 0, len(tested), large=False, small_integers=False)
             kernel = for_groups(plan, plain, self.target, block.sizes).build()
             observed.put(some, kernel.scan(block, np.zeros((0, plan.grid.n_bins), np.int32)))

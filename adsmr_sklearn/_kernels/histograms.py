@@ -1,7 +1,7 @@
-"""Columns reduced to a few atoms: samples that have about one value and one kind of noise.
+"""Each column as a histogram, whose bins hold the samples of about one value and one risk group.
 
-Sums over the samples then cost a few terms. Values are standardised, and a missing one is an
-atom of its own at 0. The three kinds of block give the same atoms for the same numbers.
+The saddlepoint's sums over the samples then cost a few terms. Values are standardised, and missing
+ones have a bin of their own at 0. The three kinds of block give the same bins for the same numbers.
 """
 
 from typing import NamedTuple, Protocol
@@ -22,17 +22,17 @@ _LEVELS = 2 * _SIDE + 2
 _TILE = 2**17
 
 
-class Atoms(NamedTuple):
+class Bins(NamedTuple):
     owners: NDArray  # (a,) ascending columns
     counts: NDArray  # (a,)
     values: NDArray  # (a,)
     numbers: NDArray  # (a,) the mean of the samples' own
     spans: NDArray  # (c,) the step between a column's values, if it has up to three even ones
 
-    def of_columns(self, start: int, stop: int) -> "Atoms":
+    def of_columns(self, start: int, stop: int) -> "Bins":
         part = slice(*np.searchsorted(self.owners, [start, stop]))
         owners, counts, values, numbers = (each[part] for each in self[:4])
-        return Atoms(owners - start, counts, values, numbers, self.spans[start:stop])
+        return Bins(owners - start, counts, values, numbers, self.spans[start:stop])
 
 
 class Shapes(Protocol):
@@ -42,7 +42,7 @@ class Shapes(Protocol):
     third: NDArray  # (c,) standardised moments
     fourth: NDArray
 
-    def atoms(self, columns: NDArray, noise: Noise) -> Atoms: ...
+    def bins(self, columns: NDArray, noise: Noise) -> Bins: ...
 
 
 def shapes_of(block: Block) -> Shapes:
@@ -74,7 +74,7 @@ class Calls:
         squares = self.counts * self.z**2 / n
         self.third, self.fourth = (np.sum(squares * self.z**k, axis=1) for k in (1, 2))
 
-    def atoms(self, columns: NDArray, noise: Noise) -> Atoms:
+    def bins(self, columns: NDArray, noise: Noise) -> Bins:
         if np.ptp(noise.numbers) == 0:
             counts = self.counts[columns, :, None]
             sums = counts * noise.numbers[0]
@@ -83,7 +83,7 @@ class Calls:
         owners, calls, _ = filled = np.nonzero(counts)
         spans = self.factors[columns] * np.where(self.counts[columns, 1] > 0, 1, 2)
         numbers = sums[filled] / counts[filled]
-        return Atoms(owners, counts[filled], self.z[columns[owners], calls], numbers, spans)
+        return Bins(owners, counts[filled], self.z[columns[owners], calls], numbers, spans)
 
     def _by_group(self, columns: NDArray, noise: Noise) -> NDArray:
         """Return each call's count in each of g groups, and then its sum of numbers: (c, 4, 2g)."""
@@ -108,7 +108,7 @@ class _Dense:
         self.third = np.einsum("ij,ij->j", squares, self.z) / len(squares)
         self.fourth = np.einsum("ij,ij->j", squares, squares) / len(squares)
 
-    def atoms(self, columns: NDArray, noise: Noise) -> Atoms:
+    def bins(self, columns: NDArray, noise: Noise) -> Bins:
         is_rough, owners = self.z.dtype == np.float32, np.arange(len(columns))[:, None]
         z = standardise(self.block.take(columns)).z.T if is_rough else self.z.T[columns]
         entries = owners, z, self.missing.T[columns], noise.groups, 1.0, noise.numbers
@@ -133,7 +133,7 @@ class _Sparse:
         self.z, self.zeros = self.z / spread[self.owners], self.zeros / spread
         self.factors, self.third, self.fourth = 1 / spread / peaks, moment(3), moment(4)
 
-    def atoms(self, columns: NDArray, noise: Noise) -> Atoms:
+    def bins(self, columns: NDArray, noise: Noise) -> Bins:
         chosen, n_groups = np.isin(self.owners, columns), noise.groups.max() + 1
         owners, rows = np.searchsorted(columns, self.owners[chosen]), self.rows[chosen]
         groups, numbers, size = noise.groups[rows], noise.numbers[rows], len(columns) * n_groups
@@ -157,7 +157,7 @@ def _gather(
     groups: NDArray,
     counts: NDArray,
     numbers: NDArray,
-) -> Atoms:
+) -> Bins:
     """Merge entries that stand for `counts` samples each, whose numbers add up to `numbers`."""
     levels = np.rint(2 * np.arcsinh(z)).clip(-_SIDE, _SIDE).astype(np.intp) + _SIDE
     levels[missing] = _LEVELS - 1
@@ -169,7 +169,7 @@ def _gather(
     )
     filled = np.nonzero(n)
     spans = _spans(*(a[:, :-1].sum(axis=2) for a in (n, sums, squares)))
-    return Atoms(filled[0], n[filled], sums[filled] / n[filled], totals[filled] / n[filled], spans)
+    return Bins(filled[0], n[filled], sums[filled] / n[filled], totals[filled] / n[filled], spans)
 
 
 def _spans(counts: NDArray, sums: NDArray, squares: NDArray) -> NDArray:
