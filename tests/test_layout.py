@@ -76,7 +76,7 @@ def test_only_the_command_changes_the_warning_filters():
 
 
 def test_the_docs_show_this_table():
-    page = (ROOT / "docs/architecture.md").read_text("utf-8").split("\n## ")[1]
+    page = (ROOT / "docs/architecture.md").read_text("utf-8").split("\n## ")[2]
     rows = re.findall(r"^\| (`.*?) \|", page, re.M)
     assert [set(re.findall(r"`(\w+)`", row)) for row in rows] == LAYERS[1:-1]
 
