@@ -27,7 +27,7 @@ from .rules import Ranking
 
 STEADY = 0.2  # the min_precision of a conditional screen
 SMALL = 0.01  # the p-values up to this are the tail, and the others the bulk
-NARROW = 100  # features, below which they cannot tell of ancestry
+NARROW = 100  # features, below which it is no surprise if most matter, and they tell no ancestry
 _INFLATED = 1.2
 _FEW = 10  # estimated signals, below which it matters little what they rest on
 
@@ -103,8 +103,8 @@ def cut(
     count = policy.count(
         cutoff + int(is_lead[cutoff:].sum()), floor + int(is_lead[floor:].sum()), m, advice
     )
-    if rule.uses_estimate and n_signals >= _FEW and np.isfinite(estimate.c_m):
-        _warn_of_a_long_list(evidence, estimate, cutoff, policy.min_precision or 0)
+    if rule.uses_estimate and m >= NARROW and n_signals >= _FEW and np.isfinite(estimate.c_m):
+        _warn_of_a_long_list(evidence, estimate, count, policy.min_precision or 0)
 
     n_features = len(evidence.neg_log10_pvalues)
     pvalues, rank = np.ones(n_features), np.zeros(n_features, dtype=np.intp)
@@ -143,13 +143,13 @@ def cut(
 
 
 def _warn_of_a_long_list(
-    evidence: Evidence, estimate: Estimate, cutoff: int, precision: float
+    evidence: Evidence, estimate: Estimate, count: int, precision: float
 ) -> None:
     ranked = evidence.comparable
     n_in_tail = round(len(ranked) * signal_proportion(ranked, estimate.c_m, SMALL, precision))
     if estimate.n_signals >= 2 * n_in_tail and precision < STEADY:
         warn(
-            f"The list of {cutoff:,} features may be far too long. Of the {estimate.n_signals:,} "
+            f"The list of {count:,} features may be far too long. Of the {estimate.n_signals:,} "
             f"estimated signals, only {n_in_tail:,} show in p-values under {SMALL:g}; the "
             "rest come from a slight excess of larger ones. That can be many weak signals, but "
             f"also chance or mild confounding. {setting('min_precision', STEADY)} leaves "
@@ -175,16 +175,13 @@ def _end_of_tie(neg_log10: NDArray, cutoff: int) -> int:
 
 def is_inflated(inflation: float, pvalues: NDArray, envelope: NDArray | None) -> bool:
     """Tell whether λ is high, and higher than chance under this data's own null."""
-    narrow, middle = len(pvalues) < NARROW, median_rank(len(pvalues))
-    # In a narrow table most features often do matter. That gives a larger λ than repeats would.
-    if envelope is None or len(pvalues) < 20 or (narrow and inflation > 25):
+    if envelope is None or len(pvalues) < NARROW:
         return False
+    middle = median_rank(len(pvalues))
     _, low, centre, _ = envelope[envelope[:, 0] == middle][0]
     observed = np.partition(pvalues, middle - 1)[middle - 1]
-    # Correlated features make λ noisy: ask for about three standard errors. With few features
-    # that is out of reach, so ask for two, and a λ that is plainly high.
-    limit, reach = (2, 1) if narrow else (_INFLATED, 1.5)
-    return bool(inflation > limit and observed < centre - reach * (centre - low))
+    # Correlated features make λ noisy, so ask for about three standard errors.
+    return bool(inflation > _INFLATED and observed < centre - 1.5 * (centre - low))
 
 
 def inflation_of(result: ScreeningResult) -> tuple[str, str] | None:
@@ -200,7 +197,7 @@ def warn_of_inflation(
     result: ScreeningResult, found: tuple[str, str], advice: str, genotypes: bool = True
 ) -> None:
     size, harm = found
-    causes = "ancestry, relatedness, batch" if genotypes and result.n_tests >= NARROW else "batch"
+    causes = "ancestry, relatedness, batch" if genotypes else "batch"
     warn(
         f"The inflation factor is {size}, where 1 is expected: even the median p-value is too "
         f"small. If very many features truly matter, nothing is wrong. Otherwise {causes} or "

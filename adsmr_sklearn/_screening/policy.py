@@ -21,6 +21,8 @@ from .._utils.parameters import (
 from .._utils.warnings import warn
 from .rules import RULES, Rule
 
+_HALVED_FROM = 1000  # features; the paper studies no fewer, and has the limit only to save time
+
 
 @dataclass(frozen=True)
 class Policy:
@@ -60,15 +62,16 @@ class Policy:
         """Return how many features to keep, given the rule's own `cutoff`."""
         floor = n_significant if self.rule.keeps_significant else 0
         count = max(cutoff, floor)
-        if self.rule.keeps_half_at_most and self.max_features == "auto":
-            limited = max(min(cutoff, n_tests // 2), floor)
-            if limited < count:
-                warn(
-                    f"{self.rule.title}'s limit of half the features cut the selection from "
-                    f"{count} to {limited}. Either very many features matter, or the study is "
-                    f"confounded; {setting('max_features', None)} lifts the limit.{advice()}"
-                )
-            count = limited
+        is_halved = self.rule.keeps_half_at_most and n_tests >= _HALVED_FROM
+        if is_halved and self.max_features == "auto" and count > (most := max(n_tests // 2, floor)):
+            kept = f"its {most:,} significant ones" if most > n_tests // 2 else f"{most:,}"
+            warn(
+                f"{self.rule.title}'s limit of half the features cut the selection from {count:,} "
+                f"to {kept}. Either very many features matter, or the study is confounded; "
+                f"{setting('max_features', None)} lifts the limit.{advice()}"
+            )
+            count = most
+
         if count < min(self.min_features, n_tests):
             raised = min(self.min_features, n_tests)
             warn(

@@ -79,7 +79,7 @@ def screen(
     min_features : int, default=0
         Keep at least this many.
     max_features : "auto", int, float or None, default="auto"
-        A hard limit, as a count or a fraction of m. "auto" is AdSMR's limit of m / 2.
+        A hard limit, as a count or a fraction of m. "auto" is m / 2 for AdSMR, if m >= 1,000.
     n_permutations : int, default=1000
         The number of null draws, when they are simulated.
     random_state : int, RandomState or Generator, optional

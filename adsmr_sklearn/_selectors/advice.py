@@ -10,7 +10,7 @@ from .._data.containers import StoredCalls
 from .._data.standardise import standardise
 from .._data.variables import BINARY, CLASSES, SURVIVAL
 from .._models.design import count_permutations
-from .._screening.decide import NARROW, inflation_of, warn_of_inflation
+from .._screening.decide import inflation_of, warn_of_inflation
 from .._screening.result import ScreeningResult
 from .._utils.flag_names import either, setting
 from .._utils.warnings import listed, warn
@@ -49,10 +49,10 @@ def _remedies(study: Study, m: int) -> str:
     """Name only what can work: components need many features, and kinship more."""
     selector, n_samples = study.selector, study.design.n_samples
     remedies = [either("covariates or strata", "covariates")]
-    if m >= NARROW and n_samples > 20:
+    if n_samples > 20:
         first = f"principal components ({setting('n_pcs', 10)})"
         remedies.insert(0, "more principal components" if selector.n_pcs else first)
-    if m >= max(NARROW, n_samples) and study.target.model.has_mixed_form and not selector.mixed:
+    if m >= n_samples and study.target.model.has_mixed_form and not selector.mixed:
         remedies.insert(0, f"{setting('mixed', True)} if samples are related")
     repeated = f" If a subject has several rows, give {either('subjects', '--subject')}."
     return f"Try {', or '.join(remedies)}.{repeated * (study.arguments.subjects is None)}"

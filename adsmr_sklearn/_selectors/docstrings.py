@@ -50,7 +50,7 @@ with_shared_docs = fill_docs(
         Keep at least this many screened features.
     max_features : "auto", int, float or None, default="auto"
         A hard limit on the screened features kept, as a count or a fraction of m.
-        "auto" is m / 2 for AdSMR, and no limit for the other rules.
+        "auto" is m / 2 for AdSMR from 1,000 features on, and else no limit.
     adjust_for : list of str or int, optional
         Columns of X that are covariates: adjusted for, never screened, always kept.
     n_pcs : int, default=0
