@@ -1,13 +1,14 @@
 """Per-sample variables (y, covariates, strata) as pandas objects, whatever they came as."""
 
+import traceback
 from collections.abc import Mapping
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._utils.warnings import warn
 from .containers import column_values, frame_library, from_arrow
 
 Variables = list[tuple[Any, pd.Series]]
@@ -106,23 +107,23 @@ def check_complete(series: pd.Series, name: str, fix: str) -> None:
         )
 
 
-def warn_of_misalignment(**inputs: Any) -> None:
-    """Warn when pandas inputs hold the same row labels in different orders."""
-    indexes = [
-        (name, value.index)
-        for name, value in inputs.items()
-        if isinstance(value, pd.Series | pd.DataFrame)
+def check_alignment(**inputs: Any) -> None:
+    """Refuse pandas inputs that hold the same row labels in different orders."""
+    frames = [
+        (name, x.index) for name, x in inputs.items() if isinstance(x, pd.Series | pd.DataFrame)
     ]
-    for position, (name, index) in enumerate(indexes):
-        for first_name, first in indexes[:position]:
-            same_labels = index.isin(first).all() and first.isin(index).all()
-            if len(index) == len(first) and not index.equals(first) and same_labels:
-                warn(
-                    f"The indexes of {first_name} and {name} hold the same labels in a "
-                    "different order, but rows are matched by position. To match by label, "
-                    f"pass {name}.loc[{first_name}.index]."
-                )
-                break
+    for (first_name, first), (name, index) in combinations(frames, 2):
+        if len(index) != len(first) or index.equals(first):
+            continue
+        # permutation_test_score shuffles y with its labels on purpose. Only the caller tells that.
+        callers = (frame.f_code.co_name for frame, _ in traceback.walk_stack(None))
+        is_same = index.isin(first).all() and first.isin(index).all()
+        if is_same and not any("permutation_test_score" in caller for caller in callers):
+            raise ValueError(
+                f"The indexes of {first_name} and {name} hold the same labels in a different "
+                f"order. To match the rows by label, pass {name}.loc[{first_name}.index]; to match "
+                f"them by position, {name}.to_numpy()."
+            )
 
 
 def natural_kind(series: pd.Series) -> str:

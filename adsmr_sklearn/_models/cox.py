@@ -4,6 +4,7 @@ That product is the partial likelihood's score, with Breslow's rule for tied tim
 variance is its sample's chance of an event, given the covariates.
 """
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from .noise import EmpiricalNoise
 from .weighted import WeightedModel, log_odds
 
 HOW_TO = "Make one with numpy.rec.fromarrays([event.astype(bool), time])."
+_NAMES = re.compile("time|surv|duration|follow|days|months|event|cens", re.IGNORECASE)
 _EXPLAINED = 0.15  # of the residuals' squares; even a very strong risk factor leaves most
 _SHRINK = 0.02  # of each event toward its stratum's rate, so that no covariate separates them
 
@@ -55,12 +57,13 @@ def read_survival(y: NDArray, n_samples: int) -> NDArray:
     return np.column_stack([event, time.to_numpy(float)])
 
 
-def looks_like_survival(values: NDArray) -> bool:
-    """Tell whether two columns are a flag and a quantity that is never negative."""
+def looks_like_survival(values: NDArray, names: Any) -> bool:
+    """Tell whether two columns are a flag, and a time that starts near 0 or is named as one."""
     if values.shape[1] != 2:
         return False
     flag, time = sorted((np.unique(column) for column in values.T), key=len)
-    return flag.tolist() in ([0, 1], [1, 2]) and len(time) > 2 and time[0] >= 0
+    is_time = 0 <= time[0] < np.median(time) / 5 or (time[0] >= 0 and _NAMES.search(str(names)))
+    return flag.tolist() in ([0, 1], [1, 2]) and len(time) > 2 and bool(is_time)
 
 
 class CoxModel(WeightedModel):

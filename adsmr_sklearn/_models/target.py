@@ -224,10 +224,10 @@ def _several_traits(variables: list, score_func: Any, rank_transform: bool) -> T
     values = np.column_stack(
         [x.to_numpy() for _, x in variables if callable(test) or x.nunique() > 1]
     )
-    if score_func == "auto" and looks_like_survival(values):
-        warn(
-            "y looks like events and times, but its two columns were tested as two traits. "
-            f"Survival needs a structured array. {HOW_TO} For traits, set score_func='linear'."
+    if score_func == "auto" and looks_like_survival(values, [label for label, _ in variables]):
+        raise ValueError(
+            "y looks like an event and a time, which must not be tested as two traits. Survival "
+            f"needs a structured array. {HOW_TO} If they are two traits, centre them."
         )
     if rank_transform:
         values = np.column_stack([inverse_normal(column) for column in values.T.astype(float)])

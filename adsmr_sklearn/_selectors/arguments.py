@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._data.containers import as_matrix, count_rows
 from .._data.subjects import subject_codes
-from .._data.variables import as_variables, check_complete, is_structured, warn_of_misalignment
+from .._data.variables import as_variables, check_alignment, check_complete, is_structured
 from .._models.sample_weights import checked_weights
 from .._utils.annotations import Self
 
@@ -31,7 +31,7 @@ class FitArguments:
     @classmethod
     def of(cls, X: Any, y: Any, sample_weight: Any, **variables: Any) -> Self:
         n_samples = _n_rows(X)
-        warn_of_misalignment(X=X, y=y, sample_weight=sample_weight, **variables)
+        check_alignment(X=X, y=y, sample_weight=sample_weight, **variables)
         weights = None if sample_weight is None else checked_weights(sample_weight, n_samples)
         frames = {name: _frame(values, name, n_samples) for name, values in variables.items()}
         data = cls(X, y, weights=weights, **frames)

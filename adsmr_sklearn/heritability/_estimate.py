@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from .._data.columns import Columns
 from .._data.containers import count_rows
 from .._data.subsets import as_positions
-from .._data.variables import warn_of_misalignment
+from .._data.variables import check_alignment
 from .._engine.runner import Runner
 from .._kinship.kinship import EXACT, ITERATIVE, MAX_SAMPLES, METHODS, Kinship, check_sample_count
 from .._kinship.monte_carlo import fit_variances_by_probes
@@ -103,6 +103,7 @@ def estimate_heritability(
     True
     """
     check_parameters(n_pcs=n_pcs, max_iter=max_iter)
+    check_alignment(X=X, y=y, covariates=covariates)
     n_samples = count_rows(X)
     check("method", method, one_of(("auto", *METHODS)))
     if method == EXACT:
@@ -118,7 +119,6 @@ def estimate_heritability(
     target = make_target(read_y(y, n_samples), n_samples, "linear")
     model = fit_null_model(target, design)
     design.check_degrees_of_freedom(model.basis.shape[1] + 3)
-    warn_of_misalignment(X=X, y=y, covariates=covariates)
     masks = [np.ones(columns.shape[1], bool)]
     if support is not None:
         masks[0][as_positions("support", support, columns.shape[1])] = False

@@ -23,7 +23,6 @@ from ..._selectors.arguments import FitArguments
 from ..._selectors.selectors import SELECTORS
 from ..._selectors.study import Study, read_study, read_target
 from ..._utils.parameters import check, one_of
-from ..._utils.warnings import warn
 from ..analyses.holdout import HoldOut, check_joint_model
 from ..analyses.shared_signals import describe_leads
 from ..exclusions import Exclusions
@@ -146,10 +145,10 @@ def checked_request(flags: Namespace, trait: Trait, kept: NDArray) -> tuple[Any,
 def _check_trait(flags: Namespace, trait: Trait, y: NDArray) -> None:
     if not np.ptp(y, axis=0).any():
         raise ValueError(f"{trait.name} is the same in all {len(y):,} samples that are left.")
-    if trait.kind == TRAITS and flags.trait == "auto" and looks_like_survival(y):
-        warn(
-            f"{trait.name} look like times and events, but were tested as two traits. For "
-            "survival, give --time and --event; else --trait quantitative."
+    if trait.kind == TRAITS and flags.trait == "auto" and looks_like_survival(y, trait.name):
+        raise ValueError(
+            f"{trait.name} look like times and events. For survival, give --time and --event; for "
+            "two traits, --trait quantitative."
         )
     if flags.loci and trait.kind == CLASSES:
         raise ValueError("--loci needs a quantity or two classes, and this trait has more classes.")

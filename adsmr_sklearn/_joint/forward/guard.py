@@ -13,7 +13,6 @@ from ..._data.subjects import first_rows, is_per_subject
 from ..._data.variables import (
     CLASSES,
     QUANTITY,
-    TRAITS,
     class_codes,
     is_structured,
     looks_like_codes,
@@ -34,7 +33,7 @@ def read_target(y: Any, n_samples: int) -> Target:
     refuse(forward=True, survival=is_structured(y))
     variables = read_columns(y, n_samples)
     if len(variables) > 1:
-        target = make_target(y, n_samples, offered_tests(TRAITS)[0])
+        target = make_target(y, n_samples, "auto")
         return replace(target, values=target.values.squeeze())  # one may be all that varies
     series = variables[0][1]
     kind = natural_kind(series)
