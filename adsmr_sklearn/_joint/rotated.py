@@ -1,5 +1,7 @@
 """`Rotated`: the samples in coordinates where the background and the errors are independent."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
@@ -15,15 +17,20 @@ class Rotated:
     """A value there has the variance s2 (h2 * eigenvalue + 1 - h2), for a scale s2.
 
     Rows of precision 0 take no part. `rotate` and `transpose` are those of the `spectrum`. The grid
-    of h2 ends at about `highest`.
+    of h2 ends at about `highest`. `subjects` (n,) are codes, if each has an intercept.
     """
 
     def __init__(
-        self, fixed: NDArray, precisions: NDArray, spectrum: Spectrum, highest: float = 1
+        self,
+        fixed: NDArray,
+        precisions: NDArray,
+        spectrum: Spectrum,
+        highest: float = 1,
+        subjects: Any = None,
     ) -> None:
         self.given, self.precisions, self.spectrum = fixed, precisions, spectrum
         self.rotate, self.transpose = spectrum.rotate, spectrum.transpose
-        self.values, self.highest = spectrum.values, highest
+        self.values, self.highest, self.subjects = spectrum.values, highest, subjects
         self.h2 = H2[: np.searchsorted(H2, min(highest, spectrum.highest)) + 1]
         self.log_prior = np.log(self.h2 * (1 - self.h2))  # uniform in h2
         self.fixed = self.rotate(fixed.T).T
@@ -39,7 +46,7 @@ class Rotated:
         spectrum, rows = self.spectrum.refined(rows, *settings)
         if spectrum is self.spectrum:
             return self, rows
-        return Rotated(self.given, self.precisions, spectrum, self.highest), rows
+        return Rotated(self.given, self.precisions, spectrum, self.highest, self.subjects), rows
 
     def adjusted(self, rows: NDArray) -> NDArray:
         """Project the covariates out."""

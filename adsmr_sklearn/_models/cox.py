@@ -57,7 +57,7 @@ def read_survival(y: NDArray, n_samples: int) -> NDArray:
     return np.column_stack([event, time.to_numpy(float)])
 
 
-def looks_like_survival(values: NDArray, names: Any) -> bool:
+def looks_like_survival(values: NDArray, names: object) -> bool:
     """Tell whether two columns are a flag, and a time that starts near 0 or is named as one."""
     if values.shape[1] != 2:
         return False
@@ -78,7 +78,9 @@ class CoxModel(WeightedModel):
         event, basis = y[:, 0], design.basis()
         design.check_degrees_of_freedom(basis.shape[1] + 1)
         strata = np.zeros(len(y), np.intp) if design.groups is None else design.groups
-        residuals, plain = (_residuals(y, part, strata) for part in (basis, basis[:, :1]))
+        residuals, plain = (
+            PartialLikelihood(y, part, strata).residuals() for part in (basis, basis[:, :1])
+        )
         if plain @ plain < 1e-9:
             raise ValueError(
                 "No event in y has anyone at risk beside it who outlasts it, so nothing can be "
@@ -90,7 +92,7 @@ class CoxModel(WeightedModel):
 
         if vanish(residuals):
             design.blame(
-                lambda alone: vanish(_residuals(y, alone, strata)),
+                lambda alone: vanish(PartialLikelihood(y, alone, strata).residuals()),
                 "The order of the events is fully explained",
             )
         rates = pd.Series(event).groupby(strata).transform("mean").to_numpy()
@@ -106,25 +108,36 @@ class CoxModel(WeightedModel):
         return replace(model, noise=noise, groups=noise.within(model.groups))
 
 
-def _residuals(y: NDArray, basis: NDArray, strata: NDArray) -> NDArray:
-    """Return each event less its expectation, with a baseline hazard for each stratum.
+class PartialLikelihood:
+    """Of the covariates' `basis`, with a baseline hazard for each of the `strata`.
 
     statsmodels' Newton steps are not damped, fail where a category has no event, and loop over
     the times in Python, which is too slow for the many fits of a conditional screen.
     """
-    within = basis - pd.DataFrame(basis).groupby(strata).transform("mean").to_numpy()
-    z = orthonormal(within) * np.sqrt(len(y))
-    groups = pd.Series(strata).groupby(strata).indices.values()
-    orders = [rows[np.argsort(-y[rows, 1], kind="stable")] for rows in groups]
 
-    def evaluate(slopes: NDArray) -> Evaluated:
-        likelihood, residuals, information = _breslow(y, z, slopes, orders)
-        step = np.linalg.lstsq(information, score := residuals @ z, rcond=1e-12)[0]
-        return -likelihood, lambda: (step, step @ score)
+    def __init__(self, y: NDArray, basis: NDArray, strata: NDArray | None) -> None:
+        strata = np.zeros(len(y), np.intp) if strata is None else strata
+        within = basis - pd.DataFrame(basis).groupby(strata).transform("mean").to_numpy()
+        groups = pd.Series(strata).groupby(strata).indices.values()
+        self.y, self.orders = y, [rows[np.argsort(-y[rows, 1], kind="stable")] for rows in groups]
+        self.z = orthonormal(within) * np.sqrt(len(y))
+        self.slopes = self._fit(self.z, np.zeros(self.z.shape[1])) if self.z.size else self.z[0]
 
-    slopes = np.zeros(z.shape[1])
-    slopes = minimise(evaluate, slopes, 1e-8, 40)[0] if slopes.size else slopes
-    return _breslow(y, z, slopes, orders)[1]
+    def _fit(self, z: NDArray, start: NDArray) -> NDArray:
+        def evaluate(slopes: NDArray) -> Evaluated:
+            likelihood, residuals, information = _breslow(self.y, z, slopes, self.orders)
+            step = np.linalg.lstsq(information, score := residuals @ z, rcond=1e-12)[0]
+            return -likelihood, lambda: (step, step @ score)
+
+        return minimise(evaluate, start, 1e-8, 40)[0]
+
+    def residuals(self) -> NDArray:
+        """Return each event less its expectation."""
+        return _breslow(self.y, self.z, self.slopes, self.orders)[1]
+
+    def log_hazard_ratio(self, x: NDArray) -> float:
+        """Return that of a further column, in a joint fit with the covariates."""
+        return self._fit(np.column_stack([self.z, x]), np.append(self.slopes, 0))[-1]
 
 
 def _breslow(

@@ -87,6 +87,11 @@ class Target:
         return self.of_cases or self.test == LogisticModel.name
 
     @property
+    def has_ratios(self) -> bool:
+        """Tell whether the effects are log odds ratios or log hazard ratios."""
+        return self.has_odds or self.test == CoxModel.name
+
+    @property
     def has_classes(self) -> bool:
         """Tell whether it is labels, or has a trait of two values."""
         y = self.values

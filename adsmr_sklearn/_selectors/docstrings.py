@@ -102,7 +102,7 @@ with_shared_docs = fill_docs(
     neg_log10_pvalues_ : ndarray of shape (n_features,)
         The same, on a scale that does not underflow.
     effects_ : ndarray of shape (n_features,)
-        Slopes, log odds ratios for two classes, or one-step log hazard ratios; NaN for "anova",
+        Slopes, log odds ratios for two classes, or log hazard ratios; NaN for "anova",
         several traits and a callable. With `conditional`, these and the p-values are given the
         leads, and ``result_.to_frame()`` has the marginal ones.
     leads_ : ndarray of int

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._engine.calibration import with_pooled_pvalues
+from .._engine.effects import refit_effects
 from .._engine.few_rows import FEW_PERMUTATIONS, with_checked_tail
-from .._engine.odds_ratios import to_odds_ratios
 from .._engine.scan import Plan, Scan, run_scan
 from .._engine.tall import for_tall
 from .._kernels.custom import make_custom_plan
@@ -98,9 +98,9 @@ def scan_given(
         bare, quiet = Design(design.n_samples), replace(study.runner, verbose=0)
         fixed = _plan(study, bare, None, draws=(FEW_PERMUTATIONS, 0))
         scan = with_checked_tail(scan, run_scan(columns, fixed, bare, quiet, target), columns)
-    if target.has_odds:
+    if target.has_ratios:
         with single_threaded_blas():
-            to_odds_ratios(scan.observed, columns, target, design, columns.shape[1])
+            refit_effects(scan.observed, columns, target, design, columns.shape[1])
     return with_pooled_pvalues(scan) if plan.scores_only else scan, plan
 
 

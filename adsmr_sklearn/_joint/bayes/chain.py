@@ -3,6 +3,7 @@
 The background g has the covariance s2 h2 K, and the errors e have s2 (1 - h2) I. An effect beta is
 normal with probability pi, and else 0. A working set of features is updated in every sweep, with g
 integrated out. Of the others, one block is updated given g, so they are never held as floats.
+Where y varies within subjects, each also has a normal intercept, which is drawn given g too.
 """
 
 import math
@@ -49,6 +50,8 @@ class Chain:
         self.y, self.roots = space.rotate(y), np.linalg.cholesky(space.reml.covariance)
         self.effects, self.pi, self.variance = np.zeros(m), min(0.5, 10 / m), 0.01
         self.others = np.zeros(len(self.y))  # rotated Z beta, outside the working set
+        self.intercepts = np.zeros(0 if space.subjects is None else space.subjects.max() + 1)
+        self.of_subjects, self.subject_variance = np.zeros(len(self.y)), 0.5  # the former rotated
         self.working, self.is_working = np.empty(0, np.intp), np.zeros(m, bool)
         self.z = np.empty((0, len(self.y)), np.float32)
         self.on_covariates = np.empty((0, space.basis.shape[1]))
@@ -57,7 +60,7 @@ class Chain:
         self.n_sweeps, self.correction = 0, np.ones(len(space.h2))  # of r'Pr, for each h2
         # Sums over the sweeps after burn-in.
         self.visits, self.conditional = np.zeros(m), np.zeros((2, m))
-        self.residuals, self.dual = np.zeros((2, len(self.y)))
+        self.residuals, self.dual, self.subject_sum = np.zeros((3, len(self.y)))
         self.trace: list[tuple] = []
         self.states: list[State] = []
 
@@ -85,7 +88,7 @@ class Chain:
         return self.others + effects[active] @ self.z[active]
 
     def current_residuals(self) -> NDArray:
-        return self.y - self._sparse_part()
+        return self.y - self._sparse_part() - self.of_subjects
 
     def run(self, n_sweeps: int, burn_in: bool) -> None:
         joining = np.zeros(len(self.effects))  # each feature's highest chance of inclusion
@@ -98,18 +101,22 @@ class Chain:
             self._widen(np.sort(np.argsort(-joining, kind="stable")[:count]))
 
     def _sweep(self, joining: NDArray, burn_in: bool) -> None:
-        level, scale, residuals = self._draw_variances(burn_in)
+        level, scale, residuals, fitted = self._draw_variances(burn_in)
         w = (self.space.weights[level] / scale).astype(np.float32)  # (n,) 1 / var(g + e)
         wr = (w * residuals).astype(np.float32)
         self._update(self.working, self.z, self.unrounded, w, wr, burn_in)
         if len(self.working) < len(self.effects):
             errors = self._draw_errors(wr, w, level, scale)
             self._update_block(errors, (1 - self.space.h2[level]) * scale, joining, burn_in)
+        if self.space.subjects is not None:
+            wr = w * (self.current_residuals() - fitted)
+            errors = self._draw_errors(wr, w, level, scale)
+            self._draw_intercepts(errors, (1 - self.space.h2[level]) * scale)
         self._draw_prior()
         self.n_sweeps += 1
 
-    def _draw_variances(self, burn_in: bool) -> tuple[int, float, NDArray]:
-        """Draw h2, s2 and b given r = y - Z beta. Return h2's level, s2 and r - C b, (n,).
+    def _draw_variances(self, burn_in: bool) -> tuple[int, float, NDArray, NDArray]:
+        """Draw h2, s2 and b given r = y - Z beta. Return h2's level, s2, r - C b and C b.
 
         h2 follows the restricted likelihood on its grid, s2 is r'Pr over a chi-squared draw, and
         b is normal about its generalised least squares estimate.
@@ -123,7 +130,7 @@ class Chain:
         if not burn_in:
             self._record(r, space.h2[level] * pr, level, scale)
         b += scale**0.5 * self.roots[level] @ self.rng.normal(size=len(b))
-        return level, scale, r - space.basis @ b
+        return level, scale, r - space.basis @ b, space.basis @ b
 
     def _draw_errors(self, wr: NDArray, w: NDArray, level: int, scale: float) -> NDArray:
         """Draw e (n,) given r = g + e = wr / w. It is N(f r, f var(g)), for f = w var(e)."""
@@ -131,6 +138,19 @@ class Chain:
         f = (1 - h2) / self.space.variances[level]
         spread = np.sqrt(f * scale * h2 * self.space.values)
         return f * wr / w + spread * self.rng.normal(size=len(w))
+
+    def _draw_intercepts(self, e: NDArray, variance: float) -> None:
+        """Draw the subjects' intercepts u from the errors, and then their variance.
+
+        Its prior is flat in the standard deviation, up to that of y.
+        """
+        space, codes = self.space, self.space.subjects
+        own = np.bincount(codes, space.precisions) / variance
+        sums = np.bincount(codes, space.transpose(e)) / variance + own * self.intercepts
+        total = own + 1 / self.subject_variance
+        u = self.intercepts = (sums + np.sqrt(total) * self.rng.normal(size=len(sums))) / total
+        self.of_subjects = space.rotate(u[codes])
+        self.subject_variance = np.clip(u @ u / self.rng.chisquare(max(len(u) - 1, 1)), 1e-4, 1)
 
     def _update_block(self, e: NDArray, variance: float, joining: NDArray, burn_in: bool) -> None:
         """Update the next block given g. Then e is the residual, and is independent unrotated."""
@@ -181,11 +201,13 @@ class Chain:
         space, h2 = self.space, self.space.h2[level]
         residuals = residuals - space.basis @ (self.effects[self.working] @ self.on_covariates)
         self.residuals += residuals
+        self.subject_sum += self.of_subjects
         self.dual += dual
         # Variances after the covariates. That of g is its mean's, and what is left about it.
-        sparse, background = space.adjusted(np.array([self.y - residuals, space.values * dual]))
-        error = (1 - h2) * scale
+        sparse = space.adjusted(self.y - residuals - self.of_subjects)
+        background, error = space.adjusted(space.values * dual), (1 - h2) * scale
         unsure = error * h2 * space.spectrum.density.trace(h2) / len(space.values)
+        error += self.of_subjects @ self.of_subjects / space.df  # no feature explains them either
         parts = (part @ part / space.df for part in (sparse, background, sparse + background))
         of_sparse, of_background, of_both = parts
         self.trace.append(

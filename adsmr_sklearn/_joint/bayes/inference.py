@@ -49,12 +49,6 @@ def fit_bayes(
     with_draws: bool = False,
 ) -> BayesFit:
     y = problem.y
-    if problem.treatment in (RANDOM, WITHIN):
-        warn(
-            "The outcome varies within subjects. The screen and the folds allow for that, but the "
-            "model takes each row's error as independent. So what a subject's rows share counts "
-            "as explained by the features, and its standard deviations can be too small."
-        )
     outcomes = outcomes_of(y, classify)
     folds = calibration_folds(y, problem.of_samples(groups), settings.seed) if classify else []
     # With few samples, the calibration's own error hides what longer chains would gain.
@@ -119,7 +113,8 @@ def _background_alone(space: Rotated, outcomes: NDArray) -> tuple[NDArray, NDArr
 def _space(problem: JointProblem, outcomes: NDArray, precisions: NDArray) -> Rotated:
     spectrum = problem.kinship.spectrum_for(outcomes, problem.fixed, precisions)
     with single_threaded_blas():
-        return Rotated(problem.fixed, precisions, spectrum)
+        subjects = problem.subjects if problem.treatment in (RANDOM, WITHIN) else None
+        return Rotated(problem.fixed, precisions, spectrum, subjects=subjects)
 
 
 def _predictor(

@@ -151,7 +151,8 @@ def _average(chains: list[Chain], unit: float, origin: float) -> Posterior:
     means = [chain.conditional / np.maximum(chain.visits, 1) for chain in chains]
     inclusion, effects = np.mean(means, axis=0) * (store.factors > 0)
     sparse_part = _sparse_part(store, effects, chains)
-    residuals = y - space.rotate(sparse_part)
+    of_subjects = np.sum([chain.subject_sum for chain in chains], axis=0) / len(trace)
+    residuals = y - space.rotate(sparse_part) - of_subjects
     # The chains' background goes with their draws, so it is corrected for the difference.
     drawn, dual = np.sum([[c.residuals, c.dual] for c in chains], axis=0) / len(trace)
     level = int(np.median(trace[:, 4]))

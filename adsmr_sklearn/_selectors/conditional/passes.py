@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._engine.calibration import rank_features
-from ..._engine.odds_ratios import to_odds_ratios
+from ..._engine.effects import refit_effects
 from ..._engine.scan import Scan
 from ..._engine.ties import strongest
 from ..._kernels.observed import Observed
@@ -129,8 +129,8 @@ def _retest(scan: Scan, search: Search, fit: LeadModel, near: NDArray, closest: 
         tests = search.tests(pool, fit, scan.linkage[pool] if scan.linkage.size else None, True)
         tested = tests(leads, np.arange(len(leads), len(pool)), left_out)
         tested.bins[:] = _bins_of(tested.pvalues, scan.thresholds)
-        for j in np.unique(left_out) if search.target.has_odds else ():
-            _to_odds_ratios(tested, search, some, left_out == j, np.delete(fit.leads, j))
+        for j in np.unique(left_out) if search.target.has_ratios else ():
+            _refit_effects(tested, search, some, left_out == j, np.delete(fit.leads, j))
         return tested
 
     places, n_threads = np.arange(len(near)), 1
@@ -148,13 +148,13 @@ def _batch_width(n_samples: int) -> int:
     return max(16, min(512, 2**23 // n_samples))
 
 
-def _to_odds_ratios(
+def _refit_effects(
     tested: Observed, search: Search, features: NDArray, mask: NDArray, given: NDArray
 ) -> None:
     columns, places = search.columns, np.flatnonzero(mask)[np.argsort(features[mask])]
     design = with_leads(search.design, columns.pick(given)) if given.size else search.design
     part = tested.take(places)
-    to_odds_ratios(part, columns.subset(features[places]), search.target, design, columns.shape[1])
+    refit_effects(part, columns.subset(features[places]), search.target, design, columns.shape[1])
     tested.put(places, part)
 
 
