@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from .._data.standardise import residuals_of, unit_columns
 from .._data.variables import CLASSES, QUANTITY, TRAITS, class_codes, is_continuous, is_numeric
-from .._utils.tails import f_tail
+from .._utils.tails import f_tail, pillai_tail
 from .design import RANK_TOLERANCE, Design, indicators, orthonormal
 from .null_model import NullModel
 
@@ -105,6 +105,16 @@ def adjusted(y: NDArray, design: Design) -> tuple[NDArray, NDArray]:
     if _explains(basis, y):
         design.blame(lambda alone: _explains(alone, y), "y is fully explained")
     return basis, residuals_of(y, basis)
+
+
+def pvalue_of(columns: NDArray, y: NDArray, basis: NDArray) -> float:
+    """Test some unit `columns` against the unit columns `y`, given `basis`: 1 if there is no room."""
+    x, y = orthonormal(residuals_of(columns, basis)), orthonormal(residuals_of(y, basis))
+    sizes, df = (x.shape[1], y.shape[1]), len(y) - basis.shape[1]
+    if not min(sizes) or df <= sum(sizes) + 3:
+        return 1.0
+    share = np.sum((x.T @ y) ** 2)[None] / min(sizes)
+    return float(pillai_tail(share, sizes[0] * sizes[1], min(sizes) * df)[1][0])
 
 
 def in_turn(columns: NDArray) -> NDArray:

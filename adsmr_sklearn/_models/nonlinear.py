@@ -19,7 +19,7 @@ from .._data.variables import BINARY, CLASSES, QUANTITY, class_codes, natural_ki
 from .._utils.tails import pillai_tail
 from .cosines import N_COSINES, orthonormalise, rank_cosines
 from .design import Design, indicators, orthonormal
-from .least_squares import AnovaModel, adjusted
+from .least_squares import AnovaModel, adjusted, pvalue_of
 from .null_model import NullModel, permuted_residuals
 
 _LEVEL = 1e-3  # at which the penalties give the three sums the same p-value
@@ -148,19 +148,9 @@ def _adding(design: Design, terms: Any) -> Design:
 
 
 def _of_curves(design: Design, y: NDArray, terms: list[NDArray]) -> NDArray:
-    """Return a p-value for each covariate's curve (n, 5), by Pillai's approximation."""
-    basis = design.basis()
-    rest = unit_columns(y[:, None]) if y.dtype.kind == "f" else indicators(y, "y")
-    rest, df = orthonormal(residuals_of(rest, basis)), len(y) - basis.shape[1]
-    pvalues = np.ones(len(terms))
-    for i, term in enumerate(terms):
-        curve = orthonormal(residuals_of(term, basis) / 100)
-        size, most = curve.shape[1] * rest.shape[1], min(curve.shape[1], rest.shape[1])
-        if size and df > curve.shape[1] + rest.shape[1] + N_COSINES:
-            pvalues[[i]] = pillai_tail(np.sum((curve.T @ rest) ** 2)[None] / most, size, most * df)[
-                1
-            ]
-    return pvalues
+    """Return a p-value for each covariate's curve (n, 5)."""
+    units = unit_columns(y[:, None]) if y.dtype.kind == "f" else indicators(y, "y")
+    return np.array([pvalue_of(term / 100, units, design.basis()) for term in terms])
 
 
 def _among_alike(design: Design, y: NDArray) -> Design:

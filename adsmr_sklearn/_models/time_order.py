@@ -18,7 +18,7 @@ from .._utils.flag_names import setting
 from .._utils.tails import pillai_tail
 from .autoregression import LONGEST_LAG, correlations, earlier_rows, fit_filter, of_order, places_in
 from .design import Design, indicators, orthonormal
-from .least_squares import adjusted
+from .least_squares import adjusted, pvalue_of
 from .target import Target, choose_test
 
 _MIN_ROWS = 5  # of a series
@@ -35,12 +35,14 @@ def for_time(
     y, places = target.as_numbers(), places_in(series)
     units = unit_columns(y)
     trends = _unit((series[:, None] == np.arange(series.max() + 1)) * places[:, None].astype(float))
-    design = design.with_term("the trend", _unit(_within(trends, series)))
+    # A needless trend would blur the ties of rare events, which the null then takes for signal.
+    if pvalue_of(trends := _unit(_within(trends, series)), units, design.basis()) < 0.05:
+        design = design.with_term("the trend", trends)
     for _ in range(2):  # such as the day and the week
         if (phases := _season(orthonormal(adjusted(units, design)[1]), series)) is not None:
             design = design.with_term("the season", indicators(phases, "the season"))
     found = fit_filter(orthonormal(adjusted(units, design)[1]), series)
-    calendar = np.hstack([x for name, x in design.terms if name in ("the trend", "the season")])
+    calendar = np.hstack([trends, *(x for name, x in design.terms if name == "the season")])
     hidden = _hidden(columns, y, series, orthonormal(_within(calendar, series)))
 
     y, series = found.matrix @ y, series[found.rows]

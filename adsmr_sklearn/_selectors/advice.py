@@ -83,7 +83,9 @@ def describe_reading(study: Study) -> tuple[tuple[str, str], ...]:
     notes = {
         "read as categories": names[layout.n_levels > 0],
         "read as dates": names[layout.n_levels == 0],
-        "time order": [f"AR({found.order}), after {study.design.names()}"] if found else [],
+        "time order": [f"AR({found.order}), after {study.design.names() or 'the mean'}"]
+        if found
+        else [],
         "lags and calendar": layout.labels[study.lags] if found else [],
     }
     return tuple((name, listed(words)) for name, words in notes.items() if len(words))
