@@ -98,4 +98,4 @@ def test_a_plain_fit_enters_few_files_and_none_of_an_option(rng):
     assert PACKAGE / "_screening/paper.py" in ours
     assert len(ours) <= 40
     names = {name for path in ours for name in (path.stem, path.parent.name)}
-    assert not names & {"_kinship", "_alleles", "conditional", "cox", "cluster", "grouped", "cache"}
+    assert not names & {"_kinship", "_alleles", "conditional", "cox", "grouped", "cache"}

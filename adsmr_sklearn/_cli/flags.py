@@ -148,6 +148,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add(
         "--tails", choices=tails, default="auto", help="auto corrects tests of classes and survival"
     )
+    add("--no-checks", action="store_true", help="check no assumption, and adjust for none")
     add("--id-name", metavar="NAME", help="the column of sample IDs; default: find it")
     add("--pheno-sheet", metavar="NAME", help="the sheet, if --pheno is a workbook")
     _add_covariates(add)
@@ -235,6 +236,7 @@ def _add_score(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("judging the score, with --pheno").add_argument
     add("--trait", choices=("auto", "quantitative", "case-control"), default="auto", help=_DEFAULT)
     add("--case", metavar="LABEL", help="the label of a case")
+    add("--no-checks", action="store_true", help="check no assumption, and adjust for none")
     add("--id-name", metavar="NAME", help="the column of sample IDs; default: find it")
     add("--pheno-sheet", metavar="NAME", help="the sheet, if --pheno is a workbook")
     add("--repeats", choices=("mean",), help="average a sample's rows in --pheno")

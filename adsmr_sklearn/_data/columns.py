@@ -27,6 +27,8 @@ from .subjects import averaged, first_rows
 from .variables import columns_of
 
 BLOCK_CELLS = 2**22
+# Cells that are read as other values: for a column of the matrix, its rows (0) and those (1).
+Patches = dict[int, NDArray]
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Columns:
     rows: NDArray | None = None  # if not all; they are picked from each block as it is read
     subjects: NDArray | None = None  # of all rows; each is read as its subject's mean
     filter: Filter | None = None  # of `rows`, if they are in time order
+    patches: Patches | None = None
 
     @classmethod
     def of(cls, X: Any) -> "Columns":
@@ -62,6 +65,7 @@ class Columns:
     def choices(self) -> list[NDArray]:
         """Return all that decides what is read, besides the matrix."""
         found = [x for x in (self.positions, self.rows, self.subjects) if x is not None]
+        found += [np.append(j, cells) for j, cells in (self.patches or {}).items()]
         matrix = self.filter.matrix if self.filter else None
         return found if matrix is None else [*found, matrix.data, matrix.indices, matrix.indptr]
 
@@ -107,9 +111,9 @@ class Columns:
         positions = self.positions[start:stop]
         first, last = int(positions[0]), int(positions[-1])
         matrix = take_columns(self.matrix, slice(first, last + 1))
-        return replace(
-            self, matrix=matrix, positions=positions - first, labels=self.labels[start:stop]
-        )
+        patches = {j - first: x for j, x in (self.patches or {}).items() if first <= j <= last}
+        own = {"positions": positions - first, "labels": self.labels[start:stop]}
+        return replace(self, matrix=matrix, patches=patches, **own)
 
     def computed(self) -> "Columns":
         """Compute a Dask array here, so that its chunks are not made again for each block."""
@@ -124,7 +128,8 @@ class Columns:
             yield self.subset(slice(start, start + width)).read()
 
     def read(self) -> Block:
-        block = self._read() if self.subjects is None else averaged(self._read(), self.subjects)
+        block = self._read()
+        block = block if self.subjects is None else averaged(block, self.subjects)
         block = block if self.rows is None else block.take_rows(self.rows)
         return self.filter(block) if self.filter else block
 
@@ -134,6 +139,16 @@ class Columns:
         return self.subset(ascending).read().features(places)
 
     def _read(self) -> Block:
+        block, patches = self._load(), self.patches or {}
+        if not patches or not (some := np.flatnonzero(np.isin(self.positions, list(patches)))).size:
+            return block
+        values = block.dense().astype(np.float64)
+        for j in some:
+            rows, new = patches[self.positions[j]]
+            values[rows.astype(np.intp), j] = new
+        return Block(values, self.labels)
+
+    def _load(self) -> Block:
         first, last = int(self.positions[0]), int(self.positions[-1])
         adjacent = last - first + 1 == len(self.positions)
         X = take_columns(self.matrix, slice(first, last + 1) if adjacent else self.positions)

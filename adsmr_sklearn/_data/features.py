@@ -1,6 +1,6 @@
 """`Features`: X as features that may have several columns.
 
-A category is read as an indicator for each level, a group as its columns, and with `flags` a column
+A category is read as an indicator for each level, a group as its columns, and a flagged column
 with gaps as itself and their indicator. A block's `owners` say which columns belong together.
 """
 
@@ -24,20 +24,20 @@ class Features(Columns):
     owners: NDArray
     widths: NDArray  # of each column of `source`, once it is read
     coded: dict[int, Coded]
-    flags: bool
+    flags: NDArray  # marks those of `source` whose gaps are a further column
 
     @cached_property
     def sizes(self) -> NDArray:
         return np.bincount(self.owners, self.widths + self.flags).astype(int)[self.positions]
 
     def choices(self) -> list[NDArray]:
-        return [*super().choices(), self.owners, self.widths, np.array(self.flags)]
+        return [*super().choices(), self.owners, self.widths, self.flags]
 
     def for_kinship(self) -> Columns:
         """Take the columns of numbers, each by itself."""
         plain = self.source.subset(np.setdiff1d(self._members(), list(self.coded)))
         return replace(
-            plain, rows=self.rows, subjects=self.subjects, filter=self.filter
+            plain, rows=self.rows, subjects=self.subjects, filter=self.filter, patches=self.patches
         ).for_kinship()
 
     def part(self, start: int, stop: int) -> Columns:
@@ -63,10 +63,11 @@ class Features(Columns):
         members = self._members()
         owners, widths = self.positions.searchsorted(self.owners[members]), self.widths[members]
         is_plain, firsts = ~np.isin(members, list(self.coded)), widths.cumsum() - widths
+        flags = self.flags[members]
         rows = np.empty((widths.sum(), self.matrix.shape[0]))
         if is_plain.any():
-            block = self.source.subset(members[is_plain]).read()
-            if is_plain.all() and len(members) == len(self.positions) and not self.flags:
+            block = replace(self.source, patches=self.patches).subset(members[is_plain]).read()
+            if is_plain.all() and len(members) == len(self.positions) and not flags.any():
                 return replace(block, labels=self.labels)
             rows[firsts[is_plain]] = block.dense().T
         for j, first, width in zip(*(x[~is_plain] for x in (members, firsts, widths)), strict=True):
@@ -74,9 +75,9 @@ class Features(Columns):
             part[:] = values if width == 1 else values == np.arange(width)[:, None]
             part[:, np.isnan(values)] = np.nan
         every = np.repeat(owners, widths)
-        if self.flags:
+        if flags.any():
             gaps = np.isnan(rows[firsts])
-            some = (gaps if self.rows is None else gaps[:, self.rows]).any(axis=1)
+            some = flags & (gaps if self.rows is None else gaps[:, self.rows]).any(axis=1)
             rows, every = np.vstack([rows, gaps[some]]), np.append(every, owners[some])
         if (np.diff(every) < 0).any():
             rows, every = rows[np.argsort(every, kind="stable")], np.sort(every)
@@ -85,10 +86,17 @@ class Features(Columns):
 
 
 def as_features(
-    columns: Columns, owners: NDArray, labels: NDArray, coded: dict[int, Coded], flags: bool
+    columns: Columns, owners: NDArray, labels: NDArray, coded: dict[int, Coded], flags: NDArray
 ) -> Columns:
     widths = np.ones(len(owners), int)
     widths[list(coded)] = [x.n_levels if x.n_levels > 2 else 1 for x in coded.values()]
-    layout = columns.matrix, np.arange(len(labels)), labels, columns.rows
-    source = columns.with_rows(None)
-    return Features(*layout, source=source, owners=owners, widths=widths, coded=coded, flags=flags)
+    source = Columns(columns.matrix, columns.positions, columns.labels)
+    shared = vars(columns) | {"positions": np.arange(len(labels)), "labels": labels}
+    return Features(**shared, source=source, owners=owners, widths=widths, coded=coded, flags=flags)
+
+
+def with_flags(columns: Columns, flags: NDArray) -> Columns:
+    """`columns` are all features of a matrix, and `flags` mark some of its columns."""
+    if isinstance(columns, Features):
+        return replace(columns, flags=flags)
+    return as_features(columns, columns.positions, columns.labels, {}, flags)

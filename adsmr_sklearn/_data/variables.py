@@ -81,13 +81,6 @@ def is_continuous(series: pd.Series) -> bool:
     return is_numeric(series) and series.nunique() > 2 and (series.astype(float) % 1 != 0).any()
 
 
-def looks_like_codes(values: np.ndarray) -> bool:
-    """Tell whether numbers count from 0 or 1 without a gap, each several times over."""
-    levels, counts = np.unique(values, return_counts=True)
-    counted = levels[0] in (0, 1) and np.array_equal(levels, levels[0] + np.arange(len(levels)))
-    return bool(counted and 2 < len(levels) <= 100 and np.median(counts) >= 2)
-
-
 def class_codes(series: pd.Series) -> np.ndarray:
     """Number the distinct values from 0, in sorted order or that of their categories."""
     return pd.factorize(series, sort=True)[0]

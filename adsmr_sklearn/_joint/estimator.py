@@ -12,13 +12,14 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._selectors.arguments import FitArguments
+from .._selectors.assumptions import without_copies
 from .._selectors.base import BaseScreener
 from .._selectors.docstrings import FEATURES_IN, FIT
 from .._utils.annotations import Self
 from .._utils.combinations import refuse
 from .._utils.docs import fill_docs
 from .._utils.migrations import FORMAT_VERSION
-from .._utils.parameters import check_parameters, draw_seed
+from .._utils.parameters import check_parameters, draw_seed, is_on
 from .._utils.warnings import warn
 from .predictor import LinearPredictor
 from .training import read_training
@@ -45,6 +46,8 @@ DOCS = {
         One for each numeric covariate, and for each level of a category after the first seen.
     selector_ : selector
         The screen of all samples.
+    adjustments_ : dict
+        What its checks found, as for a selector.
     {features_in}""",
     "regression": """{example}, random_state=0)
     >>> NAME(random_state=0).fit(X[:400], y[:400]).score(X[400:], y[400:]) > 0.4
@@ -85,8 +88,8 @@ class ScreenedEstimator(BaseEstimator):
                 "selector must be one of this package, such as AdSMRSelector(); got "
                 f"{type(selector).__name__}."
             )
-        several = selector.feature_groups is not None or selector.test_missing
-        refuse(joint=type(self).__name__, several=several, time=selector.time_ordered)
+        several = selector.feature_groups is not None or is_on(selector.test_missing)
+        refuse(joint=type(self).__name__, several=several, time=is_on(selector.time_ordered))
         selector = clone(selector)
         if selector.random_state is None and self.random_state is None and selector.memory:
             warn("memory has no effect without a fixed random_state. Set that to an integer.")
@@ -128,7 +131,9 @@ class ScreenedEstimator(BaseEstimator):
         """
         selector, labels = self._make_selector(), {"strata": strata, "subjects": subjects}
         data = self._read(X, y, sample_weight, covariates=covariates, groups=groups, **labels)
+        data, dropped = without_copies(selector, data)
         self._fit(selector, data)
+        self.adjustments_ = dropped | self.selector_.adjustments_
         return self
 
     def _read(self, X: Any, y: Any, sample_weight: Any, **variables: Any) -> FitArguments:

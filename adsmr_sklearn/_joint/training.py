@@ -47,7 +47,7 @@ def screened_problem(selector: Any, data: FitArguments) -> JointProblem:
 
 def _screen(selector: Any, data: FitArguments) -> Study:
     with held() as caught:
-        study = selector._fit(data, numbers_only=True)
+        study = selector._fit(data, joint=True)
     release(caught, uses_list=False)
     return study
 

@@ -28,7 +28,7 @@ def _is_off_normal(noise: Noise, shapes: Shapes) -> NDArray:
     return np.abs(skewness) * 6**3 / 6 + np.abs(kurtosis) * 6**4 / 24 > np.log(2)
 
 
-def _is_off_f(noise: Noise, shapes: Shapes, block: Block) -> NDArray:
+def is_off_f(noise: Noise, shapes: Shapes, block: Block) -> NDArray:
     """Mark those whose F tail is too light by half at |z| = 5. A normal column's is exact.
 
     So only a shape beyond what chance gives such a column counts, unless a class is rare. Few rows
@@ -103,7 +103,7 @@ def non_normal_maps(
     maps, slack = {}, _SLACK * np.log(np.full(len(mask), model.targets.shape[1]) * sizes)
     for k, noise in model.non_normal:
         if (
-            some := np.flatnonzero(mask & (shapes.factors > 0) & _is_off_f(noise, shapes, block))
+            some := np.flatnonzero(mask & (shapes.factors > 0) & is_off_f(noise, shapes, block))
         ).size:
             spread = np.sqrt(noise.variances(noise.numbers).sum())
             found = tail_map(noise, shapes, some, np.full(len(some), spread))

@@ -72,3 +72,8 @@ class PValueGrid:
 
     def steps(self, pvalues: NDArray) -> NDArray:
         return np.minimum(-special.ndtri(pvalues / 2), LARGEST_Z) / self.grid.step
+
+
+def bins_of(pvalues: NDArray, thresholds: NDArray) -> NDArray:
+    """Return the last bin whose threshold, of the descending ones, is at least each p-value."""
+    return np.maximum(np.searchsorted(-thresholds, -pvalues, side="right") - 1, 0)

@@ -23,12 +23,7 @@ def folded_rows(n_columns: int) -> int:
 
 def shapes_of_targets(model: NullModel) -> NDArray:
     """Return their largest skewness and excess kurtosis, each over its limit."""
-    z = model.targets / np.sqrt(np.mean(model.targets**2, axis=0))
-    moments = (
-        np.mean(z * z * z, axis=0) / _SKEWNESS,
-        (np.mean((z * z) ** 2, axis=0) - 3) / _KURTOSIS,
-    )
-    return np.abs(moments).max(axis=1)
+    return np.abs(model.shapes()).max(axis=1) / [_SKEWNESS, _KURTOSIS]
 
 
 def distance_from_normal(of_targets: NDArray, block: Block) -> NDArray:

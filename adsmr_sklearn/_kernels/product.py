@@ -222,8 +222,11 @@ class ProductKernel:
             z = tails.observed(measures.dots.T * measures.factors(1))
             scores[np.cumsum(testable)[tails.columns] - 1] = model.scores(*model.equivalent(z))
         effects = kept.dots[:, 0] / kept.ss * model.effect_unit / kept.unit
-        # |effect| / sqrt(score), in a form that holds at an effect of 0 too.
-        precisions = kept.ss * model.scores(np.ones(len(scores)), kept.unexplained)
+        # |effect| / sqrt(score) for the first target, in a form that holds at an effect of 0 too.
+        left = (
+            kept.unexplained + np.sum(kept.dots[:, 1:] ** 2, axis=1) / kept.ss / model.residual_df
+        )
+        precisions = kept.ss * model.scores(np.full(len(scores), kept.dots.shape[1]), left)
         errors = model.effect_unit / kept.unit / np.sqrt(precisions)
         figures = scores, *model.tail(scores), effects, errors, bins[testable]
         return Observed.of(testable, measures.means, *figures)

@@ -82,3 +82,8 @@ def white_noise_pvalue(residuals: NDArray) -> float:
     """Return Box and Pierce's, for the columns (n, k) at up to 12 lags."""
     found = correlations(residuals, residuals, min(12, max(1, len(residuals) // 4)))
     return float(special.chdtrc(found.size, len(residuals) * np.sum(found**2)))
+
+
+def is_periodic(values: NDArray) -> bool:
+    lags = np.flatnonzero(values[1 : min(LONGEST_LAG, len(values) // 2) + 1] == values[0]) + 1
+    return any(np.array_equal(values[lag:], values[:-lag]) for lag in lags)

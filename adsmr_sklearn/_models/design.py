@@ -28,6 +28,7 @@ class Design:
     groups: NDArray | None = None  # (n,) stratum codes
     n_rows: NDArray | None = None  # (n,) that each sample is the mean of, if they differ
     subjects: NDArray | None = None  # (n,) codes, if each gets a random intercept
+    spread: NDArray | None = None  # (n,) the features' relative variance, if that goes with y
 
     def matrix(self) -> NDArray:
         return np.column_stack([np.empty((self.n_samples, 0)), *(c for _, c in self.terms)])

@@ -108,7 +108,7 @@ def adjusted(y: NDArray, design: Design) -> tuple[NDArray, NDArray]:
 
 
 def pvalue_of(columns: NDArray, y: NDArray, basis: NDArray) -> float:
-    """Test some unit `columns` against the unit columns `y`, given `basis`: 1 if there is no room."""
+    """Test some unit `columns` against those of `y`, given `basis`. With no room, p is 1."""
     x, y = orthonormal(residuals_of(columns, basis)), orthonormal(residuals_of(y, basis))
     sizes, df = (x.shape[1], y.shape[1]), len(y) - basis.shape[1]
     if not min(sizes) or df <= sum(sizes) + 3:

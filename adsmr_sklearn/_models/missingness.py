@@ -9,7 +9,7 @@ from scipy import sparse, special
 
 from .._data.block import Block
 from .._data.containers import MISSING_CALL
-from .._utils.flag_names import either, setting
+from .._utils.flag_names import either
 from .._utils.tails import count_discoveries
 from .._utils.warnings import MissingnessWarning, listed, warn
 from .target import Target
@@ -98,13 +98,12 @@ def informative(pvalues: NDArray, fdr: float) -> NDArray:
     return order[: count_discoveries(pvalues[order], fdr)]
 
 
-def warn_of_missingness(pvalues: NDArray, names: NDArray, can_test: bool) -> None:
+def warn_of_missingness(pvalues: NDArray, names: NDArray) -> None:
     if (found := informative(pvalues, _FDR)).size:
-        test = f"{setting('test_missing', True)} tests the gaps too. " * can_test
         low = either("fill in a low value first", "give --impute low, which adsmr table has")
         warn(
             f"Whether a value is missing depends on the outcome in {len(found):,} feature(s): "
             f"{listed(names[found])}. A missing value counts as its feature's mean, which hides "
-            f"that. {test}If missing means below detection, {low}. Else look for a batch effect.",
+            f"that. If missing means below detection, {low}. Else look for a batch effect.",
             MissingnessWarning,
         )

@@ -74,6 +74,33 @@ class NullModel(ABC):
     def corrects_tails(self) -> bool:
         return bool(self.noise or self.non_normal)
 
+    def shapes(self) -> NDArray:
+        """Return the skewness and the excess kurtosis of each target, (2, k)."""
+        z = self.targets / np.sqrt(np.mean(self.targets**2, axis=0))
+        return np.array([np.mean(z * z * z, axis=0), np.mean((z * z) ** 2, axis=0) - 3])
+
+    def is_non_normal(self) -> NDArray:
+        """Mark the targets whose shape a normal y has in about one run of a hundred."""
+        (skewness, kurtosis), error = self.shapes(), np.sqrt(6 / len(self.targets))
+        return (np.abs(skewness) > 2.7 * error) | (kurtosis > 8 * error)
+
+    def variance_factors(self, spread: NDArray, permuted: bool = False) -> NDArray:
+        """Return those of the k scores, if a feature's variance in each row is as `spread`.
+
+        With `permuted`, return their mean in the null draws.
+        """
+        weights = np.ones(len(spread)) if self.weights is None else self.weights
+        squares = self.targets.T @ self.targets
+        if permuted:
+            groups = np.zeros(len(spread), int) if self.groups is None else self.groups
+            pearson = pd.Series(np.sum(self.targets**2, axis=1) / weights).groupby(groups)
+            found = np.full(
+                len(squares), np.average(spread, weights=weights * pearson.transform("mean"))
+            )
+        else:
+            found = np.linalg.eigvalsh(self.targets.T * spread @ self.targets) / squares[0, 0]
+        return found / np.average(spread, weights=weights)
+
     def equivalent(self, z: NDArray) -> tuple[NDArray, NDArray]:
         """Return the S and the 1 - R^2 that have the p-value of z^2, a chi-squared on k degrees.
 

@@ -27,7 +27,7 @@ def for_subjects(target: Target, design: Design, codes: NDArray) -> tuple[str, T
     is_mixed = target.model.has_mixed_form and target.weights is None
     if is_mixed and not _is_paired(target.values, codes):
         refuse(
-            random="an outcome that varies within subjects",
+            random=True,
             saddlepoint=target.tails == "saddlepoint",
         )
         return RANDOM, target, replace(design, subjects=codes)

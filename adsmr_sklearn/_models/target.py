@@ -21,7 +21,6 @@ from .._data.variables import (
     is_continuous,
     is_numeric,
     is_structured,
-    looks_like_codes,
     natural_kind,
 )
 from .._utils.combinations import refuse
@@ -47,7 +46,7 @@ MODELS: list[type[NullModel]] = [
     NonlinearModel,
 ]
 MIN_SAMPLES = 3
-# An excess kurtosis that a quantity seldom has, unless a few values make all its spread.
+# An excess kurtosis that ranks have only if nearly all of them tie.
 _HEAVY = 10
 
 
@@ -71,6 +70,8 @@ class Target:
     of_cases: bool = False  # whether it stands for two classes, whose effects are log odds ratios
     weights: NDArray | None = None  # (n,) of the samples, with the mean 1, if they differ
     is_filtered_classes: bool = False  # whether it is their indicators, in time order
+    is_skewed: bool = False  # whether a quantity's tails are corrected, as those of classes are
+    has_ranks: bool = False  # whether the second of two traits is the ranks of the first
 
     @property
     def model(self) -> Any:
@@ -104,7 +105,10 @@ class Target:
     def as_numbers(self) -> NDArray:
         """Return y as (n, k), with an indicator for each class but the first."""
         y = self.values
-        return y.reshape(len(y), -1) if y.dtype.kind == "f" else np.eye(y.max() + 1)[y][:, 1:]
+        if y.dtype.kind == "f" or self.is_continuous:
+            return y.reshape(len(y), -1).astype(float)
+        codes = pd.factorize(y, sort=True)[0]
+        return np.eye(codes.max() + 1)[codes][:, 1:]
 
 
 def read_columns(y: Any, n_samples: int) -> list[tuple[Any, pd.Series]]:
@@ -186,6 +190,7 @@ def choose_test(
             tails="auto" if is_labels and target.tails != "normal" else target.tails,
             weights=target.weights,
             is_filtered_classes=target.has_classes,
+            has_ranks=target.has_ranks,
         )
     reasons = within_subjects, few_rows, separated, for_speed, target.weights is not None
     if not (mixed or (target.test == LogisticModel.name and any(reasons))):
@@ -242,8 +247,8 @@ def _several_traits(variables: list, score_func: Any, rank_transform: bool) -> T
 def _one_trait(series: pd.Series, score_func: Any, rank_transform: bool) -> Target:
     test = _test_for(kind := natural_kind(series), score_func)
     takes_either = test in offered_tests(QUANTITY) and test in offered_tests(CLASSES)
-    if score_func == "auto" or takes_either:  # the kind of y is then a guess
-        _warn_of_doubtful_kind(series, kind, score_func == "auto")
+    if kind == CLASSES and (score_func == "auto" or takes_either):  # that is then a guess
+        _warn_of_doubtful_classes(series, score_func == "auto")
     function: Any = getattr(test, "func", test)
     if function in (f_classif, chi2) and is_continuous(series):
         raise ValueError(
@@ -266,41 +271,28 @@ def _one_trait(series: pd.Series, score_func: Any, rank_transform: bool) -> Targ
     return Target(test, values, kind)
 
 
-def _warn_of_doubtful_kind(series: pd.Series, kind: str, is_auto: bool) -> None:
+def _warn_of_doubtful_classes(series: pd.Series, is_auto: bool) -> None:
     """With "auto", naming a test settles it. If the test takes either kind, y's dtype does."""
-    if not is_auto and (series.dtype.kind == "f" or series.dtype == "category"):
+    if (n_levels := series.nunique()) <= 10 or (not is_auto and series.dtype == "category"):
         return
-    as_classes = "set score_func='anova'" if is_auto else "give y the dtype 'category'"
-    as_quantity = "set score_func='linear'" if is_auto else "give it as floats"
-    if kind == QUANTITY and looks_like_codes(series.to_numpy(float)):
+    as_numbers = pd.to_numeric(series.astype(object), errors="coerce").notna().mean() > 0.9
+    if as_numbers or n_levels > len(series) / 2:
+        as_classes = "set score_func='anova'" if is_auto else "give y the dtype 'category'"
         warn(
-            f"y holds {series.nunique()} integer codes, which were read as a quantity. If they "
-            f"are classes, {as_classes}; if not, {as_quantity}."
+            f"y was read as {n_levels:,} classes, in {len(series):,} rows, but it "
+            + ("holds numbers as text or categories. " if as_numbers else "may be an ID. ")
+            + f"For a quantity, convert it with pandas.to_numeric. For classes, {as_classes}."
         )
-    if kind == CLASSES and is_numeric(series) and _looks_like_counts(series):
-        warn(
-            f"y was read as {series.nunique()} classes, but its values thin out as counts do. For "
-            f"a count or a grade, {as_quantity}, for far more power. For classes, {as_classes}."
-        )
-    if kind == CLASSES and (n_levels := series.nunique()) > 10:
-        as_numbers = pd.to_numeric(series.astype(object), errors="coerce").notna().mean() > 0.9
-        if as_numbers or n_levels > len(series) / 2:
-            warn(
-                f"y was read as {n_levels:,} classes, in {len(series):,} rows, but it "
-                + ("holds numbers as text or categories. " if as_numbers else "may be an ID. ")
-                + f"For a quantity, convert it with pandas.to_numeric. For classes, {as_classes}."
-            )
-
-
-def _looks_like_counts(series: pd.Series) -> bool:
-    sizes = series.value_counts().sort_index()
-    return bool(4 <= np.ptp(sizes.index) < 2 * len(sizes) and 3 * sizes.iloc[-1] < sizes.max())
 
 
 def fit_null_model(target: Target, design: Design) -> NullModel:
     check_permutable(design.groups, target.values)
     with single_threaded_blas():  # so that no digit depends on the machine's cores
         model = target.model.fit(target.values, design)
+        if target.has_ranks:  # the first target is still y, so the effects are its slopes
+            model = replace(
+                model, effect_unit=LinearModel.fit(target.values[:, 0], design).effect_unit
+            )
         if target.weights is not None:
             is_labels = target.has_classes and target.values.ndim == 1
             classes = target.values if is_labels and not target.is_filtered_classes else None
@@ -317,9 +309,11 @@ def _non_normal(model: NullModel, target: Target) -> tuple[tuple[int, Noise], ..
     if not (model.is_projection or model.ranks_features):
         return ()
     if not target.has_classes:
-        squares = model.targets**2
-        heavy = np.mean(squares**2, axis=0) / np.mean(squares, axis=0) ** 2 - 3 > _HEAVY
-        return tuple((k, noise_of(model.targets[:, k])) for k in np.flatnonzero(heavy).tolist())
+        if model.ranks_features:
+            marked = model.shapes()[1] > _HEAVY
+        else:
+            marked = model.is_non_normal() if target.is_skewed else []
+        return tuple((k, noise_of(model.targets[:, k])) for k in np.flatnonzero(marked).tolist())
     noises = [noise_of(column) for column in model.targets.T]
     if model.basis.shape[1] > 1:  # the classes as they are, unless few misfits are all that is left
         plain = target.model.fit(target.values, Design(len(model.basis))).targets.T

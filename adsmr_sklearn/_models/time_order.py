@@ -21,7 +21,7 @@ from .design import Design, indicators, orthonormal
 from .least_squares import adjusted, pvalue_of
 from .target import Target, choose_test
 
-_MIN_ROWS = 5  # of a series
+MIN_ROWS = 5  # of a series
 _MAX_CELLS = 2**25  # of a season's indicators
 
 
@@ -58,9 +58,9 @@ def for_time(
 
 def _series_of(design: Design) -> NDArray:
     series = np.zeros(design.n_samples, int) if design.groups is None else design.groups
-    if (shortest := np.bincount(series).min()) < _MIN_ROWS:
+    if (shortest := np.bincount(series).min()) < MIN_ROWS:
         raise ValueError(
-            f"{setting('time_ordered', True)} needs {_MIN_ROWS} rows in each series, and one has "
+            f"{setting('time_ordered', True)} needs {MIN_ROWS} rows in each series, and one has "
             f"{shortest}. Drop it; or for a few visits of each subject, give subjects instead."
         )
     return series

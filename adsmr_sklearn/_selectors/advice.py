@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._data.columns import Columns
 from .._data.containers import StoredCalls
 from .._data.standardise import standardise
 from .._data.variables import BINARY, CLASSES, SURVIVAL
+from .._engine.scan import Scan
 from .._models.design import count_permutations
+from .._models.missingness import warn_of_missingness
 from .._screening.decide import inflation_of, warn_of_inflation
 from .._screening.result import ScreeningResult
 from .._utils.flag_names import either, setting
@@ -17,19 +20,32 @@ from .._utils.warnings import listed, warn
 from .study import Study
 
 
+def are_genotypes(columns: Columns, top: NDArray) -> bool:
+    if isinstance(columns.matrix, StoredCalls):
+        return True
+    values = columns.pick(top).dense()[:5000]
+    return set(np.unique(values[values == values])) == {0, 1, 2}
+
+
 def for_a_long_list(study: Study, top: NDArray) -> str:
     """Say what gives a shorter one, unless the `top` features are genotypes."""
-    if isinstance(study.columns.matrix, StoredCalls):
-        return ""
-    values = study.columns.pick(top).dense()[:5000]
-    if set(np.unique(values[values == values])) == {0, 1, 2}:
+    if are_genotypes(study.columns, top):
         return ""
     name = either("ForwardSelectorCV", "--method forward")
     name = setting("conditional", True) if study.target.kind == SURVIVAL else name
     return f" For a short list that predicts about as well as all features, use {name}."
 
 
-def warn_of_result(study: Study, result: ScreeningResult, advice: Callable[[], str]) -> None:
+def warn_of_result(
+    study: Study, scan: Scan, result: ScreeningResult, advice: Callable[[], str]
+) -> None:
+    # Where the gaps can be tested, a check has seen to them.
+    if (
+        scan.missing[0].any()
+        and study.selector.test_missing == "auto"
+        and not study.can_flag_gaps()
+    ):
+        warn_of_missingness(scan.missing[1], study.names[~study.adjusted])
     if found := inflation_of(result):
         further = advice()
         warn_of_inflation(result, found, _remedies(study, result.n_tests) + further, not further)
@@ -88,4 +104,5 @@ def describe_reading(study: Study) -> tuple[tuple[str, str], ...]:
         else [],
         "lags and calendar": layout.labels[study.lags] if found else [],
     }
-    return tuple((name, listed(words)) for name, words in notes.items() if len(words))
+    found_here = [(name, listed(words)) for name, words in notes.items() if len(words)]
+    return (*found_here, *study.adjustments.items())

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._data.containers import as_matrix, count_rows
 from .._data.subjects import subject_codes
-from .._data.variables import as_variables, check_alignment, check_complete, is_structured
+from .._data.variables import as_variables, check_alignment, check_complete
 from .._models.sample_weights import checked_weights
 from .._utils.annotations import Self
 
@@ -37,9 +37,7 @@ class FitArguments:
         data = cls(X, y, weights=weights, **frames)
         if weights is None or weights.all():
             return data
-        if not is_structured(y) and (y := _frame(y, "y", n_samples)) is not None:
-            y = y.squeeze(axis=1)  # rows that weigh nothing may lack y too
-        return replace(data, y=y).take(np.flatnonzero(weights))
+        return data.take(np.flatnonzero(weights))  # the other rows may lack y too
 
     @property
     def n_samples(self) -> int:
@@ -53,6 +51,8 @@ class FitArguments:
         return pd.factorize(self.groups.iloc[:, 0], sort=True)[0]
 
     def take(self, chosen: NDArray) -> Self:
+        if not isinstance(self.y, np.ndarray | pd.Series | pd.DataFrame | None):
+            return replace(self, y=_frame(self.y, "y", self.n_samples).squeeze(axis=1)).take(chosen)
         parts: dict[str, Any] = {
             name: values.take(chosen, axis=0)
             for name in ("y", "covariates", "strata", "groups", "subjects", "weights")
@@ -67,6 +67,6 @@ def _n_rows(X: Any) -> int:
     return (is_table and count_rows(X)) or as_matrix(X).shape[0]
 
 
-def _frame(values: Any, name: str, n_samples: int) -> pd.DataFrame | None:
+def _frame(values: Any, name: str, n_samples: int) -> Any:
     parts = [series.rename(label) for label, series in as_variables(values, name, n_samples)]
     return pd.concat(parts, axis=1) if parts else None

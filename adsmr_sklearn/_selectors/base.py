@@ -65,8 +65,9 @@ class BaseScreener(ColumnSelector):
     min_correlation: float = 0.5
     min_precision: Any = "auto"
     feature_groups: Any = None
-    test_missing: bool = False
-    time_ordered: bool = False
+    test_missing: bool | str = "auto"
+    time_ordered: bool | str = "auto"
+    check_assumptions: bool = True
 
     _rule: ClassVar[Rule]
     _owners = None  # each column's row of `result_`, with groups
@@ -103,11 +104,11 @@ class BaseScreener(ColumnSelector):
         return self
 
     def _fit(
-        self, arguments: FitArguments, names: NDArray | None = None, numbers_only: bool = False
+        self, arguments: FitArguments, names: NDArray | None = None, joint: bool = False
     ) -> Study:
         """The joint models and the command come in here too, and go on from the study."""
         policy = self._check_parameters()
-        study = read_study(self, arguments, names, numbers_only)
+        study = read_study(self, arguments, names, joint)
         study = check_assumptions(study)
         scan, marginal, evidence, null = _test_features(study)
         estimate = estimate_signals(evidence, null, policy)
@@ -173,6 +174,7 @@ class BaseScreener(ColumnSelector):
             "_n_missing": int(scan.missing[0].sum()),
             "subject_test_": study.treatment,
             "test_": study.target.test,
+            "adjustments_": dict(study.adjustments),
             "alpha_m_": result.alpha_m,
             "c_m_": result.c_m,
             "pi_": result.pi,
@@ -235,5 +237,5 @@ def _cut(
     result = replace(result, support=result.support | lags)
     if marginal:
         result = replace(result, global_pvalue=marginal.global_pvalue, _marginal=marginal)
-    warn_of_result(study, result, advice)
+    warn_of_result(study, scan, result, advice)
     return result

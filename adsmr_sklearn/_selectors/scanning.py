@@ -11,6 +11,7 @@ from .._engine.calibration import with_pooled_pvalues
 from .._engine.effects import refit_effects
 from .._engine.few_rows import FEW_PERMUTATIONS, with_checked_tail
 from .._engine.scan import Plan, Scan, run_scan
+from .._engine.spread import deflated_scan
 from .._engine.tall import for_tall
 from .._kernels.custom import make_custom_plan
 from .._kernels.grouped import for_groups
@@ -101,6 +102,8 @@ def scan_given(
     if target.has_ratios:
         with single_threaded_blas():
             refit_effects(scan.observed, columns, target, design, columns.shape[1])
+    if design.spread is not None:
+        scan = deflated_scan(scan, plan, design, columns.sizes)
     return with_pooled_pvalues(scan) if plan.scores_only else scan, plan
 
 
@@ -162,5 +165,6 @@ def _settings(study: Study) -> tuple:
             plan = _plan(study, full_design(study), None)
         blocks = study.screened.blocks(plan.block_width)
         target = replace(target, test=[plan.results(block, 2) for block in blocks])
+    rows = design.groups, design.n_rows, design.subjects, design.spread
     numbers = int(selector.n_pcs), int(selector.n_permutations), study.seed, study.kinship.method
-    return vars(target), design.matrix(), design.groups, design.n_rows, design.subjects, numbers
+    return vars(target), design.matrix(), rows, numbers

@@ -32,7 +32,7 @@ from .._models.repeats import MEANS, RANDOM, for_subjects
 from .._models.target import Target, choose_test, make_target
 from .._utils.combinations import refuse
 from .._utils.flag_names import either, setting
-from .._utils.parameters import draw_seed
+from .._utils.parameters import draw_seed, is_on
 from .._utils.warnings import warn
 from .arguments import FitArguments
 from .groups import covariate_mask, group_columns
@@ -72,11 +72,12 @@ class Study:
     runner: Runner
     seed: int
     names: NDArray  # of the features, for messages
-    numbers_only: bool  # as a joint model needs it: no categories, flags of gaps or weights
+    joint: bool  # whether a joint model follows, which takes plain columns, and no weights
     subjects: NDArray | None = None  # codes, for each row
     treatment: str | None = None  # of the subjects. With their means, all above is by subject
     lags: NDArray | None = None  # in time order, the features that are y's past or the calendar
     make_kinship: Any = None  # makes it on first use, and then gives the same to any copy of this
+    adjustments: dict[str, str] = field(default_factory=dict)  # by the checks that fired
     scans: dict = field(default_factory=dict, init=False)  # made so far; a changed copy has none
 
     @property
@@ -103,6 +104,13 @@ class Study:
         means = subject_means(values.reshape(len(values), -1), self.subjects)
         return means.reshape(len(means), *values.shape[1:])
 
+    def can_flag_gaps(self) -> bool:
+        """A genotype's gaps tell of the batch, and never of the trait."""
+        is_iterative = self.selector.mixed and self.kinship.method == ITERATIVE
+        return not (
+            self.joint or is_iterative or self.layout.variants or callable(self.target.test)
+        )
+
     def settings(self) -> dict[str, Any]:
         """Return what is in use, under the keys of the table of refused combinations."""
         target = self.target
@@ -114,11 +122,14 @@ class Study:
             "weights": target.weights is not None,
             "subjects": self.subjects is not None,
             "mixed": bool(self.selector.mixed),
-            "time": bool(self.selector.time_ordered),
+            "random": self.treatment == RANDOM,
+            "saddlepoint": self.selector.tails == "saddlepoint",
+            "joint": self.joint,
+            "time": is_on(self.selector.time_ordered) or self.columns.filter is not None,
         }
 
 
-def read_layout(selector: Any, X: Any, rows: NDArray | None, numbers_only: bool) -> FeatureMap:
+def read_layout(selector: Any, X: Any, rows: NDArray | None, joint: bool) -> FeatureMap:
     features, variants = Columns.of(X).with_rows(rows), variants_of(X)
     names, X = variants.ids if variants else _feature_names(X), features.matrix
     owners, labels = features.positions, features.labels
@@ -131,26 +142,27 @@ def read_layout(selector: Any, X: Any, rows: NDArray | None, numbers_only: bool)
         owners, labels = group_columns(selector.feature_groups, names, adjusted)
 
     others = np.setdiff1d(non_numeric_columns(X), np.flatnonzero(adjusted))
-    coded = read_categories(features.subset(others)) if others.size and not numbers_only else {}
+    coded = read_categories(features.subset(others)) if others.size and not joint else {}
     n_levels = np.full(len(owners), -1)
     n_levels[list(coded)] = [each.n_levels for each in coded.values()]
     has_dtypes = bool(coded) or any(as_days(x) is not x for _, x in columns_of(X, others))
-    if coded or selector.test_missing or len(labels) < len(owners):
-        features = as_features(features, owners, labels, coded, bool(selector.test_missing))
+    flags = np.full(len(owners), is_on(selector.test_missing))
+    if coded or flags.any() or len(labels) < len(owners):
+        features = as_features(features, owners, labels, coded, flags)
     adjusted = np.bincount(owners, adjusted) > 0
     return FeatureMap(features, names, variants, owners, adjusted, own, n_levels, has_dtypes)
 
 
 def read_study(
-    selector: Any, data: FitArguments, names: NDArray | None = None, numbers_only: bool = False
+    selector: Any, data: FitArguments, names: NDArray | None = None, joint: bool = False
 ) -> Study:
     """`names` are the features', where X has none."""
     if selector.mixed and data.subjects is None:  # too many rows are refused before any work
         choose_method(selector.mixed, count_rows(data.X) if data.rows is None else len(data.rows))
-    layout = read_layout(selector, data.X, data.rows, numbers_only)
+    layout = read_layout(selector, data.X, data.rows, joint)
     columns, n_samples = layout.features, layout.features.shape[0]
     target = read_target(selector, data.y, n_samples)
-    if not numbers_only and data.weights is not None and np.ptp(data.weights) > 1e-12:
+    if not joint and data.weights is not None and np.ptp(data.weights) > 1e-12:
         target = replace(target, weights=data.weights / data.weights.mean())
     own = [(columns.labels[layout.owners[j]], x) for j, x in layout.own]
     study = Study(
@@ -163,7 +175,7 @@ def read_study(
         selector._runner(),
         draw_seed(selector.random_state),
         layout.labels if names is None else names,
-        numbers_only,
+        joint,
         None if data.subjects is None else subject_codes(data.subjects, n_samples),
     )
     if sum((settings := study.settings()).values()) > 1:
@@ -181,6 +193,8 @@ def read_study(
 
 def read_target(selector: Any, y: Any, n_samples: int) -> Target:
     target = make_target(y, n_samples, selector.score_func, selector.rank_transform, selector.tails)
+    if not selector.check_assumptions and (target.test, target.tails) == ("linear", "auto"):
+        target = replace(target, tails="normal")
     if not selector.mixed:
         return target
     is_asked = target.kind == BINARY and selector.score_func != "auto"

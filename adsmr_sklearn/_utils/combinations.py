@@ -26,6 +26,10 @@ def conflict(**given: Any) -> str:
 
 def _name(key: str) -> str:
     names = {
+        "copies": "dropping them",
+        "joint": "a joint model",
+        "ranks": "a second test, of y's ranks,",
+        "random": "an outcome that varies within subjects",
         "forward": either("ForwardSelectorCV", "--method forward"),
         "function": "a function as score_func",
         "iterative": "the iterative mixed model",
@@ -48,6 +52,7 @@ def _table() -> list[tuple[str, str, str]]:
     series = either(" Give a subject's series as a stratum.", "")
     pipeline = either("Put that selector before a model in a Pipeline.", _ONE_OF_TWO)
     two = either("two classes with score_func='auto'", "two classes")
+    ranked = setting("rank_transform", True)
     mean = either("", ", as --repeats mean does")
     return [
         ("conditional", "no_estimate", f"{NO_PROMISE}. Leave it out, or use {adsmr}."),
@@ -70,6 +75,8 @@ def _table() -> list[tuple[str, str, str]]:
         ("iterative", "several", f"it tests single columns. Set {setting('mixed', 'exact')}."),
         ("survival", "varying", "repeated events cannot be grouped. Keep each one's first event."),
         ("saddlepoint", "mixed random not_single", f"it is for one trait in a plain test. {auto}"),
+        ("ranks", "mixed random saddlepoint", f"that is for one trait. Try {ranked}."),
+        ("copies", "joint", "that takes all rows. Drop the copies from the file."),
         ("joint", "weights time several", f"it takes plain columns and rows alone. {pipeline}"),
         ("logistic_lasso", "mixed", "that background is linear. Use ScreenedBayesClassifier."),
         ("forward", "survival", f"a censored time has no squared error. Screen with {leads}."),

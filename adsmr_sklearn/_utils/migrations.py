@@ -47,11 +47,14 @@ def register_old_modules() -> None:
 
 
 def migrate_selector(state: State, variants: Any) -> State:
-    """0.2 kept the alleles of its variants, and no positions. `variants` is that class."""
+    """0.2 kept the alleles of its variants, and no positions; `variants` is that class.
+
+    Up to 0.5, no fit adjusted anything.
+    """
     if (alleles := state.pop("_alleles", None)) is not None:
         table = {"ID": state["feature_names_in_"], "A1": alleles[:, 0], "A2": alleles[:, 1]}
         state["_variants"] = variants.of(table)
-    return state
+    return {"adjustments_": {}} | state if "support_" in state else state
 
 
 def migrate_result(state: State, marginal: type) -> State:

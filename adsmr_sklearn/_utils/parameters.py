@@ -32,6 +32,11 @@ def is_real(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
+def is_on(value: Any) -> bool:
+    """Tell True from False and "auto"."""
+    return value != "auto" and bool(value)
+
+
 def suggestion(word: Any, known: Iterable[Any]) -> str:
     """Return " Did you mean ...?" for a near miss, else an empty string."""
     by_case = {str(name).lower(): name for name in known}
@@ -87,7 +92,8 @@ LIMITS = {
     **dict.fromkeys(["correlation", "epsilon", "heritability", "min_correlation"], FRACTION),
     **dict.fromkeys(["signal_proportion", "tol"], FRACTION),
     **dict.fromkeys(["conditional", "rank_transform", "ref_first", "relax"], SWITCH),
-    **dict.fromkeys(["test_missing", "time_ordered"], SWITCH),
+    **dict.fromkeys(["test_missing", "time_ordered"], SWITCH | AUTO),
+    "check_assumptions": SWITCH,
 }
 
 

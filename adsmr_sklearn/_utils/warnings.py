@@ -23,7 +23,7 @@ class DataWarning(ScreeningWarning):
 
 
 class MissingnessWarning(DataWarning):
-    """Whether a value is missing depends on the outcome, which `test_missing=True` tests."""
+    """Whether a value is missing depends on the outcome, and this fit cannot test that."""
 
 
 def warn(message: str, category: type[Warning] = ScreeningWarning) -> None:

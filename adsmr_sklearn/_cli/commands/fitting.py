@@ -98,7 +98,7 @@ def screen_samples(
     data = FitArguments(
         X, outcome, covariates, weights=None if weights is None else weights[kept], **roles
     )
-    study = selector._fit(data, ids, numbers_only=flags.command != "table")
+    study = selector._fit(data, ids, joint=bool(flags.lasso or flags.predict or flags.loci))
 
     result = selector.result_
     reasons = (untested or {}) | {"constant, or explained by the covariates": result.rank == 0}
@@ -113,6 +113,7 @@ def screen_samples(
     notes |= _describe_model(flags, trait, covariates, selector, study, ids)
     analysis = Analysis(result, features, *exclusions, selector.test_, notes)
     analysis.calibrated = not np.allclose(result.pvalues, selector.pvalues_, atol=0)
+    analysis.extra["adjustments"] = selector.adjustments_
     if flags.conditional:
         analysis.leads = describe_leads(result, study.layout.features)
     if flags.mixed:
@@ -126,7 +127,7 @@ def screen_samples(
         analysis.joint = hold_out.lasso() if flags.lasso else hold_out.bayes(flags.sweeps)
     if flags.loci:
         if for_loci is not None:
-            study = read_study(selector, replace(data, X=for_loci), numbers_only=True)
+            study = read_study(selector, replace(data, X=for_loci), joint=True)
         add_credible_sets(analysis, JointProblem(study, y))
     return analysis
 
@@ -156,10 +157,17 @@ def _check_trait(flags: Namespace, trait: Trait, y: NDArray) -> None:
         check_joint_model(y, trait.kind, "--lasso" if flags.lasso else "--predict")
 
 
+def checks_of(flags: Namespace) -> dict[str, Any]:
+    given = {name: getattr(flags, name) or "auto" for name in ("test_missing", "time_ordered")}
+    return given | {"check_assumptions": not flags.no_checks}
+
+
 def _selector_for(flags: Namespace, trait: Trait) -> Any:
     if flags.score_func:
         check(f"--score-func ({trait.kind})", flags.score_func, one_of(offered_tests(trait.kind)))
-    usual = "auto" if flags.mixed and trait.kind == BINARY else offered_tests(trait.kind)[0]
+    is_guess = flags.trait == "auto" and trait.kind == QUANTITY  # whole numbers may be classes
+    is_auto = is_guess or (flags.mixed and trait.kind == BINARY)
+    usual = "auto" if is_auto else offered_tests(trait.kind)[0]
     return selector_of(flags).set_params(
         score_func=flags.score_func or usual,
         n_pcs=flags.pcs,
@@ -167,8 +175,7 @@ def _selector_for(flags: Namespace, trait: Trait) -> Any:
         calibration=flags.calibration,
         mixed=flags.mixed,
         conditional=flags.conditional,
-        test_missing=flags.test_missing,
-        time_ordered=flags.time_ordered,
+        **checks_of(flags),
         tails=flags.tails,
         verbose=runner_of(flags).verbose,
         memory=flags.cache,
@@ -185,7 +192,8 @@ def _describe_model(
 ) -> dict[str, str]:
     components = [f"{flags.pcs} principal components"] * (flags.pcs > 0)
     notes = {"Adjusted for": ", ".join(describe_covariates(covariates) + components) or "nothing"}
-    as_numbers = trait.kind != study.target.kind
+    notes |= {f"Adjusted for {x.replace('_', ' ')}": text for x, text in study.adjustments.items()}
+    as_numbers = trait.kind in (BINARY, CLASSES) and trait.kind != study.target.kind
     if flags.score_func or (as_numbers and not flags.mixed and study.subjects is None):
         notes["Test"] = selector.test_
     if (leads := selector.leads_).size:

@@ -14,6 +14,7 @@ from ..._utils.combinations import refuse
 from ..._utils.flag_names import setting
 from ..inputs.scheduler import runner_of
 from ..outputs.analysis import Analysis
+from .fitting import checks_of
 
 _OF_OTHERS = "conditional mixed pcs score_func rank_transform loci lasso predict min_precision"
 
@@ -36,8 +37,7 @@ def _selector(flags: Namespace) -> ForwardSelectorCV:
         n_jobs=flags.threads,
         verbose=runner_of(flags).verbose,
         random_state=flags.seed,
-        test_missing=flags.test_missing,
-        time_ordered=flags.time_ordered,
+        **checks_of(flags),
     ).set_params(**{name: x for name, x in given.items() if x not in (None, "auto")})
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._data.variables import CLASSES, QUANTITY, SURVIVAL, TRAITS, looks_like_codes
+from ..._data.variables import CLASSES, QUANTITY, SURVIVAL, TRAITS
 from ..._utils.parameters import suggestion
 from ..._utils.warnings import warn
 from ..decisions import FILE, FLAG, GUESS, decide
@@ -149,11 +149,6 @@ def _natural_kind(series: pd.Series, levels: list, plink: bool, place: str) -> s
         return "case-control"
     if series.dtype.kind != "f" or (not plink and len(levels) <= 10 and not any(series % 1)):
         return "classes"
-    if looks_like_codes(series.to_numpy()):
-        warn(
-            f"{place} holds {len(levels)} integer codes, which were read as a quantity. If they "
-            "are classes, give --trait classes; if not, --trait quantitative."
-        )
     return "quantitative"
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from sklearn.model_selection import TimeSeriesSplit
 from sklearn.utils import Tags
 
+from ..._data.features import with_flags
 from ..._engine.runner import Runner
 from ..._models.design import make_design
 from ..._selectors.arguments import FitArguments
@@ -32,12 +33,20 @@ from ..._utils.warnings import held, warn
 from ..folds import make_folds, splits_of, time_folds, with_groups_of
 from . import curve
 from .clipped import Clipped
-from .guard import as_columns, global_pvalue, read_target, screen_for
+from .guard import as_columns, fit_screen, global_pvalue, read_target, screen_for
 from .stand_ins import stand_ins
 from .walks import Outcome, Walk, curves, walk
 
 _N_LISTED = 5  # stand-ins
-_OF_THE_SCREEN = "adjust_for", "n_jobs", "verbose", "feature_groups", "test_missing"
+_OF_THE_SCREEN = (
+    "adjust_for",
+    "n_jobs",
+    "verbose",
+    "feature_groups",
+    "test_missing",
+    "time_ordered",
+    "check_assumptions",
+)
 _COLUMNS = 3  # for each of `max_features`, past which a list of wide features stops
 
 
@@ -134,8 +143,9 @@ class ForwardSelectorCV(ColumnSelector):
     verbose: int = 0
     random_state: Any = None
     feature_groups: Any = None
-    test_missing: bool = False
-    time_ordered: bool = False
+    test_missing: bool | str = "auto"
+    time_ordered: bool | str = "auto"
+    check_assumptions: bool = True
 
     _IF_EMPTY = "No features were selected. Set n_features_to_select if the next step needs some."
 
@@ -166,9 +176,11 @@ class ForwardSelectorCV(ColumnSelector):
         target, seed = read_target(data.y, data.n_samples), draw_seed(self.random_state)
         data = replace(data, y=target.values)
         options = {name: getattr(self, name) for name in _OF_THE_SCREEN}
-        options["time_ordered"] = self.time_ordered or isinstance(self.cv, TimeSeriesSplit)
+        if self.time_ordered == "auto" and isinstance(self.cv, TimeSeriesSplit):
+            options["time_ordered"] = True
         screen = screen_for(target, self.alpha_m, random_state=seed, **options)
-        pvalue = global_pvalue(screen, data)
+        study, data = fit_screen(screen, data)
+        pvalue = global_pvalue(study, data)
         with held():  # the screen has given these warnings
             layout = read_layout(self, X, data.rows, False)
         adjusted, names = layout.adjusted, layout.names
@@ -179,15 +191,18 @@ class ForwardSelectorCV(ColumnSelector):
             fitted = _described(labels, np.empty(0, np.intp), np.empty((2, 0)), [])
             fitted |= {"shrinkage_": np.nan, "cv_results_": _results(np.empty((1, 0)), 0)}
         else:
-            splits = self._splits(data, not target.is_continuous, seed)
-            features = Clipped(layout.features.subset(~adjusted), Runner(self.n_jobs), seed)
+            splits = self._splits(data, study.columns.filter is not None, seed)
+            columns = replace(layout.features, patches=study.columns.patches)
+            if "informative_gaps" in study.adjustments:
+                columns = with_flags(columns, vars(study.columns)["flags"])
+            features = Clipped(columns.subset(~adjusted), Runner(self.n_jobs), seed)
             fitted = self._select(
-                features, _outcome(data, as_columns(target), layout), splits, labels
+                features, _outcome(data, as_columns(data.y, study), layout), splits, labels
             )
         kept = adjusted | np.isin(np.arange(len(adjusted)), fitted["order_"])
         fitted |= {"order_": columns_in(fitted["order_"], layout.owners)}
         fitted |= {"support_": kept[layout.owners], "global_pvalue_": pvalue, "_screener": screen}
-        shared = "n_features_in_", "is_categorical_", "_keeps_frames"
+        shared = "n_features_in_", "is_categorical_", "_keeps_frames", "adjustments_"
         fitted |= {name: getattr(screen, name) for name in shared}
         fitted |= {"_format_version": FORMAT_VERSION}
         fitted |= {} if names is None else {"feature_names_in_": names}
@@ -207,11 +222,12 @@ class ForwardSelectorCV(ColumnSelector):
             fate = f"Nothing was kept; {name} overrides that."
         warn(f"There is no sign of signal: the p-value is {pvalue:.2g}, above alpha_m. {fate}")
 
-    def _splits(self, data: FitArguments, classify: bool, seed: int) -> list:
+    def _splits(self, data: FitArguments, in_time: bool, seed: int) -> list:
+        classify = data.y.dtype.kind != "f"
         if self.cv is not None and not is_integer(self.cv):
             return splits_of(self.cv, data, classify)
         groups, n_folds = data.group_codes(), min(5, len(data.y)) if self.cv is None else self.cv
-        if self.time_ordered:
+        if in_time:
             return time_folds(np.zeros(len(data.y)) if groups is None else groups, n_folds)
         seeds = [seed, seed + 1] if self.cv is None else [None]
         return [pair for x in seeds for pair in make_folds(data.y, groups, n_folds, classify, x)]

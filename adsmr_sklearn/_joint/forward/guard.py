@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ..._data.standardise import unit_columns
@@ -15,15 +14,16 @@ from ..._data.variables import (
     QUANTITY,
     class_codes,
     is_structured,
-    looks_like_codes,
     natural_kind,
 )
 from ..._models.autoregression import white_noise_pvalue
-from ..._models.target import Target, make_target, offered_tests, read_columns
+from ..._models.target import Target, inverse_normal, make_target, offered_tests, read_columns
 from ..._selectors.arguments import FitArguments
 from ..._selectors.selectors import AdSMRSelector
+from ..._selectors.study import Study
 from ..._utils.combinations import refuse
-from ..._utils.warnings import held, release, warn
+from ..._utils.parameters import is_on
+from ..._utils.warnings import held, release
 
 _MAX_ROWS = 5000  # for a random intercept, whose time grows with their cube
 _MAX_STRATA = 500
@@ -36,28 +36,18 @@ def read_target(y: Any, n_samples: int) -> Target:
         target = make_target(y, n_samples, "auto")
         return replace(target, values=target.values.squeeze())  # one may be all that varies
     series = variables[0][1]
-    kind = natural_kind(series)
-    if kind == QUANTITY and series.dtype.kind in "iu" and _are_labels(series):
-        kind = CLASSES
-        warn(
-            f"y holds {series.nunique()} integer codes, which were read as classes. If they are a "
-            "quantity, give them as floats."
-        )
-    if kind == QUANTITY:
-        return Target(offered_tests(kind)[0], series.to_numpy(float), kind)
+    if (kind := natural_kind(series)) == QUANTITY:
+        return Target("auto", series.to_numpy(float), kind)
+    if kind == CLASSES and series.dtype.kind in "iu":  # the screen may still read it as a quantity
+        return Target("auto", series.to_numpy(int), kind)
     return Target(offered_tests(kind)[0], class_codes(series), kind)
 
 
-def _are_labels(series: pd.Series) -> bool:
-    """Counts thin out to single values at their far end, and the classes of a study do not."""
-    return looks_like_codes(series.to_numpy()) and series.value_counts().min() > 1
-
-
-def as_columns(target: Target) -> NDArray:
-    """Return (n, k): an indicator for each class, or each trait at the same variance."""
-    y = target.values
-    if target.kind == CLASSES:
+def as_columns(y: NDArray, study: Study) -> NDArray:
+    """Return (n, k), as the screen read y: an indicator for each class, or traits of variance 1."""
+    if y.dtype.kind != "f" and y.max() > 1:
         return np.eye(y.max() + 1)[y]
+    y = inverse_normal(y) if study.target.has_ranks else y
     return unit_columns(y.reshape(len(y), -1).astype(float)) * np.sqrt(len(y))
 
 
@@ -66,12 +56,22 @@ def screen_for(target: Target, alpha_m: float, **options: Any) -> AdSMRSelector:
     return AdSMRSelector(target.test, n_permutations=n_permutations, **options)
 
 
-def global_pvalue(screen: AdSMRSelector, data: FitArguments) -> float:
-    """Fit `screen`. Return the p-value of "no signal", for many weak features or one strong one."""
+def fit_screen(screen: AdSMRSelector, data: FitArguments) -> tuple[Study, FitArguments]:
+    """Return the screen's study; and `data` with its rows, and y as floats or else class codes."""
+    given = _with_subjects(data, is_on(screen.time_ordered))
     with held() as caught:
-        study = screen._fit(_with_subjects(data, screen.time_ordered))
+        study = screen._fit(given)
     release(caught, uses_list=False)
-    result = screen.result_
+    if study.arguments.n_samples < given.n_samples:
+        rows, before = (np.arange(x.n_samples) if x.rows is None else x.rows for x in (data, given))
+        data = data.take(np.flatnonzero(~np.isin(rows, np.setdiff1d(before, study.arguments.rows))))
+    is_classes = (data.y.dtype.kind != "f") != ("integer_y" in study.adjustments)
+    return study, replace(data, y=class_codes(data.y) if is_classes else data.y.astype(float))
+
+
+def global_pvalue(study: Study, data: FitArguments) -> float:
+    """Return the p-value of "no signal", for many weak features or one strong one."""
+    result = study.selector.result_
     pvalue = min(1.0, 2 * result.global_pvalue, 2 * result.n_tests * float(result.pvalues.min()))
     if study.lags is None or not study.lags.any():
         return pvalue

@@ -78,7 +78,7 @@ def tune_lasso(
 ) -> Tuned:
     """The folds also choose among `cuts`, where False is no screen. `selector` is left as it is."""
     with held() as caught:
-        study = (fitted := clone(selector))._fit(data, numbers_only=True)
+        study = (fitted := clone(selector))._fit(data, joint=True)
     converted = replace(data, X=study.columns.matrix)  # once, for all folds
     encoded = Covariates.of(study)
     room = MAX_VALUES // len(data.y) // (len(splits) + 1)
@@ -86,7 +86,10 @@ def tune_lasso(
     def make_folds(train: NDArray, test: NDArray) -> list[Fold]:
         part = converted.take(train)
         own = encoded._replace(values=encoded.values[train])
-        problem = JointProblem(clone(selector)._fit(part, numbers_only=True), part.y, own)
+        fold = clone(selector)._fit(part, joint=True)
+        if patches := study.columns.patches:  # or one wild cell, held out, would be all of the loss
+            fold = fold.with_columns(replace(fold.columns, patches=patches))
+        problem = JointProblem(fold, part.y, own)
         held_out = converted.take(test), encoded.values[test]
         return [Fold(Solver(problem, path, room, cut), *held_out) for cut in cuts]
 
@@ -107,7 +110,7 @@ def tune_lasso(
             fitted.set_params(
                 min_features=min(room, m), conditional=fitted.conditional and m > room
             )
-            solver = whole(fitted._fit(data, numbers_only=True), limit := room)
+            solver = whole(fitted._fit(data, joint=True), limit := room)
     release(caught, uses_list=cut)
     if cut and (n_kept := np.count_nonzero(fitted.support_ & ~study.adjusted)) > room:
         warn(

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..._data.containers import as_matrix, variants_of
 from ..._data.variables import BINARY, CLASSES, QUANTITY
 from ..._models.target import inverse_normal, make_target, offered_tests
+from ..._selectors.assumptions import without_copies
 from ..._selectors.selectors import AdSMRSelector
 from ..._selectors.transform import ColumnSelector
 from ..._utils.annotations import Self
@@ -49,6 +50,8 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
     ----------
     selector_ : selector
         The fitted screen.
+    adjustments_ : dict
+        What its checks found, as for a selector.
     credible_sets_ : list of ndarray of int
         The column numbers of each set, the likeliest first. The strongest set comes first.
     inclusion_probability_ : ndarray of shape (n_features,)
@@ -131,6 +134,7 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
         data = read_training(
             X, values, None, None, False, covariates=covariates, strata=strata, subjects=subjects
         )
+        data, dropped = without_copies(selector, data)
         problem = screened_problem(selector, data)
         found, inclusion, _ = find_loci(problem, self.coverage, self.min_correlation)
         sets, variants = [each.members for each in found], variants_of(X)
@@ -138,6 +142,7 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
         self._store(
             selector,
             data,
+            adjustments_=dropped | selector.adjustments_,
             credible_sets_=sets,
             inclusion_probability_=inclusion,
             loci_=loci_table(found, names, variants),

@@ -101,7 +101,8 @@ class LeastSquaresTests:
             lengths = np.sqrt(r2 * (df + k)) / np.linalg.norm(a, axis=1).clip(1e-300)
             self._correct(scores, tested, a * lengths[:, None], df)
         slopes = xy[:, 0] / xx * self.units[tested]
-        errors = np.sqrt((yy[0, 0] + uy[:, 0] ** 2) * (1 - r2) / df / xx) * self.units[tested]
+        left = np.maximum(yy[0, 0] + uy[:, 0] ** 2 - xy[:, 0] ** 2 / xx, 0)  # of the first target
+        errors = np.sqrt(left / df / xx) * self.units[tested]
         estimates = slopes, errors, self.means[tested], np.zeros(len(tested), np.uint16)
         return Observed(testable, scores, *f_tail(scores, k, df), *estimates)
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..._data.block import Block
 from ..._data.standardise import residuals_of, standardise
+from ..._engine.spread import deflated_tests
 from ..._engine.tasks import MapJob
 from ..._engine.ties import by_content, strongest
 from ..._kernels.integer import RoughProducts
@@ -105,7 +106,19 @@ class Search:
 
         Only `final` tests judge a score's shape anew for each set of leads, which is slower.
         """
-        block, spectrum = self.columns.pick(pool), fit.spectrum if fit else None
+        block = self.columns.pick(pool)
+        tests = self._tests(block, fit, linkage, final)
+        if self.design.spread is None or fit is None:
+            return tests
+        factors = fit_null_model(self.target, fit.design).variance_factors(self.design.spread)
+        return lambda leads, tested, left_out: deflated_tests(
+            tests(leads, tested, left_out), factors, block.sizes[tested]
+        )
+
+    def _tests(
+        self, block: Block, fit: LeadModel | None, linkage: NDArray | None, final: bool
+    ) -> Tests:
+        spectrum = fit.spectrum if fit else None
         refitted = RefittedTests(block, self.target, self.design, spectrum)
         by_shape = final and spectrum is None and self.model.corrects_tails
         if not self.model.is_projection or self.model.noise or by_shape or block.owners is not None:

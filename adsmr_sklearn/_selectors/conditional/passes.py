@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from ..._engine.calibration import rank_features
 from ..._engine.effects import refit_effects
 from ..._engine.scan import Scan
+from ..._engine.spread import thresholds_of
 from ..._engine.ties import strongest
+from ..._kernels.grid import bins_of
 from ..._kernels.observed import Observed
 from ..._models.target import choose_test
 from ..._screening.decide import (
@@ -99,7 +101,7 @@ def _given_leads(study: Study, marginal: Observed, min_correlation: float) -> Sc
     if not fit.leads.size:
         return scan
     candidates = np.flatnonzero((survey.closeness >= min_correlation - _SLACK) & marginal.testable)
-    scan = replace(scan, thresholds=plan.thresholds(), leads=fit.leads)
+    scan = replace(scan, thresholds=thresholds_of(plan, fit.design), leads=fit.leads)
     with single_threaded_blas() if fit.spectrum is None else kinship.algebra():
         _retest(scan, search, fit, *_neighbours(search, fit.leads, candidates, min_correlation))
     return _with_full_null(scan, study.seed)
@@ -128,7 +130,7 @@ def _retest(scan: Scan, search: Search, fit: LeadModel, near: NDArray, closest: 
         pool = np.append(fit.leads, some)
         tests = search.tests(pool, fit, scan.linkage[pool] if scan.linkage.size else None, True)
         tested = tests(leads, np.arange(len(leads), len(pool)), left_out)
-        tested.bins[:] = _bins_of(tested.pvalues, scan.thresholds)
+        tested.bins[:] = bins_of(tested.pvalues, scan.thresholds)
         for j in np.unique(left_out) if search.target.has_ratios else ():
             _refit_effects(tested, search, some, left_out == j, np.delete(fit.leads, j))
         return tested
@@ -162,7 +164,7 @@ def _with_full_null(scan: Scan, seed: int) -> Scan:
     """Give uniform null p-values to the leads and their copies, which had no variance left."""
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2,)))
     n_lacking = scan.observed.testable.sum() - scan.counts[0].sum()
-    bins = _bins_of(rng.random((len(scan.counts), n_lacking)), scan.thresholds)
+    bins = bins_of(rng.random((len(scan.counts), n_lacking)), scan.thresholds)
     n_bins = max(scan.counts.shape[1], int(scan.observed.bins.max()) + 1, bins.max(initial=0) + 1)
     counts = np.pad(scan.counts, ((0, 0), (0, n_bins - scan.counts.shape[1])))
     np.add.at(counts, (np.arange(len(counts))[:, None], bins), 1)
@@ -186,8 +188,3 @@ def _neighbours(
         closest.append(r.argmax(axis=1)[chosen])
     order = np.argsort(np.concatenate(closest), kind="stable")
     return np.concatenate(near)[order], np.concatenate(closest)[order]
-
-
-def _bins_of(pvalues: NDArray, thresholds: NDArray) -> NDArray:
-    """Return the last bin whose threshold, of the descending ones, is at least each p-value."""
-    return np.maximum(np.searchsorted(-thresholds, -pvalues, side="right") - 1, 0)
