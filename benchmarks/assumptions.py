@@ -165,7 +165,7 @@ def clean(runs: int) -> None:
 
 
 def ridge_after_the_screen(path: Path) -> list[str]:
-    """Take X and Y of a .mat file, or the column `target` of a Parquet file. Keep the rows' order."""
+    """y is Y in a .mat file, and `target` in a Parquet file. The rows keep their order."""
     if path.suffix == ".mat":
         table = io.loadmat(path)
         X, y = (

@@ -80,9 +80,9 @@ class NullModel(ABC):
         return np.array([np.mean(z * z * z, axis=0), np.mean((z * z) ** 2, axis=0) - 3])
 
     def is_non_normal(self) -> NDArray:
-        """Mark the targets whose shape a normal y has in about one run of a hundred."""
+        """Mark the targets whose shape a normal y has in under one run of a hundred."""
         (skewness, kurtosis), error = self.shapes(), np.sqrt(6 / len(self.targets))
-        return (np.abs(skewness) > 2.7 * error) | (kurtosis > 8 * error)
+        return (np.abs(skewness) > 3 * error) | (kurtosis > 8 * error)
 
     def variance_factors(self, spread: NDArray, permuted: bool = False) -> NDArray:
         """Return those of the k scores, if a feature's variance in each row is as `spread`.

@@ -306,17 +306,17 @@ def _find_autocorrelation(study: Study) -> bool | None:
         return None
     basis, y = design.basis(), target.as_numbers()
     y = orthonormal(residuals_of(unit_columns(y), basis))
-    # A y that only repeats a pattern was laid out so, and the filter would leave nothing of it.
-    if not y.size or white_noise_pvalue(y[order]) > 1e-3 or is_periodic(codes):
+    of_y = correlations(y[order], y[order], n_lags).mean(axis=1) if y.size else np.zeros(1)
+    is_white = not y.size or (of_y[0] < 2.5 / len(y) ** 0.5 and white_noise_pvalue(y[order]) > 1e-3)
+    if is_white or is_periodic(codes):  # the latter was laid out so, and the filter leaves nothing
         return None
     strength = _over(study, study.screened, partial(_strength, y))
     if not (top := strongest(strength, 16, study.screened)).size:
         return None
-    block, of_y = study.screened.pick(top), correlations(y[order], y[order], n_lags).mean(axis=1)
-    x = residuals_of(standardise(block).z, np.hstack([basis, y]))[order]
+    x = residuals_of(standardise(study.screened.pick(top)).z, np.hstack([basis, y]))[order]
     # By Bartlett's formula, this is the share by which each score's variance is too large.
     excess = np.max(2 * of_y @ correlations(x, x, n_lags))
-    is_clear = excess > max(0.3, 9 * np.linalg.norm(of_y) / np.sqrt(len(y)))
+    is_clear = excess > max(0.15, 9 * np.linalg.norm(of_y) / np.sqrt(len(y)))
     return True if is_clear and not are_genotypes(study.screened, top) else None
 
 
@@ -325,9 +325,14 @@ def _strength(y: NDArray, block: Block) -> NDArray:
 
 
 def _filter_time(study: Study, _: Any) -> Adjusted:
-    tested, lags = ~study.adjusted, np.zeros(len(study.adjusted), bool)
-    target, design, found, lags[tested] = for_time(study.target, study.design, study.screened)
-    columns = replace(study.columns, filter=found)
+    # A clipped cell would be a jump. As a gap, it takes the value before it.
+    gaps = {j: cells * [[1], [np.nan]] for j, cells in (study.columns.patches or {}).items()}
+    columns, tested = replace(study.columns, patches=gaps), ~study.adjusted
+    lags = np.zeros(len(tested), bool)
+    target, design, found, lags[tested] = for_time(
+        study.target, study.design, columns.subset(tested)
+    )
+    columns = replace(columns, filter=found)
     sentence = "Nearby rows are alike, so y and the features were tested after a filter in time."
     return study.with_columns(columns, target=target, design=design, lags=lags), sentence
 

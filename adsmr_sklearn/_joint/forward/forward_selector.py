@@ -195,7 +195,10 @@ class ForwardSelectorCV(ColumnSelector):
             columns = replace(layout.features, patches=study.columns.patches)
             if "informative_gaps" in study.adjustments:
                 columns = with_flags(columns, vars(study.columns)["flags"])
-            features = Clipped(columns.subset(~adjusted), Runner(self.n_jobs), seed)
+            # Among unrelated series the steps would take the spurious ones first.
+            is_free = "time_order" not in study.adjustments or self.n_features_to_select != "auto"
+            tried = ~adjusted & (screen.result_.support | is_free)
+            features = Clipped(columns.subset(tried), Runner(self.n_jobs), seed)
             fitted = self._select(
                 features, _outcome(data, as_columns(data.y, study), layout), splits, labels
             )
