@@ -41,7 +41,11 @@ def for_time(
     for _ in range(2):  # such as the day and the week
         if (phases := _season(orthonormal(adjusted(units, design)[1]), series)) is not None:
             design = design.with_term("the season", indicators(phases, "the season"))
-    found = fit_filter(orthonormal(adjusted(units, design)[1]), series)
+    rest = orthonormal(adjusted(units, design)[1])
+    before = earlier_rows(series, 1)[:, 1]
+    lagged = rest.T @ (rest[before] * (before >= 0)[:, None])
+    # Of several columns, the most autocorrelated combination: too much filtering is the safe side.
+    found = fit_filter(rest @ np.linalg.eigh(lagged + lagged.T)[1][:, -1:], series)
     calendar = np.hstack([trends, *(x for name, x in design.terms if name == "the season")])
     hidden = _hidden(columns, y, series, orthonormal(_within(calendar, series)))
 
