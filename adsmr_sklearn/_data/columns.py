@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, NoReturn
 
 import numpy as np
@@ -179,7 +180,7 @@ class Columns:
         return Block(values, self.labels)
 
     def _frame_values(self, frame: Any) -> NDArray:
-        names = np.array([str(dtype).lower() for dtype in frame.dtypes])
+        names = np.array([*map(cache(lambda x: str(x).lower()), frame.dtypes)])  # str is slow
         for name in np.unique(names):
             if name.startswith(("cat", "enum", "list", "struct")):
                 _refuse_text(self.labels[(names == name).argmax()], f"values of type {name}")

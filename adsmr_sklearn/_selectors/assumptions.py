@@ -55,6 +55,7 @@ class Check(NamedTuple):
     trouble: str = ""  # for the warning, where the remedy is refused
 
 
+@single_threaded_blas()
 def check_assumptions(study: Study) -> Study:
     selector = study.selector
     for check in CHECKS:
@@ -63,9 +64,7 @@ def check_assumptions(study: Study) -> Study:
             study = check.adjust(study, None)[0]
         if asked != "auto" or not selector.check_assumptions:
             continue
-        with single_threaded_blas():
-            found = check.tell(study)
-        if found is None:
+        if (found := check.tell(study)) is None:
             continue
         if reason := check.remedy and conflict(**study.settings() | {check.remedy: True}):
             warn(f"{check.trouble} Nothing was adjusted, since {reason}", DataWarning)
@@ -75,9 +74,11 @@ def check_assumptions(study: Study) -> Study:
     return study
 
 
-def _over(study: Study, columns: Columns, work: Callable, kind: type[MapJob] = MapJob) -> NDArray:
+def _over(
+    study: Study, columns: Columns, work: Callable, kind: type = MapJob, cells: int = 2**18
+) -> NDArray:
     """Make a quiet pass, which joins or adds up what `work` gives for each block."""
-    job = kind(work, max(16, 2**18 // columns.shape[0]), 200.0 * columns.shape[0])
+    job = kind(work, max(16, cells // columns.shape[0]), 200.0 * columns.shape[0])
     runner = replace(study.runner, verbose=0)
     if np.prod(columns.shape) < 2**20:  # less work than starting the threads
         return job(columns.blocks(job.block_width))
@@ -198,7 +199,7 @@ def _survey(study: Study) -> tuple[Columns, NDArray, NDArray]:
     if is_calls or not columns.shape[1]:
         return columns, *np.zeros((2, columns.shape[1]), bool)
     if "survey" not in study.scans:
-        study.scans["survey"] = _over(study, columns, _look_at)
+        study.scans["survey"] = _over(study, columns, _look_at, cells=2**22)
     return columns, *study.scans["survey"]
 
 
@@ -210,14 +211,14 @@ def _look_at(block: Block) -> NDArray:
         found[0] = np.isnan(values.sum(axis=0))
         found[1, full] = _look_at(Block(values[:, full].toarray(), block.labels[full]))[1]
         return found
-    few = np.sort(values[:: max(1, n // 24)].T.astype(float, order="C"))
+    few = np.sort(values[:: max(1, n // 12)].T.astype(float, order="C"))
     last, rows = np.maximum(np.sum(few == few, axis=1) - 1, 0), np.arange(len(few))
     with np.errstate(invalid="ignore", over="ignore"):
-        high, middle = values.max(axis=0), few[rows, last - last // 4] - few[rows, last // 4]
-        if (gaps := high != high).any():
-            high = np.fmax.reduce(values)
-        width = high.astype(float) - np.fmin.reduce(values)
-        return np.array([gaps, (width > 10 * middle) & ((width > 20) | (few % 1 > 0).any(axis=1))])
+        middle = few[rows, last - last // 4] - few[rows, last // 4]
+        width = values.max(axis=0).astype(float) - values.min(axis=0)
+        if (gaps := np.isnan(width)).any():
+            width = np.fmax.reduce(values).astype(float) - np.fmin.reduce(values)
+        return np.array([gaps, (width > 15 * middle) & ((width > 20) | (few % 1 > 0).any(axis=1))])
 
 
 def _find_wild_cells(study: Study) -> Patches | None:
