@@ -224,3 +224,17 @@ def test_stored_weights_give_their_scores(name, tmp_path, monkeypatch):
     assert tables
     for then, now in tables:
         pd.testing.assert_frame_equal(now, then)
+
+
+def test_no_stored_estimator_has_adjusted_anything():
+    def fitted(thing):
+        if isinstance(thing, dict | list | tuple):
+            parts = thing.values() if isinstance(thing, dict) else thing
+            return [each for part in parts for each in fitted(part)]
+        return [thing] if "n_features_in_" in getattr(thing, "__dict__", ()) else []
+
+    found = fitted([pickle.loads(path.read_bytes()) for path in STORED.glob("0.*/*.pkl")])
+    assert {"ScreenedLassoCV", "ScreenedBayesRegressor", "ForwardSelectorCV"} <= {
+        type(each).__name__ for each in found
+    }
+    assert all(each.adjustments_ == {} for each in found)

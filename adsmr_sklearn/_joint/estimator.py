@@ -18,7 +18,7 @@ from .._selectors.docstrings import FEATURES_IN, FIT
 from .._utils.annotations import Self
 from .._utils.combinations import refuse
 from .._utils.docs import fill_docs
-from .._utils.migrations import FORMAT_VERSION
+from .._utils.migrations import FORMAT_VERSION, migrate_estimator
 from .._utils.parameters import check_parameters, draw_seed, is_on
 from .._utils.warnings import warn
 from .predictor import LinearPredictor
@@ -69,6 +69,9 @@ class ScreenedEstimator(BaseEstimator):
     n_jobs: int | None
     random_state: Any
     verbose: int
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(migrate_estimator(state))
 
     def _default_selector(self) -> Any:
         raise NotImplementedError

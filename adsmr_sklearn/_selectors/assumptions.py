@@ -305,20 +305,34 @@ def _find_autocorrelation(study: Study) -> bool | None:
     is_sorted = n_steps <= 3 * codes.max() < len(codes) / 2 or drift > 0.8 * n_steps
     if n_lags < 3 or is_sorted or np.bincount(groups).min() < MIN_ROWS:
         return None
-    basis, y = design.basis(), target.as_numbers()
-    y = orthonormal(residuals_of(unit_columns(y), basis))
-    of_y = correlations(y[order], y[order], n_lags).mean(axis=1) if y.size else np.zeros(1)
-    is_white = not y.size or (of_y[0] < 2.5 / len(y) ** 0.5 and white_noise_pvalue(y[order]) > 1e-3)
-    if is_white or is_periodic(codes):  # the latter was laid out so, and the filter leaves nothing
+
+    def left_of_y(basis: NDArray) -> tuple[NDArray, NDArray]:
+        """Return y's residual, and its autocorrelations, which are 0 if it is white."""
+        y = orthonormal(residuals_of(unit_columns(target.as_numbers()), basis))
+        found = correlations(y[order], y[order], n_lags).sum(axis=1) / max(y.shape[1], 1)
+        is_white = found[0] < 2.5 / len(y) ** 0.5
+        return y, found * (not is_white or (y.size > 0 and white_noise_pvalue(y[order]) < 1e-3))
+
+    y, of_y = left_of_y(design.basis())
+    if not of_y.any() or is_periodic(codes):  # it was laid out so, and a filter leaves nothing
         return None
     strength = _over(study, study.screened, partial(_strength, y))
     if not (top := strongest(strength, 16, study.screened)).size:
         return None
-    x = residuals_of(standardise(study.screened.pick(top)).z, np.hstack([basis, y]))[order]
-    # By Bartlett's formula, this is the share by which each score's variance is too large.
-    excess = np.max(2 * of_y @ correlations(x, x, n_lags))
-    is_clear = excess > max(0.15, 9 * np.linalg.norm(of_y) / np.sqrt(len(y)))
-    return True if is_clear and not are_genotypes(study.screened, top) else None
+    block, level = study.screened.pick(top), max(0.15, 9 * np.linalg.norm(of_y) / len(y) ** 0.5)
+
+    def excess(basis: NDArray) -> NDArray:
+        """By Bartlett's formula, the share by which each score's variance is too large."""
+        x = residuals_of(standardise(block).z, orthonormal(np.hstack([basis, y])))[order].round(8)
+        return block.by_feature(2 * of_y @ correlations(x, x, n_lags), np.maximum)
+
+    if (found := excess(design.basis())).max() <= level or are_genotypes(study.screened, top):
+        return None
+    # In a table that is sorted by a cause, that explains it all, and the filter would remove it.
+    keys = block.features(np.argsort(-found)[: min(3, np.sum(found > level))])
+    basis = orthonormal(np.hstack([design.basis(), standardise(keys).z / len(y) ** 0.5]))
+    is_explained = np.linalg.norm(left_of_y(basis)[1]) < np.linalg.norm(of_y) / 2
+    return None if is_explained and excess(basis).max() <= level else True
 
 
 def _strength(y: NDArray, block: Block) -> NDArray:

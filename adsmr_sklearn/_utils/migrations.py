@@ -46,15 +46,17 @@ def register_old_modules() -> None:
         vars(module)["__getattr__"] = classes_once_in(old)
 
 
-def migrate_selector(state: State, variants: Any) -> State:
-    """0.2 kept the alleles of its variants, and no positions; `variants` is that class.
+def migrate_estimator(state: State) -> State:
+    """Up to 0.5, no fit adjusted anything."""
+    return {"adjustments_": {}} | state if "n_features_in_" in state else state
 
-    Up to 0.5, no fit adjusted anything.
-    """
+
+def migrate_selector(state: State, variants: Any) -> State:
+    """0.2 kept the alleles of its variants, and no positions; `variants` is that class."""
     if (alleles := state.pop("_alleles", None)) is not None:
         table = {"ID": state["feature_names_in_"], "A1": alleles[:, 0], "A2": alleles[:, 1]}
         state["_variants"] = variants.of(table)
-    return {"adjustments_": {}} | state if "support_" in state else state
+    return migrate_estimator(state)
 
 
 def migrate_result(state: State, marginal: type) -> State:

@@ -71,7 +71,8 @@ def test_several_traits(adsmr, gwas_with, study):
     expected = fit(X, sheet[["a", "b"]]).pvalues_
     for names in (["a,b"], ["a", "b"], ["a-b"]):
         assert_allclose(gwas_with(sheet.to_csv(), "--pheno-name", *names).tsv["P"], expected)
-    assert "--time and --event" in gwas_with(sheet.to_csv(), "--pheno-name", "days,status").stderr
+    refused = gwas_with(sheet.to_csv(), "--pheno-name", "days,status", fails=True)
+    assert "--time and --event" in refused
     pd.DataFrame(X).add_prefix("g").join(sheet[["a", "b"]]).to_csv("x.csv", index=False)
     assert_allclose(adsmr("table", "--target", "a,b", "x.csv").tsv["P"], expected)
     pd.DataFrame(X).add_prefix("g").assign(**{"a,b": sheet["a"]}).to_csv("x.csv", index=False)

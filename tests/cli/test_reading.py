@@ -75,7 +75,7 @@ def test_codes_for_missing_values(adsmr, frame, column, code):
 def test_a_code_can_be_a_number(adsmr, frame):
     frame.loc[0, "b"] = -999
     frame.to_csv("t", index=False)
-    out = adsmr("table", "t", "--target", "y", "--na-values", "none")
+    out = adsmr("table", "t", "--target", "y", "--na-values", "none", "--no-checks")
     assert_allclose(out.tsv["P"][1], stats.pearsonr(frame["b"], frame["y"])[1])
 
 

@@ -126,7 +126,6 @@ def test_case_sets_the_sign(table_with):
         ({"patient_id": np.arange(24) * 37 % 101}, "'patient_id' looks like sample IDs"),
         ({"g0": np.arange(1001, 1025)}, "'g0' looks like sample IDs"),
         ({"Y": ["<b>a</b>", *"abababababababababababa"]}, "'<b>a</b>' is a category of one"),
-        ({"Y": np.arange(12)}, "12 integer codes"),
         ({"g1": [170.5, -9, 181.2, 165]}, "line 3, column 'g1': -9 looks like a code"),
     ],
 )

@@ -1,5 +1,7 @@
 """Studies as they are recorded: subjects, repeats, gaps and depth."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -94,7 +96,7 @@ def test_a_protein_of_one_class(table_with, rng):
     out = table_with(X, {"y": y * 1}, "--impute", "low")
     assert_allclose(out.tsv["P"], fit(low, y).pvalues_, rtol=1e-7)
     assert out.selected[:3] == ["g0", "g1", "g2"]
-    assert "feature(s): g" in table_with(X, {"y": np.arange(20) / 7}).stderr
+    assert "depend on y, and were tested too: g" in table_with(X, {"y": np.arange(20) / 7}).stdout
 
 
 def counts(rng, depths, m):
@@ -129,3 +131,18 @@ def test_equal_depth_filters_only_by_hand(table_with, rng):
     assert "--min-count needs counts" in table_with(
         stats.zscore(X + y[:, None]), {"y": y}, "--min-count", 1, fails=True
     )
+
+
+def test_what_was_adjusted_is_in_every_output(table_with, rng):
+    X = rng.normal(size=(60, 20))
+    y = X[:, 0] + rng.normal(size=60)
+    X[3, 0] = 1e5
+    out = table_with(X, {"y": y})
+    sentence = out.json["adjustments"]["wild_cells"]
+    assert sentence.endswith("in g0.")
+    assert out.selected[0] == "g0"
+    assert sentence in out.stdout
+    assert sentence in Path("out.html").read_text("utf-8")
+    out = table_with(X, {"y": y}, "--no-checks")
+    assert out.json["adjustments"] == {}
+    assert out.tsv["P"][0] > 0.001

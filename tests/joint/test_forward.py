@@ -174,8 +174,8 @@ def test_groups_stay_together_and_are_routed(data, rng):
 def test_many_classes_and_classes_of_two(rng):
     y = np.r_[np.arange(12).repeat(6), 12, 12]
     X = rng.normal(size=(74, 60)) + 3 * np.eye(13, 60)[y]
-    with pytest.warns(ScreeningWarning, match="13 integer codes, which were read as classes"):
-        selector = forward(X, y)
+    selector = forward(X, y)
+    assert "13 classes" in selector.adjustments_["integer_y"]
     assert (selector.order_[:10] < 13).all()  # the markers
     assert_array_equal(forward(X, pd.Categorical(y)).order_, selector.order_)
 

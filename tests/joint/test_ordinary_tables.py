@@ -200,7 +200,7 @@ def test_a_shuffled_index_that_all_share_gives_no_warning(rng):
     with warnings.catch_warnings():
         warnings.filterwarnings("error", message=".*(index|order)")
         model.fit(X, y, covariates=age)
-    with pytest.warns(ScreeningWarning, match="different order"):
+    with pytest.raises(ValueError, match="different order"):
         model.fit(X, y, covariates=age.sort_index())
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 from sklearn.linear_model import Lasso, LinearRegression
 from sklearn.model_selection import KFold
 
-from adsmr_sklearn import ScreenedLassoCV, ScreenedLogisticCV, ScreeningWarning
+from adsmr_sklearn import ScreenedLassoCV, ScreenedLogisticCV
 from benchmarks.downstream import l1_logistic
 from benchmarks.related import families, polygenic
 
@@ -108,5 +108,5 @@ def test_bad_weights(gwas):
     ]:
         with pytest.raises(ValueError, match=message):
             model.fit(*gwas, sample_weight=weights)
-    with pytest.warns(ScreeningWarning, match="y and sample_weight"):
+    with pytest.raises(ValueError, match="y and sample_weight"):
         model.fit(gwas[0], pd.Series(gwas[1]), sample_weight=pd.Series(np.ones(200))[::-1])

@@ -23,7 +23,8 @@ def assert_within_twofold(pvalues, exact):
 @pytest.mark.parametrize("carriers", [(10, 0), (9, 1), (40, 3), (90, 40)])
 def test_against_enumeration(cases, carriers):
     X, exact = tails.outcomes(*cases, *carriers)
-    assert_within_twofold(fit(X, np.arange(cases[0]) < cases[1]).pvalues_, exact)
+    y = np.arange(cases[0]) < cases[1]
+    assert_within_twofold(fit(X, y, check_assumptions=False).pvalues_, exact)
 
 
 def test_with_a_covariate_against_convolution():
@@ -51,8 +52,9 @@ def test_a_skewed_quantity_against_convolution():
     for level in range(30):
         X[np.flatnonzero(y == level)[:12], level] = 1
     exact = exact[12 * np.arange(30)]
-    assert_within_twofold(fit(X, y, tails="saddlepoint").pvalues_, exact)
-    assert (fit(X, y).pvalues_ / exact)[exact > 1e-8].min() < 1e-3  # "auto" leaves it alone
+    assert_within_twofold(fit(X, y, tails="saddlepoint", check_assumptions=False).pvalues_, exact)
+    assert (fit(X, y, check_assumptions=False).pvalues_ / exact)[exact > 1e-8].min() < 1e-3
+    assert (fit(X, y).pvalues_ / exact).min() > 0.5
 
 
 @pytest.mark.slow

@@ -62,7 +62,7 @@ def test_a_rare_class_against_enumeration(test):
     for hits in (1, 2, 3):
         X[np.r_[:4, 200 : 204 - hits, 397 : 397 + hits], hits - 1] = 1
     exact = stats.hypergeom.sf([0, 1, 2], 400, 3, 8)
-    ratios = fit(X, y, score_func=test).pvalues_ / exact
+    ratios = fit(X, y, score_func=test, check_assumptions=False).pvalues_ / exact
     assert ((ratios > 0.8) & (ratios < 12)).all()  # it pays for the other class's degree too
 
 
@@ -169,17 +169,14 @@ def test_a_leak_is_a_lead_and_the_search_goes_on(rng, kind):
 
 
 @pytest.mark.parametrize("test", ["auto", "nonlinear"])
-def test_counts_that_are_read_as_classes(rng, test):
+def test_counts_and_grades_keep_their_cause_and_labels_stay_classes(rng, test):
     X = rng.normal(size=(400, 20))
-    y = rng.poisson(np.exp(0.5 + 0.3 * X[:, 0])).clip(max=9)
-    with pytest.warns(ScreeningWarning, match="read as . classes, but its values thin out"):
-        fit(X, y, score_func=test)
-    with pytest.warns(ScreeningWarning, match="read as 6 classes, but the top features rise"):
-        fit(X, (X[:, 0] + rng.normal(size=400)).argsort().argsort() // 67, score_func=test)
-    assert "read as" not in str(messages(lambda: fit(X, y, score_func="linear")))
+    counts = rng.poisson(np.exp(0.5 + 0.3 * X[:, 0])).clip(max=9)
+    grades = (X[:, 0] + rng.normal(size=400)).argsort().argsort() // 67
+    for y in (counts, grades):
+        assert fit(X, y, score_func=test).pvalues_[0] < 0.05 / 20
     for load in (load_iris, load_digits):
-        told = messages(lambda load=load: fit(*load(return_X_y=True), score_func=test))
-        assert "read as" not in str(told)
+        assert "integer_y" not in fit(*load(return_X_y=True), score_func=test).adjustments_
 
 
 def test_the_global_p_value_of_a_conditional_screen_has_no_higher_floor(rng):

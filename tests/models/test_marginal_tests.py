@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 from scipy import integrate, sparse, stats
 from sklearn.feature_selection import chi2, f_classif, f_regression
 
-from adsmr_sklearn import ScreeningWarning
 from adsmr_sklearn._utils.tails import chi2_tail, f_tail
 
 from ..helpers import assert_same, fit
@@ -35,8 +34,8 @@ def test_without_covariates_against_scipy(study):
     assert_allclose(fit(X, y).effects_, [line.slope for line in lines], rtol=1e-9)
     classes = pd.qcut(y, 4, labels=False)
     anova = stats.f_oneway(*(X[classes == k] for k in range(4)))
-    assert_allclose(fit(X, classes).pvalues_, anova.pvalue, rtol=1e-9)
-    assert_allclose(fit(X, classes).scores_, anova.statistic, rtol=1e-9)
+    assert_allclose(fit(X, classes, score_func="anova").pvalues_, anova.pvalue, rtol=1e-9)
+    assert_allclose(fit(X, classes, score_func="anova").scores_, anova.statistic, rtol=1e-9)
 
 
 def test_linear_against_statsmodels(study):
@@ -150,11 +149,3 @@ def test_logarithm_of_an_underflowing_chi_squared_tail():
     x = np.array([2000.0, 2000.0])  # with 2 and 4 degrees of freedom, the tail has a closed form
     expected = (x / 2 - np.log([1, 1001])) / np.log(10)
     assert_allclose(chi2_tail(x, np.array([2, 4]))[1], expected, rtol=1e-8)
-
-
-def test_integer_codes_read_as_a_quantity_warn(gwas, recwarn):
-    codes = np.arange(200) % 11
-    fit(gwas[0], codes, score_func="linear")
-    assert not [w for w in recwarn if "codes" in str(w.message)]
-    with pytest.warns(ScreeningWarning, match="11 integer codes"):
-        fit(gwas[0], codes)

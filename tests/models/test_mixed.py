@@ -69,7 +69,7 @@ def test_against_brute_force(related, rng, monkeypatch, route, order):
     if route != "small":
         monkeypatch.setattr(sizes, "LARGE_KINSHIP", 0)
         monkeypatch.setattr(sizes, "LARGE", 0 if route == "integer" else np.inf)
-    assert_right(fit(X, y, C, mixed=True), X, y, C)
+    assert_right(fit(X, y, C, mixed=True, check_assumptions=False), X, y, C)
 
 
 def test_every_kind_of_adjustment(related, rng):
@@ -129,8 +129,10 @@ def test_hard_cases(related, rng, case):
 
 def test_refusals_and_warnings(related):
     X, y = related
+    twice = {"X": np.repeat(X, 2, axis=0), "y": np.repeat(y, 2)}
+    assert_allclose(fit(**twice, mixed=True).pvalues_, fit(X, y, mixed=True).pvalues_)
     for arguments, message in [
-        ({"X": np.repeat(X, 2, axis=0), "y": np.repeat(y, 2)}, "in the data twice"),
+        (twice | {"check_assumptions": False}, "in the data twice"),
         ({"y": np.arange(150) % 3}, "cannot go with 'anova'"),
         ({"y": y > 0, "score_func": "logistic"}, "cannot go with 'logistic'"),
         ({"score_func": stats.pearsonr}, "cannot go with 'pearsonr'"),

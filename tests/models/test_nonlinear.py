@@ -157,13 +157,12 @@ def test_in_noise_pvalues_are_uniform_and_signal_is_rare(noise, n):
             assert share.mean() > level - Z * stats.sem(share)
 
 
-@pytest.mark.parametrize(("dtype", "doubt"), [(int, "read as a quantity"), (str, "as 12 classes")])
-def test_a_doubtful_y_is_reported_and_the_remedies_work(rng, dtype, doubt):
-    X, y = rng.normal(size=(120, 5)), pd.Series(np.arange(120) % 12).astype(dtype)
-    with pytest.warns(ScreeningWarning, match=f"{doubt}.*dtype 'category'"):
+def test_a_doubtful_y_is_reported_and_the_remedies_work(rng):
+    X, y = rng.normal(size=(120, 5)), pd.Series(np.arange(120) % 12).astype(str)
+    with pytest.warns(ScreeningWarning, match="as 12 classes.*dtype 'category'"):
         guessed = curved(X, y)
     with warnings.catch_warnings():
         warnings.filterwarnings("error", message="y ")
         as_quantity, as_classes = curved(X, y.astype(float)), curved(X, y.astype("category"))
-    assert_allclose(guessed.scores_, (as_quantity if dtype is int else as_classes).scores_)
+    assert_allclose(guessed.scores_, as_classes.scores_)
     assert not np.allclose(as_quantity.scores_, as_classes.scores_)

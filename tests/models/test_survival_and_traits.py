@@ -8,7 +8,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from statsmodels.multivariate.manova import MANOVA
 
-from adsmr_sklearn import AdSMRSelector, ScreenedLassoCV, ScreeningWarning
+from adsmr_sklearn import AdSMRSelector, ScreenedLassoCV
 from benchmarks.tails import cox_scores, survival
 
 from ..helpers import assert_rate, assert_same, fit
@@ -76,8 +76,9 @@ def test_a_score_func_gets_whole_rows(study, kind, tmp_path):
 
 def test_two_plain_columns_are_never_survival(study):
     X, y, _ = study
-    with pytest.warns(ScreeningWarning, match="looks like events and times"):
-        assert fit(X, pd.DataFrame(y)).test_ == "linear"
+    with pytest.raises(ValueError, match="looks like an event and a time.*structured array"):
+        fit(X, pd.DataFrame(y))
+    assert fit(X, pd.DataFrame(y), score_func="linear").test_ == "linear"
 
 
 def test_the_lasso_refuses_them_by_name(study):

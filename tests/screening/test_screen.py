@@ -78,12 +78,21 @@ def test_strong_signals_are_not_lost_to_truncation(rng):
     assert screen(p, c_m=0.1).n_signals == 5
 
 
+def test_the_limit_of_half_starts_at_a_thousand_features():
+    p = np.append([1e-9, 1e-8, 1e-7], np.linspace(0.9, 1, 997))
+    with pytest.warns(ScreeningWarning, match="half the features cut .* from 1,000 to 500"):
+        assert screen(p, n_signals=4).support.sum() == 500
+    assert screen(p[:999], n_signals=4).support.all()
+    assert screen(p, n_signals=4, max_features=None).support.all()
+    assert screen(p, "cvsmr", n_signals=4).support.all()
+    p[:600] = 1e-9
+    with pytest.warns(ScreeningWarning, match="to its 600 significant ones"):
+        assert screen(p, n_signals=601).support.sum() == 600
+
+
 def test_floors_and_limits_apply_in_order():
     p = np.append([1e-9, 1e-8, 1e-7], np.linspace(0.9, 1, 17))
-    with pytest.warns(ScreeningWarning, match="half"):
-        assert screen(p, n_signals=4).support.sum() == 10
-    assert screen(p, n_signals=4, max_features=None).support.sum() == 20
-    assert screen(p, "cvsmr", n_signals=4).support.sum() == 20
+    assert screen(p, n_signals=4).support.sum() == 20
     assert screen(p, n_signals=1).support.sum() == 3
     assert screen(np.full(20, 1e-9), n_signals=20).support.all()
     with pytest.warns(ScreeningWarning, match="min_features"):

@@ -7,7 +7,7 @@ from scipy import sparse
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_selection import f_classif, f_regression
 
-from adsmr_sklearn import AdSMRSelector, CvSMRSelector, ScreeningWarning
+from adsmr_sklearn import AdSMRSelector, CvSMRSelector
 from adsmr_sklearn.plotting import QQDisplay
 
 from ..helpers import assert_identical, fit
@@ -112,10 +112,10 @@ def test_transform_refuses_infinity():
         fit(X, Y).transform(with_value(X, np.inf))
 
 
-def test_reordered_index_warns():
-    with pytest.warns(ScreeningWarning, match="X and y hold the same labels"):
+def test_a_reordered_index_is_refused():
+    with pytest.raises(ValueError, match=r"X and y hold the same labels.*y.loc\[X.index\]"):
         fit(FRAME, pd.Series(Y)[::-1])
-    with pytest.warns(ScreeningWarning, match="y and covariates hold the same labels"):
+    with pytest.raises(ValueError, match="y and covariates hold the same labels"):
         fit(X, pd.Series(Y), FRAME[["age"]][::-1])
 
 

@@ -93,6 +93,7 @@ OUTCOMES = {
 def test_each_test_is_the_plain_one_with_leads_as_covariates(study, rng, name):
     X, y, _, covariates = study
     y, options = OUTCOMES[name](rng, y)
+    options = options | {"check_assumptions": False}  # they depend on the covariates
     selector, m = fit(X, y, covariates, **options), X.shape[1]
     sites = pd.get_dummies(options.get("strata", np.zeros(250)), drop_first=True).to_numpy(float)
     sets = given_leads(selector, X, np.c_[covariates, sites])

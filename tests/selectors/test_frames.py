@@ -192,14 +192,14 @@ def test_groups_equal_the_f_test_in_any_order_and_units(seed, n_groups):
     assert_allclose(found, expected[order], rtol=1e-6)
 
 
-def test_gaps_that_predict_y_are_named_or_tested(rng):
+def test_gaps_that_predict_y_are_tested(rng):
     X = pd.DataFrame(rng.normal(size=(N, 200))).add_prefix("x")
     absent = np.arange(N) % 3 == 0
     y = 2.5 * absent + 0.7 * X["x0"] + rng.logistic(size=N)
     X = X.mask(rng.random(X.shape) < 0.1).assign(lactate=np.where(absent, np.nan, rng.random(N)))
-    with pytest.warns(MissingnessWarning, match="lactate.*test_missing=True"):
-        fit(X, y > 0.6)
-    assert not messages(lambda: fit(X, y, test_missing=True), MissingnessWarning)
+    assert fit(X, y > 0.6).adjustments_["informative_gaps"].endswith("tested too: lactate.")
+    assert fit(X, y > 0.6, test_missing=False).pvalues_[-1] > 1e-4 > fit(X, y > 0.6).pvalues_[-1]
+    assert not messages(lambda: fit(X, y), MissingnessWarning)
     expected = f_test(y, np.column_stack([X["lactate"].fillna(0), absent]))
     assert_allclose(fit(X, y, test_missing=True).pvalues_[-1], expected, rtol=1e-8)
     assert fit(X, y > 0.6, test_missing=True).support_[-1]

@@ -1,7 +1,5 @@
 """Values that are missing for a reason."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -29,14 +27,18 @@ def outcome(kind, values):
 
 
 @pytest.mark.parametrize("kind", ["quantity", "cases", "classes", "survival", "traits"])
-def test_such_features_are_named(rng, tmp_path, kind):
+def test_such_features_are_kept_and_named(rng, tmp_path, kind):
     X, values = rng.binomial(2, 0.4, (60, 50)).astype(float), rng.normal(size=60)
     X[rng.random(X.shape) < 0.1] = np.nan
     X[values < 0, 7] = np.nan
     frame = pd.DataFrame(X).add_prefix("rs")
-    for form in (frame, read_plink(write_bed(tmp_path / "x", X)), X, sparse.csr_array(X)):
-        with pytest.warns(ScreeningWarning, match=r"outcome in 1 feature\(s\): (rs)?7\."):
-            fit(form, outcome(kind, values))
+    for form in (frame, X, sparse.csr_array(X)):
+        selector = fit(form, outcome(kind, values))
+        assert selector.adjustments_["informative_gaps"].endswith((": 7.", ": rs7."))
+        assert selector.support_[7]
+    # A genotype's gaps tell of the batch, so they are no evidence for it.
+    with pytest.warns(ScreeningWarning, match=r"outcome in 1 feature\(s\): rs7\."):
+        fit(read_plink(write_bed(tmp_path / "x", X)), outcome(kind, values))
 
 
 @pytest.mark.filterwarnings("ignore:The sampler's chains")
@@ -49,15 +51,13 @@ def test_the_bayesian_model_passes_the_warning_on(rng):
 
 @pytest.mark.parametrize("kind", ["quantity", "few cases"])
 @pytest.mark.slow
-def test_values_missing_at_random_give_no_warning(rng, kind):
-    warned = []
+def test_values_missing_at_random_are_left_alone(rng, kind):
+    found = []
     for _ in range(1050):
         X = np.where(rng.random((200, 100)) < 0.01, np.nan, rng.normal(size=(200, 100)))
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            fit(X, outcome(kind, rng.normal(size=200)), n_permutations=1, tails="normal")
-        warned.append(any("is missing" in str(warning.message) for warning in caught))
-    assert_rate_at_most(warned, 0.01)
+        selector = fit(X, outcome(kind, rng.normal(size=200)), n_permutations=1, tails="normal")
+        found.append("informative_gaps" in selector.adjustments_)
+    assert_rate_at_most(found, 0.01)
 
 
 @pytest.mark.parametrize("order", "CF")

@@ -174,8 +174,7 @@ def test_a_function_follows_random_state(rng):
 def test_a_warning_that_is_an_error_fails_every_fold(rng):
     X = pd.DataFrame(rng.normal(size=(200, 5)))
     y = X[0] + rng.normal(size=200)
-    X.loc[y > 0.8, 1] = np.nan
-    model = make_pipeline(AdSMRSelector(random_state=0), DummyRegressor())
+    model = make_pipeline(AdSMRSelector(min_features=5, random_state=0), DummyRegressor())
     with warnings.catch_warnings():
         warnings.simplefilter("error", ScreeningWarning)
         with pytest.raises(ValueError, match="All the 5 fits failed"):

@@ -119,10 +119,10 @@ def test_refusals(gwas):
         AdSMRSelector().fit(X, y[subjects], strata=np.arange(200) % 2, subjects=subjects)
 
 
-def test_inflation_among_few_features_names_subjects(rng):
+def test_inflation_names_subjects(rng):
     subjects = np.repeat(np.arange(16), 8)
     with pytest.warns(InflationWarning, match="several rows, give subjects"):
-        fit(rows_of(rng, subjects, 60), subjects % 2)
+        fit(rows_of(rng, subjects, 120), subjects % 2)
 
 
 @pytest.mark.parametrize("kind", [ScreenedLassoCV, ScreenedLogisticCV])

@@ -11,22 +11,23 @@ from sklearn.pipeline import make_pipeline
 from adsmr_sklearn import AdSMRSelector, ForwardSelectorCV
 from benchmarks.frames import SERIES, WEIGHTS, plain_route, pvalues, series, weighted
 
-from ..helpers import Z, assert_identical, assert_rate_at_most, assert_same, fit, messages
+from ..helpers import Z, assert_identical, assert_rate_at_most, assert_same, fit
 
 
 def of_time(call):
-    return [text for text in messages(call) if "time_ordered=True" in text]
+    return "time_order" in call().adjustments_
 
 
 @pytest.mark.parametrize("kind", ["AR(1) at 0.9", "Random walks"])
-def test_unrelated_series_are_named_and_then_dropped(kind):
+def test_unrelated_series_are_found_and_dropped(kind):
     X, y, _ = series(0, kind)
     assert of_time(lambda: fit(X, y))
     assert of_time(lambda: ForwardSelectorCV(1, random_state=0).fit(X, y))
     assert not of_time(lambda: fit(X, y, time_ordered=True))
-    selector = fit(X, y, time_ordered=True)
+    selector, unfiltered = fit(X, y), fit(X, y, time_ordered=False)
+    assert_identical(selector, fit(X, y, time_ordered=True))
     assert selector.ar_order_ >= 1
-    assert np.sum(selector.pvalues_[1:] < 0.001) <= 2 < np.sum(fit(X, y).pvalues_ < 0.001)
+    assert np.sum(selector.pvalues_[1:] < 0.001) <= 2 < np.sum(unfiltered.pvalues_ < 0.001)
     assert_allclose(np.log(selector.pvalues_), np.log(plain_route(X, y)), 0.2, 0.2)
     assert not hasattr(selector.set_params(time_ordered=False).fit(X, y), "ar_order_")
 

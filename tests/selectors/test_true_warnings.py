@@ -18,9 +18,7 @@ def test_bundled_tables_are_not_called_confounded(name):
     assert not messages(lambda: fit(X, y), InflationWarning)
 
 
-@pytest.mark.parametrize(
-    ("m", "named"), [(60, []), (120, ["n_pcs"]), (400, ["mixed=True", "n_pcs"])]
-)
+@pytest.mark.parametrize(("m", "named"), [(120, ["n_pcs"]), (400, ["mixed=True", "n_pcs"])])
 def test_the_warning_of_inflation_names_only_what_can_work(rng, m, named):
     batch = np.arange(200) % 2
     X, y = rng.normal(size=(200, m)) + 0.5 * batch[:, None], rng.normal(size=200) + 2 * batch
@@ -33,7 +31,7 @@ def test_the_warning_of_inflation_names_only_what_can_work(rng, m, named):
 @pytest.mark.parametrize("genotypes", [False, True])
 def test_a_list_at_its_limit_gets_the_advice_for_its_data(rng, genotypes):
     y = rng.normal(size=100)
-    X = 0.25 * y[:, None] + rng.normal(size=(100, 300))
+    X = 0.25 * y[:, None] + rng.normal(size=(100, 1000))
     told = messages(lambda: fit(np.digitize(X, [-0.5, 0.5]) if genotypes else X, y))
     (limit,) = (each for each in told if "limit of half" in each)
     assert ("ForwardSelectorCV" in limit) != genotypes
