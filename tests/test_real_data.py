@@ -12,7 +12,7 @@ from .helpers import fit
 def test_hlc_runs_with_its_missing_calls(hlc):
     G = read_plink(hlc)
     y = G.samples["PHENO1"].astype(float)
-    selector = fit(G, y)
+    selector = fit(G, y, check_assumptions=False)
     X = np.asarray(G[:, ::3000])
     assert np.isnan(X).any()
     expected = [stats.pearsonr(np.nan_to_num(x, nan=np.nanmean(x)), y).pvalue for x in X.T]

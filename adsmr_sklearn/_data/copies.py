@@ -52,4 +52,5 @@ def _beyond_chance(columns: Columns, salt: NDArray) -> NDArray | None:
     nearly = max(_n_repeats((half + salt)[~is_copy]) for half in halves)
     nearly = min(nearly, np.sum(~is_copy) - most_values)  # one column can tell the rows apart too
     nearly += _n_repeats(whole[~is_copy]) * (len(pd.unique(salt)) < np.sum(~is_copy) / 2)
-    return is_copy if len(pd.unique((whole + salt)[is_copy])) > 2 + 10 * nearly else None
+    n_copied = len(pd.unique((whole + salt)[is_copy]))
+    return is_copy if n_copied > 2 + 10 * nearly and np.sum(~is_copy) >= 6 else None

@@ -231,10 +231,9 @@ def _find_wild_cells(study: Study) -> Patches | None:
         ordered, last = np.sort(x), np.sum(x == x, axis=1, keepdims=True) - 1
         places = np.hstack([-(-last // 20), last // 2, last - -(-last // 20)])
         low, middle, high = np.take_along_axis(ordered, places, 1).T[..., None]
-        is_many = (
-            np.sum((ordered[:, 1:] > ordered[:, :-1]) & (ordered[:, 1:] <= high), axis=1) >= 10
-        )
-        wild = np.isfinite(x) & (np.abs(x - middle) > 20 * (high - low)) & is_many[:, None]
+        n_values = np.sum((np.diff(ordered) > 0) & (ordered[:, 1:] <= high), axis=1)
+        can_have = (n_values >= 10) & (np.abs(x - 1) > 1).any(axis=1)  # dosages lie from 0 to 2
+        wild = np.isfinite(x) & (np.abs(x - middle) > 20 * (high - low)) & can_have[:, None]
         for j in np.flatnonzero(wild.any(axis=1)):
             rest = x[j, ~wild[j]]
             new = x[j, wild[j]].clip(np.nanmin(rest), np.nanmax(rest))

@@ -156,7 +156,9 @@ class BaseScreener(ColumnSelector):
     def _store(self, study: Study, scan: Scan, result: ScreeningResult) -> None:
         layout, n_samples = study.layout, study.design.n_samples
         observed, support = scan.observed.take(layout.owners), result.support | study.adjusted
-        if layout.variants and (layout.is_grouped or self.time_ordered):  # `transform` needs them
+        if layout.variants and (
+            layout.is_grouped or study.columns.filter
+        ):  # `transform` needs them
             blocks = Columns.of(layout.features.matrix).with_rows(layout.features.rows).blocks()
             observed.means[:] = np.hstack([block.centred()[1] for block in blocks])
         fitted = {

@@ -43,8 +43,8 @@ def test_workers_read_their_own_blocks(client, wide, tmp_path, monkeypatch, larg
     with joblib.parallel_config(backend="dask"):
         assert_identical(fit(G, y), expected)
     # The client looks at what kind of values they are, and at the top features' shared noise,
-    # and at the few that tie.
-    assert sum(widths) <= 16 + MAX_TOP + 8
+    # at the few that tie, and at a sample for the checks.
+    assert sum(widths) <= 16 + MAX_TOP + 8 + 256
     sent = client.run(lambda dask_worker: [t["keys"] for t in dask_worker.transfer_incoming_log])
     assert all(len(transfers) <= 1 for transfers in sent.values())  # the responses, once
 
@@ -77,7 +77,7 @@ def test_relationships_and_components_on_a_cluster(client, wide, tmp_path, monke
     with joblib.parallel_config(backend="dask"):
         for each, local in zip(settings, expected, strict=True):
             assert_identical(fit(G, y, **each), local)
-    assert sum(widths) <= len(settings) * (MAX_TOP + 8)
+    assert sum(widths) <= len(settings) * (MAX_TOP + 8 + 256)
 
 
 @pytest.mark.usefixtures("low_rank")

@@ -102,11 +102,12 @@ def test_routes_agree(taken, monkeypatch, rng, test, form):
     X[:, 0], X[:, 1] = 2, 0
     X, covariates = form(X, rng), np.c_[rng.normal(size=300), X[:, 2] + 0.01 * rng.random(300)]
     y = {"linear": y, "logistic": y > 0, "anova": pd.qcut(y, 3, labels=False)}[test]
-    ours = fit(X, y, covariates, n_permutations=200)
+    options = {"n_permutations": 200, "check_assumptions": False}  # a filled gap is no integer
+    ours = fit(X, y, covariates, **options)
     assert taken == [True] * 3
-    assert_same(fit(X * 0.37, y, covariates, n_permutations=200), ours, 1e-8)
+    assert_same(fit(X * 0.37, y, covariates, **options), ours, 1e-8)
     monkeypatch.setattr(sizes, "LARGE", np.inf)
-    unrounded = fit(X, y, covariates, n_permutations=200)
+    unrounded = fit(X, y, covariates, **options)
     assert_allclose(ours.pvalues_, unrounded.pvalues_, rtol=1e-8)
     assert_allclose(ours.effects_, unrounded.effects_, rtol=1e-7, atol=1e-12)
 

@@ -147,8 +147,9 @@ def test_degenerate_data(related, rng):
     )
     with pytest.raises(ValueError, match="no testable feature"):
         fit(np.ones((150, 200)), y[:150], mixed="iterative")
+    twice = np.repeat(X[:99, :700], 2, axis=0), np.repeat(y[:99], 2)
     with pytest.raises(ValueError, match="in the data twice"):
-        fit(np.repeat(X[:99, :700], 2, axis=0), np.repeat(y[:99], 2), mixed="iterative")
+        fit(*twice, mixed="iterative", check_assumptions=False)
 
 
 def test_a_solve_that_does_not_converge_is_an_error(related, monkeypatch):
@@ -169,7 +170,7 @@ def test_compiled_standardising(rng, order, coded):
     values = rng.integers(*((0, 3) if coded else (-128, 128)), (2100, 9), np.int8)
     values[:, 0], values[:, 1], values[::3, 2:4] = 2, -127, -127
     block = Block(np.array(values, order=order), np.arange(9), coded)
-    (z, factors), expected = products.standardised(block, np.float32), standardise(block)
+    (z, _, factors), expected = products.standardised(block, np.float32), standardise(block)
     assert_allclose(z, expected.z, atol=1e-6)
     assert_allclose(factors, expected.factors, rtol=1e-6)
     vectors = rng.normal(size=(2100, 3))

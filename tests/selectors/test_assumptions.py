@@ -1,5 +1,7 @@
 """Data that break what a test assumes give the right result, with no setting."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -56,14 +58,12 @@ def test_without_checks_the_linear_test_is_least_squares(trouble):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("how", FITS)
 @pytest.mark.parametrize("trouble", TROUBLES)
-def test_error_rates_and_power(trouble, how):
-    outcomes = ["quantity"] if trouble == "huge" else list(SHARES)
-    found = [run(trouble, True, outcomes[i % len(outcomes)], how, i, True) for i in range(18)]
+def test_error_rates_and_power(trouble):
+    cases = [*product(["quantity"] * 3 if trouble == "huge" else SHARES, FITS)] * 3
+    found = [run(trouble, True, *case, seed, True) for seed, case in enumerate(cases)]
     sizes, hits, kept = np.transpose(found)
-    if how != "forward":
-        assert_mean_at_most(sizes, 0.07)
+    assert_mean_at_most(sizes[~np.isnan(sizes)], 0.07)
     assert stats.binom.sf(hits.sum() - 1, len(hits), 0.1) > 1e-3
     assert stats.binom.cdf(kept.sum(), len(kept), 0.9) > 1e-3
 
@@ -115,6 +115,11 @@ def test_a_table_in_the_order_of_a_cause_is_no_series(rng, layout):
     y = X[:, 0] + rng.normal(size=240)
     for each in (y, y > np.median(y)):
         assert_identical(fit(X, each), fit(X, each, time_ordered=False))
+
+
+def test_the_carriers_of_an_imputed_variant_are_no_wild_cells(rng):
+    X = rng.uniform(0, 0.02, (200, 30)) + (rng.random((200, 30)) < 0.02)
+    assert "wild_cells" not in fit(X, rng.normal(size=200)).adjustments_
 
 
 def test_an_explicit_setting_wins():

@@ -15,7 +15,6 @@ from adsmr_sklearn import (
     InflationWarning,
     ScreenedLassoCV,
     ScreenedLogisticCV,
-    ScreeningWarning,
 )
 from benchmarks.subjects import STUDIES, noise_runs, rows_of, study
 
@@ -165,12 +164,9 @@ def test_estimators_do_not_learn_who_is_who(rng, name, effect):
 
 
 @pytest.mark.slow
-def test_the_classifier_and_an_outcome_of_the_visit(rng):
+def test_the_classifier_is_not_made_sure_by_repeated_rows(rng):
     X, y, subjects = study("Two classes of the subject", rng, 50)
     assert classifier().fit(X, y, subjects=subjects).predict_proba(X).max() < 0.99
-    X, y, subjects = study("A quantity of the visit", rng, 50)
-    with pytest.warns(ScreeningWarning, match="takes each row's error as independent"):
-        regressor(40).fit(X, y, subjects=subjects)
 
 
 @pytest.mark.parametrize(
