@@ -91,7 +91,7 @@ def as_features(
     widths = np.ones(len(owners), int)
     widths[list(coded)] = [x.n_levels if x.n_levels > 2 else 1 for x in coded.values()]
     source = Columns(columns.matrix, columns.positions, columns.labels)
-    shared = vars(columns) | {"positions": np.arange(len(labels)), "labels": labels}
+    shared: dict = vars(columns) | {"positions": np.arange(len(labels)), "labels": labels}
     return Features(**shared, source=source, owners=owners, widths=widths, coded=coded, flags=flags)
 
 

@@ -196,11 +196,10 @@ def _survey(study: Study) -> tuple[Columns, NDArray, NDArray]:
     """Return the columns of numbers, and mark those that may have gaps, and wild cells."""
     columns = _numbers(study)
     is_calls = isinstance(X := columns.matrix, StoredCalls) or getattr(X, "itemsize", 0) == 1
-    if is_calls or not columns.shape[1]:
-        return columns, *np.zeros((2, columns.shape[1]), bool)
-    if "survey" not in study.scans:
+    if "survey" not in study.scans and columns.shape[1] and not is_calls:
         study.scans["survey"] = _over(study, columns, _look_at, cells=2**22)
-    return columns, *study.scans["survey"]
+    has_gaps, may_be_wild = study.scans.get("survey", np.zeros((2, columns.shape[1]), bool))
+    return columns, has_gaps, may_be_wild
 
 
 def _look_at(block: Block) -> NDArray:

@@ -10,10 +10,16 @@ FRAMES = {
     "frames": """feature_groups : array-like of shape (n_features,) or mapping, optional
         Columns that are tested, counted and kept as one: a label for each column, or a mapping
         from a column to its label, or from a label to a list of columns. Others stand alone.
-    test_missing : bool, default=False
-        Test each column together with the flag of its missing values.""",
+    test_missing : "auto" or bool, default="auto"
+        Test each column together with the flag of its missing values. "auto" does so for the
+        columns whose gaps depend on y.
+    check_assumptions : bool, default=True
+        Look for what would make the tests wrong, such as rows in time order, copies of rows or
+        wild values, and adjust for it. False checks nothing, and reads each "auto" as False.""",
     "categorical": """is_categorical_ : ndarray of bool, shape (n_features,)
-        The columns of a DataFrame that were read as categories, each of which is one feature.""",
+        The columns of a DataFrame that were read as categories, each of which is one feature.
+    adjustments_ : dict
+        For each check that fired, one sentence on what the fit did about it.""",
 }
 FIT = {
     "X": """X : matrix of shape (n_samples, n_features)
@@ -35,7 +41,8 @@ with_shared_docs = fill_docs(
     score_func="""score_func : str or callable, default="auto"
         The marginal test. "auto" takes "logistic" for two distinct values; "anova" for
         text, categories, and integers with 3 to 10 distinct values; "cox" for a
-        structured y; else "linear", which tests several traits jointly.
+        structured y; else "linear", which tests several traits jointly. Whole numbers get the
+        other of "anova" and "linear" if the features show far more signal for that.
         "nonlinear" also finds curves and changes of spread, for a quantity or classes.
         A callable ``f(X, y)`` returns ``(scores, pvalues)``, or scores alone that are larger for
         stronger features. It is called for each permutation, and so is much slower.""",
@@ -62,7 +69,7 @@ with_shared_docs = fill_docs(
         samples. "iterative" takes any number, and approximates the standard errors.
     tails : {"auto", "saddlepoint", "normal"}, default="auto"
         Correct the p-values of features whose score is far from normal, such as rare variants
-        with few cases. "auto" does so for classes, survival and a y with very heavy tails, and
+        with few cases. "auto" does so for classes, survival and a y that is far from normal, and
         "saddlepoint" for any quantity too. In up to 24 rows, "auto" gives two classes the t-test.
     rank_transform : bool, default=False
         Replace y by the normal scores of its ranks, for the tests only.
@@ -87,10 +94,11 @@ with_shared_docs = fill_docs(
         are signals, which steadies the list. "auto" is 0.2 with `conditional`, and else None,
         the paper's estimate.
     {frames}
-    time_ordered : bool, default=False
+    time_ordered : "auto" or bool, default="auto"
         The rows are in time order, and each of the `strata` is a series of its own. y and the
         features are then tested after y's trend and seasons, and a filter that takes out its
-        autocorrelation. Columns that are y's own lags, or the calendar, are always kept.
+        autocorrelation. Columns that are y's own lags, or the calendar, are always kept. "auto"
+        does so if y and the top features are autocorrelated.
 
     Attributes
     ----------""",
@@ -115,7 +123,7 @@ with_shared_docs = fill_docs(
     mixed_method_ : str
         With `mixed`, the one that ran: "exact" or "iterative".
     ar_order_ : int
-        With `time_ordered`, the order of the filter's autoregression.
+        For rows in time order, the order of the filter's autoregression.
     test_ : str or callable
         The test that ran.
     subject_test_ : str or None

@@ -89,8 +89,8 @@ def test_a_protein_of_one_class(table_with, rng):
     X[rng.random(X.shape) < 0.05] = np.nan
     X[:, :3] = np.where(y[:, None], rng.normal(25, 0.5, (20, 3)), np.nan)
     out = table_with(X, {"y": y * 1})
-    assert np.flatnonzero(out.tsv["P"].isna()).tolist() == [0, 1, 2]
-    assert "not tested: g0, g1, g2." in out.stderr
+    assert sorted(out.selected[:3]) == ["g0", "g1", "g2"]
+    assert out.tsv["P"][:3].max() < 0.05 / 100
     assert f"Missing values: {np.isnan(X).sum()} (" in out.stdout
     low = np.where(np.isnan(X), np.nanmin(X, axis=0) - np.nanstd(X, axis=0, ddof=1), X)
     out = table_with(X, {"y": y * 1}, "--impute", "low")

@@ -7,14 +7,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
-from ..._data.block import Block
 from ..._data.standardise import unit_columns
-from ..._data.variables import BINARY, CLASSES
+from ..._data.variables import CLASSES
 from ..._files.samples.traits import Trait
 from ..._models.design import orthonormal
-from ..._models.missingness import MissingnessTest, informative
-from ..._models.target import Target
-from ..._utils.warnings import listed, warn
+from ..._utils.warnings import warn
 from ..analyses.reads import log_cpm, looks_like_counts, typical_reads
 from .fitting import describe_missing
 
@@ -23,7 +20,7 @@ _LEAST_SPREAD = 0.1  # of the log depth that goes with the trait: two equal grou
 
 
 def prepared(
-    flags: Namespace, X: NDArray, names: NDArray, trait: Trait, kept: NDArray
+    flags: Namespace, X: NDArray, trait: Trait, kept: NDArray
 ) -> tuple[NDArray, dict[str, NDArray], dict[str, str]]:
     """Return the values; the features that are not to be tested, by reason; and notes."""
     y, untested, notes = trait.values[kept], {}, {}
@@ -49,13 +46,6 @@ def prepared(
             X, how = _below_detection(X), "its feature's least value, less one standard deviation"
         elif flags.test_missing:
             how = "its feature's mean, and the gaps are tested too"
-        elif trait.kind in (BINARY, CLASSES) and (found := _of_one_class(X, y)).any():
-            untested["measured in one class only"] = found
-            warn(
-                f"{found.sum():,} feature(s) are measured in one class only, and so were not "
-                f"tested: {listed(names[found])}. If missing means below detection, they are "
-                "among the strongest signals: give --impute low."
-            )
         notes["Missing values"] = describe_missing(int(n_missing), X.shape, how)
     for mask in untested.values():
         X[:, mask] = 0
@@ -98,11 +88,3 @@ def _below_detection(X: NDArray) -> NDArray:
     spreads = frame.std()
     typical = spreads[spreads > 0].median() if (spreads > 0).any() else 1.0
     return np.where(np.isnan(X), frame.min() - spreads.where(spreads > 0, typical), X)
-
-
-def _of_one_class(X: NDArray, y: NDArray) -> NDArray:
-    """Mark the features whose values, beyond chance, all lie in one class."""
-    pvalues = MissingnessTest.of(Target(None, y, CLASSES)).run(Block(X, np.arange(X.shape[1])))[1]
-    found = np.isin(np.arange(X.shape[1]), informative(pvalues, 0.01))
-    found[found] = pd.DataFrame(~np.isnan(X[:, found])).groupby(y).any().sum() == 1
-    return found

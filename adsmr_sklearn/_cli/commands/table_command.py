@@ -66,7 +66,7 @@ def run(flags: Namespace) -> Analysis | dict[str, str]:
     if flags.check:
         checked_request(flags, trait, samples.kept)
         return checked(features, samples, trait, covariates)
-    X, untested, notes = prepared(flags, X, names.to_numpy(), trait, samples.kept)
+    X, untested, notes = prepared(flags, X, trait, samples.kept)
     X = as_frame(X, others, names)
     described, variables = pd.DataFrame({"ID": names.to_numpy()}), (trait, covariates, subjects)
     with held() as caught:

@@ -207,7 +207,7 @@ class Chain:
         sparse = space.adjusted(self.y - residuals - self.of_subjects)
         background, error = space.adjusted(space.values * dual), (1 - h2) * scale
         unsure = error * h2 * space.spectrum.density.trace(h2) / len(space.values)
-        error += self.of_subjects @ self.of_subjects / space.df  # no feature explains them either
+        error += np.sum(self.of_subjects**2) / space.df  # no feature explains them either
         parts = (part @ part / space.df for part in (sparse, background, sparse + background))
         of_sparse, of_background, of_both = parts
         self.trace.append(

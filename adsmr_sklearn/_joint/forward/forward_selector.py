@@ -85,10 +85,10 @@ class ForwardSelectorCV(ColumnSelector):
     random_state : int, RandomState or Generator, optional
         Seeds the permutations and the default folds.
     {frames}
-    time_ordered : bool, default=False
+    time_ordered : "auto" or bool, default="auto"
         The rows are in time order, and each of the `groups` is a series. The test for signal allows
         for that, and the default folds predict later rows from earlier ones. A `TimeSeriesSplit`
-        as `cv` implies it.
+        as `cv` implies it. "auto" looks for it as the screens do.
 
     Attributes
     ----------
@@ -156,8 +156,8 @@ class ForwardSelectorCV(ColumnSelector):
         Parameters
         ----------
         {X}
-            A quantity, class labels, or numbers (n_samples, n_traits). Integers are classes if
-            they have up to ten values, or count from 0 or 1 with at least two rows of each.
+            A quantity, class labels, or numbers (n_samples, n_traits). Whole numbers are read
+            as in `AdSMRSelector`.
         groups : array-like of shape (n_samples,), optional
             Labels of rows that are alike, such as one subject's. The folds and the test for signal
             allow for them.

@@ -63,8 +63,9 @@ def fit_screen(screen: AdSMRSelector, data: FitArguments) -> tuple[Study, FitArg
         study = screen._fit(given)
     release(caught, uses_list=False)
     if study.arguments.n_samples < given.n_samples:
-        rows, before = (np.arange(x.n_samples) if x.rows is None else x.rows for x in (data, given))
-        data = data.take(np.flatnonzero(~np.isin(rows, np.setdiff1d(before, study.arguments.rows))))
+        stages = data, given, study.arguments
+        rows, before, after = (np.arange(x.n_samples) if x.rows is None else x.rows for x in stages)
+        data = data.take(np.flatnonzero(~np.isin(rows, np.setdiff1d(before, after))))
     is_classes = (data.y.dtype.kind != "f") != ("integer_y" in study.adjustments)
     return study, replace(data, y=class_codes(data.y) if is_classes else data.y.astype(float))
 
