@@ -68,6 +68,7 @@ def noise_runs(
         selector = AdSMRSelector(
             alpha_m=0.1, n_permutations=n_permutations, n_jobs=1, random_state=seed
         )
+        selector.set_params(check_assumptions=told)
         found.append(selector.fit(X, y, subjects=subjects if told else None).pi_ > 0)
     return found
 

@@ -23,13 +23,13 @@ y = 0.7 * (by_region + X["income"]) + 1.5 * X["lactate"].isna() + rng.normal(siz
 train, test = slice(400), slice(400, None)
 
 # %%
-# A category is one feature, and keeps its dtype. ``test_missing`` lets the gaps count too.
+# A category is one feature, and keeps its dtype. Gaps that depend on y count too.
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.pipeline import make_pipeline
 
 from adsmr_sklearn import AdSMRSelector
 
-selector = AdSMRSelector(test_missing=True, min_precision=0.2, random_state=0)
+selector = AdSMRSelector(min_precision=0.2, random_state=0)
 scores = {}
 for name, screen in (("All columns", "passthrough"), ("After the screen", selector)):
     model = make_pipeline(screen, HistGradientBoostingRegressor(max_depth=3, random_state=0))

@@ -19,16 +19,16 @@ X = pd.concat([*lagged, sales.shift(1).rename("sales, lag 1")], axis=1)[3:]
 y = sales[3:]
 
 # %%
-# As independent rows, most series seem to matter, and a warning says why. In time order the
-# screen finds the price at its lag, and keeps the lag of y itself.
+# As independent rows, most series seem to matter. By default the screen sees that they are in
+# time order. It then finds the price at its lag, and keeps the lag of y itself.
 import warnings
 
 from adsmr_sklearn import AdSMRSelector, ScreeningWarning
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", ScreeningWarning)
-    plain = AdSMRSelector(min_precision=0.2, random_state=0).fit(X, y)
-in_time = AdSMRSelector(time_ordered=True, min_precision=0.2, random_state=0).fit(X, y)
+    plain = AdSMRSelector(time_ordered=False, min_precision=0.2, random_state=0).fit(X, y)
+in_time = AdSMRSelector(min_precision=0.2, random_state=0).fit(X, y)
 print(in_time.get_feature_names_out())
 print(in_time.result_.summary())
 
@@ -36,7 +36,7 @@ print(in_time.result_.summary())
 import matplotlib.pyplot as plt
 
 figure, axes = plt.subplots(1, 2, figsize=(9, 3), layout="constrained")
-titles = "As independent rows", "With time_ordered=True"
+titles = "As independent rows", "In time order"
 for ax, selector, title in zip(axes, (plain, in_time), titles, strict=True):
     ax.hist(selector.pvalues_, bins=20, range=(0, 1))
     ax.set(title=f"{title}: {selector.support_.sum()} kept", xlabel="p-value", ylabel="Columns")

@@ -150,7 +150,8 @@ class Chain:
         total = own + 1 / self.subject_variance
         u = self.intercepts = (sums + np.sqrt(total) * self.rng.normal(size=len(sums))) / total
         self.of_subjects = space.rotate(u[codes])
-        self.subject_variance = np.clip(u @ u / self.rng.chisquare(max(len(u) - 1, 1)), 1e-4, 1)
+        drawn = float(u @ u) / self.rng.chisquare(max(len(u) - 1, 1))
+        self.subject_variance = min(max(drawn, 1e-4), 1)
 
     def _update_block(self, e: NDArray, variance: float, joining: NDArray, burn_in: bool) -> None:
         """Update the next block given g. Then e is the residual, and is independent unrotated."""
