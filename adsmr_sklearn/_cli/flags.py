@@ -252,7 +252,7 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     add("file", **_FILE, help="a row for each sample; or with --pheno, a column for each")
     add("--pheno", **_FILE, help="table of the samples' traits, joined by ID")
     add("--target", action=_Joined, metavar="A,B", help="the trait's column, or several")
-    curves = "find curves and changes of spread too"
+    curves = "find curves, changes of spread and interactions too"
     add("--nonlinear", dest="score_func", action="store_const", const="nonlinear", help=curves)
     length = _typed(int, lambda value: value >= 1, "a whole number of at least 1")
     add("--n-features", type=length, metavar="N", help="of --method forward; default: by its curve")

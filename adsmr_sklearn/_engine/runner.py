@@ -19,7 +19,7 @@ from .cache import Arrays, cached
 from .cluster import cluster_outcomes, find_client, on_worker
 from .tasks import Job, build_work, make_task, run_task, split
 
-_ENTRIES = 3  # the version of what an entry holds
+_ENTRIES = 4  # the version of what an entry holds
 _THREAD_BYTES = 2**32  # for the tasks that run at once
 
 

@@ -42,6 +42,9 @@ class Scan:
     # (m,) the factor by which x'Px was corrected for linkage, in the iterative mixed model
     linkage: NDArray = field(default_factory=lambda: np.empty(0))
     by_score: bool = True  # whether the features' scores are comparable
+    # In the nonlinear test: the feature with which each acts, or -1; and how many were paired
+    partners: NDArray = field(default_factory=lambda: np.empty(0, np.intp))
+    n_paired: int = 0
 
     def to_arrays(self) -> Arrays:
         return {**vars(self.observed), **{k: v for k, v in vars(self).items() if k != "observed"}}

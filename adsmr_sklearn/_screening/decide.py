@@ -25,7 +25,7 @@ from .policy import Policy
 from .result import ScreeningResult
 from .rules import Ranking
 
-STEADY = 0.2  # the min_precision of a conditional screen
+STEADY = 0.2  # the min_precision of a conditional or nonlinear screen
 SMALL = 0.01  # the p-values up to this are the tail, and the others the bulk
 NARROW = 100  # features, below which it is no surprise if most matter, and they tell no ancestry
 _INFLATED = 1.2

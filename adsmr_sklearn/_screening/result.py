@@ -128,6 +128,7 @@ class ScreeningResult:
     standard_errors: NDArray | None = field(repr=False, default=None)
     _tally: Tally | None = field(repr=False, default=None)
     _marginal: Marginal | None = field(repr=False, default=None)  # with `conditional`
+    _partners: NDArray | None = field(repr=False, default=None)  # with "nonlinear"; -1 for none
     _notes: tuple[tuple[str, str], ...] = field(repr=False, default=())  # on how X was read
 
     def __post_init__(self) -> None:
@@ -227,7 +228,8 @@ class ScreeningResult:
             resolution of the permutations. The index holds names or positions.
             A conditional screen adds ``lead``, the order of entry from 1 or else 0, and the
             ``marginal_effect`` and ``marginal_pvalue`` that ignore the leads; all its other
-            columns are conditional. A selector's ends with ``effect`` and ``standard_error``.
+            columns are conditional. A selector's has ``effect`` and ``standard_error``. The
+            nonlinear test adds ``partner``: the feature with which one acts, or None.
         """
         own = 10.0**-self.neg_log10_pvalues
         # Where the two are the same, the logarithm would cost a given p-value its last digits.
@@ -239,4 +241,8 @@ class ScreeningResult:
             columns["marginal_pvalue"] = 10.0**-marginal.neg_log10_pvalues
         if self.effects is not None and self.standard_errors is not None:
             columns |= {"effect": self.effects, "standard_error": self.standard_errors}
-        return pd.DataFrame(columns, self.feature_names).rename_axis("feature")
+        frame = pd.DataFrame(columns, self.feature_names).rename_axis("feature")
+        if self._partners is not None:
+            names = np.append(frame.index.to_numpy(object), np.array([None]))
+            frame["partner"] = pd.Series(names[self._partners], frame.index, object)
+        return frame

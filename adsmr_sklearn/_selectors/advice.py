@@ -10,6 +10,7 @@ from .._data.columns import Columns
 from .._data.containers import StoredCalls
 from .._data.standardise import standardise
 from .._data.variables import BINARY, CLASSES, SURVIVAL
+from .._engine.interactions import MIN_ROWS
 from .._engine.scan import Scan
 from .._models.design import count_permutations
 from .._models.missingness import warn_of_missingness
@@ -92,7 +93,7 @@ def _warn_of_leaks(study: Study, leads: NDArray) -> None:
         )
 
 
-def describe_reading(study: Study) -> tuple[tuple[str, str], ...]:
+def describe_reading(study: Study, scan: Scan) -> tuple[tuple[str, str], ...]:
     """Return what the fit made of X by itself, for the summary."""
     layout, found = study.layout, study.columns.filter
     names = np.arange(len(layout.owners)) if layout.names is None else layout.names
@@ -103,6 +104,15 @@ def describe_reading(study: Study) -> tuple[tuple[str, str], ...]:
         if found
         else [],
         "lags and calendar": layout.labels[study.lags] if found else [],
+        "interactions": [describe_search(scan)] if study.target.model.ranks_features else [],
     }
     found_here = [(name, listed(words)) for name, words in notes.items() if len(words)]
     return (*found_here, *study.adjustments.items())
+
+
+def describe_search(scan: Scan) -> str:
+    if not scan.partners.size:
+        return f"not searched, in under {MIN_ROWS} rows"
+    is_all = scan.n_paired == scan.observed.testable.sum()
+    pairs = "all pairs" if is_all else f"the pairs of the top {scan.n_paired:,} features only"
+    return f"{np.count_nonzero(scan.partners >= 0):,} feature(s) have a partner; tried {pairs}"

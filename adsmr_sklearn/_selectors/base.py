@@ -132,7 +132,8 @@ class BaseScreener(ColumnSelector):
             rule_name = not rule.uses_estimate and f"the rule {rule.name!r}"
             refuse(conditional=True, no_estimate=rule_name, **other)
         if isinstance(precision, str) and precision == "auto":
-            precision = STEADY if self.conditional else None
+            is_steady = self.conditional or (test == "nonlinear" and rule.uses_estimate)
+            precision = STEADY if is_steady else None
         return Policy(
             rule.name,
             getattr(self, rule.level_name) if rule.level_name else None,
@@ -161,6 +162,8 @@ class BaseScreener(ColumnSelector):
         ):  # `transform` needs them
             blocks = Columns.of(layout.features.matrix).with_rows(layout.features.rows).blocks()
             observed.means[:] = np.hstack([block.centred()[1] for block in blocks])
+        partners = np.full(len(support), -1)
+        partners[~study.adjusted] = scan.partners if scan.partners.size else -1
         fitted = {
             "n_features_in_": len(layout.owners),
             "is_categorical_": layout.n_levels > 0,
@@ -191,7 +194,8 @@ class BaseScreener(ColumnSelector):
                 n_samples=n_samples,
                 effects=np.where(scan.observed.testable, scan.observed.effects, np.nan),
                 standard_errors=scan.observed.standard_errors,
-                _notes=describe_reading(study),
+                _notes=describe_reading(study, scan),
+                _partners=partners if study.target.model.ranks_features else None,
             ),
             "_format_version": FORMAT_VERSION,
         }

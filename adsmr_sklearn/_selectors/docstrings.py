@@ -43,7 +43,8 @@ with_shared_docs = fill_docs(
         text, categories, and integers with 3 to 10 distinct values; "cox" for a
         structured y; else "linear", which tests several traits jointly. Whole numbers get the
         other of "anova" and "linear" if the features show far more signal for that.
-        "nonlinear" also finds curves and changes of spread, for a quantity or classes.
+        "nonlinear" also finds curves, changes of spread and interactions, for a quantity or
+        classes; ``result_.to_frame()`` then names each feature's ``partner``.
         A callable ``f(X, y)`` returns ``(scores, pvalues)``, or scores alone that are larger for
         stronger features. It is called for each permutation, and so is much slower.""",
     parameters="""alpha_m : float, optional
@@ -91,8 +92,8 @@ with_shared_docs = fill_docs(
         covariates, is at least this. 1 gives a list without redundancy.
     min_precision : "auto", float or None, default="auto"
         Estimate the signals only from thresholds under which at least this share of the p-values
-        are signals, which steadies the list. "auto" is 0.2 with `conditional`, and else None,
-        the paper's estimate.
+        are signals, which steadies the list. "auto" is 0.2 with `conditional` or "nonlinear", and
+        else None, the paper's estimate.
     {frames}
     time_ordered : "auto" or bool, default="auto"
         The rows are in time order, and each of the `strata` is a series of its own. y and the

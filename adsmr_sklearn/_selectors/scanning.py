@@ -6,10 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._engine.calibration import with_pooled_pvalues
 from .._engine.effects import refit_effects
 from .._engine.few_rows import FEW_PERMUTATIONS, with_checked_tail
+from .._engine.interactions import MIN_ROWS, with_interactions
 from .._engine.scan import Plan, Scan, run_scan
 from .._engine.spread import deflated_scan
 from .._engine.tall import for_tall
@@ -22,7 +24,7 @@ from .._kinship.linkage import corrected_scan, warn_of_approximation
 from .._kinship.mixed import fit_mixed_model
 from .._kinship.products import precision
 from .._kinship.spectrum import Spectrum, subject_spectrum
-from .._models.design import Design, count_permutations
+from .._models.design import Design, count_permutations, make_design
 from .._models.null_model import FEW_ROWS
 from .._models.target import fit_null_model
 from .._utils import sizes
@@ -104,7 +106,20 @@ def scan_given(
             refit_effects(scan.observed, columns, target, design, columns.shape[1])
     if design.spread is not None:
         scan = deflated_scan(scan, plan, design, columns.sizes)
+    if target.model.ranks_features and design.n_samples >= MIN_ROWS:
+        columns = replace(columns, labels=np.flatnonzero(~study.adjusted))
+        given = _adjusted_columns(study)
+        scan = with_interactions(
+            scan, columns, given, target, design, study.runner, plan.thresholds()
+        )
     return with_pooled_pvalues(scan) if plan.scores_only else scan, plan
+
+
+def _adjusted_columns(study: Study) -> dict[int, NDArray]:
+    """Return the values of the features of `adjust_for`, in which a category is its indicators."""
+    layout = study.layout
+    found = {int(layout.owners[j]): make_design(len(x), x).matrix() for j, x in layout.own}
+    return {j: study.pooled(x) for j, x in found.items() if x.size}
 
 
 def _plan(
@@ -167,4 +182,4 @@ def _settings(study: Study) -> tuple:
         target = replace(target, test=[plan.results(block, 2) for block in blocks])
     rows = design.groups, design.n_rows, design.subjects, design.spread
     numbers = int(selector.n_pcs), int(selector.n_permutations), study.seed, study.kinship.method
-    return vars(target), design.matrix(), rows, numbers
+    return vars(target), design.matrix(), rows, numbers, study.adjusted

@@ -24,7 +24,7 @@ from adsmr_sklearn import AdSMRSelector
 screens = {
     "No screen": "passthrough",
     "Linear screen": AdSMRSelector(min_features=3, min_precision=0.2, random_state=0),
-    "Nonlinear screen": AdSMRSelector("nonlinear", min_precision=0.2, random_state=0),
+    "Nonlinear screen": AdSMRSelector("nonlinear", random_state=0),
 }
 scores = {}
 for name, screen in screens.items():

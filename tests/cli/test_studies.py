@@ -146,3 +146,16 @@ def test_what_was_adjusted_is_in_every_output(table_with, rng):
     out = table_with(X, {"y": y}, "--no-checks")
     assert out.json["adjustments"] == {}
     assert out.tsv["P"][0] > 0.001
+
+
+def test_partners_are_in_the_table_and_the_report(adsmr, table_with, rng):
+    X = rng.normal(size=(200, 10))
+    out = table_with(X, {"y": X[:, 2] * X[:, 5] + 0.3 * rng.normal(size=200)}, "--nonlinear")
+    assert out.tsv.columns[-1] == "PARTNER"
+    assert out.tsv.set_index("ID")["PARTNER"].dropna().to_dict() == {"g2": "g5", "g5": "g2"}
+    report = Path("out.html").read_text("utf-8")
+    assert "<th>PARTNER</th>" in report
+    assert "tried all pairs" in report
+    Path("t.csv").write_text(Path("x.csv").read_text().replace("g5", "=1+1"))
+    out = adsmr("table", "t.csv", "--pheno", "sheet.csv", "--target", "y", "--nonlinear")
+    assert out.tsv["PARTNER"][2] == "'=1+1"

@@ -50,7 +50,8 @@ def test_cosines_follow_their_definition_at_any_scale(values, scale, offset):
 
 
 @pytest.mark.parametrize("classes", [False, True])
-def test_pvalues_are_the_tail_of_the_largest_penalised_sum(rng, classes):
+def test_pvalues_are_the_tail_of_the_largest_penalised_sum(rng, classes, monkeypatch):
+    monkeypatch.setattr("adsmr_sklearn._selectors.scanning.MIN_ROWS", np.inf)  # no interactions
     n = 4000
     X, y = rng.normal(size=(n, 12)), rng.normal(size=n)
     X[:, 1], X[:400, 2], X[:, 3] = X[:, 1].round(), np.nan, X[:, 3] + 0.03 * y
@@ -74,11 +75,6 @@ def test_finds_each_shape(rng, shape):
     assert selector.support_[7]
     assert selector.pvalues_[7] == selector.pvalues_.min() < 1e-5
     assert np.isnan(selector.effects_).all()
-
-
-def test_misses_a_pure_interaction(rng):
-    X = rng.normal(size=(500, 2))
-    assert curved(X, np.sign(X[:, 0] * X[:, 1]) + rng.normal(size=500)).pvalues_.min() > 1e-3
 
 
 @pytest.fixture

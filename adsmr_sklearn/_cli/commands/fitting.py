@@ -196,6 +196,8 @@ def _describe_model(
     as_numbers = trait.kind in (BINARY, CLASSES) and trait.kind != study.target.kind
     if flags.score_func or (as_numbers and not flags.mixed and study.subjects is None):
         notes["Test"] = selector.test_
+    if searched := dict(selector.result_._notes).get("interactions"):
+        notes["Interactions"] = searched
     if (leads := selector.leads_).size:
         shown = ids[leads[:10]].astype(str)
         notes["Conditional on"] = ", ".join(shown) + f", and {len(leads) - 10:,} more" * (

@@ -77,6 +77,9 @@ def feature_cells(analysis: Analysis, rows: Any, digits: int = 10) -> dict[str, 
         for name, x in steps.drop(columns=["ID", "STAND_INS"]).items():
             columns[name] = as_text(x.fillna(0), "%.4g", x.isna().to_numpy())
         columns["STAND_INS"] = [text or "NA" for text in steps["STAND_INS"].fillna("")]
+    if result._partners is not None:
+        ids = analysis.features["ID"].array
+        columns["PARTNER"] = ["NA" if j < 0 else ids[j] for j in result._partners[rows].tolist()]
     return columns
 
 

@@ -19,7 +19,9 @@ from ..._version import __version__
 FORMAT_VERSION = 1  # of all the outputs
 _CHUNK = 2**14  # rows
 # Columns of foreign text.
-_FROM_FILES = re.compile(r"[FI]ID|(FOUND_)?(ID|A1|A2)|CHROM|ACCESSION|STAND_INS|CLOSEST_LEAD")
+_FROM_FILES = re.compile(
+    r"[FI]ID|(FOUND_)?(ID|A1|A2)|CHROM|ACCESSION|STAND_INS|PARTNER|CLOSEST_LEAD"
+)
 _PACKAGES = "scikit-learn numpy scipy statsmodels pandas joblib numba bed-reader pgenlib cyvcf2"
 
 
