@@ -52,7 +52,7 @@ def _trees(y: NDArray) -> object:
     from lightgbm import LGBMClassifier, LGBMRegressor
 
     kind = LGBMRegressor if y.dtype.kind == "f" else LGBMClassifier
-    return kind(n_jobs=1, verbose=-1, random_state=0)
+    return kind(importance_type="gain", n_jobs=1, verbose=-1, random_state=0)
 
 
 def _codes(X: pd.DataFrame) -> NDArray:

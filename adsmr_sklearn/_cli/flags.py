@@ -102,7 +102,7 @@ def _add_shared(parser: argparse.ArgumentParser, out: str, min_features: int, *m
     limits = "a count, a fraction, auto or none"
     limit = _typed(_limit, lambda value: True, limits)
     add("--max-features", type=limit, default="auto", metavar="N", help=limits)
-    steady = "0.2 steadies the list; default: that with --conditional, else 0"
+    steady = "0.2 steadies the list; default: that with --conditional or --nonlinear, else 0"
     add("--min-precision", type=_FRACTION, metavar="SHARE", help=steady)
     _add_run(parser, out)
 

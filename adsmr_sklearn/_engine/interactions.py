@@ -14,7 +14,7 @@ from scipy import special
 from .._data.columns import Columns
 from .._data.standardise import residuals_of, unit_columns
 from .._kernels.grid import bins_of
-from .._kernels.interactions import MAX_COLUMNS, Pairs, Residuals, with_partners
+from .._kernels.interactions import MAX_COLUMNS, MAX_LEVEL, Pairs, Residuals, with_partners
 from .._models.design import Design, orthonormal
 from .._models.nonlinear import NonlinearModel
 from .._models.partners import binned, choose_partners
@@ -54,7 +54,7 @@ def with_interactions(
         job = MapJob(work, max(16, 2**20 // n), 100.0 * n * len(partners))
         found[0] = runner.joined(columns, job, "With the partners")
 
-    room = int(min(_MAX_PAIRED, (_MAX_WORK / n / k) ** 0.5, _MAX_CELLS / n))
+    room = int(min(_MAX_PAIRED, 10 * n, (_MAX_WORK / n / k) ** 0.5, _MAX_CELLS / n))
     pool = strongest((strength + 1) * scan.observed.testable, room, columns, 1e-6)
     pool = np.sort(pool[columns.sizes[pool].clip(max=MAX_COLUMNS).cumsum() <= room])
     if len(pool) > 1:
@@ -98,7 +98,7 @@ def _joined(scan: Scan, evidence: NDArray, others: NDArray, thresholds: NDArray)
     estimated, stay as they are. Then P(S <= s) = s + min(odds s, t) (1 - s).
     """
     own = scan.observed
-    level = 1 / max(own.testable.sum(), 100)
+    level = 1 / max(own.testable.sum(), 1 / MAX_LEVEL)
     evidence = (evidence + np.log10(_ODDS)) * (evidence >= -np.log10(level)) * own.testable
     wins, strength = evidence > own.neg_log10_pvalues, np.maximum(evidence, own.neg_log10_pvalues)
     least = 10.0 ** -strength.clip(max=300)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from .._data.block import Block
 from .._data.standardise import project_out
@@ -17,6 +18,7 @@ from .._models.cosines import rank_cosines
 from .._utils.tails import chi2_tail
 
 MAX_COLUMNS = 3  # of a feature: a category's commonest levels
+MAX_LEVEL = 0.01  # a larger p-value of the search never counts
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,8 @@ class Residuals:
             order = np.lexsort([-block.centred()[0].var(axis=0).round(12), owners])
             some = order[np.arange(len(owners)) - owners.searchsorted(owners) < MAX_COLUMNS]
             owners, values = owners[some], values[:, some]
-        z = rank_cosines(np.ascontiguousarray(values.T, np.result_type(values, np.float32)))[0][0]
-        z = project_out(z * self.roots, self.basis)
+        rows = np.ascontiguousarray(values.T, np.result_type(values, np.float32))
+        z = project_out(rank_cosines(rows, count=1)[0][0] * self.roots, self.basis)
         z[np.sum(z * z, axis=1) < 1e-6] = 0  # the covariates explain it
         return np.ascontiguousarray(z.T) * np.float32(len(self.y) ** 0.5), owners
 
@@ -94,14 +96,16 @@ class Pairs:
     def __call__(self, block: Block) -> NDArray:
         own = np.flatnonzero(np.isin(self.owners, block.labels))
         z, squares = self.z[:, own].T, self.squares[:, own].T
-        plain = squares @ self.squares  # (b, c)
-        most = np.zeros_like(plain)
-        for y in self.y.T:
-            variances = np.maximum((squares * y**2) @ self.squares, plain * np.mean(y**2))
-            most = np.maximum(most, ((z * y) @ self.z) ** 2 / (variances + 1e-6 * len(y)))
-        most[self.owners[own, None] == self.owners] = 0
+        plain = squares @ self.squares + 1e-6 * len(self.y)  # (b, c)
+        plain[self.owners[own, None] == self.owners] = np.inf
+        # A chance pair gives two features a small p-value at once, so it counts twice.
+        n_tried, most = 2 * len(self.owners) * self.y.shape[1], np.zeros_like(plain)
+        for y in self.y.T[self.y.var(axis=0) > 1e-9]:
+            scores, variances = ((z * y) @ self.z) ** 2, plain * np.mean(y**2)
+            # The sandwich can only lower a z, so it is needed only where one might count.
+            some = (scores / variances).max(axis=1) > special.chdtri(1, MAX_LEVEL / n_tried)
+            variances = np.maximum(variances[some], (squares[some] * y**2) @ self.squares)
+            most[some] = np.maximum(most[some], scores[some] / variances)
         strength = chi2_tail(most.max(axis=1).astype(float), np.ones(len(own)))[1]
         owners = np.unique(self.owners[own], return_inverse=True)[1]
-        # A chance pair gives two features a small p-value at once, so it counts twice.
-        n_tried = 2 * len(self.owners) * self.y.shape[1]
         return _best(strength, self.owners[most.argmax(axis=1)], owners, n_tried)

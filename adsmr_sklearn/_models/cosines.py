@@ -29,8 +29,10 @@ def _sorted_keys(rows: NDArray) -> tuple[NDArray, NDArray]:
     return bits, places
 
 
-def rank_cosines(rows: NDArray, basis: NDArray | None = None) -> tuple[NDArray, NDArray]:
-    """Return cos(j pi u) for j = 1 to 3, as float32 (3, c, n), where u = (rank - 1/2) / n.
+def rank_cosines(
+    rows: NDArray, basis: NDArray | None = None, count: int = N_COSINES
+) -> tuple[NDArray, NDArray]:
+    """Return cos(j pi u) for j up to `count`, as float32 (j, c, n), where u = (rank - 1/2) / n.
 
     They are made orthonormal, and orthogonal to `basis` or a constant. Also return how many each
     row has. Ties share their mean rank. A missing value has no rank, and gets each cosine's mean.
@@ -50,7 +52,7 @@ def rank_cosines(rows: NDArray, basis: NDArray | None = None) -> tuple[NDArray, 
         ranks.ravel()[places[tied].ravel()] = np.repeat(starts % n + sizes / 2, sizes)
     n_present = np.maximum(n - missing.sum(axis=1, keepdims=True), 1) if has_holes else n
     ranks *= np.float32(np.pi) / np.asarray(n_present, np.float32)
-    out = np.empty((N_COSINES, *rows.shape), np.float32)
+    out = np.empty((count, *rows.shape), np.float32)
     for j, cosine in enumerate(out, 1):
         np.cos(j * ranks, out=cosine)
     if has_holes:
@@ -58,7 +60,7 @@ def rank_cosines(rows: NDArray, basis: NDArray | None = None) -> tuple[NDArray, 
     if has_holes or basis.shape[1] > 1 or n <= N_COSINES or 2 * len(tied) > len(rows):
         return out, orthonormalise(out, basis)
     # Without ties they are orthogonal already, as in the discrete cosine transform.
-    counts, some = np.full(len(rows), N_COSINES), out[:, tied]
+    counts, some = np.full(len(rows), count), out[:, tied]
     counts[tied] = orthonormalise(some, basis)
     out *= np.float32((2 / n) ** 0.5)
     out[:, tied] = some

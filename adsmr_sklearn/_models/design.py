@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from .._data.encoding import encode, levels_of
 from .._data.standardise import unit_columns
 from .._data.variables import as_variables, check_complete
+from .._utils.threads import single_threaded_blas
 
 # A direction with less than this share of a column's length is rounding noise; float32
 # input leaves about 1e-7.
@@ -94,6 +95,7 @@ def indicators(codes: NDArray, name: str) -> NDArray:
     return unit_term(name, pd.Series(codes), list(range(codes.max() + 1)))
 
 
+@single_threaded_blas()  # so that no digit depends on the machine's cores
 def make_design(
     n_samples: int,
     covariates: Any = None,

@@ -55,8 +55,12 @@ class Check(NamedTuple):
     trouble: str = ""  # for the warning, where the remedy is refused
 
 
-@single_threaded_blas()
 def check_assumptions(study: Study) -> Study:
+    with study.kinship.algebra() if study.selector.mixed else single_threaded_blas():
+        return _checked(study)
+
+
+def _checked(study: Study) -> Study:
     selector = study.selector
     for check in CHECKS:
         asked = getattr(selector, check.setting, "auto")
@@ -88,7 +92,7 @@ def _over(
 def _read_again(study: Study, arguments: FitArguments) -> Study:
     with held():  # the first reading gave its warnings
         again = read_study(study.selector, arguments, study.names, study.joint)
-    return replace(again, seed=study.seed)
+    return replace(again, seed=study.seed, runner=study.runner).with_columns(again.columns)
 
 
 def _numbers(study: Study) -> Columns:

@@ -33,7 +33,6 @@ from .._models.target import Target, choose_test, make_target
 from .._utils.combinations import refuse
 from .._utils.flag_names import either, setting
 from .._utils.parameters import draw_seed, is_on
-from .._utils.threads import single_threaded_blas
 from .._utils.warnings import warn
 from .arguments import FitArguments
 from .groups import covariate_mask, group_columns
@@ -154,7 +153,6 @@ def read_layout(selector: Any, X: Any, rows: NDArray | None, joint: bool) -> Fea
     return FeatureMap(features, names, variants, owners, adjusted, own, n_levels, has_dtypes)
 
 
-@single_threaded_blas()
 def read_study(
     selector: Any, data: FitArguments, names: NDArray | None = None, joint: bool = False
 ) -> Study:

@@ -13,6 +13,7 @@ from sklearn.model_selection import permutation_test_score
 from sklearn.pipeline import make_pipeline
 
 from adsmr_sklearn import AdSMRSelector, ForwardSelectorCV, ScreenedLassoCV
+from adsmr_sklearn._engine.runner import Runner
 from adsmr_sklearn._utils.warnings import DataWarning
 from benchmarks.assumptions import CLEAN, FITS, SHARES, TROUBLES, fired, run, troubled
 
@@ -256,3 +257,12 @@ def test_the_warning_of_a_long_list_counts_what_was_kept(rng):
     assert all(
         text.startswith("The list of 50 ") for text in told if text.startswith("The list of")
     )
+
+
+@pytest.mark.parametrize("trouble", ["none", "copies"])
+def test_the_checks_leave_the_scan_all_its_workers(trouble, monkeypatch):
+    X, y, covariate = troubled(trouble, True, "quantity", 0)
+    workers, run_pass, expected = [], Runner.run, Runner().n_workers()
+    monkeypatch.setattr(Runner, "run", lambda *a: workers.append(a[0].n_jobs) or run_pass(*a))
+    fit(X, y, covariate, n_pcs=1)
+    assert set(workers) == {expected}
