@@ -227,6 +227,8 @@ def test_stored_weights_give_their_scores(name, tmp_path, monkeypatch):
 
 
 def test_no_stored_estimator_has_adjusted_anything():
+    pytest.importorskip("pyarrow")  # for the text columns of stored frames
+
     def fitted(thing):
         if isinstance(thing, dict | list | tuple):
             parts = thing.values() if isinstance(thing, dict) else thing
