@@ -14,7 +14,7 @@ from scipy import special
 from .._data.columns import Columns
 from .._data.standardise import residuals_of, unit_columns
 from .._kernels.grid import bins_of
-from .._kernels.interactions import MAX_COLUMNS, MAX_LEVEL, Pairs, Residuals, with_partners
+from .._kernels.paired import MAX_COLUMNS, MAX_LEVEL, Pairs, Residuals, with_partners
 from .._models.design import Design, orthonormal
 from .._models.nonlinear import NonlinearModel
 from .._models.partners import binned, choose_partners

@@ -121,6 +121,7 @@ def test_transform_keeps_a_frame_whole(gwas):
     assert selector.transform(polars).equals(polars.select(list(selector.get_feature_names_out())))
 
 
+@pytest.mark.slow
 def test_sparse_input_is_never_densified_whole(rng):
     X = sparse.random(3000, 60_000, 0.001, "csc", random_state=rng)
     tracemalloc.start()

@@ -89,6 +89,7 @@ def test_the_steps_and_the_curve_equal_brute_force(data, rng, monkeypatch, kind,
     assert ours.get_support(True).tolist() == [*sorted(ours.order_), 40]
 
 
+@pytest.mark.slow
 def test_a_few_causes_give_a_short_list_with_firm_members(rng):
     X, y, causal = make_gwas(600, 1200, n_causal=5, heritability=0.6, random_state=0)
     X = pd.DataFrame(X).add_prefix("x")

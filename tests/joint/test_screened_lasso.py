@@ -239,6 +239,7 @@ def test_adjust_for_is_not_penalised(gwas, rng):
     assert own.coef_[400] == pytest.approx(apart.covariate_coef_[0])
 
 
+@pytest.mark.slow
 def test_searches_and_groups(gwas, rng):
     (X, y), age, groups = gwas, rng.normal(size=200), np.arange(200) // 4
     grid = {"selector__alpha_m": [0.1, 0.5], "selector__n_permutations": [49]}

@@ -110,6 +110,7 @@ def test_common_variants_in_balanced_classes_are_left_alone(rng):
 
 
 @given(st.integers(4, 300), st.floats(0, 1), st.integers(0, 1), st.sampled_from([1, 0.37]))
+@pytest.mark.slow
 def test_the_ends_of_the_range_are_sound(n, share, n_covariates, dosage):
     rng, n_cases = np.random.default_rng(n), 1 + int(share * (n - 2))
     y = np.arange(n) < n_cases

@@ -101,6 +101,7 @@ def test_an_adjusted_column_is_a_partner(rng, kind):
     assert selector.support_[5]
 
 
+@pytest.mark.slow
 def test_containers_threads_order_and_the_cache_change_nothing(rng, tmp_path):
     X, y = variant_pairs(rng, 500, 150)
     y += X[:, 9]

@@ -83,6 +83,7 @@ def test_where_no_check_fires_nothing_changes(rng):
     assert_identical(fit(X, y), fit(X, y, check_assumptions=False))
 
 
+@pytest.mark.slow
 def test_copies_count_once(rng):
     X, y = rng.normal(size=(60, 100)), rng.normal(size=60)
     y += X[:, 0]
@@ -150,6 +151,7 @@ def test_a_skewed_y_gives_rare_variants_no_false_hits(rng, mixed):
     assert stats.binom.cdf(sum(found), 20, 0.9) > 1e-3
 
 
+@pytest.mark.slow
 def test_a_few_large_counts_hide_no_cause(rng):
     X = rng.normal(size=(300, 200))
     y = rng.poisson(np.exp(X[:, :5].sum(axis=1)))
@@ -234,6 +236,7 @@ def test_rare_events_in_time_order_give_no_long_list_in_noise(rng):
 
 
 @pytest.mark.parametrize("groups", [None, np.arange(40) % 4])
+@pytest.mark.slow
 def test_a_permutation_test_works_on_frames(rng, groups):
     X = pd.DataFrame(rng.normal(size=(40, 5)), rng.permutation(40))
     model = make_pipeline(AdSMRSelector(n_permutations=19, random_state=0), Ridge())

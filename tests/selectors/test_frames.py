@@ -128,6 +128,7 @@ def test_dates_as_text_are_numbers_and_the_fit_says_so(table, rng):
     assert "read as dates       day" in selector.result_.summary()
 
 
+@pytest.mark.slow
 def test_a_model_predicts_from_dates(table, rng):
     X, numbers = table[0].iloc[:, :4], rng.integers(0, 300, N)
     days, y = pd.Timestamp(0) + pd.to_timedelta(numbers, "D"), table[1] + numbers / 50
@@ -263,6 +264,7 @@ def test_each_combination_finds_the_category_or_is_refused(table, rng, option, a
         assert_identical(selector.set_params(memory=tmp_path, n_jobs=2).fit(*data, **extra), first)
 
 
+@pytest.mark.slow
 def test_the_cache_tells_groups_gaps_weights_and_time_apart(rng, tmp_path):
     X = np.where(rng.random((N, 6)) < 0.1, np.nan, rng.normal(size=(N, 6)))
     y = rng.normal(size=N).cumsum()

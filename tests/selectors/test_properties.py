@@ -31,6 +31,7 @@ def problems(draw):
 
 
 @given(problems())
+@pytest.mark.slow
 def test_reordering_columns_reorders_the_result(problem):
     X, y, rng = problem
     order = rng.permutation(X.shape[1])
@@ -40,6 +41,7 @@ def test_reordering_columns_reorders_the_result(problem):
 
 
 @given(problems(), st.sampled_from([0, 0.1, -1e30, np.nan]))
+@pytest.mark.slow
 def test_a_constant_column_changes_nothing_else(problem, value):
     X, y, rng = problem
     where = rng.integers(X.shape[1])
@@ -60,6 +62,7 @@ def test_underflowing_p_values_rank_by_statistic(order, calibration):
 
 
 @given(problems())
+@pytest.mark.slow
 def test_an_exact_fit_or_separation_ranks_first(problem):
     X, y, _ = problem
     X[:, -1] = 3 * y - 1
