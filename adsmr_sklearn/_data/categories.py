@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._utils.warnings import DataWarning, listed, warn
 from .block import describe
 from .columns import Columns
-from .dates import as_days
+from .frames import DATE, NUMBER, TEXT, as_days, kind_of
 from .variables import columns_of
 
 _NUMBER = re.compile(r"\s*[<>~$€£]?\s*[-+\u2212]?[\d.,' ]*\d\.?([eE][-+]?\d+)?\s*%?\s*")
@@ -29,17 +29,17 @@ def read_categories(columns: Columns) -> dict[int, Coded]:
     X, coded, ids, merged = columns.matrix, {}, list[Any](), []
     rows = slice(None) if columns.rows is None else columns.rows
     most = min(_MAX_LEVELS, max(32, _MAX_CELLS // X.shape[0]))
-    positions, labels = columns.positions, columns.labels
-    for j, label, cells in zip(positions.tolist(), labels, _arrays(X, positions), strict=True):
-        values, cells = np.full(len(cells), np.nan), cells[rows]
-        if not isinstance(cells, pd.Categorical):
-            if not any(isinstance(x, str) for x in cells.dropna()[:1000]):
-                continue
-            if (days := as_dates(pd.Series(cells))) is not None:
+    for label, (j, cells) in zip(columns.labels, columns_of(X, columns.positions), strict=True):
+        values, cells = np.full(len(cells), np.nan), cells.iloc[rows]
+        if (kind := kind_of(cells)) in (NUMBER, DATE):
+            continue
+        if kind == TEXT:
+            if (days := as_dates(cells)) is not None:
                 values[rows], coded[j] = days, Coded(values, 0)
                 continue
-            cells = pd.Categorical(pd.Series(cells).map(str, na_action="ignore"))
+            cells = cells.map(str, na_action="ignore")
             _refuse_numbers_as_text(label, cells.value_counts())
+        cells = pd.Categorical(cells)
         sizes = np.bincount(cells.codes + np.intp(1), minlength=2)[1:]
         numbers, n_levels = np.full(len(sizes) + 1, np.nan), np.count_nonzero(sizes)
         numbers[np.flatnonzero(sizes)] = _numbered(sizes[sizes > 0], most)
@@ -62,12 +62,6 @@ def read_categories(columns: Columns) -> dict[int, Coded]:
             DataWarning,
         )
     return coded
-
-
-def _arrays(X: Any, positions: NDArray) -> list:
-    if isinstance(X, pd.DataFrame):  # far quicker than one column at a time
-        return [series.array for _, series in X.iloc[:, positions].items()]
-    return [series.array for _, series in columns_of(X, positions)]
 
 
 def as_dates(text: pd.Series) -> pd.Series | None:

@@ -16,16 +16,12 @@ from .containers import (
     MISSING_CALL,
     StoredCalls,
     as_matrix,
-    frame_library,
-    frame_to_array,
     is_dask,
-    non_numeric_columns,
     take_columns,
 )
-from .dates import as_days
+from .frames import as_days, dtypes_of, frame_to_array, is_frame, names_of, other_columns, series_of
 from .series import Filter
 from .subjects import averaged, first_rows
-from .variables import columns_of
 
 BLOCK_CELLS = 2**22
 # Cells that are read as other values: for a column of the matrix, its rows (0) and those (1).
@@ -50,7 +46,7 @@ class Columns:
         if sparse.issparse(X):
             X = X.tocsc()
         positions = np.arange(X.shape[1])
-        labels = np.asarray(X.columns, dtype=object) if frame_library(X) else positions
+        labels = np.asarray(names_of(X), dtype=object) if is_frame(X) else positions
         return cls(X, positions, labels)
 
     @property
@@ -163,7 +159,7 @@ class Columns:
             values.sum_duplicates()
             _refuse_missing_code(values.data)
         else:
-            values = self._frame_values(X) if frame_library(X) else np.asarray(X)
+            values = self._frame_values(X) if is_frame(X) else np.asarray(X)
             _refuse_missing_code(values)
             if (
                 len(values) >= sizes.TALL
@@ -175,21 +171,19 @@ class Columns:
             raise ValueError("Complex data not supported: X must hold real numbers.")
         if values.dtype.kind in "mM":
             values = as_days(pd.Series(values.ravel())).to_numpy().reshape(values.shape)
-        if values.dtype.kind not in "biuf":
-            values = _numbers(values, self.labels)
+        if values.dtype.kind not in "biuf":  # `as_matrix` makes a frame of any with text
+            values = np.where(pd.isna(values), np.nan, values).astype(np.float64)
         return Block(values, self.labels)
 
     def _frame_values(self, frame: Any) -> NDArray:
-        names = np.array([*map(cache(lambda x: str(x).lower()), frame.dtypes)])  # str is slow
-        for name in np.unique(names):
-            if name.startswith(("cat", "enum", "list", "struct")):
-                _refuse_text(self.labels[(names == name).argmax()], f"values of type {name}")
-        if non_numeric_columns(frame).size:
-            every = (as_days(x) for _, x in columns_of(frame, np.arange(len(names))))
-            frame = pd.concat(every, axis=1)
-        values = frame_to_array(frame)
-        narrow = names == "int8"
-        if narrow.any() and values.dtype.kind in "if" and values.dtype != np.int8:
+        if other_columns(frame).size:
+            frame = pd.concat(map(as_days, series_of(frame)), axis=1)
+            for j in other_columns(frame):
+                _refuse_text(
+                    self.labels[j], f"labels, such as {frame.iloc[:, j].dropna().iloc[0]!r}"
+                )
+        values, is_int8 = frame_to_array(frame), cache(lambda x: str(x).lower() == "int8")
+        if values.dtype != np.int8 and any(narrow := [*map(is_int8, dtypes_of(frame))]):
             _refuse_missing_code(np.nan_to_num(values[:, narrow]).astype(np.int8))
         return values
 
@@ -213,16 +207,6 @@ def _refuse_text(label: Any, what: str) -> NoReturn:
     )
 
 
-def _numbers(values: NDArray, labels: NDArray) -> NDArray:
-    if values.dtype != object:
-        _refuse_text(labels[0], "text" if values.dtype.kind in "SUT" else str(values.dtype))
-    text = np.frompyfunc(lambda value: isinstance(value, str | bytes), 1, 1)(values).astype(bool)
-    if text.any():
-        column = text.any(axis=0).argmax()
-        _refuse_text(labels[column], f"text, such as {values[text[:, column], column][0]!r}")
-    return np.where(pd.isna(values), np.nan, values).astype(np.float64)
-
-
 def check_no_infinity(X: Any, labels: NDArray) -> None:
     """Refuse infinity in a matrix that is in memory, without copying it."""
     if sparse.issparse(X):
@@ -233,14 +217,16 @@ def check_no_infinity(X: Any, labels: NDArray) -> None:
         return
     if is_dask(X) or (isinstance(X, np.ndarray) and X.dtype.kind != "f"):
         return
-    if (others := non_numeric_columns(X)).size:  # text and dates have none, and are slow to convert
-        types = [*map(str, X.dtypes)]
-        plain = np.setdiff1d(np.arange(X.shape[1]), [j for j in others if types[j] != "object"])
+    if (others := other_columns(X)).size:  # text and dates are slow to convert
+        dtypes = dtypes_of(X)
+        plain = np.setdiff1d(
+            np.arange(X.shape[1]), [j for j in others if str(dtypes[j]) != "object"]
+        )
         X, labels = take_columns(X, plain), labels[plain]
     width = max(1, BLOCK_CELLS // max(X.shape[0], 1))
     for start in range(0, X.shape[1], width):
         values = take_columns(X, slice(start, start + width))
-        values = frame_to_array(values) if frame_library(X) else values
+        values = frame_to_array(values) if is_frame(X) else values
         if values.dtype == object:
             values = np.where(pd.isna(values), 0, values)
             infinite = (values == np.inf) | (values == -np.inf)

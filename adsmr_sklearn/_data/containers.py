@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .frames import eager, is_frame, names_of, select
 from .variants import Variants
 
 MISSING_CALL = -127
@@ -64,38 +65,8 @@ def _is_instance(X: Any, module: str, name: str) -> bool:
     return module in sys.modules and isinstance(X, getattr(sys.modules[module], name, ()))
 
 
-def non_numeric_columns(X: Any) -> NDArray:
-    """Return the positions of a frame's columns whose type is neither a number nor a boolean."""
-    if not frame_library(X):
-        return np.empty(0, np.intp)
-    if isinstance(X, pd.DataFrame):
-        return np.flatnonzero([x.kind not in "biufc" for x in X.dtypes.to_numpy()])
-    return np.flatnonzero([not (x.is_numeric() or str(x) == "Boolean") for x in X.dtypes])
-
-
 def is_dask(X: Any) -> bool:
     return _is_instance(X, "dask.array", "Array")
-
-
-def frame_library(X: Any) -> str | None:
-    for library in ("pandas", "polars"):
-        if _is_instance(X, library, "DataFrame"):
-            return library
-    return None
-
-
-def is_arrow(X: Any) -> bool:
-    return type(X).__module__.startswith("pyarrow")
-
-
-def from_arrow(values: Any) -> Any:
-    """Turn a pyarrow table or array into that of pandas, which keeps names and categories."""
-    if not is_arrow(values):
-        return values
-    if not hasattr(values, "column_names"):
-        return values.to_pandas()
-    # Without pandas' own notes, which would turn some columns into an index.
-    return values.to_pandas(ignore_metadata=True)
 
 
 def column_names(X: Any) -> list | None:
@@ -107,7 +78,7 @@ def column_names(X: Any) -> list | None:
     elif _is_instance(X, "xarray", "DataArray"):
         names = X.indexes.get(X.dims[-1])
     else:
-        names = getattr(X, "column_names" if is_arrow(X) else "columns", None)
+        names = names_of(X) if is_frame(X := eager(X)) else getattr(X, "columns", None)
     return None if names is None else list(names)
 
 
@@ -119,7 +90,7 @@ def count_rows(X: Any) -> int:
 
 def as_matrix(X: Any) -> Any:
     """Return X as one of the kinds below, without copying an array or a frame."""
-    X = from_arrow(X)
+    X = eager(X)
     if _is_instance(X, "anndata", "AnnData"):
         X = X.X.to_memory() if hasattr(X.X, "to_memory") else X.X
     if is_dask(X) and (X.ndim != 2 or np.isnan(X.shape).any()):
@@ -127,12 +98,14 @@ def as_matrix(X: Any) -> Any:
             f"A Dask array must be 2-D with known chunk sizes; got shape {X.shape}. "
             "Call X.compute_chunk_sizes() first."
         )
-    if not (frame_library(X) or is_dask(X) or isinstance(X, StoredCalls) or sparse.issparse(X)):
+    if not (is_frame(X) or is_dask(X) or isinstance(X, StoredCalls) or sparse.issparse(X)):
         if np.ma.is_masked(X):
             X = X.astype(np.result_type(X.dtype, np.float32)).filled(np.nan)
         from sklearn.utils import check_array  # here, so that `adsmr score` never loads it
 
-        return check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
+        X = check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
+        has_text = X.dtype == object and str in set(map(type, X.flat))
+        return pd.DataFrame(X) if has_text or X.dtype.kind in "SUT" else X
     if len(X.shape) != 2 or 0 in X.shape:
         raise ValueError(f"X must be 2-D, with samples and features; got shape {X.shape}.")
     return X
@@ -142,21 +115,11 @@ def take_columns(X: Any, columns: slice | NDArray) -> Any:
     """Return some columns in the same kind of container. Lazy kinds stay lazy."""
     if isinstance(X, StoredCalls):
         return X._take(columns)
-    if isinstance(X, pd.DataFrame):
-        return X.iloc[:, columns]
+    if is_frame(X):
+        return select(X, columns)
     if sparse.issparse(X) and X.format not in ("csr", "csc"):
         return X.tocsc()[:, columns].asformat(X.format)
     return X[:, columns]
-
-
-def column_values(X: Any, position: int) -> Any:
-    """Return one column, with its own dtype if X is a frame."""
-    if isinstance(X, pd.DataFrame):
-        return X.iloc[:, position]
-    if frame_library(X):
-        return X.to_series(position)
-    column = materialise(take_columns(X, slice(position, position + 1)))
-    return (column.toarray() if sparse.issparse(column) else np.asarray(column)).ravel()
 
 
 def materialise(X: Any) -> Any:
@@ -169,19 +132,3 @@ def decode_calls(calls: NDArray, dtype: Any = np.float64) -> NDArray:
     if calls.dtype == np.int8:
         values[calls == MISSING_CALL] = np.nan
     return values
-
-
-def frame_to_array(frame: Any) -> NDArray:
-    """Convert a frame: numbers with NaN for missing values, or else objects."""
-    if not isinstance(frame, pd.DataFrame):
-        if non_numeric_columns(
-            frame
-        ).size:  # polars would turn a date into its count of microseconds
-            return np.array(frame.rows(), object)
-        return frame.to_numpy() if frame.width else np.empty((len(frame), 0))
-    dtypes = set(frame.dtypes)
-    if not all(dtype.kind in "biuf" for dtype in dtypes):
-        return frame.to_numpy(dtype=object)
-    if dtypes and all(isinstance(dtype, np.dtype) for dtype in dtypes):
-        return frame.to_numpy(dtype=np.result_type(*dtypes))
-    return frame.to_numpy(dtype=np.float64, na_value=np.nan)

@@ -20,19 +20,19 @@ def _n_repeats(keys: NDArray) -> int:
     return len(keys) - len(pd.unique(keys))
 
 
-def copied_rows(columns: Columns, labels: NDArray) -> NDArray | None:
-    """Mark each row that repeats an earlier one in `columns` and in `labels`, if chance cannot.
+def copied_rows(columns: Columns, labels: NDArray, subjects: NDArray | None) -> NDArray | None:
+    """Mark each row that repeats an earlier one in `columns`, label and subject, if chance cannot.
 
     Columns of few values give copies by chance, but then also many rows that are nearly alike: in
     half of the columns, or in all but the label. So the copies must far outnumber those.
     """
     rows = np.arange(len(labels)) if columns.rows is None else columns.rows
-    salt = pd.util.hash_array(labels)
+    salt = pd.util.hash_array(labels if subjects is None else labels + subjects.astype(np.uint64))
     keys, left, start, width = salt, np.arange(len(labels)), 0, 16
     # Rows drop out as soon as they are unlike all others, so a clean table costs a few columns.
     while _n_repeats(keys) > max(2, len(labels) // 100):
         if start >= columns.shape[1]:
-            return _beyond_chance(columns, salt)
+            return _beyond_chance(columns, salt, len(pd.unique(labels)))
         is_left = pd.Series(keys).duplicated(keep=False).to_numpy()
         keys, left = keys[is_left], left[is_left]
         block = columns.with_rows(rows[left]).subset(slice(start, start + width)).read()
@@ -41,7 +41,7 @@ def copied_rows(columns: Columns, labels: NDArray) -> NDArray | None:
     return None
 
 
-def _beyond_chance(columns: Columns, salt: NDArray) -> NDArray | None:
+def _beyond_chance(columns: Columns, salt: NDArray, n_labels: int) -> NDArray | None:
     halves, most_values = np.zeros((2, len(salt)), np.uint64), 0
     for i, block in enumerate(columns.blocks()):
         hashes, sides = _hashes(block, i << 32)  # a column's values choose its half
@@ -51,6 +51,6 @@ def _beyond_chance(columns: Columns, salt: NDArray) -> NDArray | None:
     is_copy = pd.Series(whole + salt).duplicated().to_numpy()
     nearly = max(_n_repeats((half + salt)[~is_copy]) for half in halves)
     nearly = min(nearly, np.sum(~is_copy) - most_values)  # one column can tell the rows apart too
-    nearly += _n_repeats(whole[~is_copy]) * (len(pd.unique(salt)) < np.sum(~is_copy) / 2)
+    nearly += _n_repeats(whole[~is_copy]) * (n_labels < np.sum(~is_copy) / 2)
     n_copied = len(pd.unique((whole + salt)[is_copy]))
     return is_copy if n_copied > 2 + 10 * nearly and np.sum(~is_copy) >= 6 else None

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .dates import as_days
+from .frames import DATE, NUMBER, as_days, kind_of
 from .variables import Variables, check_complete, is_numeric
 
 _MAX_CELLS = 2**28  # of one variable's indicators
@@ -41,7 +41,7 @@ class Encoding:
 
 
 def levels_of(series: pd.Series) -> list | None:
-    return None if is_numeric(as_days(series)) else list(series.unique())
+    return None if kind_of(series) in (NUMBER, DATE) else list(series.unique())
 
 
 def encode(name: str, series: pd.Series, levels: list | None) -> NDArray:

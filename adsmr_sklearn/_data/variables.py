@@ -9,27 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .containers import column_values, frame_library, from_arrow
+from .containers import materialise, take_columns
+from .frames import as_series, eager, is_column, is_frame, names_of, series_of
 
 Variables = list[tuple[Any, pd.Series]]
 # The kinds of outcome. The first three are the words of --trait.
 QUANTITY, BINARY, CLASSES = "quantitative", "case-control", "classes"
 SURVIVAL, TRAITS = "survival times", "several traits"
-
-
-def as_series(values: Any) -> pd.Series:
-    """Return 1-D values by position, with numbers held as objects made numeric."""
-    if isinstance(values, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
-        series = pd.Series(values).reset_index(drop=True)
-    elif type(values).__module__.startswith("polars"):
-        series = pd.Series(values.to_numpy())
-        if type(values.dtype).__name__ == "Categorical":
-            series = series.astype("category")
-        if type(values.dtype).__name__ == "Enum":  # its order says which class is the case
-            series = pd.Series(pd.Categorical(series, values.dtype.categories.to_list()))
-    else:
-        series = pd.Series(_as_array(values))
-    return series.infer_objects()
 
 
 def _as_array(values: Any) -> np.ndarray:
@@ -45,21 +31,18 @@ def as_variables(values: Any, name: str, n_samples: int) -> Variables:
     """Split a 1-D or 2-D input into labelled columns, and check its length."""
     if values is None:
         return []
-    values = pd.DataFrame(values) if isinstance(values, Mapping) else from_arrow(values)
-    if isinstance(values, pd.DataFrame):
-        pairs = list(values.items())
-    elif frame_library(values):
-        pairs = [(series.name, series) for series in values]
-    elif hasattr(values, "dtype") and len(getattr(values, "shape", ())) == 1:
-        pairs = [(getattr(values, "name", None) or 0, values)]
+    values = pd.DataFrame(values) if isinstance(values, Mapping) else eager(values)
+    if is_frame(values):
+        variables = list(zip(names_of(values), series_of(values, name), strict=True))
+    elif is_column(values):
+        variables = [(getattr(values, "name", None) or 0, as_series(values, name))]
     else:
         array = _as_array(values)
         if array.ndim not in (1, 2):
             raise ValueError(
                 f"{name} must hold a value or a row for each sample; got shape {array.shape}."
             )
-        pairs = list(enumerate(array.T)) if array.ndim == 2 else [(0, array)]
-    variables = [(label, as_series(column)) for label, column in pairs]
+        variables = [(j, as_series(x, name)) for j, x in enumerate(np.atleast_2d(array.T))]
     if variables and len(variables[0][1]) != n_samples:
         raise ValueError(
             f"X and {name} have inconsistent numbers of samples: {n_samples} and "
@@ -69,7 +52,11 @@ def as_variables(values: Any, name: str, n_samples: int) -> Variables:
 
 
 def columns_of(X: Any, positions: np.ndarray) -> Variables:
-    return [(j, as_series(column_values(X, j))) for j in map(int, positions)]
+    if not positions.size:
+        return []
+    part = materialise(take_columns(X, positions))
+    columns = series_of(part) if is_frame(part) else map(as_series, _as_array(part).T)
+    return list(zip(positions.tolist(), columns, strict=True))
 
 
 def is_numeric(series: pd.Series) -> bool:
@@ -88,8 +75,6 @@ def class_codes(series: pd.Series) -> np.ndarray:
 
 def check_complete(series: pd.Series, name: str, fix: str) -> None:
     """Refuse missing and infinite values."""
-    if series.dtype.kind in "cmM":
-        raise ValueError(f"{name} has dtype {series.dtype}. Convert it to real numbers.")
     bad, what = series.isna().to_numpy(), "missing values (NaN)"
     if not bad.any() and is_numeric(series):
         bad, what = np.isinf(series.to_numpy(dtype=float)), "infinity"

@@ -1,6 +1,5 @@
 """Folds that keep groups together."""
 
-from collections.abc import Iterable
 from copy import deepcopy
 from typing import Any
 
@@ -10,8 +9,8 @@ from numpy.typing import NDArray
 from sklearn import model_selection as splitters
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from .._data.containers import as_matrix
 from .._selectors.arguments import FitArguments
+from .._utils.parameters import is_integer
 
 
 def make_folds(
@@ -42,16 +41,14 @@ def time_folds(series: NDArray, n_folds: int) -> list[tuple[NDArray, NDArray]]:
 
 
 def splits_of(cv: Any, data: FitArguments, classify: bool) -> list:
-    """Return the folds of a user's `cv`, as places among the rows that have a weight."""
+    """Return the folds of a user's `cv`, as places among the rows in use."""
     folds = splitters.check_cv(cv, data.y, classifier=classify)
-    numbered = isinstance(cv, Iterable | splitters.PredefinedSplit)  # by all rows of X
-    if not numbered:
-        return list(folds.split(np.empty((len(data.y), 0)), data.y, data.group_codes()))
-    every = np.arange(as_matrix(data.X).shape[0])
-    if data.rows is None:
-        return [[every[x] for x in pair] for pair in folds.split()]
-    pairs = ([np.flatnonzero(np.isin(data.rows, every[x])) for x in p] for p in folds.split())
-    return [pair for pair in pairs if pair[1].size]
+    if cv is None or is_integer(cv):
+        return list(folds.split(data.y, data.y))
+    pairs = ([*map(data.places, pair)] for pair in folds.split(data.X, *data.for_splitter))
+    if not (splits := [(train, test) for train, test in pairs if train.size and test.size]):
+        raise ValueError("cv gave no fold that has both training and held-out rows of some weight.")
+    return splits
 
 
 def with_groups_of(cv: Any, routing: Any) -> Any:

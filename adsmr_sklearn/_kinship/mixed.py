@@ -17,10 +17,12 @@ from .._data.standardise import residuals_of
 from .._kernels.measure import Measures
 from .._models.design import Design
 from .._models.least_squares import LinearModel
-from .roots import FullRoot, PartialRoot
-from .spectrum import Spectrum
+from .partial import PartialSpectrum
+from .roots import FullRoot, PartialRoot, SubjectRoot
+from .spectrum import FullSpectrum, Spectrum, SubjectSpectrum
 
 _NULL = 1e-5  # an eigenvalue of K, whose mean is 1, that is 0 but for float32 rounding
+_ROOTS = {FullSpectrum: FullRoot, PartialSpectrum: PartialRoot, SubjectSpectrum: SubjectRoot}
 
 
 class NoNoiseError(ValueError):
@@ -33,7 +35,7 @@ class MixedModel(LinearModel):
 
     information: float  # x'Px / x'x, for a typical column
     whitened: LinearModel
-    root: FullRoot | PartialRoot
+    root: FullRoot | PartialRoot | SubjectRoot
 
     slowness = 10
 
@@ -73,23 +75,18 @@ def fit_mixed_model(y: NDArray, design: Design, spectrum: Spectrum, dtype: Any) 
     if h2 == 0:
         return replace(plain, heritability=0.0)
     _refuse_an_exact_fit(plain, spectrum, h2)
-
-    def whiten(columns: NDArray) -> NDArray:
-        return spectrum.transpose(spectrum.rotate(columns.T) / np.sqrt(spectrum.variances(h2))).T
-
-    basis = linalg.qr(whiten(plain.basis), mode="economic")[0]
-    residuals = residuals_of(whiten(plain.targets), basis)
+    basis = linalg.qr(spectrum.whiten(plain.basis.T, h2).T, mode="economic")[0]
+    residuals = residuals_of(spectrum.whiten(plain.targets.T, h2).T, basis)
     scale = np.sqrt(plain.residual_df) / np.linalg.norm(residuals)
-    root: Any = FullRoot if spectrum.is_full else PartialRoot
     return MixedModel(
         plain.basis,
-        whiten(residuals * scale),
+        spectrum.whiten(residuals.T * scale, h2).T,
         design.groups,
         plain.effect_unit / scale,
         heritability=h2,
         information=spectrum.density.trace(h2) / len(y),
         whitened=LinearModel(basis, residuals * scale, design.groups),
-        root=root(spectrum, h2, plain.basis, dtype),
+        root=_ROOTS[type(spectrum)](spectrum, h2, plain.basis, dtype),
     )
 
 

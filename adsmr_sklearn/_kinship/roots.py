@@ -1,5 +1,6 @@
 """What a scan needs of the covariance V: its inverse root for the draws, and x'Px."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from .._data.standardise import project_out
 from .._kernels.lookup import squared_lengths_of_calls
 from .partial import PartialSpectrum
 from .products import STRIP, standardised
-from .spectrum import FullSpectrum
+from .spectrum import FullSpectrum, SubjectSpectrum
 
 
 class FullRoot:
@@ -69,3 +70,15 @@ class PartialRoot:
         inside = np.einsum("ij,ij->j", whitened, whitened)
         outside = np.maximum(len(z) - np.einsum("ij,ij->j", along, along), 0)
         return inside + outside / self.common_variance, factors
+
+
+class SubjectRoot:
+    """The same for a random intercept, whose rotation costs no more than a pass over the rows."""
+
+    def __init__(self, spectrum: SubjectSpectrum, h2: float, basis: NDArray, dtype: Any) -> None:
+        self.whiten, self.cost = partial(spectrum.whiten, h2=h2), 200 * len(basis)
+        self.covariates = np.linalg.qr(self.whiten(basis.T).T)[0]
+
+    def squares(self, block: Block) -> tuple[NDArray, NDArray]:
+        z, _, factors = standardised(block, np.float64)
+        return np.sum(project_out(self.whiten(z.T), self.covariates) ** 2, axis=1), factors

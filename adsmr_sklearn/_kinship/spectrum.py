@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import linalg
+from scipy import linalg, sparse
 
 from .._data.standardise import residuals_of
 from .reml import Density, Reml, best_heritability
@@ -66,6 +66,10 @@ class Spectrum(ABC):
     def variances(self, h2: float) -> NDArray:
         """Return the eigenvalues of V."""
         return h2 * self.values + (1 - h2)
+
+    def whiten(self, rows: NDArray, h2: float) -> NDArray:
+        """Multiply by the symmetric root of V^-1."""
+        return self.transpose(self.rotate(rows) / np.sqrt(self.variances(h2)))
 
     def reml(self, fixed: NDArray, h2: NDArray) -> Reml:
         """Return the likelihood on a grid of `h2`, for rotated fixed effects (n, q)."""
@@ -129,10 +133,24 @@ def _eigh(half: NDArray) -> tuple[NDArray, NDArray]:
     return np.maximum(values, 0), vectors
 
 
-def subject_spectrum(codes: NDArray) -> FullSpectrum:
-    """Return that of a K which is 1 between the rows of a subject: a random intercept."""
-    values, vectors = np.zeros(len(codes)), np.zeros((len(codes), len(codes)))
-    for rows in pd.Series(codes).groupby(codes).indices.values():
-        values[rows[0]], vectors[np.ix_(rows, rows)] = len(rows), linalg.helmert(len(rows), True).T
-    order = np.argsort(values, kind="stable")
-    return FullSpectrum(values[order], vectors[:, order], int(codes.max()) + 1)
+class SubjectSpectrum(Spectrum):
+    """That of a K which is 1 between the rows of a subject: a random intercept.
+
+    One reflection for each subject, I - 2vv', turns its mean into its first row.
+    """
+
+    def __init__(self, codes: NDArray) -> None:
+        sizes, is_first = np.bincount(codes)[codes], ~pd.Series(codes).duplicated().to_numpy()
+        self.values, self.n_features = 1.0 * sizes * is_first, int(codes.max()) + 1
+        v = (sizes**-0.5 + is_first) / np.sqrt(2 + 2 * sizes**-0.5)
+        self.mirrors = sparse.csr_array((v, (np.arange(len(codes)), codes)))  # (n, subjects)
+
+    @cached_property
+    def density(self) -> Density:
+        return Density(*np.unique(self.values, return_counts=True))
+
+    def rotate(self, rows: NDArray) -> NDArray:
+        return (rows - 2 * (rows @ self.mirrors) @ self.mirrors.T).astype(rows.dtype, copy=False)
+
+    def transpose(self, rows: NDArray) -> NDArray:
+        return self.rotate(rows)

@@ -10,6 +10,7 @@ from scipy import special
 from sklearn.exceptions import DataConversionWarning
 from sklearn.feature_selection import chi2, f_classif
 
+from .._data.frames import DATE, kind_of
 from .._data.variables import (
     BINARY,
     CLASSES,
@@ -129,6 +130,8 @@ def read_columns(y: Any, n_samples: int) -> list[tuple[Any, pd.Series]]:
         raise ValueError("y has no columns. Give a trait.")
     for label, series in variables:
         name = "y" if len(variables) == 1 else f"The trait {label!r} of y"
+        if kind_of(series) == DATE:
+            raise ValueError(f"{name} holds dates or times. Convert it to real numbers.")
         check_complete(series, name, "Drop those samples from X and y.")
     if all(series.nunique() < 2 for _, series in variables):
         raise ValueError(

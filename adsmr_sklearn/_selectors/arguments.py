@@ -27,6 +27,7 @@ class FitArguments:
     weights: NDArray | None = None  # positive
     rows: NDArray | None = None  # if not all
     classes: NDArray | None = None  # of a classifier, whose y is their codes as floats
+    for_splitter: tuple = ()  # y and the groups as they were given, for all rows of X
 
     @classmethod
     def of(cls, X: Any, y: Any, sample_weight: Any, **variables: Any) -> Self:
@@ -34,7 +35,8 @@ class FitArguments:
         check_alignment(X=X, y=y, sample_weight=sample_weight, **variables)
         weights = None if sample_weight is None else checked_weights(sample_weight, n_samples)
         frames = {name: _frame(values, name, n_samples) for name, values in variables.items()}
-        data = cls(X, y, weights=weights, **frames)
+        groups = variables.get("subjects" if frames.get("groups") is None else "groups")
+        data = cls(X, y, weights=weights, for_splitter=(y, groups), **frames)
         if weights is None or weights.all():
             return data
         return data.take(np.flatnonzero(weights))  # the other rows may lack y too
@@ -49,6 +51,12 @@ class FitArguments:
             return subject_codes(self.subjects, len(self.y))
         check_complete(self.groups.iloc[:, 0], "groups", "Give every row a group.")
         return pd.factorize(self.groups.iloc[:, 0], sort=True)[0]
+
+    def places(self, rows: Any) -> NDArray:
+        """Return where some rows of X, as positions or a mask, are among those in use."""
+        places = np.full(_n_rows(self.X), -1)
+        places[slice(None) if self.rows is None else self.rows] = np.arange(self.n_samples)
+        return places[rows][places[rows] >= 0]
 
     def take(self, chosen: NDArray) -> Self:
         if not isinstance(self.y, np.ndarray | pd.Series | pd.DataFrame | None):

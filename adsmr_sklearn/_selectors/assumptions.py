@@ -120,8 +120,7 @@ def _find_copies(study: Study) -> NDArray | None:
     if study.treatment == MEANS or is_on(study.selector.time_ordered):
         return None
     labels = pd.util.hash_pandas_object(pd.DataFrame(study.target.values), index=False).to_numpy()
-    subjects = 0 if study.subjects is None else study.subjects.astype(np.uint64)
-    return copied_rows(study.screened, labels + subjects)
+    return copied_rows(study.screened, labels, study.subjects)
 
 
 def without_copies(selector: Any, data: FitArguments) -> tuple[FitArguments, dict[str, str]]:

@@ -11,8 +11,8 @@ from .._utils.parameters import is_integer, suggestion
 
 
 class _Finder:
-    def __init__(self, parameter: str, names: NDArray | None, n_columns: int) -> None:
-        self.parameter, self.n_columns = parameter, n_columns
+    def __init__(self, parameter: str, names: NDArray | None, labels: NDArray) -> None:
+        self.parameter, self.labels, self.n_columns = parameter, labels, len(labels)
         self.names = None if names is None else pd.Index(names)
 
     def __call__(self, keys: Any) -> NDArray:
@@ -23,6 +23,12 @@ class _Finder:
     def _one(self, key: Any) -> Any:
         name, names = self.parameter, self.names
         if is_integer(key):
+            if names is None and np.any(np.flatnonzero(self.labels == key) != key):
+                raise ValueError(
+                    f"{name} takes a number as a position, but X's column with the label {key} is "
+                    "at another. To give labels, make them text: X.rename(columns=str). To give "
+                    "positions, pass X.to_numpy()."
+                )
             if not -self.n_columns <= key < self.n_columns:
                 raise ValueError(
                     f"{name} has the position {key}, but X has {self.n_columns} columns."
@@ -42,21 +48,23 @@ class _Finder:
         return names.get_loc(key) if names.is_unique else np.flatnonzero(names == key)
 
 
-def covariate_mask(adjust_for: Any, names: NDArray | None, n_features: int) -> NDArray:
-    mask = np.zeros(n_features, bool)
-    mask[_Finder("adjust_for", names, n_features)(adjust_for)] = True
+def covariate_mask(adjust_for: Any, names: NDArray | None, labels: NDArray) -> NDArray:
+    mask = np.zeros(len(labels), bool)
+    mask[_Finder("adjust_for", names, labels)(adjust_for)] = True
     if mask.all():
         raise ValueError("adjust_for names every column of X, so none is left to screen.")
     return mask
 
 
-def group_columns(groups: Any, names: NDArray | None, adjusted: NDArray) -> tuple[NDArray, NDArray]:
+def group_columns(
+    groups: Any, names: NDArray | None, of_columns: NDArray, adjusted: NDArray
+) -> tuple[NDArray, NDArray]:
     """Number the features as they first appear. Return each column's number, and their labels.
 
     A column with no label, or a covariate, is a feature by itself.
     """
     n_columns = len(adjusted)
-    labels = _labels(groups, names, n_columns)
+    labels = _labels(groups, names, of_columns)
     alone = pd.isna(labels) | adjusted
     codes = np.where(alone, n_columns + np.arange(n_columns), pd.factorize(labels)[0])
     own = np.array([f"x{j}" for j in range(n_columns)], object) if names is None else names
@@ -65,13 +73,12 @@ def group_columns(groups: Any, names: NDArray | None, adjusted: NDArray) -> tupl
     return owners, np.array([*map(str, np.where(alone, own, labels)[firsts])], object)
 
 
-def _labels(groups: Any, names: NDArray | None, n_columns: int) -> NDArray:
-    if (
-        isinstance(groups, pd.Series)
-        and groups.index.inferred_type == "string"
-        and names is not None
-    ):
+def _labels(groups: Any, names: NDArray | None, of_columns: NDArray) -> NDArray:
+    n_columns, index = len(of_columns), groups.index if isinstance(groups, pd.Series) else None
+    if index is not None and index.inferred_type == "string" and names is not None:
         groups = groups.to_dict()
+    elif index is not None and index.is_unique and set(index) == set(of_columns):
+        groups = groups.loc[of_columns]
     if not isinstance(groups, Mapping):
         labels = np.array(groups, object)
         if labels.shape != (n_columns,) or any(map(pd.api.types.is_list_like, labels)):
@@ -81,7 +88,7 @@ def _labels(groups: Any, names: NDArray | None, n_columns: int) -> NDArray:
                 f"{labels.shape}."
             )
         return labels
-    labels, find = np.full(n_columns, None), _Finder("feature_groups", names, n_columns)
+    labels, find = np.full(n_columns, None), _Finder("feature_groups", names, of_columns)
     for key, value in groups.items():
         label, columns = (
             (key, find(value)) if pd.api.types.is_list_like(value) else (value, find(key))

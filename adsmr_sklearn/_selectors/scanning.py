@@ -23,7 +23,7 @@ from .._kinship.kinship import EXACT
 from .._kinship.linkage import corrected_scan, warn_of_approximation
 from .._kinship.mixed import fit_mixed_model
 from .._kinship.products import precision
-from .._kinship.spectrum import Spectrum, subject_spectrum
+from .._kinship.spectrum import Spectrum, SubjectSpectrum
 from .._models.design import Design, count_permutations, make_design
 from .._models.null_model import FEW_ROWS
 from .._models.target import fit_null_model
@@ -33,6 +33,10 @@ from .._utils.warnings import held
 from .study import Study
 
 _N_BRIEF = 63  # permutations of a conditional screen's first scan: one panel, with the observed y
+
+
+class UntestableError(ValueError):
+    pass
 
 
 def marginal_scan(study: Study, in_full: bool = False) -> Scan:
@@ -81,8 +85,7 @@ def full_design(study: Study) -> Design:
 def spectrum_of(study: Study, design: Design) -> Spectrum | None:
     """Return that of the random effect, if there is one."""
     if design.subjects is not None:
-        with study.kinship.algebra():
-            return subject_spectrum(design.subjects)
+        return SubjectSpectrum(design.subjects)
     if not study.target.mixed:
         return None
     plain = fit_null_model(study.target, design)
@@ -163,7 +166,7 @@ def cached_scan(study: Study, compute: Callable[[], Scan], *key: Any) -> Scan:
             study.runner.cached(inputs, settings, lambda: compute().to_arrays())
         )
     if not scan.observed.testable.any():
-        raise ValueError(
+        raise UntestableError(
             f"X has no testable feature: each of its {columns.shape[1]} feature(s) is "
             "constant, all missing, or explained by the covariates."
         )

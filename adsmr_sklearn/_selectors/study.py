@@ -15,12 +15,10 @@ from .._data.columns import Columns
 from .._data.containers import (
     column_names,
     count_rows,
-    frame_library,
-    non_numeric_columns,
     variants_of,
 )
-from .._data.dates import as_days
 from .._data.features import Features, as_features
+from .._data.frames import NUMBER, kind_of, other_columns
 from .._data.subjects import subject_codes, subject_means
 from .._data.variables import BINARY, SURVIVAL, Variables, columns_of
 from .._data.variants import Variants
@@ -93,7 +91,7 @@ class Study:
         return self.columns.subset(~self.adjusted)
 
     def with_columns(self, columns: Columns, **changes: Any) -> "Study":
-        mixed = EXACT if self.treatment == RANDOM else self.selector.mixed
+        mixed = EXACT if self.joint and self.treatment == RANDOM else self.selector.mixed
         make = partial(Kinship.of, columns.subset(~self.adjusted), self.runner, mixed)
         return replace(self, columns=columns, make_kinship=cache(make), **changes)
 
@@ -135,17 +133,17 @@ def read_layout(selector: Any, X: Any, rows: NDArray | None, joint: bool) -> Fea
     owners, labels = features.positions, features.labels
     adjusted = np.zeros(len(owners), bool)
     if selector.adjust_for is not None:
-        adjusted = covariate_mask(selector.adjust_for, names, len(owners))
+        adjusted = covariate_mask(selector.adjust_for, names, labels)
     own = columns_of(X, np.flatnonzero(adjusted))
     own = [(j, series if rows is None else series.iloc[rows]) for j, series in own]
     if selector.feature_groups is not None:
-        owners, labels = group_columns(selector.feature_groups, names, adjusted)
+        owners, labels = group_columns(selector.feature_groups, names, labels, adjusted)
 
-    others = np.setdiff1d(non_numeric_columns(X), np.flatnonzero(adjusted))
+    others = np.setdiff1d(other_columns(X), np.flatnonzero(adjusted))
     coded = read_categories(features.subset(others)) if others.size and not joint else {}
     n_levels = np.full(len(owners), -1)
     n_levels[list(coded)] = [each.n_levels for each in coded.values()]
-    has_dtypes = bool(coded) or any(as_days(x) is not x for _, x in columns_of(X, others))
+    has_dtypes = bool(coded) or any(kind_of(x) != NUMBER for _, x in columns_of(X, others))
     flags = np.full(len(owners), is_on(selector.test_missing))
     if coded or flags.any() or len(labels) < len(owners):
         features = as_features(features, owners, labels, coded, flags)
@@ -205,8 +203,8 @@ def read_target(selector: Any, y: Any, n_samples: int) -> Target:
 
 def _check_sizes(study: Study) -> None:
     selector, screened, n_samples = study.selector, study.screened, study.design.n_samples
-    if study.treatment == RANDOM:
-        check_sample_count(n_samples, "a random intercept", "Take each subject's mean.")
+    if study.joint and study.treatment == RANDOM:
+        check_sample_count(n_samples, "a joint model with subjects", "Take each subject's mean.")
     room = n_samples - 2 - sum(x.shape[1] for _, x in study.design.terms)
     if selector.feature_groups is not None and (size := screened.sizes.max()) > max(room, 1):
         raise ValueError(
@@ -233,7 +231,7 @@ def _check_sizes(study: Study) -> None:
 
 def with_names(X: Any) -> Any:
     """Return X, or a stand-in with its names if scikit-learn might not find them."""
-    names = None if frame_library(X) else column_names(X)
+    names = None if isinstance(X, pd.DataFrame) else column_names(X)
     return X if names is None else pd.DataFrame(np.empty((0, len(names))), columns=names)
 
 

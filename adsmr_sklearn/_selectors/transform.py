@@ -14,15 +14,11 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.columns import check_no_infinity
 from .._data.containers import (
     StoredCalls,
-    column_names,
-    frame_library,
-    frame_to_array,
-    from_arrow,
-    is_arrow,
     materialise,
     ploidy_of,
     take_columns,
 )
+from .._data.frames import eager, frame_to_array, in_library, is_frame
 from .._data.variants import Variants
 from .._utils.annotations import Self
 from .._utils.migrations import migrate_selector
@@ -68,7 +64,8 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         """
         kept = self.get_support(indices=True)
         on_disk = isinstance(X, np.memmap | StoredCalls)
-        output, given = self._output or get_config()["transform_output"], X
+        output = self._output or get_config()["transform_output"]
+        keeps_frame = self._keeps_frames and is_frame(eager(X))
         X, places, swapped = align(self._screen(), X, kept, self)
         places, swapped = places[kept], swapped[kept]
         if not kept.size:
@@ -80,11 +77,9 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
             selected[:, swapped] = ploidy_of(X) - selected[:, swapped]
         labels = getattr(self, "feature_names_in_", np.arange(X.shape[1]))
         check_no_infinity(*((selected, labels[kept]) if on_disk else (X, labels)))
-        if self._keeps_frames and output == "default":
-            return given.select(kept.tolist()) if is_arrow(given) else selected
-        if frame_library(X) not in (None, output):
-            return frame_to_array(selected)
-        return selected
+        if not is_frame(selected) or (keeps_frame and output == "default"):
+            return selected
+        return frame_to_array(selected) if output == "default" else in_library(selected, output)
 
     def inverse_transform(self, X: Any) -> Any:
         """Put columns of zeros where `transform` removed features.
@@ -101,7 +96,7 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
             return super().inverse_transform(X)
         support = self.get_support()
         # The mixin would refuse the NaN that `transform` passed on.
-        X = frame_to_array(from_arrow(X)) if self._keeps_frames and column_names(X) else X
+        X = frame_to_array(X) if is_frame(X := eager(X)) else X
         X = check_array(X, dtype=None, ensure_all_finite="allow-nan", ensure_min_features=0)
         if X.shape[1] != support.sum():
             raise ValueError(
@@ -138,5 +133,6 @@ class ColumnSelector(SelectorMixin, BaseEstimator):
         tags.target_tags.required = True
         tags.input_tags.sparse = True
         tags.input_tags.allow_nan = True
+        tags.input_tags.categorical = tags.input_tags.string = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags

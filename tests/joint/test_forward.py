@@ -11,12 +11,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, ShuffleSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
-from adsmr_sklearn import ForwardSelectorCV, ScreeningWarning, plotting, read_plink
+from adsmr_sklearn import (
+    ForwardSelectorCV,
+    ScreenedLassoCV,
+    ScreenedLogisticCV,
+    ScreeningWarning,
+    plotting,
+    read_plink,
+)
 from adsmr_sklearn._joint.forward import walks
 from adsmr_sklearn.datasets import make_gwas
 
@@ -193,7 +200,7 @@ def test_noise_gives_no_list_unless_one_is_asked_for(rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["correlated", "rare classes", "subjects"])
+@pytest.mark.parametrize("kind", ["correlated", "rare classes", "subjects", "classes in subjects"])
 def test_error_rate_and_power(rng, kind):
     def kept(effect):
         X, y, groups = rng.normal(size=(60, 200)), rng.normal(size=60), None
@@ -203,7 +210,8 @@ def test_error_rate_and_power(rng, kind):
             X, y = X * (rng.random(X.shape) < 0.05), np.digitize(y.argsort(), [2, 5, 30])
         else:
             groups = np.arange(30).repeat(2)
-            X, y = X[groups] + 0.3 * X, y[groups]
+            X, y = X[groups] + 0.3 * X, y[groups] if kind == "subjects" else y[groups] + y / 2
+            y = y if kind == "subjects" else np.digitize(y, [-0.5, 0.5])
         X[:, 0] += effect * stats.zscore(y)
         return forward(X, y, groups, max_features=3, random_state=rng).support_
 
@@ -235,3 +243,66 @@ def test_survival_is_refused(data):
 def test_a_clear_corner_is_not_smoothed_away(rng):
     X = rng.normal(size=(3000, 20))
     assert forward(X, X[:, :5].sum(axis=1) + rng.normal(size=3000)).n_features_ == 5
+
+
+@pytest.mark.parametrize(
+    ("n_causes", "m"), [(20, 20), (1, 20), (10, 10), (20, 25), (40, 40), (7, 60)]
+)
+@pytest.mark.one_in(3)
+def test_the_list_predicts_as_the_causes_do(rng, n_causes, m):
+    X = rng.normal(size=(3000, m)) + rng.normal(size=(3000, 1)) * (m % 20 == 0)
+    y = X[:, :n_causes] @ rng.choice([-1, 1], n_causes) + rng.normal(size=3000)
+    selector = forward(X[:1000], y[:1000], max_features=500)
+    ours, best = (
+        LinearRegression().fit(X[:1000, x], y[:1000]).score(X[1000:, x], y[1000:])
+        for x in (selector.order_, slice(n_causes))
+    )
+    curve = selector.cv_results_["mean_test_score"]
+    assert ours > best - 0.03
+    assert curve[selector.n_features_ - 1] >= 0.98 * curve.max()
+
+
+def test_a_noise_category_of_many_levels_shortens_nothing(rng):
+    X = pd.DataFrame(rng.normal(size=(600, 12))).add_prefix("x")
+    y = X.iloc[:, :10].sum(axis=1) + rng.normal(size=600)
+    X["postcode"] = pd.Categorical(rng.integers(0, 100, 600))
+    assert sorted(forward(X, y, max_features=12, cv=3).order_) == list(range(10))
+
+
+@pytest.mark.parametrize(
+    ("level", "outcome", "n_groups"),
+    [
+        *((x, y, 40) for x in ("between", "within") for y in ("classes", "quantity", "event")),
+        *((x, y, 1600) for x in ("between", "within") for y in ("quantity", "event")),
+    ],
+)
+@pytest.mark.one_in(5)
+def test_effects_within_and_between_groups_count(rng, level, outcome, n_groups):
+    groups, later = np.arange(n_groups).repeat(10), np.arange(10 * n_groups) % 10 > 0
+    X = rng.normal(size=(len(groups), 5))
+    X = X[groups] if level == "between" else X * later[:, None]
+    y = 2 * X[:, 0] + rng.normal(size=n_groups)[groups] + rng.normal(size=len(X))
+    y = {"quantity": y, "event": (y > 1) & later, "classes": np.digitize(y, [-1, 1])}[outcome]
+    assert forward(X, y, groups, cv=2).order_[0] == 0
+
+
+class ByYear:
+    def split(self, X, y, groups):
+        ByYear.seen = X, y, groups
+        yield np.flatnonzero(groups < 2020), np.flatnonzero(groups >= 2020)
+
+    def get_n_splits(self, X=None, y=None, groups=None):
+        return 1
+
+
+@pytest.mark.parametrize("kind", [ForwardSelectorCV, ScreenedLassoCV, ScreenedLogisticCV])
+def test_a_splitter_gets_the_users_own_data(data, kind):
+    X, y, years = pd.DataFrame(data[0][:, :5]), pd.Series(data[1]), np.arange(2000, 2030).repeat(4)
+    y = y.gt(0).map({True: "up", False: "down"}) if kind is ScreenedLogisticCV else y
+    weights = np.arange(120) % 5 > 0
+    a, b = (
+        kind(cv=ByYear(), random_state=0).fit(*rows[:2], groups=rows[2], sample_weight=w)
+        for rows, w in (((X[weights], y[weights], years[weights]), None), ((X, y, years), weights))
+    )
+    assert all(seen is given for seen, given in zip(ByYear.seen, (X, y, years), strict=True))
+    assert_allclose(*(pd.DataFrame(each.cv_results_) for each in (a, b)))

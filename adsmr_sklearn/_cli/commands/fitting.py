@@ -94,7 +94,7 @@ def screen_samples(
     y, covariates = trait.values[kept], covariates[kept]
     selector, outcome = checked_request(flags, trait, kept)
     labels, ids = None if subjects is None else subjects[kept].to_numpy(), features["ID"].to_numpy()
-    roles = {"strata" if flags.time_ordered else "subjects": labels}
+    roles: dict = {"strata" if flags.time_ordered else "subjects": labels}
     data = FitArguments(
         X, outcome, covariates, weights=None if weights is None else weights[kept], **roles
     )

@@ -6,7 +6,6 @@ from numpy.typing import NDArray
 # Under a heavy penalty the curve is flat and noisy. Under a light one it has a sharp top.
 HEAVY, LIGHT = 2.0, 0.04
 _WIDE, _NARROW = 1.0, 0.3  # of the smoothing, in log length
-_DOUBT = 1.8  # standard deviations over the folds, from the first length to the last
 
 
 def is_heavy(shrinkage: float) -> bool:
@@ -32,29 +31,27 @@ def is_past_its_top(scores: NDArray) -> bool:
 
 
 def light_wins(heavy: NDArray, light: NDArray, held_out: float) -> bool:
-    """It must win by more than the folds' spread. A free choice did worse on real tables.
+    """It must win by more than the folds' spread, or that of their gains if it is less.
 
     The spread is scaled from folds that hold out a share `held_out` to ones that hold out a fifth.
     """
-    curve = smoothed(heavy)
-    spread = heavy[:, curve.argmax()].std() * np.sqrt(5 * held_out)
-    return bool(smoothed(light).max() - curve.max() > spread)
+    of_heavy, of_light = (x[:, smoothed(x).argmax()] for x in (heavy, light))
+    spread = min(of_heavy.std(), np.std(of_light - of_heavy)) * np.sqrt(5 * held_out)
+    return bool(np.mean(of_light - of_heavy) > spread)
 
 
 def shortest(scores: NDArray, shrinkage: float, tol: float) -> int:
-    """Return the first length whose smoothed score is within a share `tol` of the top.
+    """Return the first length whose score is within a share `tol` of the best.
 
-    Under a heavy penalty a longer list seldom does harm. So where the curve falls little after
-    its top, and the folds disagree on whether it does, longer lists get the benefit of the doubt.
+    Where the folds agree on that, by two of their standard deviations, they decide. Elsewhere the
+    smoothed curve does, which would round off a corner and lag behind a rise.
     """
-    curve, logs = smoothed(scores, shrinkage), np.log(np.arange(1, scores.shape[1] + 1))
-    top = scores[:, curve.argmax()]
-    if is_heavy(shrinkage) and curve[-1] > 0.75 * curve.max() > 0:
-        curve += _DOUBT * np.std(top - scores[:, -1]) * logs / max(logs[-1], 1)
-    # Smoothing rounds off a sharp corner, where the folds agree that the last cause has entered.
-    sure = scores.mean(axis=0) - 2 * np.std(scores - top[:, None], axis=0)
-    curve = curve if is_heavy(shrinkage) else np.maximum(curve, sure.clip(max=curve.max()))
-    return int(np.argmax(curve >= curve.max() - tol * abs(curve.max()) - 1e-12)) + 1
+    curve, mean = smoothed(scores, shrinkage), scores.mean(axis=0)
+    gaps, room = scores[:, [mean.argmax()]] - scores, tol * abs(mean.max()) + 1e-12
+    gap, doubt = gaps.mean(axis=0), 2 * gaps.std(axis=0)
+    is_near = np.maximum.accumulate(curve) >= curve.max() - tol * abs(curve.max()) - 1e-12
+    is_too_short = (gap > np.maximum(room, doubt)) & (np.arange(len(gap)) < mean.argmax())
+    return int(np.argmax((is_near | (gap + doubt <= room)) & ~is_too_short)) + 1
 
 
 def still_rises(scores: NDArray, tol: float) -> bool:

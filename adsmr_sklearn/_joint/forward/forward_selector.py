@@ -15,7 +15,7 @@ from ..._models.design import make_design
 from ..._selectors.arguments import FitArguments
 from ..._selectors.docstrings import FEATURES_IN, FIT, FRAMES
 from ..._selectors.groups import columns_in
-from ..._selectors.study import FeatureMap, read_layout
+from ..._selectors.study import FeatureMap
 from ..._selectors.transform import ColumnSelector
 from ..._utils.annotations import Self
 from ..._utils.docs import fill_docs
@@ -29,13 +29,13 @@ from ..._utils.parameters import (
     integer,
     is_integer,
 )
-from ..._utils.warnings import held, warn
+from ..._utils.warnings import warn
 from ..folds import make_folds, splits_of, time_folds, with_groups_of
 from . import curve
 from .clipped import Clipped
-from .guard import as_columns, fit_screen, global_pvalue, read_target, screen_for
+from .guard import as_columns, fit_screen, read_target, screen_for
 from .stand_ins import stand_ins
-from .walks import Outcome, Walk, curves, walk
+from .walks import MAX_COLUMNS, Outcome, Walk, curves, walk
 
 _N_LISTED = 5  # stand-ins
 _OF_THE_SCREEN = (
@@ -47,7 +47,6 @@ _OF_THE_SCREEN = (
     "time_ordered",
     "check_assumptions",
 )
-_COLUMNS = 3  # for each of `max_features`, past which a list of wide features stops
 
 
 @fill_docs(features_in=FEATURES_IN, **FRAMES)
@@ -179,10 +178,8 @@ class ForwardSelectorCV(ColumnSelector):
         if self.time_ordered == "auto" and isinstance(self.cv, TimeSeriesSplit):
             options["time_ordered"] = True
         screen = screen_for(target, self.alpha_m, random_state=seed, **options)
-        study, data = fit_screen(screen, data)
-        pvalue = global_pvalue(study, data)
-        with held():  # the screen has given these warnings
-            layout = read_layout(self, X, data.rows, False)
+        study, data, pvalue = fit_screen(screen, data)
+        screen, layout = study.selector, study.layout
         adjusted, names = layout.adjusted, layout.names
         labels = layout.labels if layout.is_grouped or names is not None else layout.owners
         if pvalue > self.alpha_m:
@@ -249,8 +246,7 @@ class ForwardSelectorCV(ColumnSelector):
     ) -> dict[str, Any]:
         (n, m), positions = features.columns.shape, features.columns.positions
         count, everyone = self._count(m), (np.arange(n), np.arange(0))
-        room = max(1, int(_COLUMNS * self.max_features / features.columns.sizes.mean()))
-        limit = min(max(min(self.max_features, room), count), m)
+        limit = min(max(self.max_features, count), m)
         tried = [curve.HEAVY, curve.LIGHT] if self.shrinkage == "auto" else [float(self.shrinkage)]
         families = [[Walk(outcome, a, b, x) for a, b in (everyone, *splits)] for x in tried]
         walk(features, families, limit, self.verbose)
@@ -261,10 +257,11 @@ class ForwardSelectorCV(ColumnSelector):
 
         (whole, *folds), scores = families[best], curves(families[best])
         results = _results(scores, tried[best])
-        if not count and scores.shape[1] == limit < m and curve.still_rises(scores, self.tol):
+        if not count and scores.shape[1] < m and curve.still_rises(scores, self.tol):
+            most = setting("max_features", self.max_features)
+            where = most if scores.shape[1] == limit else f"the limit of {MAX_COLUMNS:,} columns"
             warn(
-                f"Held-out accuracy still rises at {setting('max_features', self.max_features)}, "
-                "so a longer list would predict better. Raise it, if length matters less."
+                f"Held-out accuracy still rises at {where}, so a longer list would predict better."
             )
         count = count or curve.shortest(scores, tried[best], self.tol)
         chosen, total = whole.chosen[:count], np.sum(whole.y**2)

@@ -1,14 +1,16 @@
 """Read y, and ask the screen whether any feature goes with it."""
 
 import math
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.base import clone
 
 from ..._data.standardise import unit_columns
-from ..._data.subjects import first_rows, is_per_subject
+from ..._data.subjects import is_per_subject, subject_codes, subject_means
 from ..._data.variables import (
     CLASSES,
     QUANTITY,
@@ -17,16 +19,15 @@ from ..._data.variables import (
     natural_kind,
 )
 from ..._models.autoregression import white_noise_pvalue
+from ..._models.design import orthonormal
 from ..._models.target import Target, inverse_normal, make_target, offered_tests, read_columns
 from ..._selectors.arguments import FitArguments
+from ..._selectors.scanning import UntestableError
 from ..._selectors.selectors import AdSMRSelector
 from ..._selectors.study import Study
 from ..._utils.combinations import refuse
 from ..._utils.parameters import is_on
 from ..._utils.warnings import held, release
-
-_MAX_ROWS = 5000  # for a random intercept, whose time grows with their cube
-_MAX_STRATA = 500
 
 
 def read_target(y: Any, n_samples: int) -> Target:
@@ -56,42 +57,55 @@ def screen_for(target: Target, alpha_m: float, **options: Any) -> AdSMRSelector:
     return AdSMRSelector(target.test, n_permutations=n_permutations, **options)
 
 
-def fit_screen(screen: AdSMRSelector, data: FitArguments) -> tuple[Study, FitArguments]:
-    """Return the screen's study; and `data` with its rows, and y as floats or else class codes."""
-    given = _with_subjects(data, is_on(screen.time_ordered))
-    with held() as caught:
-        study = screen._fit(given)
+def fit_screen(screen: AdSMRSelector, data: FitArguments) -> tuple[Study, FitArguments, float]:
+    """Return the screen's study; `data` with its rows, and y as floats or else class codes; and the
+    p-value of "no signal".
+    """
+    given, studies = _with_subjects(data, is_on(screen.time_ordered)), []
+    # Several columns of y are tested within the groups alone, so their means get a second test.
+    if (means := _group_means(given)) is not None:
+        with held(), suppress(UntestableError):
+            between = clone(screen).set_params(score_func="auto", check_assumptions=False)
+            studies.append(between._fit(replace(given, y=means)))
+    with held() as caught, suppress(UntestableError) if studies else nullcontext():
+        studies.insert(0, screen._fit(given))
     release(caught, uses_list=False)
-    if study.arguments.n_samples < given.n_samples:
-        stages = data, given, study.arguments
-        rows, before, after = (np.arange(x.n_samples) if x.rows is None else x.rows for x in stages)
-        data = data.take(np.flatnonzero(~np.isin(rows, np.setdiff1d(before, after))))
+    if (study := studies[0]).arguments.rows is not None:  # it may have dropped copies
+        data = data.take(data.places(study.arguments.rows))
     is_classes = (data.y.dtype.kind != "f") != ("integer_y" in study.adjustments)
-    return study, replace(data, y=class_codes(data.y) if is_classes else data.y.astype(float))
+    data = replace(data, y=class_codes(data.y) if is_classes else data.y.astype(float))
+    return study, data, min(1.0, len(studies) * min(_pvalue(each, data) for each in studies))
 
 
-def global_pvalue(study: Study, data: FitArguments) -> float:
-    """Return the p-value of "no signal", for many weak features or one strong one."""
+def _group_means(data: FitArguments) -> NDArray | None:
+    """Return y's for each row, if it has several columns that vary within and between groups."""
+    y, codes = data.y, subject_codes(data.subjects, data.n_samples)
+    y = y if y.dtype.kind == "f" else np.eye(class_codes(y).max() + 1)[class_codes(y), 1:]
+    if codes is None or y.size == len(y) or is_per_subject(y, codes):
+        return None
+    means = orthonormal(unit_columns(subject_means(unit_columns(y), codes).round(9)))
+    means = means[:, : (len(means) - 1) // 2]  # few groups leave room for the main directions only
+    return means[codes].squeeze() if means.size else None
+
+
+def _pvalue(study: Study, data: FitArguments) -> float:
+    """Bonferroni's test gets a share, since correlated noise can hide one cause from the other."""
     result = study.selector.result_
-    pvalue = min(1.0, 2 * result.global_pvalue, 2 * result.n_tests * float(result.pvalues.min()))
+    pvalue = min(result.global_pvalue / 0.9, result.n_tests * float(result.pvalues.min()) / 0.1)
     if study.lags is None or not study.lags.any():
         return pvalue
     # The filter hides y's own lags, which are signal if y is autocorrelated.
     y = unit_columns(data.y.reshape(len(data.y), -1).astype(float))
     codes = data.group_codes()
     y = y if codes is None else y[np.argsort(codes, kind="stable")]
-    return min(1.0, 2 * pvalue, 2 * white_noise_pvalue(y))
+    return 2 * min(pvalue, white_noise_pvalue(y))
 
 
 def _with_subjects(data: FitArguments, time_ordered: bool) -> FitArguments:
     """The rows of a group are alike, and their shared noise must not pass for signal."""
-    if (codes := data.group_codes()) is None:
+    if data.group_codes() is None:
         return data
     if time_ordered:
         return replace(data, strata=data.groups)
-    data = replace(data, weights=None)  # with weights, differences between groups would not count
-    if len(codes) <= _MAX_ROWS or is_per_subject(data.y, codes):
-        return replace(data, subjects=data.groups)
-    if codes.max() < _MAX_STRATA:
-        return replace(data, strata=data.groups)
-    return data.take(first_rows(codes))
+    # With weights, differences between groups would not count.
+    return replace(data, subjects=data.groups, weights=None)

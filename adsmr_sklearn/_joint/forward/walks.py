@@ -23,6 +23,7 @@ from .clipped import Clipped
 from .curve import is_heavy, is_past_its_top, scores_of
 
 POOL = 300  # features among which a round chooses
+MAX_COLUMNS = 2048  # of categories and groups, past which the steps stop
 _MAX_STEPS = 60  # in a round; the first rounds are shorter, since their steps change the most
 _OVERFIT = 1.5  # what each further column of a feature must gain, in units of what chance gives it
 
@@ -120,7 +121,8 @@ def walk(
 
     A family has one penalty: the walk on all rows, and then those of the folds.
     """
-    length, n_columns = len(families[0][0].chosen), features.columns.sizes.sum()
+    length, sizes = len(families[0][0].chosen), features.columns.sizes
+    is_one_round = len(sizes) <= _pool_size(features) and sizes.sum() <= MAX_COLUMNS
     shown = {"disable": False} if verbose else {"disable": None, "delay": 10, "leave": False}
     with (
         tqdm(total=limit, desc="Forward steps", file=sys.stderr, **shown) as bar,
@@ -129,14 +131,23 @@ def walk(
     ):
         while length < limit and families:
             walks = [each for family in families for each in family]
-            step = limit if n_columns <= POOL else min(max(1, length // 2), _MAX_STEPS)
+            step = limit if is_one_round else min(max(1, length // 2), _MAX_STEPS)
             length, pools = min(length + step, limit), _pools(features, walks)
             wanted = np.unique(np.hstack([*pools, *(each.chosen for each in walks)]))
             block = features.columns.pick(wanted)
             advance = joblib.delayed(partial(_advance, features, wanted, block))
             parallel(advance(*pair, length) for pair in zip(walks, pools, strict=True))
             bar.update(length - bar.n)
-            families = [x for x in families if not (until_it_falls and is_past_its_top(curves(x)))]
+            families = [x for x in families if not (until_it_falls and _is_done(x))]
+
+
+def _is_done(family: list[Walk]) -> bool:
+    whole = family[0]
+    return whole.ends[-1] - len(whole.chosen) > MAX_COLUMNS or is_past_its_top(curves(family))
+
+
+def _pool_size(features: Clipped) -> int:
+    return max(_MAX_STEPS, int(POOL / features.columns.sizes.mean()))
 
 
 def curves(family: list[Walk]) -> NDArray:
@@ -155,8 +166,7 @@ def _advance(
 def _pools(features: Clipped, walks: list[Walk]) -> list[NDArray]:
     """Return each walk's likeliest next features, in the order that settles their ties."""
     (n, m), order, pools = features.columns.shape, features.order, []
-    most = max(_MAX_STEPS, int(POOL / features.columns.sizes.mean()))
-    if m <= most:
+    if m <= (most := _pool_size(features)):
         return [order[~np.isin(order, each.chosen)] for each in walks]
     vectors = np.zeros((n, len(walks), walks[0].y.shape[1]))
     for i, each in enumerate(walks):

@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from ..._data.columns import Columns
 from ..._data.standardise import standardised_rows
 from ..._kinship.kinship import Kinship
-from ..._kinship.spectrum import FullSpectrum, subject_spectrum
+from ..._kinship.spectrum import FullSpectrum, SubjectSpectrum
 from ..._screening.decide import NARROW
 from ..._utils.threads import single_threaded_blas
 from ..._utils.warnings import warn
@@ -83,9 +83,9 @@ def fine_map(problem: JointProblem, y: NDArray, coverage: float, min_correlation
     with single_threaded_blas():
         if problem.design.subjects is not None:  # a subject's errors are correlated
             assert isinstance(spectrum, FullSpectrum)
-            subjects = subject_spectrum(problem.design.subjects)
+            subjects = SubjectSpectrum(problem.design.subjects)
             correlation = subjects.heritability(y, problem.design.basis())
-            spectrum = spectrum.correlated(subjects.power(correlation, -0.5))
+            spectrum = spectrum.correlated(subjects.whiten(np.eye(len(y)), correlation))
         highest = _largest_background(len(y), kinship.columns.shape[1])
         space, peak = Rotated(fixed, problem.precisions, spectrum, highest), np.ptp(y)
         y = space.adjusted(space.rotate((y - y.mean()) / peak))  # so that squares cannot overflow
