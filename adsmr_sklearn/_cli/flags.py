@@ -110,6 +110,7 @@ def _add_shared(parser: argparse.ArgumentParser, out: str, min_features: int, *m
 def _add_run(parser: argparse.ArgumentParser, out: str, seeded: bool = True) -> None:
     add = parser.add_argument_group("run").add_argument
     add("--out", default=out, metavar="PREFIX", help=f"start of the output files; {_DEFAULT}")
+    add("--force", action="store_true", help="also replace files that adsmr did not write")
     if seeded:
         add("--seed", type=_COUNT, metavar="N", help="default: draw one, and record it")
     positive = _typed(int, lambda n: n > 0, "at least 1")
@@ -148,7 +149,11 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add(
         "--tails", choices=tails, default="auto", help="auto corrects tests of classes and survival"
     )
-    add("--no-checks", action="store_true", help="check no assumption, and adjust for none")
+    add(
+        "--no-checks",
+        action="store_true",
+        help="check neither the study nor the tests' assumptions",
+    )
     add("--id-name", metavar="NAME", help="the column of sample IDs; default: find it")
     add("--pheno-sheet", metavar="NAME", help="the sheet, if --pheno is a workbook")
     _add_covariates(add)
@@ -225,6 +230,7 @@ def _add_score(parser: argparse.ArgumentParser) -> None:
     add("--a1-name", metavar="COLUMN", help="the effect allele")
     add("--a2-name", metavar="COLUMN", help="the other allele")
     add("--weight-name", **_NAMES, help="the weights; several give a score each")
+    add("--no-checks", action="store_true", help="add ratios up as they are, and not their logs")
     add = parser.add_argument_group("matching").add_argument
     strand = "that of the A/T and C/G variants; default: as the other variants tell"
     add("--strand", choices=("same", "other"), help=strand)
@@ -236,7 +242,6 @@ def _add_score(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("judging the score, with --pheno").add_argument
     add("--trait", choices=("auto", "quantitative", "case-control"), default="auto", help=_DEFAULT)
     add("--case", metavar="LABEL", help="the label of a case")
-    add("--no-checks", action="store_true", help="check no assumption, and adjust for none")
     add("--id-name", metavar="NAME", help="the column of sample IDs; default: find it")
     add("--pheno-sheet", metavar="NAME", help="the sheet, if --pheno is a workbook")
     add("--repeats", choices=("mean",), help="average a sample's rows in --pheno")

@@ -14,6 +14,7 @@ def explain(error: Exception) -> str:
 
 
 def say(text: str, stream: Any) -> None:
+    text = re.sub("[\x02\x03]", "", text)  # the marks of `private`
     # Names come from files: they must neither steer the terminal nor fail to encode.
     text, encoding = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text), stream.encoding or "utf-8"
     with suppress(OSError):  # the terminal may be gone

@@ -13,13 +13,14 @@ from threadpoolctl import threadpool_limits
 
 from .._files.decisions import by_file, recording
 from .._screening.rules import RULES
+from .._utils.flag_names import shareable
 from .._utils.optional import require_all
 from .._utils.parameters import draw_seed
-from .._utils.warnings import ScreeningWarning, warn
+from .._utils.warnings import ScreeningWarning, listed, warn
 from .flags import Unset
 from .messages import say
 from .outputs import scores
-from .outputs.writing import check_destination, left_over
+from .outputs.writing import check_destination, left_over, write_outputs
 
 
 def load(flags: Namespace) -> ModuleType:
@@ -45,7 +46,7 @@ def run(command: ModuleType, flags: Namespace) -> None:
     suffixes = outputs.suffixes(flags)
     require_all([*["matplotlib", "jinja2"] * (".html" in suffixes), *command.libraries(flags)])
     inputs = command.inputs(flags)
-    check_destination(flags.out, suffixes, inputs)
+    check_destination(flags.out, suffixes, inputs, flags.force)
 
     limit = threadpool_limits(flags.threads) if flags.threads else nullcontext()
     with warnings.catch_warnings(record=True) as caught, limit, recording() as decisions:
@@ -54,8 +55,8 @@ def run(command: ModuleType, flags: Namespace) -> None:
             warn("--cache has no effect without --seed, as each run draws new permutations.")
             flags.cache = None
         found = command.run(flags)
-        if stale := left_over(flags.out, suffixes, inputs):
-            warn(f"These are from an earlier run, so delete or rename them: {', '.join(stale)}.")
+        if (stale := left_over(flags.out, suffixes, inputs)) and not isinstance(found, dict):
+            warn(f"Outputs of an earlier run were renamed to {listed([*stale.values()])}.")
     ours = (w for w in caught if issubclass(w.category, shown))
     messages = list(dict.fromkeys(str(w.message) for w in ours))
     given = {"Input": ", ".join(dict.fromkeys(map(str, inputs)))} if inputs else {}
@@ -63,10 +64,14 @@ def run(command: ModuleType, flags: Namespace) -> None:
         notes = given | found | by_file([*decisions])
         lines = [*map("{}: {}".format, notes, notes.values()), "", "Checked. Nothing was written."]
     else:
-        found.warnings, found.decisions = messages, [each._asdict() for each in decisions]
         found.notes = given | found.notes | by_file([*decisions])
         paths = (f"  {Path(flags.out + suffix)}" for suffix in suffixes)
-        lines = [outputs.write(found, flags), "", "Wrote:", *paths]
+        lines = [outputs.summary(found, flags), "", "Wrote:", *paths]
+        found.notes = {name: shareable(text) for name, text in found.notes.items()}
+        found.decisions = [x._asdict() | {"choice": shareable(x.choice)} for x in decisions]
+        found.warnings = [*map(shareable, messages)]
+        writers = outputs.writers(found, flags)
+        write_outputs(flags.out, {suffix: writers[suffix] for suffix in suffixes}, stale)
     for message in messages:
         say(f"adsmr: warning: {message}", sys.stderr)
     if not flags.silent:

@@ -1,6 +1,5 @@
 """Tell a frame's categories from its numbers, and number their levels."""
 
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +9,10 @@ from numpy.typing import NDArray
 from .._utils.warnings import DataWarning, listed, warn
 from .block import describe
 from .columns import Columns
-from .frames import DATE, NUMBER, TEXT, as_days, kind_of
+from .frames import DATE, NUMBER, TEXT, kind_of
 from .variables import columns_of
+from .written import AS_CATEGORY, NEARLY_ALL, days_of_text, kind_of_text
 
-_NUMBER = re.compile(r"\s*[<>~$€£]?\s*[-+\u2212]?[\d.,' ]*\d\.?([eE][-+]?\d+)?\s*%?\s*")
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d[\d:.+Z-]*)?")
-_NEARLY_ALL = 0.8
 _MAX_LEVELS, _MAX_CELLS = 512, 2**25  # of one column's indicators
 
 
@@ -34,16 +31,23 @@ def read_categories(columns: Columns) -> dict[int, Coded]:
         if (kind := kind_of(cells)) in (NUMBER, DATE):
             continue
         if kind == TEXT:
-            if (days := as_dates(cells)) is not None:
-                values[rows], coded[j] = days, Coded(values, 0)
-                continue
             cells = cells.map(str, na_action="ignore")
-            _refuse_numbers_as_text(label, cells.value_counts())
+            kind, example = kind_of_text(cells)
+            if kind == DATE:
+                values[rows] = days_of_text(cells, f"X's {describe(label)}", AS_CATEGORY)
+                coded[j] = Coded(values, 0)
+                continue
+            if kind == NUMBER:  # a typo must not turn a column of numbers into a category
+                raise ValueError(
+                    f"X must be numeric, but {describe(label)} holds text, such as {example!r}, "
+                    "though it looks like numbers. Convert it with pandas.to_numeric; or if these "
+                    f"are labels, {AS_CATEGORY}."
+                )
         cells = pd.Categorical(cells)
         sizes = np.bincount(cells.codes + np.intp(1), minlength=2)[1:]
         numbers, n_levels = np.full(len(sizes) + 1, np.nan), np.count_nonzero(sizes)
         numbers[np.flatnonzero(sizes)] = _numbered(sizes[sizes > 0], most)
-        if n_levels > max(2, _NEARLY_ALL * sizes.sum()):
+        if n_levels > max(2, NEARLY_ALL * sizes.sum()):
             ids, numbers = [*ids, label], 0 * numbers
         elif np.count_nonzero(sizes > 1) > most:
             merged.append(label)
@@ -62,25 +66,6 @@ def read_categories(columns: Columns) -> dict[int, Coded]:
             DataWarning,
         )
     return coded
-
-
-def as_dates(text: pd.Series) -> pd.Series | None:
-    """Return the days, if all of `text` is like 2024-01-31. Other forms are ambiguous."""
-    if not all(_ISO_DATE.fullmatch(str(x)) for x in text.dropna().unique()):
-        return None
-    dates = pd.to_datetime(text, errors="coerce", format="ISO8601", utc=True)
-    return as_days(dates) if dates.count() == text.count() else None
-
-
-def _refuse_numbers_as_text(label: Any, sizes: pd.Series) -> None:
-    """A typo must not turn a column of numbers into a category."""
-    numeric = np.array([bool(_NUMBER.fullmatch(x)) for x in sizes.index])
-    if max(numeric.mean(), sizes[numeric].sum() / sizes.sum()) >= _NEARLY_ALL:
-        raise ValueError(
-            f"X must be numeric, but {describe(label)} holds text, such as "
-            f"{sizes.index[numeric.argmin()]!r}, though it looks like numbers. Convert "
-            "it with pandas.to_numeric; or if these are labels, give it the dtype 'category'."
-        )
 
 
 def _numbered(sizes: NDArray, most: int) -> NDArray:

@@ -83,10 +83,10 @@ class Columns:
             Columns.of(other), rows=self.rows, subjects=self.subjects, filter=self.filter
         )
 
-    def places_in_kinship(self) -> NDArray:
-        """Return where these columns are among those of `for_kinship`, which has them all."""
-        if (every := self.for_kinship()) is self:
-            return np.arange(self.shape[1])
+    def places_in(self, every: "Columns") -> NDArray:
+        """Return where these columns are among those of the kinship, which has them all."""
+        if every.matrix is self.matrix:
+            return every.positions.searchsorted(self.positions)
         return pd.Index(every.matrix._columns).get_indexer(self.matrix._columns[self.positions])
 
     def with_rows(self, rows: NDArray | None) -> "Columns":

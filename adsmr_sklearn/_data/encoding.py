@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .frames import DATE, NUMBER, as_days, kind_of
+from .frames import DATE, NUMBER, TEXT, as_days, kind_of
 from .variables import Variables, check_complete, is_numeric
+from .written import AS_CATEGORY, MAX_BATCHES, days_of_text, kind_of_text
 
 _MAX_CELLS = 2**28  # of one variable's indicators
 
@@ -41,11 +42,15 @@ class Encoding:
 
 
 def levels_of(series: pd.Series) -> list | None:
-    return None if kind_of(series) in (NUMBER, DATE) else list(series.unique())
+    kind = kind_of(series)
+    is_dates = kind == TEXT and series.nunique() > MAX_BATCHES and kind_of_text(series)[0] == DATE
+    return None if is_dates or kind in (NUMBER, DATE) else list(series.unique())
 
 
 def encode(name: str, series: pd.Series, levels: list | None) -> NDArray:
     """Return the columns of one variable: itself, or else indicators of its `levels`."""
+    if levels is None and kind_of(series) == TEXT and kind_of_text(series)[0] == DATE:
+        series = days_of_text(series, f"The {name}", AS_CATEGORY)
     series = as_days(series) if levels is None else series
     check_complete(series, f"The {name}", "Impute them, or drop those samples.")
     if levels is None:

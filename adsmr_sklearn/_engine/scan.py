@@ -46,6 +46,18 @@ class Scan:
     partners: NDArray = field(default_factory=lambda: np.empty(0, np.intp))
     n_paired: int = 0
 
+    def with_others(self, other: "Scan", mask: NDArray) -> "Scan":
+        """Put in the scan of further features, at `mask`. Its bins are alike, but for a degree."""
+        observed, missing = self.observed.spread(~mask), np.empty((2, len(mask)))
+        observed.put(mask, other.observed)
+        missing[:, ~mask], missing[:, mask] = self.missing, other.missing
+        shorter, longer = sorted((self, other), key=lambda scan: len(scan.thresholds))
+        counts = longer.counts.copy()
+        counts[:, : shorter.counts.shape[1]] += shorter.counts
+        return replace(
+            self, observed=observed, counts=counts, thresholds=longer.thresholds, missing=missing
+        )
+
     def to_arrays(self) -> Arrays:
         return {**vars(self.observed), **{k: v for k, v in vars(self).items() if k != "observed"}}
 

@@ -27,6 +27,8 @@ class FitArguments:
     weights: NDArray | None = None  # positive
     rows: NDArray | None = None  # if not all
     classes: NDArray | None = None  # of a classifier, whose y is their codes as floats
+    sex: NDArray | None = None  # the command's covariate for some features alone,
+    sex_linked: NDArray | None = None  # which this marks
     for_splitter: tuple = ()  # y and the groups as they were given, for all rows of X
 
     @classmethod
@@ -63,7 +65,7 @@ class FitArguments:
             return replace(self, y=_frame(self.y, "y", self.n_samples).squeeze(axis=1)).take(chosen)
         parts: dict[str, Any] = {
             name: values.take(chosen, axis=0)
-            for name in ("y", "covariates", "strata", "groups", "subjects", "weights")
+            for name in ("y", "covariates", "strata", "groups", "subjects", "weights", "sex")
             if (values := getattr(self, name)) is not None
         }
         return replace(self, rows=chosen if self.rows is None else self.rows[chosen], **parts)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._data.standardise import unit_columns
 from .._engine.calibration import with_pooled_pvalues
 from .._engine.effects import refit_effects
 from .._engine.few_rows import FEW_PERMUTATIONS, with_checked_tail
@@ -50,8 +51,17 @@ def marginal_scan(study: Study, in_full: bool = False) -> Scan:
 
 
 def fresh_scan(study: Study, n_drawn: int | None = None) -> Scan:
-    design = full_design(study)
-    return scan_given(study, design, spectrum_of(study, design), n_drawn)[0]
+    design, sex, linked = full_design(study), study.arguments.sex, study.arguments.sex_linked
+    if sex is None or linked is None:
+        return scan_given(study, design, spectrum_of(study, design), n_drawn)[0]
+    by_sex = design.with_term(
+        "sex", unit_columns(study.pooled(make_design(len(sex), sex).matrix()))
+    )
+    scans = []
+    for others, given in ((linked, design), (~linked, by_sex)):
+        part = replace(study, layout=replace(study.layout, adjusted=others))
+        scans.append(scan_given(part, given, spectrum_of(study, given), n_drawn)[0])
+    return scans[0].with_others(scans[1], linked)
 
 
 def calibration_of(study: Study, wanted: str = "permutation") -> str:
@@ -98,7 +108,9 @@ def scan_given(
     columns, target, plan = study.screened, study.target, _plan(study, design, spectrum, n_drawn)
     scan = run_scan(columns, plan, design, study.runner, target)
     if spectrum is not None and not spectrum.is_full:
-        scan = corrected_scan(scan, plan, study.kinship, spectrum, columns.places_in_kinship())
+        scan = corrected_scan(
+            scan, plan, study.kinship, spectrum, columns.places_in(study.kinship.columns)
+        )
     if _has_few_rows(study):
         # With no covariates, and fixed permutations, so that no p-value hangs on the seed.
         bare, quiet = Design(design.n_samples), replace(study.runner, verbose=0)
@@ -183,6 +195,13 @@ def _settings(study: Study) -> tuple:
             plan = _plan(study, full_design(study), None)
         blocks = study.screened.blocks(plan.block_width)
         target = replace(target, test=[plan.results(block, 2) for block in blocks])
-    rows = design.groups, design.n_rows, design.subjects, design.spread
+    rows = (
+        design.groups,
+        design.n_rows,
+        design.subjects,
+        design.spread,
+        study.arguments.sex,
+        study.arguments.sex_linked,
+    )
     numbers = int(selector.n_pcs), int(selector.n_permutations), study.seed, study.kinship.method
     return vars(target), design.matrix(), rows, numbers, study.adjusted

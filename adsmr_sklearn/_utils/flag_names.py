@@ -1,5 +1,6 @@
 """A message names a setting as its reader gives it: as a parameter, or as the command's flag."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -29,3 +30,12 @@ def setting(name: str, value: Any = ...) -> str:
     shown = repr(value) if isinstance(value, str) else value
     word = "none" if value is None else value
     return either(f"{name}={shown}", flag if value is True else f"{flag} {word}")
+
+
+def private(text: str) -> str:
+    """Mark words that can name a sample. The command prints them, but writes them to no file."""
+    return either(text, f"\x02{text}\x03")
+
+
+def shareable(message: str) -> str:
+    return re.sub("(?s)\x02.*?\x03", "", message)

@@ -144,7 +144,7 @@ def test_counts(adsmr, study, rng):
     counts = pd.DataFrame(rng.poisson(sizes * depths) + 1, genes.index, genes.columns)
     extra = pd.DataFrame([[0] * 24, [10**6] * 24], ["silent", "__no_feature"], genes.columns)
     pd.concat([counts, extra]).to_csv("m")
-    assert "give --log-cpm" in adsmr(*JOIN).stderr
+    assert "Give --log-cpm" in adsmr(*JOIN, fails=True)
     out = adsmr(*JOIN, "--log-cpm")
     assert np.isnan(out.tsv["P"].iloc[-1])
     out.tsv = out.tsv[:-1]

@@ -74,10 +74,17 @@ def test_components_come_from_all_sound_variants(adsmr, messy):
         assert_allclose(some["P"], everything["P"][some["ID"]], rtol=1e-7)
 
 
-def test_sex_chromosomes_warn_without_sex(adsmr, messy):
-    assert "150 variant(s) on X or Y" in adsmr("gwas", "--bfile", "g").stderr
-    for flags in (["--autosome"], ["--covar-name", "SEX"]):
-        assert "on X or Y" not in adsmr("gwas", "--bfile", "g", *flags).stderr
+@pytest.mark.parametrize("flags", [[], ["--mixed", "iterative"], ["--mixed"], ["--pcs", 2]])
+@pytest.mark.one_in(4)
+def test_sex_is_a_covariate_on_x_and_y_alone(adsmr, messy, flags):
+    sexes = np.resize(["m", "f", "m", "f", "m", "f", "unknown"], 150)
+    pd.DataFrame({"IID": [f"s{i}" for i in range(150)], "c": sexes}).to_csv("c", index=False)
+    ours, plain, by_sex = (
+        adsmr("gwas", "--bfile", "g", *flags, *more).tsv
+        for more in ([], ["--no-checks"], ["--covar", "c", "--no-checks"])
+    )
+    expected = plain["P"].mask(plain["CHROM"].isin(["X", "Y"]), by_sex["P"])
+    assert_allclose(ours["P"], expected, rtol=1e-2 if "iterative" in flags else 1e-6)
 
 
 def test_an_id_may_hold_a_semicolon(gwas_with, cohort):

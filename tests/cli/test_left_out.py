@@ -112,13 +112,6 @@ def test_check_refuses_what_the_run_would(gwas_with, flags):
     assert gwas_with(classes, *flags.split(), "--check", fails=True) == message
 
 
-def test_an_earlier_run_s_files_are_named(gwas_with, cohort):
-    for name in ("out.weights.txt", "out.loci.tsv"):
-        Path(name).write_text("earlier")
-    assert "rename them: out.weights.txt, out.loci.tsv." in gwas_with(cohort[2]).stderr
-    assert Path("out.weights.txt").read_text() == "earlier"
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("chromosome", ["X", "Y", "MT"])
 def test_clumps_equal_plink_s_with_heterozygous_haploid_calls(adsmr, rng, chromosome):

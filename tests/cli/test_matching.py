@@ -323,16 +323,38 @@ def test_what_cannot_be_obeyed_is_refused(score, study, column, cells, message):
 
 
 @pytest.mark.parametrize("kind", ["OR/HR", "Odds Ratio", "hazard_ratio", "log(OR)", "beta"])
-def test_ratios_are_named_wherever_the_file_says_so(score, study, kind):
+def test_ratios_become_logarithms_wherever_the_file_says_so(score, study, kind):
     header = PGS.replace(" ", "\t")
     for text in (
         f"#weight_type={kind}\n{header}\n1\t5\tA\tG\t1.2\n",
         f"{header}\tweight_type\n1\t5\tA\tG\t1.2\t{kind}\n",
     ):
         Path("w").write_text(text)
-        assert ("look like ratios" in score("w", "--bfile", "a").err) == (kind[0] in "Oh")
+        weight = np.log(1.2) if kind[0] in "Oh" else 1.2
+        assert_allclose(score("w", "--bfile", "a").values, weight * study.filled[:, 0])
+        assert_allclose(score("w", "--bfile", "a", "--no-checks").values, 1.2 * study.filled[:, 0])
 
 
 def test_a_description_of_a_row_is_not_passed_over(score, study):
     write_table(f"{PGS} variant_description", "1 5 A G 1 halved")
     assert "such as 'halved'" in score("w", "--bfile", "a").err
+
+
+@pytest.mark.parametrize(
+    ("text", "weight"),
+    [
+        ("SNP A1 OR\nrs0 A 1.2\n", np.log(1.2)),
+        ("SNP A1 hazard_ratio\nrs0 A 0.7\n", np.log(0.7)),
+        ("SNP A1 WEIGHT\nrs0 A 1.2\n", 1.2),
+        ("#weight_type=OR\nSNP A1 WEIGHT\nrs0 A 0.1\n", 0.1),  # a logarithm already
+        ("Predictor A1 A2 Centre Effect_1\nrs0 A G NA 0.4\n", 0.4),
+        (
+            "chrom pos sid nt1 nt2 raw_beta raw_pval_beta updated_beta updated_pval_beta\n"
+            "chrom_1 5 rs0 A G 0.1 0.2 0.3 0.4\n",
+            0.4,
+        ),
+    ],
+)
+def test_the_name_of_a_column_tells_its_weights(score, study, text, weight):
+    Path("w").write_text(text)
+    assert_allclose(score("w", "--bfile", "a").values, weight * study.filled[:, 0])

@@ -66,10 +66,10 @@ def test_codes_for_missing_values(adsmr, frame, column, code):
     holes = frame.assign(**{column: frame[column].mask(frame.index < 3)})
     holes.to_csv("clean", index=False)
     holes.to_csv("t", index=False, na_rep=code)
-    message = adsmr("table", "t", "--target", "y", fails=True)
-    assert "--na-values -999" in message or "'unknown' is not a number" in message
+    untold = adsmr("table", "t", "--target", "y", fails=code == "unknown")
     told = adsmr("table", "t", "--target", "y", "--na-values", code.removesuffix(".0"))
     assert told.tsv.equals(adsmr("table", "clean", "--target", "y").tsv)
+    assert "name it in --na-values" in untold if code == "unknown" else untold.tsv.equals(told.tsv)
 
 
 def test_a_code_can_be_a_number(adsmr, frame):
@@ -316,8 +316,7 @@ def test_a_code_is_no_statistic(adsmr, results):
     table = results[0].drop(columns="P").assign(CHR=23.0, POS=np.arange(100))
     table.loc[7, "Z"] = -999
     table.to_csv("s", index=False)
-    assert "line 9, column 'Z'" in adsmr("sumstats", "s", fails=True)
-    out = adsmr("sumstats", "s", "--na-values", -999)
+    assert "-999 in 'Z'" in (out := adsmr("sumstats", "s")).stderr
     assert np.flatnonzero(out.tsv["P"].isna()).tolist() == [7]
     assert set(out.tsv["CHROM"]) == {"23"}
 

@@ -94,9 +94,9 @@ def table_with(adsmr, rng):
         (["Zürich", "Bern", "Zürich", "Zurich", "Bern"], "line 5, column '{}': 'Zurich'"),
         (["yes", "no", "no", "no."], "line 5, column '{}': 'no.'"),
         (["30y", "41y", "52y"], "line 2, column '{}': '30y' is a number with a unit"),
-        (["3.5 %", "4 %", "12 %"], "with a unit"),
+        (["3.5 %", "4 %", "12 %"], "'3.5 %' is not a number"),
         (["21 kg/m2", "25 kg/m2", "30 kg/m2"], "with a unit"),
-        (["1 200", "2 300", "1 400"], "with a unit or other marks"),
+        (["1 200", "2 300", "1 400"], "'1 200' is not a number"),
     ],
 )
 def test_slips_stop_the_run(table_with, values, message):
@@ -126,7 +126,7 @@ def test_case_sets_the_sign(table_with):
         ({"patient_id": np.arange(24) * 37 % 101}, "'patient_id' looks like sample IDs"),
         ({"g0": np.arange(1001, 1025)}, "'g0' looks like sample IDs"),
         ({"Y": ["<b>a</b>", *"abababababababababababa"]}, "'<b>a</b>' is a category of one"),
-        ({"g1": [170.5, -9, 181.2, 165]}, "line 3, column 'g1': -9 looks like a code"),
+        ({"g1": [170.5, -9, 181.2, 165]}, "counts as missing: -9 in 'g1'"),
     ],
 )
 def test_what_may_be_a_code_warns(table_with, columns, message):

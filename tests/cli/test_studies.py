@@ -34,7 +34,8 @@ def test_subjects_are_noticed_and_respected(table_with, adsmr, rng, name):
     subjects = np.repeat(np.arange(16), 4)
     X, y = rows_of(rng, subjects, 80), subjects % 2
     sheet = {"site": np.resize([*"abc"], 64), name: [f"p{i}" for i in subjects], "y": y}
-    assert f"give --subject {name}." in table_with(X, sheet).stderr
+    assert f"Give --subject {name};" in table_with(X, sheet, fails=True)
+    assert table_with(X, sheet, "--no-checks").json["n_samples"] == 64
     out = table_with(X, sheet, "--subject", name)
     expected = AdSMRSelector(n_permutations=99, random_state=0).fit(X, y, subjects=subjects)
     assert_allclose(out.tsv["P"], expected.pvalues_, rtol=1e-7)
@@ -42,7 +43,7 @@ def test_subjects_are_noticed_and_respected(table_with, adsmr, rng, name):
     assert "looks like subjects" not in out.stderr + table_with(X, sheet | {name: range(64)}).stderr
     pd.DataFrame(X).add_prefix("g").assign(**sheet).to_csv("one.csv", index=False)
     flags = "table", "one.csv", "--target", "y", "--drop", "site"
-    assert "looks like subjects" in adsmr(*flags, name).stderr
+    assert "looks like subjects" in adsmr(*flags, name, fails=True)
     pd.testing.assert_frame_equal(adsmr(*flags, "--subject", name).tsv, out.tsv)
 
 

@@ -33,7 +33,7 @@ def frame(rng):
 def test_formats(adsmr, frame, save):
     save(frame)
     out = adsmr("table", "t", "--target", "y", "--covar-name", "site")
-    X = frame[1:].drop(columns=["Y", "site"])
+    X = frame[1:].drop(columns=["Y", "site"]).replace(-9, np.nan)  # which is far from the others
     expected = fit(X, frame["Y"][1:], frame["site"][1:])
     assert_allclose(out.tsv["P"], expected.pvalues_, rtol=1e-8)
     assert_array_equal(out.selected, expected.get_feature_names_out())

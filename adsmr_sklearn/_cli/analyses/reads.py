@@ -14,6 +14,16 @@ def looks_like_counts(X: NDArray) -> bool:
     return bool(np.mean(positive % 1 == 0) > 0.5 and top > max(30, 5 * middle))
 
 
+def differ_in_depth(counts: NDArray) -> bool:
+    """Tell whether a factor of each sample scales its features alike: two halves show the same."""
+    some = np.nan_to_num(counts[:: 1 + len(counts) // 500])
+    logs = np.log(some[:, np.argsort(-some.sum(axis=0))[: max(20, some.shape[1] // 4)]] + 0.5)
+    logs -= logs.mean(axis=0)
+    first, second = (np.median(logs[:, i::2], axis=1) for i in (0, 1))
+    shared = np.mean((first - first.mean()) * (second - second.mean()))
+    return bool(shared > max(0.05**2, 0.7 * first.std() * second.std()))
+
+
 def log_cpm(counts: NDArray) -> NDArray:
     """Return log2 counts per million, with half a read added, as limma's voom does.
 

@@ -1,6 +1,7 @@
 """From flags to a fitted selector, for the commands that have samples."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -83,22 +84,24 @@ def screen_samples(
     exclusions: tuple[Exclusions, Exclusions],
     untested: dict[str, NDArray] | None = None,
     for_loci: Any = None,
-    weights: NDArray | None = None,
+    check_study: Callable[[Study], None] | None = None,
+    **further: Any,
 ) -> Analysis:
     """Screen X. `trait` and `covariates` still have a row for each dropped sample.
 
     `untested` marks, by reason, the columns that were made constant so as not to be tested.
-    `for_loci` is X with the background that credible sets need, if it has another.
+    `for_loci` is X with the background that credible sets need, if it has another. `check_study`
+    sees the screen's study, before any model is fitted. `further` are `FitArguments`.
     """
     kept = exclusions[1].kept
     y, covariates = trait.values[kept], covariates[kept]
     selector, outcome = checked_request(flags, trait, kept)
     labels, ids = None if subjects is None else subjects[kept].to_numpy(), features["ID"].to_numpy()
     roles: dict = {"strata" if flags.time_ordered else "subjects": labels}
-    data = FitArguments(
-        X, outcome, covariates, weights=None if weights is None else weights[kept], **roles
-    )
+    data = FitArguments(X, outcome, covariates, **roles, **further)
     study = selector._fit(data, ids, joint=bool(flags.lasso or flags.predict or flags.loci))
+    if check_study:
+        check_study(study)
 
     result = selector.result_
     reasons = (untested or {}) | {"constant, or explained by the covariates": result.rank == 0}

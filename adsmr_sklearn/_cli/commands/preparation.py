@@ -12,7 +12,7 @@ from ..._data.variables import CLASSES
 from ..._files.samples.traits import Trait
 from ..._models.design import orthonormal
 from ..._utils.warnings import warn
-from ..analyses.reads import log_cpm, looks_like_counts, typical_reads
+from ..analyses.reads import differ_in_depth, log_cpm, looks_like_counts, typical_reads
 from .fitting import describe_missing
 
 MIN_COUNT = 3  # reads, below which the logarithm still depends on the depth
@@ -24,7 +24,6 @@ def prepared(
 ) -> tuple[NDArray, dict[str, NDArray], dict[str, str]]:
     """Return the values; the features that are not to be tested, by reason; and notes."""
     y, untested, notes = trait.values[kept], {}, {}
-    _check_counts(flags, X)
     least = flags.min_count
     if flags.log_cpm and (depth := _uneven_depth(X, y, trait.kind)):
         least = MIN_COUNT if least is None else least
@@ -52,7 +51,7 @@ def prepared(
     return X, untested, notes
 
 
-def _check_counts(flags: Namespace, X: NDArray) -> None:
+def check_counts(flags: Namespace, X: NDArray, has_categories: bool) -> None:
     counts = looks_like_counts(X)
     flag = "--log-cpm" if flags.log_cpm else "--min-count" if flags.min_count else None
     if flag and (np.nanmin(X) < 0 or not np.nansum(X, axis=1).all()):
@@ -60,12 +59,14 @@ def _check_counts(flags: Namespace, X: NDArray) -> None:
             f"{flag} needs counts, but {flags.file} has a negative value, or a sample with no "
             "reads. Leave out the flag if the values are logarithms, or else that sample."
         )
-    if counts and not flags.log_cpm:
-        warn(
-            "The values look like raw read counts or intensities, which a sample's depth "
-            "and a few large values dominate. If they are, give --log-cpm."
+    is_mixed = has_categories and X.shape[1] < 100  # an ordinary table, whatever its numbers are
+    if counts and not (flags.log_cpm or flags.no_checks or is_mixed) and differ_in_depth(X):
+        raise ValueError(
+            f"The values of {flags.file} look like raw read counts or intensities of unequal "
+            "depth, which makes all features seem to differ together. Give --log-cpm; or to test "
+            "them as they are, --no-checks."
         )
-    elif flag and not counts:
+    if flag and not counts:
         warn(f"{flag} was given, but the values do not look like read counts.")
 
 

@@ -43,7 +43,9 @@ def run(flags: Namespace) -> Scores | dict[str, str]:
         raise ValueError("Covariates serve to judge the score against a trait. Give --pheno too.")
     given = {"ID": flags.variant_name, "A1": flags.a1_name, "A2": flags.a2_name}
     named = {role: name for role, name in given.items() if name}
-    weights = read_weights(flags.weights, dialect_of(flags), named, flags.weight_name)
+    weights = read_weights(
+        flags.weights, dialect_of(flags), named, flags.weight_name, flags.no_checks
+    )
     with connected(flags.scheduler) if flags.scheduler else nullcontext():
         (X, fam), notes = open_source(flags)
         samples = Exclusions(len(X), "samples")

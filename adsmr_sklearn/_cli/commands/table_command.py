@@ -21,10 +21,12 @@ from ..._files.matrices.matrix import (
 from ..._files.matrices.maxquant import false_hits, is_maxquant
 from ..._files.samples.sheet import own_sheet, read_samples, refuse_duplicates
 from ..._files.samples.traits import Trait, read_covariates
-from ..._files.tables.labels import refuse_missing_codes, warn_of_dates
+from ..._files.tables.gaps import TOTALS, without_codes, without_totals
+from ..._files.tables.labels import warn_of_dates
 from ..._files.tables.parquet import is_parquet
 from ..._files.tables.table import Table, caseless
 from ..._utils.combinations import refuse
+from ..._utils.flag_names import private
 from ..._utils.warnings import DataWarning, held, release, warn
 from ..exclusions import Exclusions
 from ..inputs.outcome import check_outcome, outcome_columns, outcome_names, read_outcome
@@ -37,14 +39,14 @@ from ..outputs.summary import checked
 from .fitting import checked_request, screen_samples
 from .forward import add_forward, check_forward
 from .listing import add_scores, add_weights, warn_of_shared_ids
-from .preparation import prepared
+from .preparation import check_counts, prepared
 
 # Of those that are kept: the numbers, the categories by their places, and the names.
 Features = tuple[NDArray, dict[int, pd.Series], pd.Series, Exclusions]
 Variables = tuple[pd.DataFrame, pd.Series | None, NDArray | None]  # covariates, subjects, weights
 Contents = tuple[Features, Trait, Variables, Exclusions, pd.DataFrame]  # the last names the samples
 # The last rows of HTSeq, the first of STAR, and a spreadsheet's own.
-_TOTALS = r"(?i)__\w+|N_(?:unmapped|multimapping|noFeature|ambiguous)|(?:grand )?totals?|sum|mean"
+_TOTALS = TOTALS + r"|__\w+|N_(?:unmapped|multimapping|noFeature|ambiguous)"
 
 
 def libraries(flags: Namespace) -> list[str]:
@@ -63,6 +65,7 @@ def run(flags: Namespace) -> Analysis | dict[str, str]:
     _check_joint(flags, names.iloc[list(others)])
     warn_of_dates(flags.file, names)
     check_forward(flags, trait)
+    check_counts(flags, X, bool(others))
     if flags.check:
         checked_request(flags, trait, samples.kept)
         return checked(features, samples, trait, covariates)
@@ -71,7 +74,13 @@ def run(flags: Namespace) -> Analysis | dict[str, str]:
     described, variables = pd.DataFrame({"ID": names.to_numpy()}), (trait, covariates, subjects)
     with held() as caught:
         analysis = screen_samples(
-            flags, X, *variables, described, (features, samples), untested, weights=weights
+            flags,
+            X,
+            *variables,
+            described,
+            (features, samples),
+            untested,
+            weights=None if weights is None else weights[samples.kept],
         )
     release(caught, uses_list=flags.method != "forward")
     if flags.method == "forward":
@@ -130,7 +139,9 @@ def _alone(flags: Namespace, table: Table) -> Contents:
     for flag in ("covar", "id_name", "id_pattern", "samples_in", "row_name", "repeats"):
         if getattr(flags, flag) not in (None, "rows"):
             raise ValueError(f"--{flag.replace('_', '-')} needs a sheet of samples. Give --pheno.")
-    targets, rows, raw = outcome_columns(flags, table), np.arange(len(table)), is_plink_raw(table)
+    targets, raw = outcome_columns(flags, table), is_plink_raw(table)
+    table = table if flags.no_checks else without_totals(table, targets[0])
+    rows = np.arange(len(table))
     if not flags.samples_in:
         refuse_labels_as_header(table, targets[0])
     adjusted = table.require_all(flags.covar_name)
@@ -186,9 +197,9 @@ def _with_sheet(flags: Namespace, matrix: Matrix) -> Contents:
     absent = people["iid"].drop(owners)
     if len(absent) and (n_spare := len(pheno.rows) - len(owners)) > 0:
         warn(
-            f"{len(absent):,} sample(s) of {flags.file}, such as {absent.iloc[0]!r}, are not in "
-            f"{pheno.table.path}, and {n_spare:,} of the sheet's are not in the matrix. "
-            "Check the spelling."
+            f"{len(absent):,} sample(s) of {flags.file}{private(f', such as {absent.iloc[0]!r},')} "
+            f"are not in {pheno.table.path}, and {n_spare:,} of the sheet's are not in the "
+            "matrix. Check the spelling."
         )
     # A copy of the trait among the features would be found at once.
     variables = {
@@ -237,5 +248,5 @@ def _from_rows(
     columns = np.array(matrix.sample_columns)[samples.kept].tolist()
     rows = np.flatnonzero(exclusions.kept)
     values = table.numbers(columns, rows, "Correct it, write NA, or name its row in --drop.")
-    refuse_missing_codes(table, values, columns, rows)
-    return values.T, {}, names[exclusions.kept], exclusions
+    names = names[exclusions.kept]
+    return without_codes(table, values.T, names.tolist()), {}, names, exclusions

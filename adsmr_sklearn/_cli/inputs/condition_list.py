@@ -1,10 +1,13 @@
 """`--condition-list`: known variants as covariates."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from ..._data.containers import materialise, take_columns
 from ..._files.genotypes.lazy import PlinkMatrix
 from ..._files.tables.reader import Dialect, read_words
 from ..._utils.warnings import listed, warn
@@ -14,7 +17,7 @@ from ..exclusions import Exclusions
 def conditioned_on(
     path: Path, X: PlinkMatrix, names: pd.Series, samples: Exclusions, dialect: Dialect
 ) -> pd.DataFrame:
-    """Return their counts. As in PLINK 2, a sample that lacks one of the calls is dropped.
+    """Return the count of each ALT allele. As in PLINK 2, a sample that lacks a call is dropped.
 
     `names` are those that we gave the variants. No filter applies to the listed ones.
     """
@@ -35,6 +38,20 @@ def conditioned_on(
             f"{len(absent):,} ID(s) of {path} are not among the variants, so not adjusted for: "
             f"{listed(absent)}. Correct them, or name a variant that is in linkage with each."
         )
-    counts = np.asarray(X[:, chosen])
-    samples.drop(np.isnan(counts).any(axis=1), "with a missing call in --condition-list")
-    return pd.DataFrame(counts, columns=names.iloc[chosen].tolist())
+    columns: dict[str, NDArray] = {}
+    for j in chosen:
+        alts = X.variants["counted_allele"].iloc[j].split(",")
+        view: Any = X
+        places = np.full(len(alts), j)
+        if alts[1:]:
+            view, places = X._with_alts(places, np.arange(len(alts)))
+        if (places < 0).any():
+            raise ValueError(
+                f"{path} names {names.iloc[j]!r}, whose ALT alleles this format cannot tell apart. "
+                "Give the genotypes as VCF or pgen."
+            )
+        labels = [f"{names.iloc[j]} {alt}" for alt in alts] if alts[1:] else [names.iloc[j]]
+        columns |= dict(zip(labels, materialise(take_columns(view, places)).T, strict=True))
+    counts = pd.DataFrame(columns)
+    samples.drop(counts.isna().any(axis=1).to_numpy(), "with a missing call in --condition-list")
+    return counts

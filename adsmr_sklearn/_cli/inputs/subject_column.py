@@ -1,4 +1,4 @@
-"""`--subject`, and a warning if it seems to be needed."""
+"""`--subject`, and a stop if it seems to be needed."""
 
 import re
 from argparse import Namespace
@@ -11,7 +11,6 @@ from ..._data.subjects import is_per_subject
 from ..._files.samples.traits import Trait
 from ..._files.tables.numbers import is_missing, looks_numeric
 from ..._files.tables.table import Table
-from ..._utils.warnings import warn
 from ..exclusions import Exclusions
 
 SUBJECT_NAME = re.compile(
@@ -33,23 +32,23 @@ def read_subjects(
         cells = table.column(table.require(flags.subject), rows)
         exclusions.drop((rows < 0) | table.is_missing(cells), "with no subject")
         return cells
-    y, columns = trait.values[exclusions.kept], others[:200]
+    y, columns = trait.values[exclusions.kept], [] if flags.no_checks else others[:200]
     for j, cells in table.text(columns).iloc[rows[exclusions.kept]].items() if columns else ():
-        if _looks_like_subjects(table.names[j], cells, y):
-            warn(
-                f"The column {table.names[j]!r} looks like subjects: it has {cells.nunique():,} "
-                f"values for {len(cells):,} samples. Rows of one subject are not independent, and "
-                f"noise then passes for signal. If that is so, give --subject {table.names[j]}."
+        if _looks_like_subjects(name := table.names[j], cells, y):
+            raise ValueError(
+                f"The column {name!r} looks like subjects: it has {cells.nunique():,} values for "
+                f"{len(cells):,} samples. Rows of one subject are alike, so noise would pass for "
+                f"signal. Give --subject {name}; or if the rows are independent, --no-checks."
             )
-            break
     return None
 
 
 def _looks_like_subjects(name: str, cells: pd.Series, y: NDArray) -> bool:
     known = ~is_missing(cells)
     codes, labels = pd.factorize(cells[known])
-    if SUBJECT_NAME.fullmatch(name):
-        return 2 < len(labels) < len(codes)
+    if SUBJECT_NAME.fullmatch(name):  # but "animal" with a few plain words names species
+        is_id = len(labels) >= 8 or labels.str.contains(r"\d|^.$").all()
+        return is_id and 2 < len(labels) < len(codes)
     # Many small groups of labels, each with one outcome.
     small = len(labels) >= 8 and len(labels) + 8 <= len(codes) <= 30 * len(labels)
     is_text = small and not looks_numeric(pd.Series(labels)).any()

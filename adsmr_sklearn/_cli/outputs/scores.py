@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..analyses.accuracy import Accuracy, Gain
 from .pages import picture, render
 from .spelling import dump_record, write_table
-from .writing import Writers, write_outputs
+from .writing import Writers
 
 
 @dataclass
@@ -55,8 +55,7 @@ def suffixes(flags: Namespace) -> list[str]:
     return [".scores.tsv", ".matches.tsv", ".json", *[".html"] * is_judged(flags)]
 
 
-def write(scores: Scores, flags: Namespace) -> str:
-    """Write the files, and return the summary."""
+def writers(scores: Scores, flags: Namespace) -> Writers:
     record = {
         "n_samples": len(scores.table),
         "n_weights": sum(scores.counts.values()),
@@ -69,13 +68,15 @@ def write(scores: Scores, flags: Namespace) -> str:
         "decisions": scores.decisions,
         "warnings": scores.warnings,
     }
-    writers: Writers = {
+    return {
         ".scores.tsv": partial(write_table, scores.table),
         ".matches.tsv": partial(write_table, scores.matches),
         ".json": partial(dump_record, record, flags),
         ".html": partial(_write_report, scores),
     }
-    write_outputs(flags.out, {suffix: writers[suffix] for suffix in suffixes(flags)})
+
+
+def summary(scores: Scores, flags: Namespace) -> str:
     return "\n".join(f"{name}: {text}" for name, text in scores.notes.items())
 
 

@@ -8,7 +8,7 @@ from .records import write_ids, write_json, write_leads, write_loci, write_tsv, 
 from .report import write_forward_report, write_report
 from .spelling import write_table
 from .summary import describe_forward, facts
-from .writing import write_outputs
+from .writing import Writers
 
 
 def suffixes(flags: Namespace) -> list[str]:
@@ -19,9 +19,8 @@ def suffixes(flags: Namespace) -> list[str]:
     return [".selected.txt", ".tsv", ".json", ".html", *further]
 
 
-def write(analysis: Analysis, flags: Namespace) -> str:
-    """Write the files, and return the summary."""
-    writers = {
+def writers(analysis: Analysis, flags: Namespace) -> Writers:
+    return {
         ".selected.txt": partial(write_ids, analysis),
         ".tsv": partial(write_tsv, analysis),
         ".json": partial(write_json, analysis, flags),
@@ -33,7 +32,9 @@ def write(analysis: Analysis, flags: Namespace) -> str:
         ".weights.txt": partial(write_weights, analysis),
         ".scores.tsv": partial(write_table, analysis.scores),
     }
-    write_outputs(flags.out, {suffix: writers[suffix] for suffix in suffixes(flags)})
+
+
+def summary(analysis: Analysis, flags: Namespace) -> str:
     lines = (f"{name}: {text}" for name, text in facts(analysis, flags.seed).items())
-    summary = describe_forward(analysis) if analysis.forward else analysis.result.summary()
-    return "\n".join([*lines, "", summary])
+    result = describe_forward(analysis) if analysis.forward else analysis.result.summary()
+    return "\n".join([*lines, "", result])

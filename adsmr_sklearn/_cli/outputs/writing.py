@@ -6,26 +6,28 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import TextIO
 
 from ..signals import SIGNALS
+from .ownership import SUFFIXES, is_ours
 
 Writers = dict[str, Callable[[TextIO], None]]  # by the end of the file's name
-_FURTHER = ".selected.txt", ".html", ".weights.txt", ".loci.tsv", ".scores.tsv", ".matches.tsv"
 
 
 def _scratch(path: Path) -> Path:
     return path.with_name(f".adsmr-{secrets.token_hex(8)}.tmp")
 
 
-def check_destination(prefix: str, suffixes: list[str], inputs: list[Path]) -> None:
+def check_destination(prefix: str, suffixes: list[str], inputs: list[Path], force: bool) -> None:
     if os.path.basename(prefix) in ("", ".", ".."):
         example = os.path.join(prefix, "result")
         raise ValueError(f"--out is the start of file names, not a folder. Try --out {example}.")
     for source in inputs:
         source.stat()
-    for path in (Path(prefix + suffix) for suffix in suffixes):
+    for suffix in suffixes:
+        path = Path(prefix + suffix)
         if not path.parent.is_dir():
             raise ValueError(
                 f"The folder {path.parent} does not exist. Create it, or change --out."
@@ -36,6 +38,11 @@ def check_destination(prefix: str, suffixes: list[str], inputs: list[Path]) -> N
             )
         if path.exists() and any(map(path.samefile, inputs)):
             raise ValueError(f"--out {prefix} would overwrite the input {path}. Change --out.")
+        if path.exists() and not (force or is_ours(prefix, suffix)):
+            raise ValueError(
+                f"{path} exists, and does not look like a file that adsmr wrote. Change --out, or "
+                "give --force to replace it."
+            )
     probe = _scratch(path)
     try:
         probe.touch()
@@ -44,10 +51,14 @@ def check_destination(prefix: str, suffixes: list[str], inputs: list[Path]) -> N
         raise OSError(f"Cannot write in {path.parent}: {error.strerror}. Change --out.") from None
 
 
-def left_over(prefix: str, suffixes: list[str], inputs: list[Path]) -> list[str]:
-    """Return the outputs of an earlier run that this one neither reads nor replaces."""
-    paths = (Path(prefix + suffix) for suffix in _FURTHER if suffix not in suffixes)
-    return [str(path) for path in paths if path.exists() and not any(map(path.samefile, inputs))]
+def left_over(prefix: str, suffixes: list[str], inputs: list[Path]) -> dict[Path, Path]:
+    """Return a new name for each earlier output that this run neither reads nor replaces."""
+    moves = {}
+    for suffix in (x for x in SUFFIXES if x not in suffixes and is_ours(prefix, x)):
+        if not any(map((path := Path(prefix + suffix)).samefile, inputs)):
+            names = (Path(f"{prefix}.earlier-{i}{suffix}") for i in count(1))
+            moves[path] = next(name for name in names if not os.path.lexists(name))
+    return moves
 
 
 @contextmanager
@@ -75,10 +86,10 @@ def _write(write: Callable[[TextIO], None], draft: Path, path: Path) -> None:
         ) from None
 
 
-def _replace_all(drafts: list[Path], paths: list[Path]) -> None:
+def _replace_all(drafts: list[Path], paths: list[Path], renamed: dict[Path, Path]) -> None:
     """Move the earlier files aside first, so that every step can be undone."""
     aside = {path: _scratch(path) for path in paths if os.path.lexists(path)}
-    moves, done = [*aside.items(), *zip(drafts, paths, strict=True)], 0
+    moves, done = [*renamed.items(), *aside.items(), *zip(drafts, paths, strict=True)], 0
     try:
         for source, target in moves:
             os.replace(source, target)
@@ -87,21 +98,21 @@ def _replace_all(drafts: list[Path], paths: list[Path]) -> None:
         for old, new in reversed(moves[:done]):
             os.replace(new, old)
         raise OSError(
-            f"Cannot replace {source if source in aside else target}: {error.strerror}. Close any "
+            f"Cannot replace {target if source in drafts else source}: {error.strerror}. Close any "
             "program that has it open, or change --out. Earlier outputs are unchanged."
         ) from None
     for earlier in aside.values():
         earlier.unlink()
 
 
-def write_outputs(prefix: str, writers: Writers) -> None:
+def write_outputs(prefix: str, writers: Writers, renamed: dict[Path, Path]) -> None:
     paths = [Path(prefix + suffix) for suffix in writers]
     drafts = [_scratch(path) for path in paths]
     try:
         for write, draft, path in zip(writers.values(), drafts, paths, strict=True):
             _write(write, draft, path)
         with _uninterrupted():
-            _replace_all(drafts, paths)
+            _replace_all(drafts, paths, renamed)
     finally:
         for draft in drafts:
             draft.unlink(missing_ok=True)

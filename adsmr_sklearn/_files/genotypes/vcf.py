@@ -20,7 +20,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._data.chromosomes import HAPLOID, declared_autosomes, standard_names
-from ..._utils.flag_names import either, setting
+from ..._utils.flag_names import either, private, setting
 from ..._utils.optional import require_all
 from ..._utils.warnings import warn
 from ..tables.table import table_of
@@ -278,7 +278,7 @@ def _matrix(parse: _Parse, unscaled: dict[str, Path]) -> Opened:
             "doubled, as in PLINK 2. For a diploid, write ./."
         )
     for complaint in [text for text in found["skipped"] if "##chrSet" not in text][:1]:
-        warn(f"{path} has a malformed header line, which was skipped: {complaint}")
+        warn(f"{path} has a malformed header line, which was skipped" + private(f": {complaint}"))
     shape, size = (len(samples), len(variants)), path.stat().st_size
     scratch = str(parse.scratch.name), parse.scratch
     file = VcfFile(path, *shape, parse.dosage, size, *scratch, parse.ploidy)

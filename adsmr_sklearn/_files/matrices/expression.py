@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..._utils.flag_names import private
 from ..._utils.warnings import warn
 from ..decisions import FILE, FLAG, GUESS, decide
 from ..samples.sheet import IID_NAMES
@@ -111,7 +112,7 @@ def find_samples(
     given = table.names if side == "columns" else table.column(best).tolist()
     names = sheet.spelt(given)
     if changed := [(a, b) for a, b in zip(given, names, strict=True) if a != b and b in sheet.ids]:
-        choice = "names such as {!r} match {!r}".format(*changed[0])
+        choice = "names match that differ" + private(", such as {!r} and {!r}".format(*changed[0]))
         decide(table.path, choice, source if sheet.pattern else GUESS, "--id-pattern")
     if side == "rows":
         return Matrix(table, names, None, best)
@@ -176,7 +177,8 @@ def _by_columns(table: Table, names: list[str], sheet: SheetIds, chosen: int | N
         raise ValueError(f"{table.path} has the sample {twice[0]!r} twice. Keep one column for it.")
     if left_out := [repr(names[j]) for j in notes if j != chosen]:
         more = f" and {len(left_out) - 12} more" * (len(left_out) > 12)
-        decide(table.path, f"annotation left out: {', '.join(left_out[:12])}{more}")
+        shown = private(f": {', '.join(left_out[:12])}{more}")  # unmatched samples are among them
+        decide(table.path, f"{len(left_out):,} column(s) of annotation left out{shown}")
     if chosen is None:
         warn(f"{table.path} has no column of gene names, so they are named by their lines.")
     else:

@@ -11,7 +11,8 @@ from ..._utils.parameters import suggestion
 from ..._utils.warnings import warn
 from ..decisions import FILE, GUESS, decide
 from ..samples.sheet import IID_NAMES, joined, refuse_duplicates
-from ..tables.labels import refuse_missing_codes
+from ..samples.traits import advice_for
+from ..tables.gaps import without_codes
 from ..tables.layout import Kind
 from ..tables.numbers import is_missing, looks_numeric
 from ..tables.reader import Dialect, declare_missing, read_table, with_dialect
@@ -20,10 +21,6 @@ from .h5ad import is_h5ad, read_h5ad
 from .maxquant import is_maxquant
 from .wrappers import Wrapper
 
-_ADVICE = (
-    "Correct it, write NA if it is missing, or name the column in --drop or --covar-name, or in "
-    "--subject if it names who the rows come from."
-)
 _SAMPLE_NAMES = {*IID_NAMES, "fid"} - {"id"}
 RAW_COLUMNS = ["fid", "iid", "pat", "mat", "sex", "phenotype"]
 _ID_NAME = re.compile(r"(?i:(^|[_. -])(id|ids|no|nr|num|number|index|idx))\.?$|[a-z]I[Dd]$")
@@ -125,9 +122,8 @@ def id_columns(table: Table, columns: NDArray) -> list[int]:
 
 
 def read_features(table: Table, columns: Sequence[int], rows: NDArray) -> NDArray:
-    X = table.numbers(columns, rows, _ADVICE)
-    refuse_missing_codes(table, X, columns, rows)
-    names = [table.names[j] for j in columns]
+    names, advice = [table.names[j] for j in columns], advice_for("--categorical or --drop")
+    X = without_codes(table, table.numbers(columns, rows, advice), names)
     for j in np.flatnonzero((X[0] % 1 == 0) & (X[0] != X[-1])):
         # Among thousands of counts, some look like anything. IDs come early, or say so.
         if (j < 5 or _ID_NAME.search(names[j])) and _looks_like_ids(names[j], X[:, j]):

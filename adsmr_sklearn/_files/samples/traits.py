@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..._data.frames import DATE, NUMBER
 from ..._data.variables import CLASSES, QUANTITY, SURVIVAL, TRAITS
+from ..._data.written import MAX_BATCHES, days_of_text, kind_of_text
 from ..._utils.parameters import suggestion
 from ..._utils.warnings import warn
 from ..decisions import FILE, FLAG, GUESS, decide
-from ..tables.labels import find_lone_label, find_misspelt_label, find_units, refuse_missing_codes
-from ..tables.numbers import is_number, looks_numeric
+from ..tables.gaps import without_codes
+from ..tables.labels import find_lone_label, find_misspelt_label, find_units
+from ..tables.numbers import is_number
 from ..tables.table import LABELS, NUMBERS, Table, caseless
 
 PLINK_MISSING = -9
@@ -50,30 +53,45 @@ class Trait:
 
 
 def read_column(
-    table: Table, column: int, rows: NDArray, plink: bool, as_labels: bool, flag: str
+    table: Table,
+    column: int,
+    rows: NDArray,
+    plink: bool,
+    as_labels: bool,
+    flag: str,
+    is_feature: bool = False,
 ) -> pd.Series:
-    """Return numbers, or else labels, with NaN for missing values."""
-    cells = table.column(column, rows)
+    """Return numbers, or else labels, with NaN for missing values. A date is a number of days."""
+    cells, name = table.column(column, rows), table.names[column]
     plink = plink and table.missing != ()
-    coded = plink & cells.str.fullmatch(r"-9([.,]0*)?|NONE").to_numpy(bool)
-    missing = table.is_missing(cells) | coded
-    numeric = looks_numeric(cells[~missing])
-    # A few words among numbers are typing errors, and must not turn them into labels.
-    wordy = numeric.sum() < len(numeric) / 2 and table.types.get(table.names[column]) != NUMBERS
-    if as_labels or wordy:
-        labels = cells.astype(object).mask(missing)
-        _check_labels(table, column, rows, labels, as_labels, flag)
+    coded = plink and cells.str.fullmatch(r"-9([.,]0*)?|NONE").to_numpy(bool)
+    labels = cells.astype(object).mask(missing := table.is_missing(cells) | coded)
+    kind = NUMBER if table.types.get(name) == NUMBERS else kind_of_text(labels)[0]
+    if kind == DATE and not as_labels and (is_feature or labels.nunique() > MAX_BATCHES):
+        decide(table.path, f"{name} holds dates, counted in days", GUESS, "--categorical")
+        return days_of_text(labels, f"{table.path}, column {name!r}", f"give {flag}")
+    if as_labels or kind != NUMBER:
+        _check_labels(table, column, rows, labels, as_labels or kind == DATE, flag, is_feature)
         return labels
-    advice = f"Correct it, write NA if it is missing, or give {flag} if the column holds labels."
-    values = np.full(len(rows), np.nan)
-    values[~missing] = table.numbers([column], rows[~missing], advice)[:, 0]
+    values = np.full((len(rows), 1), np.nan)
+    values[~missing] = table.numbers([column], rows[~missing], advice_for(flag))
     values[plink & (values == PLINK_MISSING)] = np.nan
-    refuse_missing_codes(table, values[:, None], [column], rows)
-    return pd.Series(values)
+    return pd.Series(without_codes(table, values, [name])[:, 0])
+
+
+def advice_for(flag: str) -> str:
+    """Say what to do about a word among numbers."""
+    return f"Correct it; or if it marks a gap, name it in --na-values; or for labels, give {flag}."
 
 
 def _check_labels(
-    table: Table, column: int, rows: NDArray, labels: pd.Series, declared: bool, flag: str
+    table: Table,
+    column: int,
+    rows: NDArray,
+    labels: pd.Series,
+    declared: bool,
+    flag: str,
+    is_feature: bool,
 ) -> None:
     def where(i: int) -> str:
         return table.where(rows[i], column)
@@ -85,7 +103,7 @@ def _check_labels(
         raise ValueError(f"{misspelt} Spell them alike, or give {flag} if they do differ.")
     elif not declared and (units := find_units(labels, where)):
         raise ValueError(f"{units} If they are labels, give {flag}.")
-    elif not declared and (lone := find_lone_label(labels, where)):
+    elif not (declared or is_feature) and (lone := find_lone_label(labels, where)):
         warn(f"{lone} If it is no typing error, {flag} confirms the categories.")
 
 

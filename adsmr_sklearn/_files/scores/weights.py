@@ -30,10 +30,10 @@ _WEIGHT = ("WEIGHT", "effect_weight", "A1Effect")
 # A column that marks a program, and the names of its weights. The first that fits any counts.
 _PROGRAMS = (
     ("LDpred", "nt1", "ldpred_beta"),
-    ("LDpred", "nt1", r"ldpred_\w+_beta|upd_pval_beta"),
+    ("LDpred", "nt1", r"ldpred_\w+_beta|upd(ated)?_pval_beta"),
     ("LDpred2", "a0", r"(final_|best_)?beta_(auto|inf|grid|est|ldpred2?)\w*"),
     ("LDpred2", "a0", "beta"),
-    ("LDAK", "Centre", r"effect(\d*|_best)|model\d+|ensemble|real"),
+    ("LDAK", "Centre", r"effect(_?\d+|_best)?|model\d+|ensemble|real"),
 )
 _PRS_CS = ["CHR", "SNP", "BP", "A1", "A2", "effect_weight"]  # it writes no header
 _BY_DOSAGE = ("dosage_0_weight", "dosage_1_weight", "dosage_2_weight")
@@ -60,8 +60,13 @@ class Weights:
         return [f"{name}_{x}" if x else name for x in self.accessions for name in self.names]
 
 
-def read_weights(path: Path, dialect: Dialect, named: dict[str, str], scores: list[str]) -> Weights:
-    """The user has `named` the columns of some roles, and those of the `scores`."""
+def read_weights(
+    path: Path, dialect: Dialect, named: dict[str, str], scores: list[str], as_given: bool
+) -> Weights:
+    """The user has `named` the columns of some roles, and those of the `scores`.
+
+    Ratios become their logarithms, unless the weights are to stay `as_given`.
+    """
     table, declared = _read(path, dialect, [*named.values(), *scores])
     is_gctb = table.find("A1Effect") is not None  # its Id numbers the rows
     known = _NAMES | ({"ID": ("Name", "SNP")} if is_gctb else {})
@@ -82,13 +87,15 @@ def read_weights(path: Path, dialect: Dialect, named: dict[str, str], scores: li
             places["A2"] = usual[0] if places["A1"] == usual[1] else None
     unscored, (program, own) = _unscored(table, places), _weight_columns(table)
     columns = table.require_all(scores) or own
-    values, by_dosage = _values(table, columns)
+    values, by_dosage = _values(
+        table, columns, None if as_given else declared.get("weight_type", "")
+    )
     frequencies = _numbers(table, places["A1_FREQ"], ~unscored)
     _refuse(table, (frequencies < 0) | (frequencies > 1), places["A1_FREQ"], "not from 0 to 1")
     if program == "LDAK" and places["A1"] == usual[0]:  # its Centre is the mean count
         frequencies = (_numbers(table, table.find("Centre"), ~unscored) / 2).clip(0, 1)
     _warn_of_a_cut(table)
-    _warn_of_doubts(table, values, declared.get("weight_type", ""))
+    _warn_of_descriptions(table)
     headers = [table.names[j] for j in columns]
     is_ours = table.find("A1") is not None and any(caseless(x)[:6] == "weight" for x in headers)
     is_old = table.names == ["ID", "A1", "WEIGHT"]
@@ -217,20 +224,27 @@ def _weight_columns(table: Table) -> tuple[str, list[int]]:
         is_input = pattern == "beta" and named("beta_se")  # the marginal effects that LDpred2 reads
         if table.find(mark) is not None and named(pattern) and not is_input:
             return program, named(pattern)
-    return "another program", []
+    return "another program", named(r"or|hr|(odds|hazard)[_. ]?ratio")[:1]
 
 
-def _values(table: Table, columns: list[int]) -> tuple[NDArray, NDArray | None]:
+def _values(
+    table: Table, columns: list[int], declared_type: str | None
+) -> tuple[NDArray, NDArray | None]:
     everyone, stated = np.ones(len(table), bool), [table.find(name) for name in _BY_DOSAGE]
     if not columns and None in stated:
         raise ValueError(
-            f"{table.path} has no column WEIGHT or effect_weight. Name it with --weight-name; if "
-            f"it holds ratios, take their logarithms first. {table.describe_columns()}"
+            f"{table.path} has no column WEIGHT or effect_weight. Name it with --weight-name. "
+            + table.describe_columns()
         )
     for name in (x for x in table.names if re.fullmatch(r"(?i)dosage_([3-9]|\d\d)_weight", x)):
         _refuse(table, _is_filled(table, name), table.find(name), "a dosage over 2")
-    values = table.numbers(columns).T if columns else np.full((1, len(table)), np.nan)
+    values = table.numbers(columns).T.copy() if columns else np.full((1, len(table)), np.nan)
     given = np.column_stack([_numbers(table, column, everyone) for column in stated])
+    if declared_type is not None:
+        for column, weights in zip(
+            [*columns, *stated], [*values[: len(columns)], *given.T], strict=True
+        ):
+            _take_logs(table, column, weights, declared_type)
     n_given = np.count_nonzero(~np.isnan(given), axis=1)
     _refuse(table, n_given % 3 > 0, None, "weights for some dosages only")
     dominant, recessive = _inheritance(table, n_given > 0)
@@ -296,24 +310,32 @@ def _warn_of_a_cut(table: Table) -> None:
         )
 
 
-def _warn_of_doubts(table: Table, values: NDArray, declared_type: str) -> None:
+def _warn_of_descriptions(table: Table) -> None:
     if (described := _is_filled(table, "variant_description")).any():
         first = table.column(table.require("variant_description"))[described.argmax()]
         warn(
             f"{described.sum():,} row(s) of {table.path} have a variant_description, such as "
             f"{first[:80]!r}. If it says how to score a row, change that row's weight to match."
         )
-    ratios = np.full(len(table), _names_ratios(declared_type))
-    if (column := table.find("weight_type")) is not None:
-        types = table.column(column)
+
+
+def _take_logs(table: Table, column: int | None, weights: NDArray, declared_type: str) -> None:
+    """Do so in place for the rows that are called ratios. Logarithms are often called so too."""
+    if column is None:
+        return
+    name = table.names[column]
+    ratios = np.full(len(table), _names_ratios(declared_type) or _names_ratios(name))
+    if (of_types := table.find("weight_type")) is not None:
+        types = table.column(of_types)
         ratios |= types.isin([*filter(_names_ratios, types.unique())]).to_numpy()
-    if ratios.any() and values[:, ratios].min() > 0 and np.median(values[:, ratios]) > 0.8:
-        warn(
-            f"The weights of {table.path} look like ratios, and were added up as they are. If the "
-            "score is meant as their product, replace them by their logarithms."
-        )
+    ratios &= ~np.isnan(weights)
+    if ratios.any() and weights[ratios].min() > 0 and np.median(weights[ratios]) > 0.6:
+        weights[ratios] = np.log(weights[ratios])
+        choice = f"{name} holds {ratios.sum():,} ratio(s), whose logarithms are the weights"
+        decide(table.path, choice, GUESS, "--no-checks")
 
 
-def _names_ratios(weight_type: str) -> bool:
-    is_ratio = re.search(r"(?i)\b(OR|HR|RR)s?\b|ratio|relative risk", weight_type)
-    return bool(is_ratio and not re.search(r"(?i)log|\bln", weight_type))
+def _names_ratios(text: str) -> bool:
+    words = text.replace("_", " ")
+    is_ratio = re.search(r"(?i)\b(OR|HR|RR)s?\b|ratio\b|ratios|relative risk", words)
+    return bool(is_ratio and not re.search(r"(?i)log|\bln", words))

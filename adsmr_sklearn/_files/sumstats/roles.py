@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..._utils.parameters import check, one_of
 from ..._utils.warnings import warn
-from ..tables.labels import refuse_missing_codes
+from ..tables.gaps import without_codes
 from ..tables.layout import Kind
 from ..tables.numbers import is_missing, is_number
 from ..tables.reader import Dialect, read_table
@@ -179,7 +179,9 @@ class RoleReader:
             if not np.isnan(values := self.read(column)).all():
                 self.used[role] = column.name
                 if role in ("beta", "z"):  # other roles refuse or drop what is negative
-                    refuse_missing_codes(column.table, values[:, None], [column.place], self.rows)
+                    values = without_codes(column.table, values[:, None].copy(), [column.name])[
+                        :, 0
+                    ]
                 return values, column
         return None
 

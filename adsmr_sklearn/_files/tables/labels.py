@@ -2,15 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from ..._data.written import NEARLY_ALL
+from ..._utils.flag_names import private
 from ..._utils.warnings import warn
-from .table import Table
 
 _WITH_UNIT = (
     r"([$€£<>~≤≥]?)\s*[+\-\u2212]?"
@@ -23,8 +22,6 @@ _DATE = (
     rf"(?i)\d\d?[-. /]+{_MONTH}(?:[-. /]\d+)?|{_MONTH}[- /]\d\d"
     r"|\d{1,4}([-./])\d\d?\1\d{2,4}(?: [0:]+)?"
 )
-_MISSING_CODES = (-9, -99, -999, -9999)
-_CHUNK = 4096  # columns
 
 
 def _essence(label: str) -> str:
@@ -38,8 +35,8 @@ def find_misspelt_label(labels: pd.Series, where: Callable[[int], str]) -> str |
     for label in labels.value_counts().index:
         if (first := usual.setdefault(_essence(label), label)) != label:
             return (
-                f"{where(int((labels == label).argmax()))}: {label!r} and {first!r} differ only "
-                "in letter case, accents or punctuation, and would be two categories."
+                f"{where(int((labels == label).argmax()))}: {private(f'{label!r} and {first!r}: ')}"
+                "two labels differ only in letter case, accents or punctuation."
             )
     return None
 
@@ -50,7 +47,8 @@ def find_lone_label(labels: pd.Series, where: Callable[[int], str]) -> str | Non
     if len(counts) < 3 or counts.iloc[-1] > 1 or counts.median() < 4:
         return None
     label = counts.index[-1]
-    return f"{where(int((labels == label).argmax()))}: {label!r} is a category of one sample."
+    place = where(int((labels == label).argmax()))
+    return f"{place}: {private(f'{label!r} is ')}a category of one sample."
 
 
 def find_units(labels: pd.Series, where: Callable[[int], str]) -> str | None:
@@ -62,36 +60,13 @@ def find_units(labels: pd.Series, where: Callable[[int], str]) -> str | None:
     # Stages such as 1a, 1b and 2a have several "units" and few numbers.
     measured = len(units - {("", "")}) <= 1 or len({match[2] for match in numbers.values()}) >= 8
     is_coded = all(re.match(r"\d+:\D", label) for label in matches)  # as in 0:DiseaseFree
-    if is_coded or not measured or present.isin(list(numbers)).sum() <= len(present) / 2:
+    if is_coded or not measured or present.isin(list(numbers)).mean() < NEARLY_ALL:
         return None
     label = next((x for x, match in numbers.items() if match[1] or match[3]), next(iter(numbers)))
     return (
         f"{where(int((labels == label).argmax()))}: {label!r} is a number with a unit or other "
         "marks, so each value would be a category of its own. Write plain numbers."
     )
-
-
-def refuse_missing_codes(
-    table: Table, values: NDArray, columns: Sequence[int], rows: NDArray
-) -> None:
-    """Stop at -999 or its like where the column's other values are positive or far away."""
-    warned = False
-    for start in range(0, len(columns), _CHUNK) if table.missing != () else ():
-        part = values[:, start : start + _CHUNK]
-        lowest = np.fmin.reduce(part, axis=0)
-        for j in np.flatnonzero(np.isin(lowest, _MISSING_CODES)):
-            code, others = lowest[j], part[part[:, j] > lowest[j], j]
-            if len(others) < 3 or (others.min() < 0 and others.min() - code <= np.ptp(others)):
-                continue
-            coded = part[:, j] == code
-            where = table.where(rows[coded.argmax()], columns[start + int(j)])
-            found = f"{where}: {code:g} looks like a code for a missing value"
-            fix = f"If it is one, give --na-values {code:g}; if it is a number, --na-values none."
-            if code != -9:
-                raise ValueError(f"{found}, in {coded.sum()} row(s) of this column. {fix}")
-            if not warned:  # -9 is also an ordinary value
-                warn(f"{found}, but was read as a number. {fix}")
-            warned = True
 
 
 def warn_of_dates(path: Path, names: pd.Series) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-MISSING = ("", ".", "NA", "N/A", "#NA", "#N/A", "<NA>", "NAN", "-NAN", "NULL")
+MISSING = ("", ".", "?", "NA", "N/A", "#NA", "#N/A", "<NA>", "NAN", "-NAN", "NULL")
 _SPELLINGS = {
     "".join(letters)
     for word in MISSING
@@ -42,6 +42,13 @@ def is_word(cell: str) -> bool:
 
 def looks_numeric(cells: pd.Series) -> NDArray:
     return np.fromiter(map(is_number, cells.to_numpy()), bool, len(cells))
+
+
+def words_in(text: bytes) -> NDArray:
+    """Return the places of the cells that are not missing, nor numbers with at most one mark."""
+    plain = "|".join([_NUMBER.replace(r"\.", "[.,]"), *map(re.escape, MISSING)])
+    starts = [x.start() for x in re.finditer(f"(?im)^(?!(?:{plain})$)".encode(), text)]
+    return np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")).searchsorted(starts)
 
 
 def has_decimal_comma(cell: str) -> bool:

@@ -13,7 +13,16 @@ from numpy.typing import NDArray
 from ..._utils.parameters import suggestion
 from ..decisions import FLAG, GUESS, decide
 from .cells import JOIN, CellStore
-from .numbers import Cells, Where, find_decimal, is_missing, is_number, to_floats, with_points
+from .numbers import (
+    Cells,
+    Where,
+    find_decimal,
+    is_missing,
+    is_number,
+    to_floats,
+    with_points,
+    words_in,
+)
 from .text import composed
 
 LABELS, NUMBERS = "labels", "numbers"
@@ -126,6 +135,11 @@ class Table:
                 return self.where(some[cell // len(columns)], columns[cell % len(columns)])
 
             yield self._without_codes(text), where
+
+    def with_words(self, columns: Sequence[int], rows: NDArray) -> list[int]:
+        """Return those of the columns in which any cell is neither a plain number nor missing."""
+        found = {i % len(columns) for text, _ in self._cells(columns, rows) for i in words_in(text)}
+        return [columns[i] for i in found]
 
     def _codes(self) -> tuple[str, ...]:
         return () if self.missing == () else (*self.own_missing, *(self.missing or ()))
