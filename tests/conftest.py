@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+from adsmr_sklearn._engine import cache
+
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile(
     "quick",
@@ -43,6 +45,12 @@ def pytest_collection_finish():
 def seeded():
     """A fit with no `random_state` draws its seed from NumPy's global generator."""
     np.random.seed(0)  # noqa: NPY002
+
+
+@pytest.fixture(autouse=True)
+def forgetful(monkeypatch):
+    """No test checks a remembered fit, unless it asks for one."""
+    monkeypatch.setattr(cache.recent, "room", 0)
 
 
 @pytest.fixture

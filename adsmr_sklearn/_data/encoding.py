@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._utils.sizes import MAX_CELLS
 from .frames import DATE, NUMBER, TEXT, as_days, kind_of
 from .variables import Variables, check_complete, is_numeric
 from .written import AS_CATEGORY, MAX_BATCHES, days_of_text, kind_of_text
-
-_MAX_CELLS = 2**28  # of one variable's indicators
 
 
 @dataclass(frozen=True)
@@ -63,9 +62,9 @@ def encode(name: str, series: pd.Series, levels: list | None) -> NDArray:
             f"The {name} has the level {series.iloc[(codes < 0).argmax()]!r}, which fit never "
             "saw. Merge it with another, or drop those samples."
         )
-    if len(series) * len(levels) > _MAX_CELLS:
+    if len(series) * len(levels) > MAX_CELLS:
         raise ValueError(
             f"{name} has {len(levels):,} levels, and the limit for {len(series):,} samples is "
-            f"{_MAX_CELLS // len(series):,}. Merge levels."
+            f"{MAX_CELLS // len(series):,}. Merge levels."
         )
     return (codes[:, None] == np.arange(1, len(levels))).astype(float)

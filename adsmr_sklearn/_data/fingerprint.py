@@ -29,6 +29,15 @@ def _array_digest(array: NDArray) -> str:
     return f"{array.dtype.str}{array.shape}{by_column}{_digest(flat.view(np.uint8))}"
 
 
+def digest_of(value: Any) -> str:
+    """Digest arrays and plain values, also in lists and tuples."""
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        return _array_digest(value)
+    if isinstance(value, list | tuple):
+        return _digest(repr([*map(digest_of, value)]).encode())
+    return repr(value.tolist() if isinstance(value, np.ndarray) else value)
+
+
 def _file_digest(path: Any, start: int) -> str:
     with open(path, "rb") as file:
         file.seek(start)
@@ -77,6 +86,7 @@ def fingerprint(columns: Columns, n_threads: int) -> str:
             *dask.compute(*map(dask.delayed(_chunk_digest), chunks)),
         ]
     else:
-        parts = joblib.Parallel(n_threads, backend="threading")(_jobs(columns))
+        is_small = np.prod(columns.shape) < 2**24  # less work than starting the threads
+        parts = joblib.Parallel(1 if is_small else n_threads, backend="threading")(_jobs(columns))
     chosen = [*map(_array_digest, columns.choices())]
     return _digest(repr((columns.shape, chosen, parts)).encode())

@@ -11,6 +11,9 @@ from .columns import Columns
 from .containers import MISSING_CALL
 
 _TILE = 2**17  # values that stay in cache
+# A direction with less than this share of a column's length is rounding noise; float32
+# input leaves about 1e-7.
+RANK_TOLERANCE = 1e-6
 
 
 class Standardised(NamedTuple):
@@ -106,6 +109,18 @@ def project_out(rows: NDArray, basis: NDArray) -> NDArray:
 def residuals_of(columns: NDArray, basis: NDArray) -> NDArray:
     """Do so for `columns` (n, c). A second round removes the rounding of the first."""
     return project_out(project_out(columns.T, basis), basis).T
+
+
+def orthonormal(columns: NDArray) -> NDArray:
+    """Return a basis of the span of columns whose lengths are at most about 1."""
+    if columns.shape[1] == 0:
+        return columns
+    if len(columns) >= 1000:  # cross-products are far quicker, and lose no digits that matter here
+        squares, axes = np.linalg.eigh(columns.T @ columns)
+        if squares[0] > 1e-3 * max(squares[-1], 1):
+            return columns @ (axes / np.sqrt(squares))[:, ::-1]
+    vectors, lengths, _ = np.linalg.svd(columns, full_matrices=False)
+    return vectors[:, lengths > RANK_TOLERANCE]
 
 
 def by_size(sizes: NDArray) -> Iterator[tuple[NDArray, NDArray]]:

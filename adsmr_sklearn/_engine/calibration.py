@@ -1,6 +1,6 @@
 """Put the observed and the null statistics on one p-value scale."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,13 +10,6 @@ from .._screening.null import Null, null_from_counts
 from .._utils.flag_names import setting
 from .._utils.warnings import warn
 from .scan import Scan
-
-
-@dataclass(frozen=True)
-class Calibrated:
-    pvalues: NDArray  # (m,) ascending observed p-values, rounded up to `thresholds`
-    at_most: NDArray  # (B, G) null p-values up to each threshold
-    thresholds: NDArray  # (G,) ascending
 
 
 def rank_features(scan: Scan, calibration: str) -> tuple[Evidence, Null]:
@@ -32,26 +25,20 @@ def rank_features(scan: Scan, calibration: str) -> tuple[Evidence, Null]:
     else:
         keys = -np.abs(observed.scores), -observed.neg_log10_pvalues, observed.pvalues
         order = tested[np.lexsort([key[tested] for key in keys])]
-    calibrated = calibrate(scan, calibration)
-    ranked = (
-        calibrated.pvalues if calibration == "permutation" else np.sort(observed.pvalues[tested])
-    )
-    evidence = Evidence(order, ranked, calibrated.pvalues, observed.neg_log10_pvalues)
-    return evidence, null_from_counts(calibrated.at_most, calibrated.thresholds, scan.sharing)
+    # A "checked" tail has been mended by the permutations.
+    thresholds = pooled_pvalues(scan) if calibration == "permutation" else scan.thresholds
+    if calibration == "analytic":
+        _warn_if_not_uniform(scan.counts, thresholds)
+    comparable = np.sort(thresholds[observed.bins[tested]])
+    ranked = comparable if calibration == "permutation" else np.sort(observed.pvalues[tested])
+    evidence = Evidence(order, ranked, comparable, observed.neg_log10_pvalues)
+    return evidence, null_from_counts(scan.counts, thresholds, scan.sharing)
 
 
-def calibrate(scan: Scan, calibration: str) -> Calibrated:
-    at_most = np.cumsum(scan.counts[:, ::-1], axis=1, dtype=np.int32)
-    if calibration == "permutation":
-        pooled = at_most.sum(axis=0, dtype=np.int64)
-        thresholds = (1 + pooled) / (1 + pooled[-1])
-    else:
-        thresholds = scan.thresholds[::-1]
-    if calibration == "analytic":  # and not "checked", whose tail the permutations have mended
-        _warn_if_not_uniform(at_most, thresholds)
-    bins = scan.observed.bins[scan.observed.testable]
-    per_bin = np.bincount(bins, minlength=len(thresholds))[::-1]
-    return Calibrated(np.repeat(thresholds, per_bin), at_most, thresholds)
+def pooled_pvalues(scan: Scan) -> NDArray:
+    """Return the share of all permutations' statistics that reach each bin."""
+    pooled = scan.counts.sum(axis=0, dtype=np.int64)[::-1].cumsum()[::-1]
+    return (1 + pooled) / (1 + pooled[0])
 
 
 def with_pooled_pvalues(scan: Scan) -> Scan:
@@ -62,7 +49,7 @@ def with_pooled_pvalues(scan: Scan) -> Scan:
             "The score_func gave NaN, or the same score in every permutation, for each column "
             "that varies. Check that it suits y, and that it looks at y."
         )
-    thresholds = calibrate(scan, "permutation").thresholds[::-1]
+    thresholds = pooled_pvalues(scan)
     count = np.count_nonzero(observed.testable & (observed.bins == 0))
     if count > 20 * scan.counts[:, 0].mean() and len(scan.counts) > 1:
         warn(
@@ -74,7 +61,8 @@ def with_pooled_pvalues(scan: Scan) -> Scan:
     return replace(scan, observed=observed, thresholds=thresholds)
 
 
-def _warn_if_not_uniform(at_most: NDArray, thresholds: NDArray) -> None:
+def _warn_if_not_uniform(counts: NDArray, thresholds: NDArray) -> None:
+    at_most, thresholds = counts[:, ::-1].cumsum(axis=1, dtype=np.int32), thresholds[::-1]
     n_draws, n_tests = len(at_most), int(at_most[0, -1])
     for nominal in (1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 0.5):
         index = int(np.searchsorted(thresholds, nominal))

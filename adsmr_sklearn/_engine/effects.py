@@ -12,6 +12,7 @@ from scipy import special
 from .._data.columns import Columns
 from .._data.standardise import standardise
 from .._kernels.observed import Observed
+from .._models.basis import under_weights
 from .._models.cox import PartialLikelihood
 from .._models.design import Design
 from .._models.target import Target
@@ -82,8 +83,8 @@ def _growth(x: NDArray, y: NDArray, w: NDArray, basis: NDArray, null: NDArray) -
     """
     mu = special.expit(null)
     root = np.sqrt(w * mu * (1 - mu))[:, None]
-    weighted = (basis * root**2).T
-    x = (x - basis @ np.linalg.solve(weighted @ basis, weighted @ x)).T  # (c, n)
+    axes = under_weights(basis, root[:, 0] ** 2)
+    x = (x - axes @ (axes.T @ (x * root**2))).T  # (c, n)
     first = x @ (w * (y - mu)) / (x**2 @ root[:, 0] ** 2)
     growth, poor = np.ones(len(x)), np.abs(first) * np.abs(x).max(axis=1) > _SMALL
     shared = [np.ones(len(y)), *[null - null.mean()] * bool(np.ptp(null) > 1e-3)]

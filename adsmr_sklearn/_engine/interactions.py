@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from scipy import special
 
 from .._data.columns import Columns
-from .._data.standardise import residuals_of, unit_columns
+from .._data.standardise import orthonormal, residuals_of, unit_columns
 from .._kernels.grid import bins_of
 from .._kernels.paired import MAX_COLUMNS, MAX_LEVEL, Pairs, Residuals, with_partners
-from .._models.design import Design, orthonormal
+from .._models.design import Design
 from .._models.nonlinear import NonlinearModel
 from .._models.partners import binned, choose_partners
 from .._models.target import Target

@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from .._data.columns import Columns
-from .._data.fingerprint import fingerprint
+from .._data.fingerprint import digest_of, fingerprint
 from .._utils.threads import blas_threads, single_threaded_blas
 from .._version import __version__
 from .cache import Arrays, cached
 from .cluster import cluster_outcomes, find_client, on_worker
 from .tasks import Job, build_work, make_task, run_task, split
 
-_ENTRIES = 4  # the version of what an entry holds
+_ENTRIES = 5  # the version of what an entry holds
 _THREAD_BYTES = 2**32  # for the tasks that run at once
 
 
@@ -64,8 +64,11 @@ class Runner:
         """Look up what depends on the content of `inputs` and on `settings` alone."""
         if self.memory is None:
             return compute()
+        return cached(self.key_of(inputs, settings), compute, self.memory)
+
+    def key_of(self, inputs: list[Columns], settings: Any) -> str:
         data = [fingerprint(columns, self.n_jobs or blas_threads()) for columns in inputs]
-        return cached(self.memory, joblib.hash((data, settings, __version__, _ENTRIES)), compute)
+        return digest_of((data, settings, __version__, _ENTRIES))
 
 
 def _outcomes(columns: Columns, job: Job, n_jobs: int) -> Iterable[tuple[int, Any]]:

@@ -1,8 +1,9 @@
 """The pass that tests every column, against y and against its permutations."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,7 +53,7 @@ class Scan:
         observed.put(mask, other.observed)
         missing[:, ~mask], missing[:, mask] = self.missing, other.missing
         shorter, longer = sorted((self, other), key=lambda scan: len(scan.thresholds))
-        counts = longer.counts.copy()
+        counts = longer.counts.astype(np.int32)
         counts[:, : shorter.counts.shape[1]] += shorter.counts
         return replace(
             self, observed=observed, counts=counts, thresholds=longer.thresholds, missing=missing
@@ -72,46 +73,64 @@ class Scan:
 class _ScanJob(Job):
     adds_floats = False  # counts are integers, so their grouping changes nothing
 
-    def __init__(self, plan: Plan, target: Target) -> None:
+    def __init__(self, plan: Plan, target: Target, dtype: np.dtype) -> None:
         super().__init__(plan.block_width, plan.column_cost)
-        self.plan, self.target = plan, target
+        self.plan, self.target, self.dtype = plan, target, dtype
 
     def build(self) -> Work:
         shape = self.plan.n_permutations, self.plan.grid.n_bins
-        return partial(_scan_blocks, self.plan.build(), self.target, shape)
+        return partial(_scan_blocks, self.plan.build(), self.target, shape, self.dtype)
 
 
 def _scan_blocks(
     kernel: ProductKernel | RankedKernel | GroupedKernel | CustomPlan,
     target: Target,
     shape: tuple[int, int],
+    dtype: np.dtype,
     blocks: Iterable[Block],
 ) -> tuple[Observed, NDArray, NDArray]:
-    counts = np.zeros(shape, np.int32)
+    counts = np.zeros(shape, dtype)
     parts, missing, gaps = [], [], cache(partial(MissingnessTest.of, target))
     for block in blocks:
         parts.append(kernel.scan(block, counts))
         none = np.tile([[0], [np.nan]], len(block.sizes))
         missing.append(gaps().run(block) if block.has_gaps() else none)
     observed = Observed.joined(parts)
-    used = np.flatnonzero(counts.any(axis=0))
+    used = np.flatnonzero(counts.max(axis=0, initial=0))
     return observed, counts[:, : used[-1] + 1 if used.size else 0].copy(), np.hstack(missing)
 
 
 def run_scan(columns: Columns, plan: Plan, design: Design, runner: Runner, target: Target) -> Scan:
-    observed = Observed.blank(columns.shape[1])
-    counts = np.zeros((plan.n_permutations, plan.grid.n_bins), np.int32)
-    n_bins, missing, job = 1, np.empty((2, columns.shape[1])), _ScanJob(plan, target)
-    for where, (part, part_counts, part_missing) in runner.run(columns, job, "Permutation null"):
-        observed.put(where, part)
-        missing[:, where] = part_missing
-        counts[:, : part_counts.shape[1]] += part_counts
-        n_bins = max(n_bins, part_counts.shape[1], int(part.bins.max()) + 1)
+    observed, missing = Observed.blank(m := columns.shape[1]), np.empty((2, m))
+    # Small counts save time and memory, but the compiled loops are made for one type.
+    dtype = (
+        np.dtype(np.int32) if m * plan.column_cost >= sizes.LARGE / 10 else np.min_scalar_type(m)
+    )
+    counts, n_bins = np.zeros((plan.n_permutations, plan.grid.n_bins), dtype), 1
+    for rows, batch in _batches(plan, m):
+        job = _ScanJob(batch, target, dtype)
+        for where, (part, part_counts, gaps) in runner.run(columns, job, "Permutation null"):
+            observed.put(where, part)
+            missing[:, where] = gaps
+            counts[rows, : part_counts.shape[1]] += part_counts
+            n_bins = max(n_bins, part_counts.shape[1], int(part.bins.max()) + 1)
+    counts = counts[:, :n_bins].astype(np.min_scalar_type(m))
     with single_threaded_blas():
         sharing = shared_noise(columns, observed.neg_log10_pvalues, design.basis())
     thresholds = plan.thresholds()[:n_bins]
-    scan = Scan(observed, counts[:, :n_bins], thresholds, plan.heritability, sharing, missing)
+    scan = Scan(observed, counts, thresholds, plan.heritability, sharing, missing)
     return replace(scan, by_score=not isinstance(plan, GroupedPlan | CustomPlan))
+
+
+def _batches(plan: Plan, n_columns: int) -> Iterator[tuple[slice, Plan]]:
+    """Draw as many permutations at a time as the memory allows. Each batch is a pass over X."""
+    inner: Any = getattr(plan, "plain", plan)
+    room = sizes.DRAWS // (4 if n_columns <= 2048 else 1)  # a narrow table is soon read again
+    size = max(1, int(plan.n_permutations * room // max(getattr(inner, "n_bytes", 0), room)))
+    for start in range(0, plan.n_permutations, size):
+        count = min(size, plan.n_permutations - start)
+        batch = replace(inner, n_permutations=count, seed=inner.seed + (start << 64))
+        yield slice(start, start + count), batch if inner is plan else replace(plan, plain=batch)
 
 
 def shared_noise(columns: Columns, neg_log10: NDArray, basis: NDArray) -> NDArray:

@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 
 from .._data.block import Block
 from .._data.encoding import Encoding
-from .._data.standardise import standardise
+from .._data.standardise import RANK_TOLERANCE, standardise
 from .._data.subjects import first_rows
 from .._data.variables import as_variables
 from .._kinship.spectrum import Spectrum
-from .._models.design import RANK_TOLERANCE
 from .._models.repeats import MEANS
 from .._selectors.study import Study
 from .._utils.threads import single_threaded_blas

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,29 +63,33 @@ class JointTails:
     maps: dict[int, TailMap]  # by target
     columns: NDArray  # that any of them corrects
 
-    def lengths(self, scores: NDArray) -> NDArray:
-        """Return the root of that sum for `columns`. `scores` (k, c, b) are overwritten."""
-        return np.sqrt(summed_squares(self.maps, enumerate(scores))[self.columns])
+    def within(self, part: slice) -> "JointTails":
+        some = self.columns[(part.start <= self.columns) & (self.columns < part.stop)]
+        return JointTails({k: x.within(part) for k, x in self.maps.items()}, some - part.start)
 
     def observed(self, scores: NDArray) -> NDArray:
-        return self.lengths(scores[..., None])[:, 0]
+        """Return the root of that sum for `columns`. `scores` (k, c) are overwritten."""
+        return np.sqrt(summed_squares(self.maps, enumerate(scores[..., None]))[self.columns, 0])
 
     def in_steps(self, steps: NDArray, model: NullModel, step: float) -> NDArray:
         """Do so from and to the kernels' unit, for all columns: (c, b)."""
-        plain = np.sqrt(np.einsum("kcb,kcb->cb", steps, steps))
-        steps *= step
-        plain[self.columns] = np.sqrt(model.equivalent(self.lengths(steps))[0]) / step
-        return plain
+        for k, tail in self.maps.items():
+            replace(tail, scores=tail.scores / step, z=tail.z / step).apply(steps[k])
+        lengths = np.sqrt(np.einsum("kcb,kcb->cb", steps, steps))
+        lengths[self.columns] = np.sqrt(model.equivalent(step * lengths[self.columns])[0]) / step
+        return lengths
 
 
 Tails = TailMap | JointTails | None
 
 
-def _usual_map(noise: Noise, shapes: Shapes, measures: Measures) -> TailMap | None:
-    if not (some := np.flatnonzero(_is_off_normal(noise, shapes) & (measures.ss > 0))).size:
+def _usual_map(
+    noise: Noise, shapes: Shapes, measures: Measures, mask: NDArray, reach: NDArray | None
+) -> TailMap | None:
+    if not (some := np.flatnonzero(_is_off_normal(noise, shapes) & mask)).size:
         return None
     spread = np.sqrt(measures.ss) * measures.unit * shapes.factors
-    found = tail_map(noise, shapes, some, spread[some])
+    found = tail_map(noise, shapes, some, spread[some], None if reach is None else reach[0, some])
     if noise.is_lattice or not _is_rare(noise):
         return found
     # A few events put the end of the range within reach of chance, and there z grows without bound.
@@ -92,7 +97,12 @@ def _usual_map(noise: Noise, shapes: Shapes, measures: Measures) -> TailMap | No
 
 
 def non_normal_maps(
-    model: NullModel, block: Block, shapes: Shapes, mask: NDArray, sizes: NDArray | int = 1
+    model: NullModel,
+    block: Block,
+    shapes: Shapes,
+    mask: NDArray,
+    sizes: NDArray | int = 1,
+    reach: NDArray | None = None,
 ) -> dict[int, TailMap]:
     """Take the columns in `mask` as they are. Covariates blur a shape, but leave the score's.
 
@@ -102,26 +112,35 @@ def non_normal_maps(
     """
     maps, slack = {}, _SLACK * np.log(np.full(len(mask), model.targets.shape[1]) * sizes)
     for k, noise in model.non_normal:
-        if (
-            some := np.flatnonzero(mask & (shapes.factors > 0) & is_off_f(noise, shapes, block))
-        ).size:
-            spread = np.sqrt(noise.variances(noise.numbers).sum())
-            found = tail_map(noise, shapes, some, np.full(len(some), spread))
-            z = np.sqrt(found.z**2 + slack[some, None, None])
+        needed = mask & (shapes.factors > 0) & is_off_f(noise, shapes, block)
+        needed &= True if reach is None else reach[k] ** 2 > slack  # a smaller score stays as it is
+        if (some := np.flatnonzero(needed)).size:
+            spread = np.full(len(some), np.sqrt(noise.variances(noise.numbers).sum()))
+            found = tail_map(noise, shapes, some, spread, None if reach is None else reach[k, some])
+            z = np.sqrt(found.z**2 + slack[found.columns, None, None])
             maps[k] = replace(found, z=np.minimum(z, found.scores))
     return maps
 
 
 def tails_of(
-    model: NullModel, block: Block, measures: Measures, shapes: Shapes | None = None
+    model: NullModel,
+    block: Block,
+    measures: Measures,
+    shapes: Shapes | None = None,
+    mask: Any = True,
+    reach: NDArray | None = None,
 ) -> Tails:
-    """As in SAIGE, a mixed model's z gets the shape that the plain score has."""
-    if not model.corrects_tails:
+    """As in SAIGE, a mixed model's z gets the shape that the plain score has.
+
+    Only the columns in `mask` are corrected. Given `reach` (k, c), only those scores are.
+    """
+    if not model.corrects_tails or not (mask := mask & (measures.ss > 0)).any():
         return None
     shapes = shapes or shapes_of(block)
     if model.noise:
-        return _usual_map(model.noise, shapes, measures)
-    maps = non_normal_maps(model, block, shapes, measures.ss > 0)
-    if model.targets.shape[1] == 1 or not maps:
+        return _usual_map(model.noise, shapes, measures, mask, reach)
+    maps = non_normal_maps(model, block, shapes, mask, reach=reach)
+    if model.targets.shape[1] == 1:
         return maps.get(0)
-    return JointTails(maps, np.unique(np.hstack([each.columns for each in maps.values()])))
+    mask &= np.any([is_off_f(noise, shapes, block) for _, noise in model.non_normal], axis=0)
+    return JointTails(maps, np.flatnonzero(mask & (shapes.factors > 0))) if mask.any() else None

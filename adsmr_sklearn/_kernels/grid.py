@@ -49,7 +49,8 @@ class Grid:
         """Add each row of `statistics` (r, c) to the same row of `counts` (r, n_bins)."""
         n_rows, width = statistics.shape
         step = max(1, min(n_rows, _CHUNK // width, 512))
-        ones, starts = np.ones(step * width, np.int32), np.arange(step + 1, dtype=np.int32) * width
+        ones = np.ones(step * width, counts.dtype)
+        starts = np.arange(step + 1, dtype=np.int32) * width
         for start in range(0, n_rows, step):
             bins = self.bins(statistics[start : start + step])
             shape = len(bins), int(bins.max()) + 1

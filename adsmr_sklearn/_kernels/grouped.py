@@ -111,7 +111,7 @@ class GroupedKernel:
         for rank in np.unique(ranks[tested]):
             bins[ranks == rank] = np.interp(np.sqrt(null[ranks == rank]), *self._table(rank))
         cells = bins[tested, 1:] + counts.shape[1] * np.arange(len(counts))
-        np.add.at(counts.reshape(-1), cells.ravel(), np.int32(1))
+        np.add.at(counts.reshape(-1), cells.ravel(), counts.dtype.type(1))
 
         scores, *tail = self._tail(own[tested, 0], ranks[tested])
         errors = np.abs(slopes[tested]) / np.sqrt(scores.clip(1e-300))

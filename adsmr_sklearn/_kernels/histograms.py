@@ -7,6 +7,7 @@ ones have a bin of their own at 0. The three kinds of block give the same bins f
 from typing import NamedTuple, Protocol
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
@@ -111,8 +112,8 @@ class _Dense:
     def bins(self, columns: NDArray, noise: Noise) -> Bins:
         is_rough, owners = self.z.dtype == np.float32, np.arange(len(columns))[:, None]
         z = standardise(self.block.take(columns)).z.T if is_rough else self.z.T[columns]
-        entries = owners, z, self.missing.T[columns], noise.groups, 1.0, noise.numbers
-        return _gather(len(columns), *(a.ravel() for a in np.broadcast_arrays(*entries)))
+        missing = self.missing.T[columns]
+        return _gather(len(columns), owners, z, missing, noise.groups, None, noise.numbers)
 
 
 class _Sparse:
@@ -135,7 +136,7 @@ class _Sparse:
 
     def bins(self, columns: NDArray, noise: Noise) -> Bins:
         chosen, n_groups = np.isin(self.owners, columns), noise.groups.max() + 1
-        owners, rows = np.searchsorted(columns, self.owners[chosen]), self.rows[chosen]
+        owners, rows = pd.Index(columns).get_indexer(self.owners[chosen]), self.rows[chosen]
         groups, numbers, size = noise.groups[rows], noise.numbers[rows], len(columns) * n_groups
         stored = owners, self.z[chosen], self.missing[chosen], groups, np.ones(len(rows)), numbers
         # The zeros of each column and group are what the stored entries leave.
@@ -155,29 +156,35 @@ def _gather(
     z: NDArray,
     missing: NDArray,
     groups: NDArray,
-    counts: NDArray,
+    counts: NDArray | None,
     numbers: NDArray,
 ) -> Bins:
-    """Merge entries that stand for `counts` samples each, whose numbers add up to `numbers`."""
-    levels = np.rint(2 * np.arcsinh(z)).clip(-_SIDE, _SIDE).astype(np.intp) + _SIDE
-    levels[missing] = _LEVELS - 1
+    """Merge entries of `counts` samples each, or of 1, whose numbers add up to `numbers`."""
+    size = np.abs(z, dtype=np.float32)  # arcsinh itself is several times as slow
+    levels = np.copysign(np.rint(2 * np.log(size + np.sqrt(size * size + 1))), z, dtype=np.float32)
+    cells = levels.clip(-_SIDE, _SIDE).astype(np.intp)
+    cells[missing] = _LEVELS - 1 - _SIDE
     shape = width, _LEVELS, int(groups.max()) + 1
-    cells = (owners * _LEVELS + levels) * shape[2] + groups
+    cells += owners * _LEVELS + _SIDE
+    cells = (cells * shape[2] + groups if shape[2] > 1 else cells).ravel()
+    weighted = z if counts is None else counts * z
+    each = counts, weighted, weighted * z, np.broadcast_to(numbers, z.shape)
     n, sums, squares, totals = (
-        np.bincount(cells, weights, np.prod(shape)).reshape(shape)
-        for weights in (counts, counts * z, counts * z * z, numbers)
+        np.bincount(cells, x if x is None else x.ravel(), np.prod(shape)).reshape(shape)
+        for x in each
     )
-    filled = np.nonzero(n)
-    spans = _spans(*(a[:, :-1].sum(axis=2) for a in (n, sums, squares)))
+    filled, spans = np.nonzero(n), np.zeros(width)
+    few = np.count_nonzero(n[:, :-1].any(axis=2), axis=1) <= 3
+    spans[few] = _spans(*(a[few, :-1].sum(axis=2) for a in (n, sums, squares)))
     return Bins(filled[0], n[filled], sums[filled] / n[filled], totals[filled] / n[filled], spans)
 
 
 def _spans(counts: NDArray, sums: NDArray, squares: NDArray) -> NDArray:
-    """Find the columns whose levels (c, l) hold two values, or three at even steps."""
+    """Of columns with up to three levels (c, l), find those that hold values at even steps."""
     means = sums / np.where(counts > 0, counts, np.nan)
     low, n_levels = np.nanmin(means, axis=1), np.count_nonzero(counts, axis=1)
     steps = np.maximum(np.nanmax(means, axis=1) - low, 1e-9) / np.maximum(n_levels - 1, 1)
     places = (means - low[:, None]) / steps[:, None]
     even = np.nanmax(np.abs(places - np.rint(places)), axis=1) < 1e-4
     pure = np.nansum(squares - sums * means, axis=1) < 1e-8 * counts.sum(axis=1)
-    return np.where(even & pure & (n_levels <= 3), steps, 0)
+    return np.where(even & pure, steps, 0)

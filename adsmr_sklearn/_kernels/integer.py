@@ -177,8 +177,8 @@ class IntegerRoute:
         n_samples = len(model.basis)
         self.weights = np.ones(n_samples) if model.weights is None else model.weights
         self.totals = np.rint(responses.centres * n_samples)
-        # The probes go through the same product, a byte of their mantissas at a time.
-        probes = model.probes()
+        # The vectors of `model.products` go through it too, a byte of their mantissas at a time.
+        probes = np.column_stack([model.weighted_basis, model.targets, np.ones(n_samples)])
         unit = 2.0 ** (np.frexp(np.abs(probes).max(axis=0))[1] - 8 * _MANTISSA_BYTES + 2)
         mantissas, digits = np.rint(probes / unit).astype(np.int64), []
         for _ in range(_MANTISSA_BYTES):

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._data.block import Block
-from .._models.design import RANK_TOLERANCE
+from .._data.standardise import RANK_TOLERANCE
 from .._models.null_model import NullModel
 
 _TILE = 2**16  # values that stay in cache through the passes of `measure_dense`
@@ -39,7 +39,7 @@ class Measures:
 def from_products(
     model: NullModel, total: NDArray, products: NDArray, means: NDArray, floor: float
 ) -> Measures:
-    """Measure columns from their sums of squares and products with `model.probes()`.
+    """Measure columns from their sums of squares and `model.products`.
 
     A column is unsure if less than a share `floor` of `total` is left after adjustment.
     """
@@ -57,13 +57,13 @@ def from_products(
 def impute(model: NullModel, total: NDArray, products: NDArray, holes: NDArray | None) -> NDArray:
     """Return the means of columns that hold zeros for missing values, and fill these in.
 
-    `holes` are the probes' products with the mask of missing values. `total` and
+    `holes` are the products of the mask of missing values. `total` and
     `products` are updated in place.
     """
     if holes is None:
         return products[:, -1] / len(model.basis)
     means = products[:, -1] / np.maximum(len(model.basis) - holes[:, -1], 1)
-    total += means**2 * holes[:, 0] / model.basis[0, 0]  # the first probe is the intercept's
+    total += means**2 * holes[:, 0] / model.basis[0, 0]  # the first product is the intercept's
     products += means[:, None] * holes
     return means
 
@@ -73,7 +73,7 @@ def _squares(x: NDArray, weights: NDArray | None) -> NDArray:
 
 
 @np.errstate(over="ignore", invalid="ignore")  # such columns end up unsure
-def measure_dense(model: NullModel, probes: NDArray, block: Block) -> tuple[Measures, NDArray]:
+def measure_dense(model: NullModel, block: Block) -> tuple[Measures, NDArray]:
     """Also return the columns in float32, imputed, and shifted to about zero."""
     raw = block.dense()
     n_samples, width = raw.shape
@@ -83,7 +83,8 @@ def measure_dense(model: NullModel, probes: NDArray, block: Block) -> tuple[Meas
     breadth = width if by_row else _TILE // height
     origin = np.nan_to_num(np.sort(raw[:3].astype(np.float64), axis=0)[1])
     shifted = np.empty((n_samples, width), np.float32, order="C" if by_row else "F")
-    total, (products, holes) = np.zeros(width), np.zeros((2, probes.shape[1], width))
+    n_products = model.basis.shape[1] + model.targets.shape[1] + 1
+    total, (products, holes) = np.zeros(width), np.zeros((2, n_products, width))
     has_holes = False
     for left in range(0, width, breadth):
         for top in range(0, n_samples, height):
@@ -95,10 +96,10 @@ def measure_dense(model: NullModel, probes: NDArray, block: Block) -> tuple[Meas
             if has_holes or np.isnan(squares := _squares(x, weights)).any():
                 has_holes, missing = True, np.isnan(x)
                 x.ravel("K")[np.flatnonzero(missing.ravel("K"))] = 0
-                holes[:, columns] += probes[rows].T @ missing.astype(np.float64)
+                holes[:, columns] += model.products(missing.astype(np.float64), rows)
                 squares = _squares(x, weights)
             total[columns] += squares
-            products[:, columns] += probes[rows].T @ x
+            products[:, columns] += model.products(x, rows)
     means = impute(model, total, products.T, holes.T if has_holes else None)
     if has_holes:
         np.copyto(shifted, means.astype(np.float32), where=np.isnan(shifted))
@@ -109,13 +110,13 @@ def measure_dense(model: NullModel, probes: NDArray, block: Block) -> tuple[Meas
     return from_products(model, total, products.T, origin + means, 1e-2), shifted
 
 
-def measure_carefully(model: NullModel, probes: NDArray, block: Block) -> tuple[Measures, NDArray]:
+def measure_carefully(model: NullModel, block: Block) -> tuple[Measures, NDArray]:
     """Centre and rescale the columns, and replace those still unsure by their residuals."""
     x, means = block.centred()
     unit = np.maximum(x.max(axis=0), -x.min(axis=0))
     unit[unit == 0] = 1
     x /= unit
-    total, products = _squares(x, model.weights), x.T @ probes
+    total, products = _squares(x, model.weights), model.products(x).T
     measures = from_products(model, total, products, means, 1e-3)
     measures.unit[:], unsure = unit, measures.unsure
     if unsure.any():
@@ -129,10 +130,10 @@ def measure_carefully(model: NullModel, probes: NDArray, block: Block) -> tuple[
     return measures, x
 
 
-def measure_sparse(model: NullModel, probes: NDArray, block: Block) -> tuple[Measures, Any]:
-    """Measure sparse columns without centring them, which the probes make needless.
+def measure_sparse(model: NullModel, block: Block) -> tuple[Measures, Any]:
+    """Measure sparse columns without centring them, which the products make needless.
 
-    Also return the rescaled columns as float32 CSR rows.
+    Also return the rescaled columns in float32.
     """
     rows = imputed_sparse(block).T
     sizes = np.diff(rows.indptr)
@@ -141,11 +142,11 @@ def measure_sparse(model: NullModel, probes: NDArray, block: Block) -> tuple[Mea
     peak[peak == 0] = 1
     rows.data /= np.repeat(peak, sizes)
     weights = np.ones(rows.shape[1]) if model.weights is None else model.weights
-    products = rows @ probes
-    means = products[:, -1] * peak / len(probes)
+    products = model.products(rows.T).T
+    means = products[:, -1] * peak / rows.shape[1]
     measures = from_products(model, rows.power(2) @ weights, products, means, 1e-2)
     measures.unit[:] = peak
-    return measures, rows.astype(np.float32)
+    return measures, rows.T.astype(np.float32)
 
 
 def imputed_sparse(block: Block) -> Any:

@@ -5,6 +5,8 @@ columns and the residuals' variances v. Adding the n rows up into s, with random
 within 1 / sqrt(s), and each variance is then restored exactly. So s normal values make one draw.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,9 +18,9 @@ from .._models.null_model import NullModel
 _SKEWNESS, _KURTOSIS = 0.04, 0.01
 
 
-def folded_rows(n_columns: int) -> int:
+def folded_rows(n_columns: int, n_targets: int) -> int:
     """With this many, the chance correlations of all columns add 3% to a count's variance."""
-    return max(8192, 32 * n_columns)
+    return max(min(8192, 2**16 // n_targets), 32 * n_columns)
 
 
 def shapes_of_targets(model: NullModel) -> NDArray:
@@ -38,26 +40,27 @@ class NormalResponses:
     def __init__(self, model: NullModel, n_permutations: int, seed: int, size: int) -> None:
         (n, k), weights = model.targets.shape, 1.0 if model.weights is None else model.weights
         groups = np.zeros(n, int) if model.groups is None else model.groups
-        squares, sizes = np.mean(model.targets**2, axis=1), np.bincount(groups)[groups]
+        squares, sizes = (
+            np.einsum("ik,ik->i", model.targets, model.targets) / k,
+            np.bincount(groups)[groups],
+        )
         variances = weights * np.bincount(groups, squares / weights)[groups] / sizes
         variances *= squares.sum() / variances.sum() * sizes / np.maximum(sizes - 1, 1)
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(3,)))
         self.scales = (np.sqrt(variances) * rng.choice([-1, 1], n)).astype(np.float32)[:, None]
         self.draws = rng.standard_normal((n_permutations * k, size), np.float32)
-        self.basis, self.probes = (
-            x.astype(np.float32) for x in (model.basis, model.probes()[:, :-1])
-        )
+        self.model = model
 
     def times(self, x: NDArray) -> NDArray:
         """Return the observed and the drawn scores of float32 columns (n, c), as (draws * k, c)."""
-        size, (slopes, observed) = (
-            self.draws.shape[1],
-            np.split(self.probes.T @ x, [self.basis.shape[1]]),
-        )
+        size, basis = self.draws.shape[1], self.model.basis
+        parts = [slice(start, start + size) for start in range(0, len(x), size)]
+        products: Any = sum(self.model.products(x[rows].astype(float), rows) for rows in parts)
+        slopes, observed = np.split(products[:-1], [basis.shape[1]])
         folded, squares = np.zeros((size, x.shape[1]), np.float32), np.zeros(x.shape[1])
-        for rows in (slice(start, start + size) for start in range(0, len(x), size)):
-            rest = (x[rows] - np.dot(self.basis[rows], slopes)) * self.scales[rows]
+        for rows in parts:
+            rest = (x[rows] - np.dot(basis[rows], slopes).astype(np.float32)) * self.scales[rows]
             folded[: len(rest)] += rest
             squares += np.einsum("ij,ij->j", rest, rest)
         folded *= np.sqrt(squares / np.einsum("ij,ij->j", folded, folded, dtype=float).clip(1e-300))
-        return np.vstack([observed, self.draws @ folded])
+        return np.vstack([observed.astype(np.float32), self.draws @ folded])

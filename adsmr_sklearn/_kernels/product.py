@@ -1,8 +1,9 @@
 """The built-in tests: one matrix product for a block and all permutations."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +15,14 @@ from .._models.null_model import NullModel
 from .._utils import sizes
 from .corrections import JointTails, Tails, tails_of
 from .grid import Grid
-from .integer import MAX_SPAN, IntegerRoute, Outcome, can_multiply, compiled_loops
+from .histograms import shapes_of
+from .integer import MAX_SPAN, IntegerRoute, can_multiply, compiled_loops
 from .measure import Measures, measure_carefully, measure_dense, measure_sparse
 from .normal_draws import NormalResponses
 from .observed import Observed
+from .prototypes import ROWS, Prototypes
 from .responses import FloatResponses, RoundedResponses, float_responses, rounded_responses
+from .saddlepoint import TailMap
 
 _SPARSE_DENSITY = 0.08  # above this, BLAS on a densified block is faster
 _FLOAT_CELLS = 2**22
@@ -34,7 +38,6 @@ class ProductPlan:
     # neither on the dtype of X nor on whether the compiled loops are installed.
     large: bool
     small_integers: bool  # a guess from a few columns; each block is checked again
-    is_kept_rounded: bool = False  # to save memory, though the route takes floats
     n_folded: int = 0  # if the null is normal, the rows that it is drawn from
     scores_only = False
 
@@ -58,7 +61,7 @@ class ProductPlan:
     def n_bytes(self) -> int:
         """Return the least that the responses take."""
         (n, k), size = self.model.targets.shape, 5 if self.large else 4
-        size = 1 if self.is_kept_rounded or (self.small_integers and compiled_loops()) else size
+        size = 1 if self.small_integers else size
         return (self.n_folded or n) * k * self.n_permutations * size
 
     def thresholds(self) -> NDArray:
@@ -77,20 +80,22 @@ def make_product_plan(
     n_samples, n_columns = columns.shape
     # A slow model takes seconds anyway, beside which loading the loops is little.
     large = model.targets.size * n_columns * n_permutations >= sizes.LARGE / model.slowness
-    small_integers = large and _holds_small_integers(columns)
+    small_integers = (
+        large and isinstance(model.basis, np.ndarray) and _holds_small_integers(columns)
+    )
     if small_integers:  # the integer route builds its tables for each block, so it wants wide ones
         cells = 2**26 if columns.bytes_per_value == 1 else 2**23
         width = max(512, min(8192, cells // n_samples, n_columns // 8))
     else:
-        width = max(256, _float_width(model, n_permutations))
+        width = _float_width(n_samples, n_permutations)
     return ProductPlan(model, n_permutations, seed, width, large, small_integers)
 
 
-def _float_width(model: NullModel, n_permutations: int) -> int:
+def _float_width(n_samples: int, n_draws: int) -> int:
     """Allow about 16 MB for the columns and 8 MB for their product; 256 keep BLAS busy."""
-    n_samples, n_targets = model.targets.shape
-    by_product = _FLOAT_CELLS // 2 // ((n_permutations + 1) * n_targets)
-    return max(64, min(4096, max(256, _FLOAT_CELLS // n_samples), by_product) // 64 * 64)
+    return max(
+        256, min(4096, _FLOAT_CELLS // n_samples, _FLOAT_CELLS // 2 // (n_draws + 1)) // 64 * 64
+    )
 
 
 def _holds_small_integers(columns: Columns) -> bool:
@@ -107,8 +112,10 @@ class ProductKernel:
 
     def __init__(self, plan: ProductPlan) -> None:
         self.model, self.grid, self.large = plan.model, plan.grid, plan.large
-        self.probes = plan.model.probes()
         self.integers: IntegerRoute | None = None
+        shares = self.model.corrects_tails and len(self.model.targets) in ROWS
+        shares &= plan.n_permutations > 0 and not (plan.small_integers or plan.n_folded)
+        self.prototypes = Prototypes(self.model, self.grid.step) if shares else None
         self.responses: FloatResponses | RoundedResponses | NormalResponses
         draws = plan.model, plan.n_permutations, plan.seed
         rounded = rounded_responses(*draws) if plan.large else None
@@ -122,82 +129,96 @@ class ProductKernel:
         elif plan.small_integers and can_multiply(rounded):
             self.responses, self.integers = rounded, IntegerRoute(self.model, self.grid, rounded)
         else:
-            self.responses = rounded if plan.is_kept_rounded else rounded.as_floats()
+            self.responses = rounded.as_floats()
 
     def scan(self, block: Block, counts: NDArray) -> Observed:
         """Test `block`, and add its null statistics to `counts`, (B, n_bins)."""
         n_samples, width = block.values.shape
         observed, unsure = Observed.blank(width), np.zeros(width, bool)
         if self.integers and (outcome := self.integers.scan(block, counts)):
-            observed, unsure = self._observed(*outcome, counts), outcome[0].unsure
+            measures, bins, tails = outcome
+            observed, unsure = self._observed(measures, bins, [tails], counts), measures.unsure
         else:
-            step = math.ceil(width / math.ceil(width / _float_width(self.model, len(counts))))
-            for start in range(0, width, step):
-                part = slice(start, start + step)
-                outcome = self._scan_floats(block.take(part), counts)
-                observed.put(part, self._observed(*outcome, counts))
-                unsure[part] = outcome[0].unsure
+            step = math.ceil(width / math.ceil(width / _float_width(n_samples, len(counts))))
+            for part in (slice(start, start + step) for start in range(0, width, step)):
+                measures, x = self._measure(block.take(part))
+                observed.put(part, self._test(block.take(part), x, measures, counts))
+                unsure[part] = measures.unsure
         # Sums would lose the digits of these columns, so they are measured from their residuals.
         rest, step = np.flatnonzero(unsure), max(16, min(512, _FLOAT_CELLS // 2 // n_samples))
         for start in range(0, len(rest), step):
             some = rest[start : start + step]
-            measures, x = measure_carefully(self.model, self.probes, block.take(some))
+            measures, x = measure_carefully(self.model, block.take(some))
             # Rescaled already, and perhaps replaced by residuals, which have the same x'Px.
             measures = self.model.remeasured(measures, Block(x, some), rescaled=True)
-            products = self.responses.times(x.astype(np.float32))
-            outcome = self._count(block.take(some), products, measures, counts)
-            observed.put(some, self._observed(*outcome, counts))
+            observed.put(some, self._test(block.take(some), x.astype(np.float32), measures, counts))
         return observed
 
     def times(self, x: NDArray) -> NDArray:
         """Return the draws' products with float32 columns (n, c), as (1 + B, k, c)."""
         return self.responses.times(x).reshape(-1, self.model.targets.shape[1], x.shape[1])
 
-    def _scan_floats(self, block: Block, counts: NDArray) -> Outcome:
+    def _measure(self, block: Block) -> tuple[Measures, Any]:
+        """Also return the columns in float32."""
         values = block.values
         thin = sparse.issparse(values) and values.nnz < _SPARSE_DENSITY * math.prod(values.shape)
-        if thin and isinstance(self.responses, FloatResponses):
-            measures, rows = measure_sparse(self.model, self.probes, block)
-            products = (rows @ self.responses.values).T
-        else:
-            measures, x = measure_dense(self.model, self.probes, block)
-            products = self.responses.times(x)
-        measures = self.model.remeasured(measures, block)
-        return self._count(block, products, measures, counts)
+        measure = (
+            measure_sparse if thin and isinstance(self.responses, FloatResponses) else measure_dense
+        )
+        measures, x = measure(self.model, block)
+        return self.model.remeasured(measures, block), x
 
-    def _count(
-        self, block: Block, products: NDArray, measures: Measures, counts: NDArray
-    ) -> Outcome:
-        """Count the null draws in `products` (rows, c), and bin the observed draw."""
-        n_targets = self.model.targets.shape[1]
-        tails = tails_of(self.model, block, measures) if self.model.corrects_tails else None
-        if not self.has_null:
-            return measures, np.zeros(len(measures.ss), np.uint16), tails
-        if tails and isinstance(self.responses, NormalResponses):  # which need no correction
-            self._binned(products.copy(), measures, None, counts)
-            products, counts = products[:n_targets], counts[:0]
-        return measures, self._binned(products, measures, tails, counts), tails
+    def _test(self, block: Block, x: Any, measures: Measures, counts: NDArray) -> Observed:
+        """Count the null draws of the columns `x`, and test the observed one."""
+        model, (width, k) = self.model, measures.dots.shape
+        own, tails, nearest = None, [], np.full(width, -1)
+        if model.corrects_tails:
+            shapes, scores = shapes_of(block), measures.dots.T * measures.factors(1)
+            if self.prototypes:
+                nearest = self.prototypes.nearest(model, block, shapes, measures)
+            own = tails_of(model, block, measures, shapes, nearest < 0)
+            tails = [own, tails_of(model, block, measures, shapes, nearest >= 0, scores)]
+        factors, bins = measures.factors(self.grid.step).astype(np.float32), np.zeros(width, int)
+        step = max(64, width // k)  # so that the products of many targets stay small
+        for start in range(0, width * self.has_null, step):
+            part, rest = slice(start, start + step), counts
+            products = self.responses.times(x if step >= width else x[:, part])
+            if own and isinstance(self.responses, NormalResponses):  # which need no correction
+                self._binned(products.copy(), factors[part], None, nearest[part], counts)
+                products, rest = products[:k], counts[:0]
+            bins[part] = self._binned(
+                products, factors[part], own and own.within(part), nearest[part], rest
+            )
+        return self._observed(measures, bins, tails, counts)
 
     def _binned(
-        self, products: NDArray, measures: Measures, tails: Tails, counts: NDArray
+        self, products: NDArray, factors: NDArray, tails: Tails, nearest: NDArray, counts: NDArray
     ) -> NDArray:
         """Count draws 1 to B of `products` ((1 + B) k, c), and return the bins of draw 0.
 
         A draw's statistic is the length of its k scores, x'target / sqrt(ss), in steps of the grid.
         """
         model, grid, loops = self.model, self.grid, self.large and compiled_loops()
-        statistics, factors = products, measures.factors(grid.step).astype(np.float32)
-        if (n_targets := model.targets.shape[1]) > 1 or tails or not loops:
+        statistics, shared = products, self.prototypes if nearest.max() >= 0 else None
+        if (n_targets := model.targets.shape[1]) > 1 or tails or shared or not loops:
             statistics *= factors  # else the compiled loop does so as it counts
             factors = np.ones_like(factors)
         scores = statistics.reshape(-1, n_targets, len(factors))
-        if isinstance(tails, JointTails):
-            statistics = tails.in_steps(scores.transpose(1, 2, 0), model, grid.step).T
-        elif n_targets > 1:
-            statistics = np.sqrt(np.einsum("bkc,bkc->bc", scores, scores))
-        elif tails and loops:
+        if shared:
+            shared.bend(scores, nearest)
+        if n_targets > 1:
+            joint = tails if isinstance(tails, JointTails) else JointTails({}, nearest[:0])
+            columns = np.append(
+                joint.columns, np.flatnonzero(shared.is_joint[nearest] if shared else [])
+            )
+            statistics = (
+                replace(joint, columns=columns)
+                .in_steps(scores.transpose(1, 2, 0), model, grid.step)
+                .T
+            )
+        elif isinstance(tails, TailMap) and loops:
             loops.bend_rows(statistics, tails.columns, *tails.in_steps(model, grid.step).segments())
-        elif tails:
+        elif isinstance(tails, TailMap):
             tails.in_steps(model, grid.step).apply(statistics.T)
 
         if not loops:
@@ -209,16 +230,16 @@ class ProductKernel:
         return grid.bins(statistics[0] * factors)
 
     def _observed(
-        self, measures: Measures, bins: NDArray, tails: Tails, counts: NDArray
+        self, measures: Measures, bins: NDArray, corrected: list[Tails], counts: NDArray
     ) -> Observed:
         """Test the observed y in float64: S = |x'targets|^2 / ss, and the slope is x'y / ss."""
         testable = measures.ss > 0
         # The other columns were scaled to zero, which is cheaper than leaving them out.
-        counts[:, 0] -= np.count_nonzero(~testable)
+        counts[:, 0] -= int(np.count_nonzero(~testable))
         kept, model = measures.take(testable), self.model
         statistic = np.einsum("ij,ij->i", kept.dots, kept.dots) / kept.ss
         scores = model.scores(statistic, kept.unexplained)
-        if tails:  # a corrected column gets the score that has its saddlepoint p-value
+        for tails in filter(None, corrected):  # these get the score that has their saddlepoint p
             z = tails.observed(measures.dots.T * measures.factors(1))
             scores[np.cumsum(testable)[tails.columns] - 1] = model.scores(*model.equivalent(z))
         effects = kept.dots[:, 0] / kept.ss * model.effect_unit / kept.unit

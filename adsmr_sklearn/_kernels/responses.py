@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from .._models.null_model import NullModel
 
@@ -26,11 +27,13 @@ def row_orders(
     # A stream of its own, so that data simulated from the same seed is unrelated.
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1,)))
     yield np.arange(n_samples)[None]
+    if groups is not None:  # small integers sort far more quickly
+        groups = groups.astype(np.min_scalar_type(groups.max()))
+        slots = np.argsort(groups, kind="stable")
     for start in range(0, n_permutations, size):
         count = min(size, n_permutations - start)
-        orders = np.array([rng.permutation(n_samples) for _ in range(count)])
+        orders = rng.permuted(np.tile(np.arange(n_samples), (count, 1)), axis=1)
         if groups is not None:
-            slots = np.argsort(groups, kind="stable")
             by_group = np.argsort(groups[orders], axis=1, kind="stable")
             orders[:, slots] = np.take_along_axis(orders, by_group, axis=1)
         yield orders
@@ -42,7 +45,7 @@ class FloatResponses:
 
     def times(self, x: NDArray) -> NDArray:
         """Return the products with float32 columns (n, c), as (draws * k, c)."""
-        return self.values.T @ x
+        return (x.T @ self.values).T if sparse.issparse(x) else self.values.T @ x
 
 
 @dataclass(frozen=True)

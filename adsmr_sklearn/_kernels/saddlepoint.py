@@ -37,6 +37,11 @@ class TailMap:
         fractions = (np.abs(scores)[:, None] - knots[:, :-1]) / np.diff(knots)
         return np.sum(fractions.clip(0, 1) * np.diff(z), axis=1)
 
+    def within(self, part: slice) -> "TailMap":
+        """Return the maps of a `part` of the block, whose columns then count from 0."""
+        some = (part.start <= self.columns) & (self.columns < part.stop)
+        return TailMap(self.columns[some] - part.start, self.scores[some], self.z[some])
+
     def in_steps(self, model: NullModel, step: float) -> "TailMap":
         """Map from and to the kernels' unit: the root of S, in grid steps."""
         return TailMap(
@@ -45,6 +50,8 @@ class TailMap:
 
     def apply(self, draws: NDArray) -> None:
         """Replace the scores in the corrected rows of `draws`, which has one for each column."""
+        if not self.columns.size:
+            return
         scores = draws[self.columns].astype(np.float64)
         # All maps lie end to end on one axis, so that one call serves them.
         widths = self.scores[:, :, -1].sum(axis=1) + 1
@@ -59,13 +66,26 @@ class TailMap:
         return self.scores.astype(np.float32), (np.diff(self.z) / np.diff(self.scores)).astype("f4")
 
 
-def tail_map(noise: Noise, shapes: Shapes, columns: NDArray, spread: NDArray) -> TailMap:
-    """`spread` is the standard deviation of each of the `columns`' scores, once standardised."""
+def tail_map(
+    noise: Noise, shapes: Shapes, columns: NDArray, spread: NDArray, reach: NDArray | None = None
+) -> TailMap:
+    """`spread` is the standard deviation of each of the `columns`' scores, once standardised.
+
+    Given a score for each as `reach`, the map holds only from 0 to that one, and is far quicker.
+    """
+    if reach is not None:  # the longest walks first
+        order = np.argsort(-np.abs(reach) * shapes.fourth[columns] ** 0.25)
+        columns, spread, reach = columns[order], spread[order], reach[order]
     # A few columns at a time, so that the steps' arrays stay in cache.
     bins, normal = _adjusted(noise, shapes.bins(columns, noise), spread)
     firsts = np.unique(bins.owners[::_TILE])
     parts = (
-        _knots(noise, bins.of_columns(start, stop), normal[start:stop])
+        _knots(
+            noise,
+            bins.of_columns(start, stop),
+            normal[start:stop],
+            None if reach is None else reach[start:stop],
+        )
         for start, stop in pairwise([*firsts, len(columns)])
     )
     scores, z = map(np.concatenate, zip(*parts, strict=True))
@@ -74,6 +94,7 @@ def tail_map(noise: Noise, shapes: Shapes, columns: NDArray, spread: NDArray) ->
     scores = (scores + 1e-9) * (1 + 1e-6 * np.arange(_KNOTS))  # distinct, in float32 too
     z = np.maximum.accumulate(np.clip(z, 0, 2 * scores), axis=2)
     # w^2 is convex in s, so past the last knot it grows at least in proportion.
+    scores, z = (np.broadcast_to(x, (len(columns), 2, _KNOTS)) for x in (scores, z))
     origin = np.zeros((len(columns), 2, 1))
     return TailMap(
         columns,
@@ -99,22 +120,34 @@ def _adjusted(noise: Noise, bins: Bins, spread: NDArray) -> tuple[Bins, NDArray]
     return scaled, np.maximum(1 - rho**2 * variances, 1e-12)
 
 
-def _knots(noise: Noise, bins: Bins, normal: NDArray) -> tuple[NDArray, NDArray]:
-    """Walk outward from t = 0, in about even steps of w. Return |s| and |z|, (c, 2, k) each."""
+def _knots(
+    noise: Noise, bins: Bins, normal: NDArray, reach: NDArray | None
+) -> tuple[NDArray, NDArray]:
+    """Walk outward from t = 0, in about even steps of w. Return |s| and |z|, (c, sides, k) each."""
     owners, counts, values, numbers, spans = bins
     starts = np.searchsorted(owners, np.arange(len(normal)))
     plain, by_value, by_square = (counts * values**power for power in range(3))
 
     def add(weights: NDArray, terms: NDArray) -> NDArray:
-        return np.add.reduceat(weights * terms, starts, axis=-1)
+        return np.add.reduceat(weights[: len(owners)] * terms, starts, axis=-1)
 
     # Each bin must be followed through the bend of its own cumulant function.
     careful = 0.7 / noise.reach / np.maximum(np.maximum.reduceat(np.abs(values), starts), 1e-9)
-    signs, d = np.array([[1], [-1]]), np.maximum(spans, 1e-9)
-    t = np.tile(np.minimum(careful, 0.4), (2, 1))
+    signs = np.array([[1], [-1]]) if reach is None else np.where(reach < 0, -1, 1)[None]
+    t, d = np.tile(np.minimum(careful, 0.4), (len(signs), 1)), np.maximum(spans, 1e-9)
     at_zero = add(plain, noise.tilted(0 * values, numbers)[1])
-    a, (scores, z) = np.zeros(t.shape), np.empty((2, _KNOTS, *t.shape))
+    a, knots = np.zeros(t.shape), np.zeros((2, _KNOTS, *t.shape))
+    scores, z = knots
     for k in range(_KNOTS):
+        if reach is not None:  # go on up to the last column that is short of its score
+            if not (short := np.flatnonzero(scores[k - 1, 0] <= np.abs(reach))).size:
+                break
+            c, end = short[-1] + 1, np.searchsorted(owners, short[-1], side="right")
+            owners, values, numbers = owners[:end], values[:end], numbers[:end]
+            each: tuple = starts, careful, signs, t, d, at_zero, a, scores, z, normal, reach
+            starts, careful, signs, t, d, at_zero, a, scores, z, normal, reach = (
+                x[..., :c] for x in each
+            )
         tilts = a.take(owners, axis=1) + (signs * t).take(owners, axis=1) * values
         first, second, gaps = noise.tilted(tilts, numbers)
         k_a, k_aa, k_at = add(plain, first), add(plain, second) + 1e-9, add(by_value, second)
@@ -136,4 +169,4 @@ def _knots(noise: Noise, bins: Bins, normal: NDArray) -> tuple[NDArray, NDArray]
             np.maximum(0.5, w / 4) * w / (t * variance), np.maximum(careful, 0.35 * t)
         )
         t, a = t + step, a + move - k_at / k_aa * signs * step
-    return scores.T, z.T
+    return knots[0].T, knots[1].T

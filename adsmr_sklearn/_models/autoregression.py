@@ -28,8 +28,7 @@ def fit_filter(y: NDArray, series: NDArray) -> Filter:
     sizes = np.bincount(series)
     kinds = np.where(sizes[series] >= _OWN_FILTER, series, -1)
     entries, order = [], 0
-    for kind in np.unique(kinds):
-        own = np.flatnonzero(kinds == kind)
+    for own in pd.Series(kinds).groupby(kinds).indices.values():
         taps, spread = _autoregression(y[own], series[own])
         earlier = earlier_rows(series[own], len(taps) - 1)
         earlier, order = own[earlier[earlier[:, -1] >= 0]], max(order, len(taps) - 1)

@@ -12,9 +12,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
+from .._data.standardise import orthonormal
 from .._data.variables import SURVIVAL, as_variables, check_complete, is_numeric
 from .._utils.newton import Evaluated, minimise
-from .design import Design, orthonormal
+from .basis import SparseBasis
+from .design import Design
 from .noise import EmpiricalNoise
 from .weighted import WeightedModel, log_odds
 
@@ -117,6 +119,7 @@ class PartialLikelihood:
 
     def __init__(self, y: NDArray, basis: NDArray, strata: NDArray | None) -> None:
         strata = np.zeros(len(y), np.intp) if strata is None else strata
+        basis = basis.dense if isinstance(basis, SparseBasis) else basis  # the strata drop out
         within = basis - pd.DataFrame(basis).groupby(strata).transform("mean").to_numpy()
         groups = pd.Series(strata).groupby(strata).indices.values()
         self.y, self.orders = y, [rows[np.argsort(-y[rows, 1], kind="stable")] for rows in groups]

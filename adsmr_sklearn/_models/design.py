@@ -11,13 +11,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._data.encoding import encode, levels_of
-from .._data.standardise import unit_columns
+from .._data.standardise import orthonormal, unit_columns
 from .._data.variables import as_variables, check_complete
 from .._utils.threads import single_threaded_blas
+from .basis import SparseBasis, by_stratum
 
-# A direction with less than this share of a column's length is rounding noise; float32
-# input leaves about 1e-7.
-RANK_TOLERANCE = 1e-6
+_FEW = 32  # strata, whose indicators are as quick in a plain array
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,8 @@ class Design:
     n_samples: int
     terms: tuple[tuple[str, NDArray], ...] = ()
     groups: NDArray | None = None  # (n,) stratum codes
+    # Sparse and orthogonal columns, such as the strata's indicators. Their term is only a name.
+    absorbed: Any = None
     n_rows: NDArray | None = None  # (n,) that each sample is the mean of, if they differ
     subjects: NDArray | None = None  # (n,) codes, if each gets a random intercept
     spread: NDArray | None = None  # (n,) the features' relative variance, if that goes with y
@@ -40,11 +41,24 @@ class Design:
 
     @cached_property
     def _basis(self) -> NDArray:
+        if self.absorbed is not None:
+            basis: Any = SparseBasis.of(self.absorbed, self.matrix(), np.ones(self.n_samples))
+            return basis if self.absorbed.shape[1] > _FEW else np.asarray(basis)
         intercept = np.full(self.n_samples, self.n_samples**-0.5)
         return np.column_stack([intercept, orthonormal(self.matrix())])
 
+    def leverages(self) -> NDArray:
+        basis = self.basis()
+        parts = (basis.local, basis.dense) if isinstance(basis, SparseBasis) else (basis,)
+        return np.sum([(part**2).sum(axis=1) for part in parts], axis=0)
+
     def with_term(self, name: str, columns: NDArray) -> "Design":
         return replace(self, terms=(*self.terms, (name, columns)))
+
+    def with_strata(self, codes: NDArray) -> "Design":
+        """Give each stratum an intercept. `groups` say where permutations stay."""
+        named = self.with_term("strata", np.empty((len(codes), 0)))
+        return replace(named, absorbed=by_stratum(np.ones(len(codes)), codes))
 
     def names(self) -> str:
         names = [name for name, _ in self.terms]
@@ -60,23 +74,12 @@ class Design:
 
     def blame(self, is_enough: Callable[[NDArray], bool], what: str) -> NoReturn:
         """Refuse the design, naming a term whose own basis `is_enough` to do `what`."""
-        alone = (t[0] for t in self.terms if is_enough(Design(self.n_samples, (t,)).basis()))
+        each = ((t, None if t[1].size else self.absorbed) for t in self.terms)
+        alone = (t[0] for t, x in each if is_enough(Design(self.n_samples, (t,), None, x).basis()))
         culprit = next(alone, f"the combination of {self.names()}")
         raise ValueError(
             f"{what} by {culprit}, so nothing is left to test. Remove what is derived from y."
         )
-
-
-def orthonormal(columns: NDArray) -> NDArray:
-    """Return a basis of the span of columns whose lengths are at most about 1."""
-    if columns.shape[1] == 0:
-        return columns
-    if len(columns) >= 1000:  # cross-products are far quicker, and lose no digits that matter here
-        squares, axes = np.linalg.eigh(columns.T @ columns)
-        if squares[0] > 1e-3 * max(squares[-1], 1):
-            return columns @ (axes / np.sqrt(squares))[:, ::-1]
-    vectors, lengths, _ = np.linalg.svd(columns, full_matrices=False)
-    return vectors[:, lengths > RANK_TOLERANCE]
 
 
 def unit_term(name: str, series: pd.Series, levels: list | None) -> NDArray:
@@ -111,7 +114,7 @@ def make_design(
     groups = None if strata is None else _stratum_codes(strata, n_samples)
     if groups is None or groups.max() == 0:
         return Design(n_samples, tuple(terms))
-    return Design(n_samples, (*terms, ("strata", indicators(groups, "strata"))), groups)
+    return Design(n_samples, tuple(terms), groups).with_strata(groups)
 
 
 def _stratum_codes(strata: Any, n_samples: int) -> NDArray:
@@ -140,7 +143,9 @@ def check_permutable(groups: NDArray | None, y: NDArray) -> None:
 
 def count_permutations(y: NDArray, strata: NDArray | None) -> float:
     """Return how many give distinct tests. Classes of one size can swap their names for nothing."""
-    if len(y) > 200:
+    if len(y) > 200 or (
+        strata is None and y.dtype.kind == "f" and len(np.unique(y)) > 20 * y[0].size
+    ):
         return math.inf
     codes = pd.factorize(pd.Series([*map(str, y.tolist())]))[0]
     sites = np.zeros(len(y), int) if strata is None else strata

@@ -1,13 +1,17 @@
 """The F tests: of a slope, of several classes (ANOVA), and of several traits (MANOVA)."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._data.standardise import residuals_of, unit_columns
+from .._data.standardise import RANK_TOLERANCE, orthonormal, residuals_of, unit_columns
 from .._data.variables import CLASSES, QUANTITY, TRAITS, class_codes, is_continuous, is_numeric
+from .._utils.sizes import MAX_CELLS
 from .._utils.tails import f_tail, pillai_tail
-from .design import RANK_TOLERANCE, Design, indicators, orthonormal
+from .basis import by_stratum
+from .design import Design
 from .null_model import NullModel
 
 
@@ -62,16 +66,31 @@ class AnovaModel(LeastSquaresModel):
 
     @classmethod
     def fit(cls, y: NDArray, design: Design) -> "AnovaModel":
-        basis, residuals = adjusted(_rarest_first(y), design)
-        targets = in_turn(residuals) * np.sqrt(len(basis) - basis.shape[1])
+        sizes, basis = np.bincount(y), design.basis()
+        design.check_degrees_of_freedom(basis.shape[1] + 1)
+        if 2 * len(y) * (len(sizes) - 1) > MAX_CELLS:
+            raise ValueError(
+                f"y has {len(sizes):,} classes, and the limit for {len(y):,} samples is "
+                f"{1 + MAX_CELLS // 2 // len(y):,}. Merge classes, or take fewer rows."
+            )
+        # The rarest go first, so that each has a target of its own, whose tail can be corrected.
+        units = by_stratum(sizes[y] ** -0.5, y)[:, np.argsort(sizes, kind="stable")[:-1]]
+        if not (weights := _orthonormal_rest(units, basis)).size:
+            design.blame(lambda x: not _orthonormal_rest(units, x).size, "y is fully explained")
+        weights *= np.sqrt(len(basis) - basis.shape[1])
+        targets, slopes = units @ weights, basis.T @ units @ weights
+        for start in range(0, len(y), 2**14):  # in place, since many classes fill the memory
+            targets[start : start + 2**14] -= np.dot(basis[start : start + 2**14], slopes)
         design.check_degrees_of_freedom(basis.shape[1] + targets.shape[1])
         return cls(basis, targets, design.groups)
 
 
-def _rarest_first(y: NDArray) -> NDArray:
-    """A small class then has a target of its own, whose tail can be corrected."""
-    places = np.argsort(np.bincount(y), kind="stable").argsort()
-    return indicators((places[y] + 1) % len(places), "y")  # which leaves out the largest
+def _orthonormal_rest(units: Any, basis: NDArray) -> NDArray:
+    """Return the weights that make what `basis` leaves of orthonormal `units` so too, in turn."""
+    slopes = basis.T @ units
+    squares, axes = np.linalg.eigh(np.eye(units.shape[1]) - slopes.T @ slopes)
+    lengths = np.sqrt(np.where(squares > 1e-11, squares, np.inf))
+    return axes / lengths @ in_turn((axes * np.where(squares > 1e-11, lengths, 0)).T)
 
 
 class ManovaModel(LeastSquaresModel):
@@ -107,13 +126,13 @@ def adjusted(y: NDArray, design: Design) -> tuple[NDArray, NDArray]:
     return basis, residuals_of(y, basis)
 
 
-def pvalue_of(columns: NDArray, y: NDArray, basis: NDArray) -> float:
-    """Test some unit `columns` against those of `y`, given `basis`. With no room, p is 1."""
-    x, y = orthonormal(residuals_of(columns, basis)), orthonormal(residuals_of(y, basis))
-    sizes, df = (x.shape[1], y.shape[1]), len(y) - basis.shape[1]
+def pvalue_of_step(y: NDArray, basis: NDArray, larger: NDArray) -> float:
+    """Test what a `larger` basis adds, for the unit columns `y`. With no room, p is 1."""
+    y = orthonormal(residuals_of(y, basis))
+    sizes, df = (larger.shape[1] - basis.shape[1], y.shape[1]), len(y) - basis.shape[1]
     if not min(sizes) or df <= sum(sizes) + 3:
         return 1.0
-    share = np.sum((x.T @ y) ** 2)[None] / min(sizes)
+    share = np.sum((larger.T @ y) ** 2)[None] / min(sizes)
     return float(pillai_tail(share, sizes[0] * sizes[1], min(sizes) * df)[1][0])
 
 

@@ -76,13 +76,20 @@ class EmpiricalNoise(Noise):
     """A draw from its group's Pearson residuals, times the root of the sample's variance."""
 
     def __init__(self, residuals: NDArray, variances: NDArray) -> None:
-        self.numbers, self.centre = variances, np.average(np.log(variances), weights=variances)
+        """One variance can stand for all. With many classes, that saves most of the memory."""
+        self.centre = np.average(np.log(variances), weights=variances)
         steps = _steps(np.log(variances), self.centre)
-        self.groups, r = _codes(steps), residuals / np.sqrt(variances)
-        self.own = {step: r[steps == step] - r[steps == step].mean() for step in np.unique(steps)}
-        moments = np.zeros((3, 8))
-        for step, own in self.own.items():
-            moments[:, step] = [np.mean(own**power) for power in (2, 3, 4)]
+        self.numbers, self.groups = (
+            np.broadcast_to(x, len(residuals)) for x in (variances, _codes(steps))
+        )
+        r, self.own, moments = residuals / np.sqrt(variances), {}, np.zeros((3, 8))
+        for step in np.unique(steps):
+            values, counts = np.unique(
+                r if len(steps) == 1 else r[steps == step], return_counts=True
+            )
+            values, shares = values - np.average(values, weights=counts), counts / counts.sum()
+            self.own[step], squares = (values, shares), values**2
+            moments[:, step] = np.array([squares, squares * values, squares**2]) @ shares
         second, third, fourth = moments[:, steps]
         mean = np.mean(second * variances)
         self.skewness = np.mean(third * variances**1.5) / mean**1.5
@@ -93,9 +100,9 @@ class EmpiricalNoise(Noise):
     def table(self) -> tuple[NDArray, NDArray]:
         """Values and slopes. Divided by powers of t, the three functions can be interpolated."""
         table = np.zeros((3, 8, len(_TABLE)))
-        for step, own in self.own.items():
+        for step, (own, shares) in self.own.items():
             runs = np.sinh(_TABLE).reshape(-1, 100 if len(own) < 2000 else 1) / 100  # fit in cache
-            table[:, step] = np.hstack([_ratios(own, t) for t in runs])
+            table[:, step] = np.hstack([_ratios(own, shares, t) for t in runs])
         return table.reshape(3, -1), np.diff(table, append=0).reshape(3, -1)
 
     def variances(self, numbers: NDArray) -> NDArray:
@@ -117,16 +124,17 @@ class EmpiricalNoise(Noise):
 
 def noise_of(residuals: NDArray) -> Noise:
     """Return that of residuals which share one variance, of 1."""
+    residuals = np.ascontiguousarray(residuals)
     high = residuals > residuals.mean()
     if max(np.ptp(residuals[high]), np.ptp(residuals[~high])) < 1e-6:
         return BinaryNoise(np.full(len(high), special.logit(high.mean())))
-    return EmpiricalNoise(residuals, np.ones(len(high)))
+    return EmpiricalNoise(residuals, np.ones(1))
 
 
-def _ratios(residuals: NDArray, t: NDArray) -> list[NDArray]:
+def _ratios(residuals: NDArray, shares: NDArray, t: NDArray) -> list[NDArray]:
     exponents = np.outer(residuals, t)
-    chances = np.exp(exponents - (top := exponents.max(axis=0)))
+    chances = shares[:, None] * np.exp(exponents - (top := exponents.max(axis=0)))
     total = chances.sum(axis=0)
     mean = residuals @ chances / total
-    gap = t * mean - top - np.log(total / len(residuals))
+    gap = t * mean - top - np.log(total)
     return [mean / t, (chances * (residuals[:, None] - mean) ** 2).sum(axis=0) / total, gap / t**2]

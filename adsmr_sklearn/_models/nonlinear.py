@@ -14,12 +14,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
-from .._data.standardise import residuals_of, unit_columns
+from .._data.standardise import orthonormal, residuals_of, unit_columns
 from .._data.variables import BINARY, CLASSES, QUANTITY, class_codes, natural_kind
 from .._utils.tails import pillai_tail
 from .cosines import N_COSINES, orthonormalise, rank_cosines
-from .design import Design, indicators, orthonormal
-from .least_squares import AnovaModel, adjusted, pvalue_of
+from .design import Design, indicators
+from .least_squares import AnovaModel, adjusted, pvalue_of_step
 from .null_model import NullModel, permuted_residuals
 
 _LEVEL = 1e-3  # at which the penalties give the three sums the same p-value
@@ -150,7 +150,9 @@ def _adding(design: Design, terms: Any) -> Design:
 def _of_curves(design: Design, y: NDArray, terms: list[NDArray]) -> NDArray:
     """Return a p-value for each covariate's curve (n, 5)."""
     units = unit_columns(y[:, None]) if y.dtype.kind == "f" else indicators(y, "y")
-    return np.array([pvalue_of(term / 100, units, design.basis()) for term in terms])
+    basis = design.basis()
+    larger = (np.hstack([basis, orthonormal(residuals_of(term / 100, basis))]) for term in terms)
+    return np.array([pvalue_of_step(units, basis, each) for each in larger])
 
 
 def _among_alike(design: Design, y: NDArray) -> Design:

@@ -7,14 +7,15 @@ k degrees of freedom: for one target, to |z|.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._data.standardise import project_out
-from .design import RANK_TOLERANCE, Design
+from .._data.standardise import RANK_TOLERANCE, project_out
+from .design import Design
 from .noise import Noise
 
 FEW_ROWS = 24  # up to which the permutations of two classes cannot tell strong features apart
@@ -66,7 +67,7 @@ class NullModel(ABC):
     def residual_df(self) -> int:
         return self.basis.shape[0] - self.basis.shape[1]
 
-    @property
+    @cached_property
     def weighted_basis(self) -> NDArray:
         return self.basis if self.weights is None else self.basis * self.weights[:, None]
 
@@ -76,8 +77,12 @@ class NullModel(ABC):
 
     def shapes(self) -> NDArray:
         """Return the skewness and the excess kurtosis of each target, (2, k)."""
-        z = self.targets / np.sqrt(np.mean(self.targets**2, axis=0))
-        return np.array([np.mean(z * z * z, axis=0), np.mean((z * z) ** 2, axis=0) - 3])
+        sums = np.zeros((3, self.targets.shape[1]))
+        for part in np.array_split(self.targets, 1 + self.targets.size // 2**17):
+            squares = part * part
+            sums += [x.sum(axis=0) for x in (squares, squares * part, squares * squares)]
+        second, third, fourth = sums / len(self.targets)
+        return np.array([third / second**1.5, fourth / second**2 - 3])
 
     def is_non_normal(self) -> NDArray:
         """Mark the targets whose shape a normal y has in under one run of a hundred."""
@@ -98,7 +103,9 @@ class NullModel(ABC):
                 len(squares), np.average(spread, weights=weights * pearson.transform("mean"))
             )
         else:
-            found = np.linalg.eigvalsh(self.targets.T * spread @ self.targets) / squares[0, 0]
+            count = 1 + self.targets.size // 2**20
+            parts = zip(*(np.array_split(x, count) for x in (self.targets, spread)), strict=True)
+            found = np.linalg.eigvalsh(sum(x.T * s @ x for x, s in parts)) / squares[0, 0]
         return found / np.average(spread, weights=weights)
 
     def equivalent(self, z: NDArray) -> tuple[NDArray, NDArray]:
@@ -131,15 +138,16 @@ class NullModel(ABC):
 
     def draws_at_once(self) -> int:
         """Return the fewest for which `shuffled` is efficient."""
-        return 8
+        return min(8, 1 + 2**22 // self.targets.size)
 
     def remeasuring_cost(self) -> int:
         """Return the multiply-adds that this takes for one column."""
         return 0
 
-    def probes(self) -> NDArray:
-        """Return the vectors whose products with x give its coefficients, score and sum."""
-        return np.column_stack([self.weighted_basis, self.targets, np.ones(len(self.basis))])
+    def products(self, x: Any, rows: slice = slice(None)) -> NDArray:
+        """Return what `rows` x (r, c) add to the coefficients, scores and sums: (q + k + 1, c)."""
+        parts = self.weighted_basis[rows], self.targets[rows], np.ones((x.shape[0], 1))
+        return np.vstack([part.T @ x for part in parts])
 
     def shuffled(self, orders: NDArray) -> NDArray:
         """Return Freedman-Lane targets for row `orders` (b, n), as (b, k, n)."""

@@ -32,7 +32,9 @@ def for_subjects(target: Target, design: Design, codes: NDArray) -> tuple[str, T
         )
         return RANDOM, target, replace(design, subjects=codes)
     groups = codes if design.groups is None else pd.factorize(codes * len(codes) + design.groups)[0]
-    design = design.with_term("strata", indicators(codes, "subjects")) if codes.any() else design
+    if design.groups is not None:  # the subjects take the strata's place
+        design = design.with_term("strata", indicators(design.groups, "strata"))
+    design = design.with_strata(codes) if codes.any() else design
     return WITHIN, target, replace(design, groups=groups)
 
 
@@ -46,12 +48,13 @@ def _of_means(target: Target, design: Design, codes: NDArray) -> tuple[Target, D
             "Give them as covariates instead."
         )
     terms = []
-    for name, columns in design.terms:
+    for name, columns in (term for term in design.terms if term[1].size):
         means = subject_means(columns, codes)
         if (varies := np.ptp(means, axis=0) > 1e-9 * np.ptp(columns, axis=0)).any():
             terms.append((name, unit_columns(means[:, varies])))
     groups = None if design.groups is None else design.groups[first]
-    pooled = Design(len(first), tuple(terms), groups, sizes if np.ptp(sizes) else None)
+    pooled = Design(len(first), tuple(terms), groups, n_rows=sizes if np.ptp(sizes) else None)
+    pooled = pooled if groups is None else pooled.with_strata(groups)
     weights = target.weights
     weights = None if weights is None else np.bincount(codes, weights) / sizes
     return replace(target, values=target.values[first], weights=weights), pooled

@@ -109,7 +109,7 @@ class Target:
         if y.dtype.kind == "f" or self.is_continuous:
             return y.reshape(len(y), -1).astype(float)
         codes = pd.factorize(y, sort=True)[0]
-        return np.eye(codes.max() + 1)[codes][:, 1:]
+        return np.eye(codes.max() + 1)[:, 1:][codes]
 
 
 def read_columns(y: Any, n_samples: int) -> list[tuple[Any, pd.Series]]:
@@ -303,7 +303,7 @@ def fit_null_model(target: Target, design: Design) -> NullModel:
         if target.tails != "saddlepoint":
             found = _non_normal(model, target) if target.tails == "auto" else ()
             return replace(model, noise=None, non_normal=found)
-        noise = model.noise or EmpiricalNoise(model.targets[:, 0], np.ones(design.n_samples))
+        noise = model.noise or EmpiricalNoise(model.targets[:, 0], np.ones(1))
     return replace(model, noise=noise, groups=noise.within(model.groups))
 
 

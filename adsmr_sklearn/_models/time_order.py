@@ -8,17 +8,18 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
+from scipy import sparse, special
 
 from .._data.columns import Columns
 from .._data.series import Filter
-from .._data.standardise import residuals_of, unit_columns
+from .._data.standardise import orthonormal, residuals_of, unit_columns
 from .._data.subjects import subject_means
 from .._utils.flag_names import setting
 from .._utils.tails import pillai_tail
 from .autoregression import LONGEST_LAG, correlations, earlier_rows, fit_filter, of_order, places_in
-from .design import Design, indicators, orthonormal
-from .least_squares import adjusted, pvalue_of
+from .basis import by_stratum
+from .design import Design, indicators
+from .least_squares import adjusted, pvalue_of_step
 from .target import Target, choose_test
 
 MIN_ROWS = 5  # of a series
@@ -34,10 +35,11 @@ def for_time(
     target, series = choose_test(target, in_time=True), _series_of(design)
     y, places = target.as_numbers(), places_in(series)
     units = unit_columns(y)
-    trends = _unit((series[:, None] == np.arange(series.max() + 1)) * places[:, None].astype(float))
+    trend, basis = _within(places[:, None].astype(float), series)[:, 0], design.basis()
     # A needless trend would blur the ties of rare events, which the null then takes for signal.
-    if pvalue_of(trends := _unit(_within(trends, series)), units, design.basis()) < 0.05:
-        design = design.with_term("the trend", trends)
+    with_trend = _with_trend(design, trend, series)
+    if has_trend := pvalue_of_step(units, basis, with_trend.basis()) < 0.05:
+        design = with_trend
     for _ in range(2):  # such as the day and the week
         if (phases := _season(orthonormal(adjusted(units, design)[1]), series)) is not None:
             design = design.with_term("the season", indicators(phases, "the season"))
@@ -46,18 +48,31 @@ def for_time(
     lagged = rest.T @ (rest[before] * (before >= 0)[:, None])
     # Of several columns, the most autocorrelated combination: too much filtering is the safe side.
     found = fit_filter(rest @ np.linalg.eigh(lagged + lagged.T)[1][:, -1:], series)
-    calendar = np.hstack([trends, *(x for name, x in design.terms if name == "the season")])
-    hidden = _hidden(columns, y, series, orthonormal(_within(calendar, series)))
+    seasons = Design(len(y), tuple(term for term in design.terms if term[0] == "the season"))
+    hidden = _hidden(columns, y, series, _with_trend(seasons, trend, series).basis())
 
     y, series = found.matrix @ y, series[found.rows]
-    terms = [(name, _unit(found.matrix @ x)) for name, x in design.terms if name != "strata"]
-    terms += [("strata", indicators(series, "strata"))] * (design.groups is not None)
-    design = Design(len(y), tuple(terms), None if design.groups is None else series)
+    terms = tuple((name, _unit(found.matrix @ x)) for name, x in design.terms if x.size)
+    groups = None if design.groups is None else series
+    design = (
+        Design(len(y), terms)
+        if groups is None
+        else Design(len(y), terms, groups).with_strata(groups)
+    )
+    if has_trend:
+        design = _with_trend(design, _within(found.matrix @ trend[:, None], series)[:, 0], series)
     if y.shape[1] > 1:  # one filter cannot suit them all, so their own lags take the rest
         design = _with_lags(design, residuals_of(_unit(y), design.basis()), series, found.order)
     weights = None if target.weights is None else target.weights[found.rows]
     filtered = replace(target, values=y[:, 0] if y.shape[1] == 1 else y, weights=weights)
     return filtered, design, found, hidden
+
+
+def _with_trend(design: Design, trend: NDArray, series: NDArray) -> Design:
+    """Give each series its own slope on `trend`, whose mean in each is 0."""
+    slopes = by_stratum(trend, series)[:, np.bincount(series, trend**2) > 1e-12]
+    absorbed = sparse.hstack([by_stratum(np.ones(len(series)), series), slopes], "csr")
+    return replace(design.with_term("the trend", np.empty((len(series), 0))), absorbed=absorbed)
 
 
 def _series_of(design: Design) -> NDArray:

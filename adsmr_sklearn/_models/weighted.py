@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 from scipy import special
 
 from .._utils.annotations import Self
-from .._utils.newton import fit_logistic
+from .._utils.newton import Evaluated, log_losses, minimise
 from .._utils.tails import normal_tail
+from .basis import under_weights
 from .design import Design
 from .null_model import NullModel, permuted_residuals
 
@@ -27,10 +28,7 @@ class WeightedModel(NullModel):
         certain = weights < _CERTAIN
         if certain.any():
             groups = certain + (0 if groups is None else 2 * groups)
-        gram = (rooted := basis * np.sqrt(weights)[:, None]).T @ rooted
-        is_sound = np.linalg.cond(gram) < 1e3  # else only the slower way keeps its digits
-        triangle = np.linalg.cholesky(gram).T if is_sound else np.linalg.qr(rooted, mode="r")
-        basis = basis @ np.linalg.inv(triangle)
+        basis = under_weights(basis, weights)
         residuals = residuals - weights * (basis @ (basis.T @ residuals))  # convergence left this
         return cls(basis, residuals[:, None], groups, 1.0, weights=weights)
 
@@ -56,7 +54,17 @@ class WeightedModel(NullModel):
 
 
 def log_odds(y: NDArray, basis: NDArray, weights: NDArray | None = None) -> NDArray:
-    """Fit a logistic regression to values from 0 to 1. `basis` begins with the intercept."""
-    start = np.eye(basis.shape[1])[0] * special.logit(np.average(y, weights=weights)) / basis[0, 0]
-    weights = np.ones(len(y)) if weights is None else weights
-    return basis @ (start if len(start) == 1 else fit_logistic(basis, y, start, weights))
+    """Fit a logistic regression to values from 0 to 1, by Newton's steps within the `basis`."""
+    w = np.ones(len(y)) if weights is None else weights
+
+    def evaluate(fitted: NDArray) -> Evaluated:
+        def propose() -> tuple[NDArray, float]:
+            mu = special.expit(fitted)
+            axes = under_weights(basis, np.maximum(w * mu * (1 - mu), 1e-14))
+            gradient = w * (y - mu) @ axes
+            return axes @ gradient, gradient @ gradient
+
+        return w @ log_losses(y, fitted), propose
+
+    start = np.full(len(y), special.logit(np.average(y, weights=w)))
+    return start if basis.shape[1] == 1 else minimise(evaluate, start, 1e-11, 60)[0]

@@ -72,7 +72,9 @@ def global_test(evidence: Evidence, null: Null | None) -> tuple[float, float]:
 
 
 def envelope_of(null: Null) -> NDArray:
-    return np.column_stack([null.ranks, *np.quantile(null.pvalues, [0.025, 0.5, 0.975], axis=0)])
+    ordered = np.sort(null.pvalues.T.copy())  # which the quantiles then need not search
+    quantiles = np.quantile(ordered, [0.025, 0.5, 0.975], axis=1, overwrite_input=True)
+    return np.column_stack([null.ranks, *quantiles])
 
 
 def cut(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from .paper import T_MAX, largest_excess
+from .paper import T_MAX, ecdf, largest_excess
 from .tally import EDGES, MAX_DRAWS, Tally, as_z, count_observed, histogram
 
 _CHUNK = 2**20  # values handled at a time
@@ -91,23 +91,27 @@ def independent_null(n_tests: int, n_draws: int, seed: int) -> Null:
     return _from_order_statistics(chunks, ranks, n_tests)
 
 
-def null_from_counts(at_most: NDArray, thresholds: NDArray, sharing: NDArray) -> Null:
-    """Summarise counts: draw b has `at_most[b, g]` p-values up to `thresholds[g]`.
-
-    The thresholds ascend, and the last one holds every p-value.
-    """
-    n_tests = int(at_most[0, -1])
+def null_from_counts(counts: NDArray, thresholds: NDArray, sharing: NDArray) -> Null:
+    """Summarise counts: draw b has `counts[b, g]` p-values at `thresholds[g]`, which descend."""
+    (n_draws, n_bins), n_tests, thresholds = counts.shape, int(counts[0].sum()), thresholds[::-1]
     marks = landmarks(n_tests)
-    stop = max(1, int(np.searchsorted(thresholds, T_MAX, side="right")))
-    step = max(1, _CHUNK // 16 // stop)
-    v = [
-        largest_excess(at_most[start : start + step, :stop] / n_tests, thresholds[:stop])
-        for start in range(0, len(at_most), step)
-    ]
-    needles = marks.astype(at_most.dtype)
-    reached = np.array([row.searchsorted(needles) for row in at_most])
     # The edges move down to thresholds, where the counts are exact.
     places = np.searchsorted(thresholds, EDGES, side="right") - 1
-    places = np.unique(np.append(places.clip(0), len(thresholds) - 1))[::-1]
-    edges, coarse = np.append(1, thresholds[places[1:]]), at_most[:MAX_DRAWS, places]
-    return Null(np.concatenate(v), marks, thresholds[reached], edges, coarse, thresholds, sharing)
+    places = np.unique(np.append(places.clip(0), n_bins - 1))[::-1]
+    edges = np.append(1, thresholds[places[1:]])
+    if 8 * n_tests < n_bins:  # then most bins are empty, and a list of the others is quicker
+        draws, bins = np.divmod(np.flatnonzero(counts != 0), n_bins)
+        ranked = (n_bins - 1 - bins).repeat(counts[draws, bins]).reshape(n_draws, -1)[:, ::-1]
+        v, reached = largest_excess(ecdf(n_tests), thresholds[ranked]), ranked[:, marks - 1]
+        offsets = n_bins * np.arange(n_draws)[:, None]  # so that one search serves all draws
+        coarse = (ranked + offsets).ravel().searchsorted(places + offsets, side="right")
+        coarse -= n_tests * np.arange(n_draws)[:, None]
+    else:
+        at_most = np.cumsum(counts[:, ::-1], axis=1, dtype=np.int32)
+        stop = max(1, int(np.searchsorted(thresholds, T_MAX, side="right")))
+        parts = np.array_split(at_most[:, :stop], 1 + 16 * n_draws * stop // _CHUNK)
+        v = np.concatenate([largest_excess(part / n_tests, thresholds[:stop]) for part in parts])
+        reached = np.array([row.searchsorted(marks.astype(np.int32)) for row in at_most])
+        coarse = at_most[:, places]
+    coarse = coarse[:MAX_DRAWS].astype(np.int32)
+    return Null(v, marks, thresholds[reached], edges, coarse, thresholds, sharing)

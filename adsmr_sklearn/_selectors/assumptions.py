@@ -20,14 +20,14 @@ from .._data.columns import Columns, Patches
 from .._data.containers import StoredCalls
 from .._data.copies import copied_rows
 from .._data.features import with_flags
-from .._data.standardise import project_out, residuals_of, standardise, unit_columns
+from .._data.standardise import orthonormal, project_out, residuals_of, standardise, unit_columns
 from .._data.variables import CLASSES, QUANTITY, SURVIVAL, TRAITS, as_variables
+from .._engine.cache import recent
 from .._engine.tasks import MapJob, SumJob
 from .._engine.ties import strongest
 from .._kernels.corrections import is_off_f
 from .._kernels.histograms import shapes_of
 from .._models.autoregression import correlations, is_periodic, white_noise_pvalue
-from .._models.design import orthonormal
 from .._models.missingness import MissingnessTest, informative
 from .._models.noise import noise_of
 from .._models.repeats import MEANS, RANDOM
@@ -68,7 +68,7 @@ def _checked(study: Study) -> Study:
             study = check.adjust(study, None)[0]
         if asked != "auto" or not selector.check_assumptions:
             continue
-        if (found := check.tell(study)) is None:
+        if (found := _told(check, study)) is None:
             continue
         if reason := check.remedy and conflict(**study.settings() | {check.remedy: True}):
             warn(f"{check.trouble} Nothing was adjusted, since {reason}", DataWarning)
@@ -76,6 +76,16 @@ def _checked(study: Study) -> Study:
         adjusted, sentence = check.adjust(study, found)
         study = replace(adjusted, adjustments=study.adjustments | {check.name: sentence})
     return study
+
+
+def _told(check: Check, study: Study) -> Any:
+    """Only that an assumption holds is remembered. What else a check finds can be a copy of y."""
+    if not study.remembers:
+        return check.tell(study)
+    found = None if recent.get(key := study.key_of(check.name)) else check.tell(study)
+    if found is None:
+        recent.put(key, {"holds": True})
+    return found
 
 
 def _over(
@@ -92,7 +102,8 @@ def _over(
 def _read_again(study: Study, arguments: FitArguments) -> Study:
     with held():  # the first reading gave its warnings
         again = read_study(study.selector, arguments, study.names, study.joint)
-    return replace(again, seed=study.seed, runner=study.runner).with_columns(again.columns)
+    kept = "seed", "runner", "key", "remembers"
+    return replace(again, **{x: getattr(study, x) for x in kept}).with_columns(again.columns)
 
 
 def _numbers(study: Study) -> Columns:
@@ -101,6 +112,13 @@ def _numbers(study: Study) -> Columns:
     source = getattr(columns, "source", columns)
     source = replace(source, rows=study.arguments.rows, subjects=None, patches=columns.patches)
     return source.subset(~layout.adjusted[layout.owners] & (layout.n_levels < 0))
+
+
+def _rest_of_y(study: Study, basis: NDArray) -> NDArray:
+    """Return y's residual as orthonormal columns. A tall table's classes are pooled into a few."""
+    target, most = study.target, max(4, 2**22 // len(basis))
+    target = replace(target, values=target.values % most) if target.kind == CLASSES else target
+    return orthonormal(residuals_of(unit_columns(target.as_numbers()), basis))
 
 
 def _patched(study: Study, patches: Patches) -> tuple[Study, str]:
@@ -163,7 +181,8 @@ def _find_other_reading(study: Study) -> pd.Series | None:
     # Each reading as orthonormal columns, for y and for nine permutations of it.
     rng, basis = np.random.default_rng(0), study.design.basis()
     ranks = special.ndtri((counts.cumsum() - counts / 2) / n)  # which no far value dominates
-    readings = ranks[:, None], np.eye(len(counts))
+    most = min(len(counts), max(10, 2**23 // n))  # a tall table's classes are pooled
+    readings = ranks[:, None], np.eye(most)[np.arange(len(counts)) % most]
     draws = [codes, *(rng.permutation(codes) for _ in range(9 * (n * codes.max() < 2**19)))]
     parts = [orthonormal(residuals_of(unit_columns(x[i]), basis)) for i in draws for x in readings]
     sizes = np.array([part.shape[1] for part in parts])
@@ -309,7 +328,7 @@ def _find_autocorrelation(study: Study) -> bool | None:
 
     def left_of_y(basis: NDArray) -> tuple[NDArray, NDArray]:
         """Return y's residual, and its autocorrelations, which are 0 if it is white."""
-        y = orthonormal(residuals_of(unit_columns(target.as_numbers()), basis))
+        y = _rest_of_y(study, basis)
         found = correlations(y[order], y[order], n_lags).sum(axis=1) / max(y.shape[1], 1)
         is_white = found[0] < 2.5 / len(y) ** 0.5
         return y, found * (not is_white or (y.size > 0 and white_noise_pvalue(y[order]) < 1e-3))
@@ -324,14 +343,15 @@ def _find_autocorrelation(study: Study) -> bool | None:
 
     def excess(basis: NDArray) -> NDArray:
         """By Bartlett's formula, the share by which each score's variance is too large."""
-        x = residuals_of(standardise(block).z, orthonormal(np.hstack([basis, y])))[order].round(8)
+        x = residuals_of(standardise(block).z, basis)
+        x = residuals_of(x, orthonormal(residuals_of(y, basis)))[order].round(8)
         return block.by_feature(2 * of_y @ correlations(x, x, n_lags), np.maximum)
 
     if (found := excess(design.basis())).max() <= level or are_genotypes(study.screened, top):
         return None
     # In a table that is sorted by a cause, that explains it all, and the filter would remove it.
     keys = block.features(np.argsort(-found)[: min(3, np.sum(found > level))])
-    basis = orthonormal(np.hstack([design.basis(), standardise(keys).z / len(y) ** 0.5]))
+    basis = design.with_term("keys", standardise(keys).z / len(y) ** 0.5).basis()
     is_explained = np.linalg.norm(left_of_y(basis)[1]) < np.linalg.norm(of_y) / 2
     return None if is_explained and excess(basis).max() <= level else True
 
@@ -391,8 +411,8 @@ def _find_spread(study: Study) -> tuple[NDArray, float] | None:
         return None
     design = full_design(study)
     model, n = fit_null_model(replace(target, tails="normal"), design), design.n_samples
-    y = orthonormal(residuals_of(unit_columns(target.as_numbers()), design.basis()))
-    room = (1 - np.sum(design.basis() ** 2, axis=1) - np.sum(y**2, axis=1)).clip(0)  # 1 - leverage
+    y = _rest_of_y(study, design.basis())
+    room = (1 - design.leverages() - np.sum(y**2, axis=1)).clip(0)
     work, rng = partial(_row_squares, design.basis(), y), np.random.default_rng(0)
     # Some columns tell whether it is worth a pass over all.
     sample = columns.subset(slice(None, None, 1 + columns.shape[1] // 256))
@@ -437,6 +457,8 @@ def _find_predictable_gaps(study: Study) -> Patches | None:
     if study.target.model.ranks_features or callable(study.target.test):
         return None
     (columns, has_gaps, _), basis, patches = _survey(study), study.design.basis(), {}
+    if not isinstance(basis, np.ndarray):  # too many strata for a regression of each column
+        basis = replace(study.design, absorbed=None).basis()
     is_single = study.columns.sizes[study.layout.owners[columns.positions]] == 1
     columns, strong, donors = replace(columns, labels=columns.positions), [], basis[:, :0]
     if study.selector.conditional and (scan := marginal_scan(study)).missing[0].any():

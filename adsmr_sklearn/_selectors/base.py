@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from .._data.columns import Columns
 from .._engine.cache import as_memory
-from .._engine.calibration import rank_features
 from .._engine.runner import Runner
 from .._engine.scan import Scan
 from .._engine.ties import settle_ties
@@ -32,7 +31,7 @@ from .assumptions import check_assumptions
 from .conditional.passes import conditional_scan, limit_by_marginal
 from .docstrings import FIT
 from .groups import columns_in
-from .scanning import calibration_of, marginal_scan
+from .scanning import calibration_of, marginal_scan, ranked, with_key
 from .study import Study, read_study
 from .transform import ColumnSelector
 
@@ -108,7 +107,7 @@ class BaseScreener(ColumnSelector):
     ) -> Study:
         """The joint models and the command come in here too, and go on from the study."""
         policy = self._check_parameters()
-        study = read_study(self, arguments, names, joint)
+        study = with_key(read_study(self, arguments, names, joint))
         study = check_assumptions(study)
         scan, marginal, evidence, null = _test_features(study)
         estimate = estimate_signals(evidence, null, policy)
@@ -220,7 +219,7 @@ def _test_features(study: Study) -> tuple[Scan, Marginal | None, Evidence, Null]
     )
     leads = np.flatnonzero(screened)[scan.leads]
     scan = replace(scan, observed=scan.observed.spread(screened), leads=leads)
-    evidence, null = rank_features(scan, calibration_of(study, selector.calibration))
+    evidence, null = ranked(study, scan, calibration_of(study, selector.calibration))
     if marginal and leads.size:
         limit_by_marginal(scan.observed, marginal)
     return scan, marginal, evidence, null

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._data.containers import StoredCalls, is_dask
 from .._data.standardise import unit_columns
-from .._engine.calibration import with_pooled_pvalues
+from .._data.variables import SURVIVAL, as_variables, is_numeric
+from .._engine.cache import Arrays, recent
+from .._engine.calibration import rank_features, with_pooled_pvalues
 from .._engine.effects import refit_effects
 from .._engine.few_rows import FEW_PERMUTATIONS, with_checked_tail
 from .._engine.interactions import MIN_ROWS, with_interactions
@@ -28,12 +31,23 @@ from .._kinship.spectrum import Spectrum, SubjectSpectrum
 from .._models.design import Design, count_permutations, make_design
 from .._models.null_model import FEW_ROWS
 from .._models.target import fit_null_model
+from .._screening.evidence import Evidence
+from .._screening.null import Null
 from .._utils import sizes
+from .._utils.flag_names import in_command
+from .._utils.parameters import is_integer
 from .._utils.threads import single_threaded_blas
 from .._utils.warnings import held
 from .study import Study
 
 _N_BRIEF = 63  # permutations of a conditional screen's first scan: one panel, with the observed y
+
+
+# The parameters that shape a scan, and do not show in its target, design or columns.
+_SHAPING = (
+    "n_permutations n_pcs mixed tails rank_transform conditional min_correlation test_missing "
+    "time_ordered check_assumptions"
+)
 
 
 class UntestableError(ValueError):
@@ -169,14 +183,7 @@ def _plan(
 def cached_scan(study: Study, compute: Callable[[], Scan], *key: Any) -> Scan:
     """`key` holds what else `compute` depends on."""
     columns = study.screened
-    if study.runner.memory is None:
-        scan = compute()
-    else:
-        inputs = [columns] if columns.for_kinship() is columns else [columns, columns.for_kinship()]
-        settings = *_settings(study), key
-        scan = Scan.from_arrays(
-            study.runner.cached(inputs, settings, lambda: compute().to_arrays())
-        )
+    scan = Scan.from_arrays(study.cached(key, lambda: compute().to_arrays(), study.runner.memory))
     if not scan.observed.testable.any():
         raise UntestableError(
             f"X has no testable feature: each of its {columns.shape[1]} feature(s) is "
@@ -187,21 +194,51 @@ def cached_scan(study: Study, compute: Callable[[], Scan], *key: Any) -> Scan:
     return scan
 
 
-def _settings(study: Study) -> tuple:
-    target, design, selector = study.target, study.design, study.selector
-    if callable(target.test):
-        # A function can change under its name, so it is known by what it returns.
+def ranked(study: Study, scan: Scan, calibration: str) -> tuple[Evidence, Null]:
+    """Do what `rank_features` does, which a remembered fit would spend most of its time on."""
+
+    def compute() -> Arrays:
+        evidence, null = rank_features(scan, calibration)
+        return (
+            {"null " + name: x for name, x in vars(null).items()}
+            | vars(evidence)
+            | {"neg_log10_pvalues": None}
+        )
+
+    found = study.cached(
+        (calibration, scan.leads, scan.counts.shape, len(scan.observed.bins)), compute
+    )
+    null = Null(*(found.pop("null " + each.name) for each in fields(Null)))
+    return Evidence(**found | {"neg_log10_pvalues": scan.observed.neg_log10_pvalues}), null
+
+
+def with_key(study: Study) -> Study:
+    """Digest all that the checks and the scans depend on, if they are to be kept."""
+    selector, target, design, data = study.selector, study.target, study.design, study.arguments
+    features = study.layout.features
+    # Files and Dask arrays are slow to hash, and a function can change under its name.
+    is_slow = (
+        isinstance(features.matrix, StoredCalls)
+        or is_dask(features.matrix)
+        or callable(target.test)
+    )
+    remembers = is_integer(selector.random_state) and not (is_slow or study.joint)
+    remembers &= recent.room > 0 and not in_command()
+    if not remembers and study.runner.memory is None:
+        return study
+    if callable(target.test):  # so it is known by what it returns
         with held():  # the scan itself gives the warnings
             plan = _plan(study, full_design(study), None)
         blocks = study.screened.blocks(plan.block_width)
         target = replace(target, test=[plan.results(block, 2) for block in blocks])
-    rows = (
-        design.groups,
-        design.n_rows,
-        design.subjects,
-        design.spread,
-        study.arguments.sex,
-        study.arguments.sex_linked,
+    y = [] if target.kind == SURVIVAL else as_variables(data.y, "y", features.shape[0])
+    settings = (
+        [getattr(selector, name) for name in _SHAPING.split()],
+        callable(selector.score_func) or selector.score_func,
+        [*vars(target).values(), *((str(x.dtype), is_numeric(x) and x.to_numpy()) for _, x in y)],
+        [design.matrix(), design.groups, study.subjects, data.weights, data.sex, data.sex_linked],
+        [study.seed, study.joint, study.adjusted, study.layout.n_levels],
     )
-    numbers = int(selector.n_pcs), int(selector.n_permutations), study.seed, study.kinship.method
-    return vars(target), design.matrix(), rows, numbers, study.adjusted
+    other = features.for_kinship() if isinstance(features.matrix, StoredCalls) else features
+    key = study.runner.key_of([features] if other is features else [features, other], settings)
+    return replace(study, key=key, remembers=remembers)

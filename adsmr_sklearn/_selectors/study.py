@@ -1,5 +1,6 @@
 """`Study`: X and y as they are tested. `read_study` is the first step of a fit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from typing import Any
@@ -18,10 +19,12 @@ from .._data.containers import (
     variants_of,
 )
 from .._data.features import Features, as_features
+from .._data.fingerprint import digest_of
 from .._data.frames import NUMBER, kind_of, other_columns
 from .._data.subjects import subject_codes, subject_means
 from .._data.variables import BINARY, SURVIVAL, Variables, columns_of
 from .._data.variants import Variants
+from .._engine.cache import Arrays, cached
 from .._engine.runner import Runner
 from .._kinship.kinship import EXACT, ITERATIVE, Kinship, check_sample_count, choose_method
 from .._models.design import Design, make_design
@@ -76,6 +79,8 @@ class Study:
     lags: NDArray | None = None  # in time order, the features that are y's past or the calendar
     make_kinship: Any = None  # makes it on first use, and then gives the same to any copy of this
     adjustments: dict[str, str] = field(default_factory=dict)  # by the checks that fired
+    key: str = ""  # of all that was given, if results are kept
+    remembers: bool = False  # whether they are kept in this process
     scans: dict = field(default_factory=dict, init=False)  # made so far; a changed copy has none
 
     @property
@@ -94,6 +99,13 @@ class Study:
         mixed = EXACT if self.joint and self.treatment == RANDOM else self.selector.mixed
         make = partial(Kinship.of, columns.subset(~self.adjusted), self.runner, mixed)
         return replace(self, columns=columns, make_kinship=cache(make), **changes)
+
+    def key_of(self, name: Any) -> str:
+        """Name what follows from the input and from the checks that have fired so far."""
+        return digest_of((self.key, [*self.adjustments], name))
+
+    def cached(self, name: Any, compute: Callable[[], Arrays], memory: Any = None) -> Arrays:
+        return cached(self.key_of(name), compute, memory, self.remembers) if self.key else compute()
 
     def pooled(self, values: NDArray) -> NDArray:
         """Bring values for each row to the samples that were tested."""
@@ -205,7 +217,7 @@ def _check_sizes(study: Study) -> None:
     selector, screened, n_samples = study.selector, study.screened, study.design.n_samples
     if study.joint and study.treatment == RANDOM:
         check_sample_count(n_samples, "a joint model with subjects", "Take each subject's mean.")
-    room = n_samples - 2 - sum(x.shape[1] for _, x in study.design.terms)
+    room = n_samples - 1 - study.design.basis().shape[1]
     if selector.feature_groups is not None and (size := screened.sizes.max()) > max(room, 1):
         raise ValueError(
             f"The group {screened.labels[screened.sizes.argmax()]!r} has {size:,} columns, but "

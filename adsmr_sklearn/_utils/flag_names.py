@@ -18,6 +18,10 @@ def flags_in_messages() -> Iterator[None]:
         _in_command.reset(token)
 
 
+def in_command() -> bool:
+    return _in_command.get()
+
+
 def either(python: str, command: str) -> str:
     return command if _in_command.get() else python
 

@@ -1,4 +1,6 @@
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import dask.array as da
 import joblib
@@ -12,10 +14,10 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from adsmr_sklearn import AdSMRSelector, FNCSelector, ScreeningWarning, read_plink
-from adsmr_sklearn._engine import runner
+from adsmr_sklearn._engine import cache, runner
 from adsmr_sklearn._selectors import scanning
 
-from ..helpers import assert_identical, fit, write_bed
+from ..helpers import assert_identical, fit, messages, write_bed
 
 
 @pytest.fixture
@@ -129,3 +131,77 @@ def test_another_trait_reuses_the_relationships(gwas, tmp_path, capsys, options)
     second = fit(X, y**3, memory=tmp_path, verbose=1, **options)
     assert "Relationships" not in capsys.readouterr().err
     assert_identical(second, fit(X, y**3, **options))
+
+
+@pytest.fixture
+def remembering(monkeypatch):
+    """As users have it, but with nothing remembered yet."""
+    for name, value in vars(cache.Recent(128 * 10**6)).items():
+        monkeypatch.setattr(cache.recent, name, value)
+
+
+@pytest.mark.parametrize("conditional", [False, True])
+def test_a_search_scans_each_fold_once(gwas, scans, request, conditional):
+    def scores():
+        selector = AdSMRSelector(n_permutations=99, random_state=0, conditional=conditional)
+        grid = {"adsmrselector__alpha_m": [0.2, 0.5], "lasso__alpha": [0.02, 0.1]}
+        search = GridSearchCV(make_pipeline(selector, Lasso()), grid, cv=2, refit=False)
+        return search.fit(*gwas).cv_results_["mean_test_score"]
+
+    expected, before = scores(), len(scans)
+    request.getfixturevalue("remembering")
+    np.testing.assert_array_equal(scores(), expected)
+    assert len(scans) - before == before / 4
+
+
+def test_a_remembered_fit_has_the_same_results_and_warnings(rng, request):
+    X = pd.DataFrame(rng.normal(size=(80, 30))).assign(c=rng.choice(list("abc"), 80))
+    X, y = X.rename(columns=str), rng.integers(0, 4, 80) + 4 * (X[0] > 0).to_numpy()
+    X.iloc[3, 1], X.iloc[y > 5, 2] = 1e6, np.nan
+    changes = [
+        {},
+        {"y": y.astype(float)},
+        {"y": y * y},
+        {"X": X.assign(c=X["c"].replace("a", "b"))},
+        {"random_state": 1},
+        {"n_permutations": 19},
+        {"calibration": "analytic"},
+        {"check_assumptions": False},
+        {"test_missing": True},
+        {"time_ordered": True},
+        {"conditional": True},
+        {"conditional": True, "min_correlation": 0.1},
+        {"adjust_for": ["5"]},
+        {"feature_groups": {"g": ["3", "4"]}},
+        {"covariates": np.arange(80) % 3},
+        {"strata": np.arange(80) % 2},
+        {"score_func": "nonlinear"},
+        {"n_pcs": 1},
+    ]
+    calls = [partial(fit, **{"X": X, "y": y} | change) for change in changes]
+    expected = [(call(), messages(call)) for call in calls]
+    request.getfixturevalue("remembering")
+    with ThreadPoolExecutor(3) as pool:
+        fits = [*pool.map(lambda call: call(), calls * 2)]
+    for found, call, (selector, told) in zip(fits, calls * 2, expected * 2, strict=True):
+        assert_identical(found, selector)
+        assert (found.adjustments_, messages(call)) == (selector.adjustments_, told)
+
+
+def test_what_is_remembered_is_small_and_never_stale(gwas, scans, remembering):
+    X, y = gwas[0].astype(float), gwas[1]
+    first = fit(X, y)
+    first.pvalues_[:], first.scores_[:] = 1, 0  # a fit owns its arrays
+    assert (fit(X, y).pvalues_ < 1e-4).any()
+    assert len(scans) == 1
+    X[:, 7] = y + X[:, 8]
+    assert fit(X, y).result_.rank[7] == 1
+    held = [x for arrays, _ in cache.recent.entries.values() for x in arrays.values()]
+    assert not any(np.shape(x)[:1] == y.shape for x in held)
+    cache.recent.room = 10**6
+    for seed in range(1, 5):
+        fit(X, y, random_state=seed)
+    assert 0 < sum(size for _, size in cache.recent.entries.values()) <= 10**6
+    for _ in range(2):
+        fit(X, y, random_state=np.random.default_rng(0))
+    assert len(scans) == 8

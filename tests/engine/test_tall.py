@@ -1,10 +1,13 @@
 """The normal null of tall tables, and the limits on memory."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from sklearn.feature_selection import f_classif
 
 from adsmr_sklearn import AdSMRSelector
 from adsmr_sklearn._engine import tall
@@ -30,7 +33,7 @@ def as_tall(monkeypatch):
 
         with monkeypatch.context() as patch:
             patch.setattr(sizes, "HUGE", 0)
-            patch.setattr(tall, "folded_rows", lambda m: 100 * m)
+            patch.setattr(tall, "folded_rows", lambda m, k: 100 * m)
             for module in (product, ranked):
                 patch.setattr(module, "NormalResponses", Noted)
             patch.setattr(sizes, "TALL", 0)
@@ -95,11 +98,29 @@ def test_a_tall_conditional_fit_finds_the_same_leads(as_tall, rng):
     assert as_tall(X, X[:, 0] + X[:, 1] > 0, conditional=True)[0].support_[:2].all()
 
 
-@pytest.mark.parametrize("score_func", ["linear", "nonlinear"])
-def test_a_fit_that_cannot_fit_in_memory_is_refused_at_once(monkeypatch, rng, score_func):
-    monkeypatch.setattr(tall, "_free_memory", lambda: 1e9)
-    selector = AdSMRSelector(score_func, n_permutations=100_000)
+@pytest.mark.parametrize("kind", ["quantity", "nonlinear", "categories"])
+@pytest.mark.one_in(3)
+def test_batches_of_permutations_give_the_same_null(monkeypatch, rng, kind):
+    X, y, options = study(rng, kind)
+    whole = fit(X[:300], y[:300], n_permutations=1000, **options)
+    monkeypatch.setattr(sizes, "DRAWS", 4 * 4 * 300 * 130)
+    batched = fit(X[:300], y[:300], n_permutations=1000, **options)
+    assert_allclose(batched.pvalues_, whole.pvalues_, rtol=1e-5)
+    assert not np.array_equal(*(x.result_.null_v[-99:] for x in (whole, batched)))
+    assert len(np.unique(batched.result_.null_v)) > 0.8 * len(np.unique(whole.result_.null_v))
+    assert stats.ks_2samp(batched.result_.null_v, whole.result_.null_v).pvalue > 1e-3
+
+
+def test_many_classes_take_little_memory_and_too_many_are_refused_at_once(rng):
+    X = rng.standard_normal((30_000, 20), "float32")
+    y = pd.Categorical((X[:, 0] + rng.normal(size=len(X))).argsort().argsort() // 300)
+    tracemalloc.start()
+    selector = AdSMRSelector(random_state=0).fit(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 6e8
+    assert_allclose(selector.scores_, f_classif(X.astype(float), y.codes)[0], rtol=0.01)
     with pytest.raises(
-        ValueError, match=r"need \d+\.\d GB .* 1\.0 GB are free. Set n_permutations=\d"
+        ValueError, match="15,000 classes, and the limit for 30,000 samples is 4,474"
     ):
-        selector.fit(rng.random((20_000, 3)), rng.random(20_000))
+        fit(X, np.arange(30_000) // 2, score_func="anova")

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, sparse, special, stats
 
 from adsmr_sklearn import read_plink
+from adsmr_sklearn._kernels import product
 from adsmr_sklearn._utils import sizes
 from benchmarks import tails
 
@@ -162,3 +163,22 @@ def test_against_plinks_firth_test(mouse, tmp_path):
     # PLINK's is a Wald test, which falls short where the cases have few copies of an allele.
     assert theirs.corr(ours) > 0.95
     assert np.abs(ours / theirs - 1)[theirs.abs() > 2.5].median() < 0.1
+
+
+@pytest.mark.parametrize("outcome", ["cases", "classes", "skewed"])
+@pytest.mark.one_in(3)
+def test_shared_maps_change_no_pvalue_and_keep_the_null(rng, monkeypatch, outcome):
+    X = np.exp(rng.normal(size=(80, 1500)) * rng.uniform(-1.2, 1.2, 1500))
+    y = {
+        "cases": np.arange(80) < 15,
+        "classes": np.arange(80) % 7,
+        "skewed": rng.exponential(size=80),
+    }
+    X[:, :20] += 3 * X[:, :20].std(axis=0) * (y[outcome] > 0.5)[:, None]
+    shared = fit(X, y[outcome], n_permutations=200)
+    monkeypatch.setattr(product, "ROWS", ())
+    own = fit(X, y[outcome], n_permutations=200)
+    assert_allclose(shared.pvalues_, own.pvalues_, rtol=1e-8)
+    assert stats.ks_2samp(shared.result_.null_v, own.result_.null_v).pvalue > 1e-3
+    assert_rate_at_most(shared.result_.pvalues[20:] < 0.01, 0.01)
+    assert shared.support_[:20].sum() >= own.support_[:20].sum() - 1

@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 
 from ..._data.chromosomes import is_autosome
 from ..._data.columns import Columns
-from ..._data.standardise import standardise
+from ..._data.standardise import orthonormal, standardise
 from ..._files.genotypes.lazy import PlinkMatrix, sexes
 from ..._files.samples.sheet import Sheet
-from ..._models.design import orthonormal
 from ..._utils.warnings import warn
 
 _MAX_SAMPLES, _MAX_VARIANTS = 2000, 3000  # that tell kinship, in each of two parts of the genome

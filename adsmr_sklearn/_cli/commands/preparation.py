@@ -7,10 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
-from ..._data.standardise import unit_columns
+from ..._data.standardise import orthonormal, unit_columns
 from ..._data.variables import CLASSES
 from ..._files.samples.traits import Trait
-from ..._models.design import orthonormal
 from ..._utils.warnings import warn
 from ..analyses.reads import differ_in_depth, log_cpm, looks_like_counts, typical_reads
 from .fitting import describe_missing

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import clone
 
-from ..._data.standardise import unit_columns
+from ..._data.standardise import orthonormal, unit_columns
 from ..._data.subjects import is_per_subject, subject_codes, subject_means
 from ..._data.variables import (
     CLASSES,
@@ -19,7 +19,6 @@ from ..._data.variables import (
     natural_kind,
 )
 from ..._models.autoregression import white_noise_pvalue
-from ..._models.design import orthonormal
 from ..._models.target import Target, inverse_normal, make_target, offered_tests, read_columns
 from ..._selectors.arguments import FitArguments
 from ..._selectors.scanning import UntestableError

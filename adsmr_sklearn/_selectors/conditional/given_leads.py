@@ -62,7 +62,7 @@ class LeastSquaresTests:
         self.linkage = np.ones(c) if linkage is None else linkage
         self.model, self.tails = model, None
         if model.corrects_tails:  # by the shapes that the scores have without the leads
-            self.tails = tails_of(model, block, measure_carefully(model, model.probes(), block)[0])
+            self.tails = tails_of(model, block, measure_carefully(model, block)[0])
 
     def _given(self, leads: NDArray) -> Stepwise:
         """Go on from the last call's steps, if these leads begin with them."""

@@ -8,7 +8,6 @@ import joblib
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._engine.calibration import rank_features
 from ..._engine.effects import refit_effects
 from ..._engine.scan import Scan
 from ..._engine.spread import thresholds_of
@@ -33,6 +32,7 @@ from ..scanning import (
     fresh_scan,
     full_design,
     marginal_scan,
+    ranked,
     scan_given,
 )
 from ..study import Study
@@ -48,10 +48,10 @@ def conditional_scan(study: Study) -> tuple[Scan, Marginal]:
     """Return the scan given the leads, and what the marginal one showed."""
     first, selector = marginal_scan(study), study.selector
     # Analytic p-values would open the gate too often with a skewed y or rare features.
-    pvalues = rank_features(first, calibration_of(study))[0].pvalues
+    pvalues = ranked(study, first, calibration_of(study))[0].pvalues
     if count_significant(pvalues, selector.alpha_m or default_alpha_m(len(pvalues))):
         compute = partial(_given_leads, study, first.observed, selector.min_correlation)
-        scan = cached_scan(study, compute, "leads", float(selector.min_correlation))
+        scan = cached_scan(study, compute, "leads")
     else:
         scan = marginal_scan(study, in_full=True)
     return scan, _marginal_results(first if scan.leads.size else scan, study)
@@ -60,7 +60,7 @@ def conditional_scan(study: Study) -> tuple[Scan, Marginal]:
 def _marginal_results(first: Scan, study: Study) -> Marginal:
     x = first.observed.spread(~study.adjusted)
     arrays = np.where(x.testable, [x.effects, x.standard_errors, x.neg_log10_pvalues], np.nan)
-    evidence, null = rank_features(first, calibration_of(study))
+    evidence, null = ranked(study, first, calibration_of(study))
     pvalue, n_draws = global_test(evidence, null)[1], len(first.counts)
     if pvalue < 1.5 / (n_draws + 1):  # below the brief scan's reach, Bonferroni's bound takes over
         n_draws, bound = study.selector.n_permutations, len(evidence.order) * x.pvalues.min()
@@ -163,7 +163,7 @@ def _refit_effects(
 def _with_full_null(scan: Scan, seed: int) -> Scan:
     """Give uniform null p-values to the leads and their copies, which had no variance left."""
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2,)))
-    n_lacking = scan.observed.testable.sum() - scan.counts[0].sum()
+    n_lacking = int(scan.observed.testable.sum()) - int(scan.counts[0].sum())
     bins = bins_of(rng.random((len(scan.counts), n_lacking)), scan.thresholds)
     n_bins = max(scan.counts.shape[1], int(scan.observed.bins.max()) + 1, bins.max(initial=0) + 1)
     counts = np.pad(scan.counts, ((0, 0), (0, n_bins - scan.counts.shape[1])))
