@@ -20,7 +20,7 @@ from .integer import MAX_SPAN, IntegerRoute, can_multiply, compiled_loops
 from .measure import Measures, measure_carefully, measure_dense, measure_sparse
 from .normal_draws import NormalResponses
 from .observed import Observed
-from .prototypes import ROWS, Prototypes
+from .prototypes import ROWS, Prototypes, have_prototypes
 from .responses import FloatResponses, RoundedResponses, float_responses, rounded_responses
 from .saddlepoint import TailMap
 
@@ -113,9 +113,8 @@ class ProductKernel:
     def __init__(self, plan: ProductPlan) -> None:
         self.model, self.grid, self.large = plan.model, plan.grid, plan.large
         self.integers: IntegerRoute | None = None
-        shares = self.model.corrects_tails and len(self.model.targets) in ROWS
-        shares &= plan.n_permutations > 0 and not (plan.small_integers or plan.n_folded)
-        self.prototypes = Prototypes(self.model, self.grid.step) if shares else None
+        self.shares = plan.n_permutations > 0 and not (plan.small_integers or plan.n_folded)
+        self.shares &= len(self.model.targets) in ROWS
         self.responses: FloatResponses | RoundedResponses | NormalResponses
         draws = plan.model, plan.n_permutations, plan.seed
         rounded = rounded_responses(*draws) if plan.large else None
@@ -130,6 +129,10 @@ class ProductKernel:
             self.responses, self.integers = rounded, IntegerRoute(self.model, self.grid, rounded)
         else:
             self.responses = rounded.as_floats()
+
+    @cached_property
+    def prototypes(self) -> Prototypes:
+        return Prototypes(self.model, self.grid.step)
 
     def scan(self, block: Block, counts: NDArray) -> Observed:
         """Test `block`, and add its null statistics to `counts`, (B, n_bins)."""
@@ -174,10 +177,11 @@ class ProductKernel:
         own, tails, nearest = None, [], np.full(width, -1)
         if model.corrects_tails:
             shapes, scores = shapes_of(block), measures.dots.T * measures.factors(1)
-            if self.prototypes:
-                nearest = self.prototypes.nearest(model, block, shapes, measures)
-            own = tails_of(model, block, measures, shapes, nearest < 0)
-            tails = [own, tails_of(model, block, measures, shapes, nearest >= 0, scores)]
+            usual = self.shares and have_prototypes(model, block, shapes, measures)
+            own = tails_of(model, block, measures, shapes, np.logical_not(usual))
+            tails = [own, others := tails_of(model, block, measures, shapes, usual, scores)]
+            if others:
+                nearest[others.columns] = self.prototypes.nearest(shapes)[others.columns]
         factors, bins = measures.factors(self.grid.step).astype(np.float32), np.zeros(width, int)
         step = max(64, width // k)  # so that the products of many targets stay small
         for start in range(0, width * self.has_null, step):

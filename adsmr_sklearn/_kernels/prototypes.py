@@ -24,6 +24,18 @@ _SKEWS, _TAILS = (
 _TILE = 2**15  # values that stay in cache
 
 
+def have_prototypes(model: NullModel, block: Block, shapes: Shapes, measures: Measures) -> NDArray:
+    """Not so a column of few values, one with a far outlier, or one that covariates explain."""
+    n, total = (
+        len(model.targets),
+        len(model.targets) if model.weights is None else model.weights.sum(),
+    )
+    top = block.take_rows(np.arange(min(64, n))).dense().astype(float)
+    is_continuous = np.mean(np.abs(np.diff(top, axis=0)) > 0, axis=0) > 0.85
+    is_whole = measures.ss * (measures.unit * shapes.factors) ** 2 > total / 2
+    return is_continuous & (shapes.fourth < n / 4) & (is_whole | (model.noise is None))
+
+
 def _places(shapes: Shapes) -> NDArray:
     """Two values alone have a fourth moment of 1 + the third's square."""
     excess = (shapes.fourth - shapes.third**2).clip(1)
@@ -51,18 +63,9 @@ class Prototypes:
             tails.in_steps(model, step).apply(table[0])
         self.ratios = np.abs(table * step / centres).astype(np.float32)
 
-    def nearest(
-        self, model: NullModel, block: Block, shapes: Shapes, measures: Measures
-    ) -> NDArray:
-        """Return each column's prototype, or -1 where none would be alike enough."""
-        top = block.take_rows(np.arange(min(64, len(model.targets)))).dense().astype(float)
-        is_continuous = np.mean(np.abs(np.diff(top, axis=0)) > 0, axis=0) > 0.85
-        is_continuous &= shapes.fourth < len(model.targets) / 4  # else one value decides its scores
-        total = len(model.targets) if model.weights is None else model.weights.sum()
-        is_whole = measures.ss * (measures.unit * shapes.factors) ** 2 > total / 2
-        distances = np.sum(self.places**2, axis=0) - 2 * _places(shapes).T @ self.places
-        return np.where(
-            is_continuous & (is_whole | (model.noise is None)), distances.argmin(axis=1), -1
+    def nearest(self, shapes: Shapes) -> NDArray:
+        return np.argmin(
+            np.sum(self.places**2, axis=0) - 2 * _places(shapes).T @ self.places, axis=1
         )
 
     def bend(self, scores: NDArray, nearest: NDArray) -> None:

@@ -32,7 +32,9 @@ def row_orders(
         slots = np.argsort(groups, kind="stable")
     for start in range(0, n_permutations, size):
         count = min(size, n_permutations - start)
-        orders = rng.permuted(np.tile(np.arange(n_samples), (count, 1)), axis=1)
+        orders = np.tile(np.arange(n_samples), (count, 1))
+        for order in orders:
+            rng.shuffle(order)
         if groups is not None:
             by_group = np.argsort(groups[orders], axis=1, kind="stable")
             orders[:, slots] = np.take_along_axis(orders, by_group, axis=1)

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 
 
 class Stepwise:
@@ -30,7 +31,7 @@ class Stepwise:
         """Take a step for each of `some` columns, at once."""
         rest = self.gram[some] - self.rows[:, some].T @ self.rows
         root = np.linalg.cholesky(rest[:, some])
-        ux, uy = (np.linalg.solve(root, each) for each in (rest, self.dots[some]))
+        ux, uy = (linalg.solve_triangular(root, x, lower=True) for x in (rest, self.dots[some]))
         self.squares, self.dots = self.squares - np.sum(ux**2, axis=0), self.dots - ux.T @ uy
         self.rows, self.of_y = np.vstack([self.rows, ux]), np.vstack([self.of_y, uy])
         self.chosen = [*self.chosen, *range(some.start, some.stop)]

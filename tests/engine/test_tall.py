@@ -103,7 +103,7 @@ def test_a_tall_conditional_fit_finds_the_same_leads(as_tall, rng):
 def test_batches_of_permutations_give_the_same_null(monkeypatch, rng, kind):
     X, y, options = study(rng, kind)
     whole = fit(X[:300], y[:300], n_permutations=1000, **options)
-    monkeypatch.setattr(sizes, "DRAWS", 4 * 4 * 300 * 130)
+    monkeypatch.setattr(sizes, "DRAWS", 2 * 4 * 300 * 130)
     batched = fit(X[:300], y[:300], n_permutations=1000, **options)
     assert_allclose(batched.pvalues_, whole.pvalues_, rtol=1e-5)
     assert not np.array_equal(*(x.result_.null_v[-99:] for x in (whole, batched)))

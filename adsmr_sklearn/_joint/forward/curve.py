@@ -26,8 +26,11 @@ def smoothed(scores: NDArray, shrinkage: float = LIGHT) -> NDArray:
 
 
 def is_past_its_top(scores: NDArray) -> bool:
+    """Long after its top, it has fallen by a tenth, or the folds agree that it has fallen."""
     curve = smoothed(scores)
-    return bool(len(curve) > 40 + 4 * curve.argmax() and curve[-1] < 0.9 * curve.max())
+    gaps = scores[:, curve.argmax()] - scores[:, -1]
+    has_fallen = curve[-1] < 0.9 * curve.max() or gaps.mean() > 2 * gaps.std()
+    return bool(len(curve) > 40 + 4 * curve.argmax() and has_fallen)
 
 
 def light_wins(heavy: NDArray, light: NDArray, held_out: float) -> bool:

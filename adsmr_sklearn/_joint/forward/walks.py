@@ -6,6 +6,7 @@ residuals, in one pass over X for all walks. Its steps then choose exactly, amon
 """
 
 import sys
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -135,7 +136,9 @@ def walk(
             length, pools = min(length + step, limit), _pools(features, walks)
             wanted = np.unique(np.hstack([*pools, *(each.chosen for each in walks)]))
             block = features.columns.pick(wanted)
-            advance = joblib.delayed(partial(_advance, features, wanted, block))
+            if is_scaled := np.prod(block.values.shape) < 2**24:  # then once, for all walks
+                block = replace(block, values=features.scales(block), coded=False)
+            advance = joblib.delayed(partial(_advance, features, wanted, block, is_scaled))
             parallel(advance(*pair, length) for pair in zip(walks, pools, strict=True))
             bar.update(length - bar.n)
             families = [x for x in families if not (until_it_falls and _is_done(x))]
@@ -155,11 +158,18 @@ def curves(family: list[Walk]) -> NDArray:
 
 
 def _advance(
-    features: Clipped, wanted: NDArray, block: Block, each: Walk, pool: NDArray, length: int
+    features: Clipped,
+    wanted: NDArray,
+    block: Block,
+    is_scaled: bool,
+    each: Walk,
+    pool: NDArray,
+    length: int,
 ) -> None:
     block = block.features(wanted.searchsorted(np.append(each.chosen, pool)))
     with single_threaded_blas():
-        z, sizes = features.scales(block), block.sizes[len(each.chosen) :]
+        z = block.values if is_scaled else features.scales(block)
+        sizes = block.sizes[len(each.chosen) :]
         each.advance(pool, sizes, z, each.penalties(features.communalities[pool]), length)
 
 

@@ -47,12 +47,14 @@ class LeastSquaresTests:
         self,
         block: Block,
         model: NullModel,
-        whiten: Callable[[NDArray], NDArray],
+        whiten: Callable[[NDArray], NDArray] | None = None,
         linkage: NDArray | None = None,
     ) -> None:
         z, self.means, factors = standardise(block)
-        rows = whiten(np.vstack([z.T, model.targets.T]))  # (c + k, n)
-        of_basis, c = rows @ np.linalg.qr(whiten(model.basis.T).T)[0], z.shape[1]
+        rows, basis = np.vstack([z.T, model.targets.T]), model.basis  # (c + k, n)
+        if whiten:
+            rows, basis = whiten(rows), np.linalg.qr(whiten(basis.T).T)[0]
+        of_basis, c = rows @ basis, z.shape[1]
         products = rows @ rows.T
         self.floors = _COLLINEAR * products.diagonal()
         products -= of_basis @ of_basis.T

@@ -124,7 +124,7 @@ class Search:
         if not self.model.is_projection or self.model.noise or by_shape or block.owners is not None:
             return refitted
         if fit is None or spectrum is None:
-            updated = LeastSquaresTests(block, self.model, lambda rows: rows)
+            updated = LeastSquaresTests(block, self.model)
             return updated if self.model.targets.shape[1] == 1 else or_else(updated, refitted)
         roots = np.sqrt(spectrum.variances(fit.heritability))
         return LeastSquaresTests(
