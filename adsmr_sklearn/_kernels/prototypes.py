@@ -26,12 +26,11 @@ _TILE = 2**15  # values that stay in cache
 
 def have_prototypes(model: NullModel, block: Block, shapes: Shapes, measures: Measures) -> NDArray:
     """Not so a column of few values, one with a far outlier, or one that covariates explain."""
-    n, total = (
-        len(model.targets),
-        len(model.targets) if model.weights is None else model.weights.sum(),
-    )
+    n = len(model.targets)
+    total = n if model.weights is None else model.weights.sum()
     top = block.take_rows(np.arange(min(64, n))).dense().astype(float)
-    is_continuous = np.mean(np.abs(np.diff(top, axis=0)) > 0, axis=0) > 0.85
+    steps = np.abs(np.diff(top, axis=0))
+    is_continuous = np.mean(steps > 1e-6 * np.fmax.reduce(steps), axis=0) > 0.85  # beyond rounding
     is_whole = measures.ss * (measures.unit * shapes.factors) ** 2 > total / 2
     return is_continuous & (shapes.fourth < n / 4) & (is_whole | (model.noise is None))
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from joblib import Parallel, delayed
 from numpy.testing import assert_allclose, assert_array_equal
@@ -72,6 +72,7 @@ def jittered(X, rng):
 @pytest.mark.parametrize("name", SELECTORS)
 @few
 @given(seeds, st.sampled_from([2, 3, 30]))
+@example(seed=165, n_classes=2)
 def test_selectors(name, change, seed, n_classes):
     X, y, rng = tied(seed, 2 if name in ("mixed", "sets") and n_classes == 3 else n_classes)
     (other, order), selector = change(X, rng), SELECTORS[name]
