@@ -24,17 +24,9 @@ def test_mouse_against_plink2(adsmr, mouse, rng):
     table = samples[["fid", "iid", "PHENO1"]].set_axis(["FID", "IID", "Y"], axis=1)
     table = table.assign(AGE=rng.normal(50, 9, 1940).round(2), SITE=rng.choice([*"abc"], 1940))
     table.sample(frac=1, random_state=0).to_csv("p.txt", sep="\t", index=False)
-    flags = [
-        "--pheno",
-        "p.txt",
-        "--pheno-name",
-        "Y",
-        "--covar",
-        "p.txt",
-        "--covar-name",
-        "AGE,SITE",
-    ]
-    out = adsmr("gwas", "--bfile", mouse, *flags)
+    flags = ["--pheno", "p.txt", "--pheno-name", "Y", "--covar", "p.txt"]
+    flags += ["--covar-name", "AGE,SITE"]
+    out = adsmr("gwas", "--bfile", mouse, *flags, "--no-checks")  # or it takes the mixed model
     assert "530 with a missing trait" in out.stdout
     assert "1,926 with a negative position" in out.stdout
     assert "inflation" in out.stderr
@@ -54,7 +46,7 @@ def test_mouse_against_plink2(adsmr, mouse, rng):
     assert sorted(Path("x.snplist").read_text().split()) == sorted(out.selected)
 
     run("plink2", "--bfile", mouse, "--make-pgen", "--sort-vars", "--out", "m")
-    assert set(adsmr("gwas", "--pfile", "m", *flags).selected) == set(out.selected)
+    assert set(adsmr("gwas", "--pfile", "m", *flags, "--no-checks").selected) == set(out.selected)
     used, G = (table["Y"] != "NA").to_numpy(), read_plink(mouse)
     X = np.asarray(G[used, G.variants["position"] >= 0])
     assert_matches(out, fit(X, table["Y"][used].astype(float), table[["AGE", "SITE"]][used]))

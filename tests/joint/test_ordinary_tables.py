@@ -144,7 +144,7 @@ def test_the_folds_choose_between_the_screen_and_none(rng, kind):
         assert (model.screened_, screen.support_.all()) == (screened, not screened)
         assert len(screen.leads_) >= 3 * screened
         assert not model.coef_[~screen.support_].any()
-        assert model.alpha_ == model.cv_results_["alpha"][losses.argmin()]
+        assert model.alpha_ == model.cv_results_["alpha"][losses <= losses.min() * (1 + 1e-7)].max()
         assert len(screen.result_.recall_curve()) == matrix.shape[1] + 1
 
 
