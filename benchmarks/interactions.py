@@ -1,7 +1,6 @@
-"""The nonlinear screen before boosted trees. The part "trees" needs `lightgbm` and `boruta`."""
+"""The nonlinear screen before boosted trees. It needs `lightgbm` and `boruta`."""
 
 import argparse
-import resource
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -20,7 +19,7 @@ from sklearn.model_selection import KFold
 
 from adsmr_sklearn import AdSMRSelector
 
-from .reporting import print_machine, print_table, rate
+from .reporting import print_machine, print_table
 
 Rng = np.random.Generator
 
@@ -144,84 +143,14 @@ def before_trees(folder: Path, names: list[str]) -> Iterator[list[str]]:
 # Error rates and power
 
 
-def _correlated(rng: Rng, n: int, m: int) -> NDArray:
-    return rng.normal(size=(n, m)) + 2 * rng.normal(size=(n, m // 20)).repeat(20, axis=1)
-
-
-FEATURES: dict[str, Callable[[Rng, int, int], NDArray]] = {
-    "Normal": lambda rng, n, m: rng.normal(size=(n, m)),
-    "Correlated": _correlated,
-    "Rare": lambda rng, n, m: rng.binomial(2, rng.uniform(0.003, 0.05, m), (n, m)),
-    "Skewed": lambda rng, n, m: np.exp(_correlated(rng, n, m)).round(),
-}
-# Of the errors e, and of two further columns a and b that are causes in the last two.
-OUTCOMES: dict[str, Callable[[NDArray, NDArray, NDArray], NDArray]] = {
-    "A skewed y": lambda e, a, b: np.exp(e),
-    "Rare classes": lambda e, a, b: np.array([*"abc"])[np.digitize(e, [1.6, 2])],
-    "Curved effects": lambda e, a, b: 2 * a**2 + 3 * np.sin(2 * b) + e * np.exp(a / 2),
-    "Cases, curved effects": lambda e, a, b: a**2 + 2 * np.sin(2 * b) + e > 3.5,
-}
-
-
-def in_noise(features: str, outcome: str, seed: int, n: int = 400, m: int = 200) -> list[float]:
-    """Return the shares of noise under 0.05 and 0.001, and if it is taken for signal."""
-    rng = np.random.default_rng([50, seed])
-    X, (e, *causes) = FEATURES[features](rng, n, m), rng.normal(size=(3, n))
-    X, y = np.column_stack([X, *causes]), OUTCOMES[outcome](e, *causes)
-    selector = screen(X, y, seed, alpha_m=0.1, n_permutations=99)
-    p, n_causes = selector.pvalues_[:m], 2 * ("urved" in outcome)
-    is_seen = selector.n_signals_ > n_causes if n_causes else selector.pi_ > 0
-    return [np.mean(p < 0.05), np.mean(p < 0.001), is_seen]
-
-
-def error_rates(runs: int) -> Iterator[list[str]]:
-    with joblib.Parallel(-1) as parallel:
-        for outcome in OUTCOMES:
-            for features in FEATURES:
-                found = parallel(
-                    joblib.delayed(in_noise)(features, outcome, i) for i in range(runs)
-                )
-                shares, small, seen = np.transpose(found)
-                yield [outcome, features, rate(shares), rate(10 * small), rate(seen)]
-
-
-def finds_both(name: str, seed: int) -> bool:
-    result = screen(*PAIRS[name](np.random.default_rng([51, seed])), n_permutations=99).result_
-    return result.support[:4].all() and result.to_frame()["partner"][:4].tolist() == [1, 0, 3, 2]
-
-
-def power(runs: int) -> Iterator[list[str]]:
-    for name in PAIRS:
-        found = joblib.Parallel(-1)(joblib.delayed(finds_both)(name, i) for i in range(runs))
-        yield [name, rate(found)]
-
-
-def speed() -> Iterator[list[str]]:
-    X, y = xor_pairs(np.random.default_rng(0), 2000, 5000)
-    start = time.perf_counter()
-    found = AdSMRSelector("nonlinear", random_state=0).fit(X, y + X[:, 4:12].sum(axis=1) / 2)
-    seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    yield [f"{seconds:.1f}", f"{peak / 1024:.0f}", str(found.support_[:12].sum())]
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["trees", "noise", "power", "time"])
-    parser.add_argument("--runs", type=int, default=200)
-    parser.add_argument("--folder", type=Path, help="of Parquet tables, and madelon.mat")
+    parser.add_argument("folder", type=Path, help="of Parquet tables, and madelon.mat")
     parser.add_argument("--only", nargs="+", default=list(SELECTIONS), help="of the selections")
     flags = parser.parse_args()
     print_machine()
-    if flags.part == "trees":
-        rows = before_trees(flags.folder, flags.only)
-        print_table("Held-out R² or AUC of LightGBM", ["Data", *flags.only], rows)
-    elif flags.part == "noise":
-        header = ["y", "Features", "p < 0.05, %", "p < 0.001, ‰", "Signal seen, %"]
-        print_table("Noise, at alpha_m = 0.1", header, error_rates(flags.runs))
-    elif flags.part == "power":
-        print_table("Runs that find both pairs", ["Data", "%"], power(flags.runs))
-    else:
-        print_table("2,000 × 5,000", ["Seconds", "Peak MB", "Causes kept, of 12"], speed())
+    rows = before_trees(flags.folder, flags.only)
+    print_table("Held-out R² or AUC of LightGBM", ["Data", *flags.only], rows)
 
 
 if __name__ == "__main__":

@@ -131,25 +131,6 @@ def levels(n_runs: int) -> Iterator[list]:
         ]
 
 
-def permutations(n_runs: int) -> Iterator[list]:
-    p = make_statistics(n_null=0, random_state=0).pvalues
-    for n_draws in (30, 100, 300, 1000):
-        nulls = (
-            make_statistics(n_null=n_draws, random_state=1 + i).null_pvalues for i in range(n_runs)
-        )
-        c_m, s, kept = np.transpose(
-            [
-                (r.c_m, r.n_signals, r.support.sum())
-                for r in (screen(p, null_pvalues=x) for x in nulls)
-            ]
-        )
-        yield [
-            n_draws,
-            f"{c_m.std() / c_m.mean():.1%}",
-            *(f"{x.mean():.1f} ({x.std():.1f})" for x in (s, kept)),
-        ]
-
-
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="4 runs and one strength")
@@ -178,19 +159,6 @@ def main(argv: list[str] | None = None) -> None:
             for key in settings
         ),
     )
-    too_high = (runs["pi"] > 1).groupby([runs["design"], runs["share"]]).mean()
-    print_table(
-        "Median π̂ / π",
-        ["Design", "π", *(f"μ = {s}" for s in strengths), "Runs with π̂ > π"],
-        (
-            [
-                *key,
-                *(f"{medians.loc[(*key, s, 'AdSMR'), 'pi']:.2f}" for s in strengths),
-                f"{too_high[key]:.0%}",
-            ]
-            for key in settings
-        ),
-    )
     print_table("Mean cut-offs", ["μ", "cvSMR", "Paper", "AdSMR", "Paper"], cutoffs(n_runs))
     print_table(
         "Empirical SMR (paper)", ["μ", "ε = 0.1", "ε = 0.2", "ε = 0.3"], missing_rates(n_runs)
@@ -204,8 +172,6 @@ def main(argv: list[str] | None = None) -> None:
         "Noise: any kept",
     ]
     print_table("The effect of alpha_m", header, levels(n_runs))
-    header = ["Permutations", "Spread of c_m", "ŝ (SD)", "Kept (SD)"]
-    print_table("The effect of n_permutations", header, permutations(n_runs))
 
 
 if __name__ == "__main__":

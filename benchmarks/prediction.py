@@ -9,18 +9,14 @@ import pickle
 import warnings
 from collections.abc import Callable
 from functools import cache, partial
-from unittest import mock
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
-from sklearn import metrics
 from sklearn.model_selection import KFold, StratifiedKFold
 from threadpoolctl import threadpool_limits
 
 import adsmr_sklearn
-from adsmr_sklearn._joint.bayes import posterior
-from adsmr_sklearn.datasets import make_gwas
 
 from . import rivals
 from .real_data import CACHE
@@ -28,9 +24,8 @@ from .reporting import print_machine, print_table, rate, with_error
 from .traits import CLASSES, DEVELOPMENT, QUANTITIES, SIMULATED
 
 
-def _screened_lasso(X: NDArray, y: NDArray, new: NDArray, mixed: bool = False) -> NDArray:
-    selector = adsmr_sklearn.AdSMRSelector(mixed=True) if mixed else None
-    return adsmr_sklearn.ScreenedLassoCV(selector, random_state=0).fit(X, y).predict(new)
+def _screened_lasso(X: NDArray, y: NDArray, new: NDArray) -> NDArray:
+    return adsmr_sklearn.ScreenedLassoCV(random_state=0).fit(X, y).predict(new)
 
 
 def _bayes(X: NDArray, y: NDArray, new: NDArray) -> NDArray:
@@ -39,30 +34,20 @@ def _bayes(X: NDArray, y: NDArray, new: NDArray) -> NDArray:
     return np.column_stack(model.predict(new, return_std=True))
 
 
-def _watching_all(X: NDArray, y: NDArray, new: NDArray) -> NDArray:
-    with mock.patch.object(posterior, "first_working_sets", return_value=[np.arange(X.shape[1])]):
-        return _bayes(X, y, new)
-
-
 def _bayes_classes(X: NDArray, y: NDArray, new: NDArray) -> NDArray:
     return adsmr_sklearn.ScreenedBayesClassifier(random_state=0).fit(X, y).predict_proba(new)
 
 
 METHODS: dict[str, Callable] = {
     "Bayes": _bayes,
-    "Bayes, no screen": _watching_all,
     "Bayes, classes": _bayes_classes,
     "Ridge": rivals.ridge,
     "Lasso": rivals.glmnet,
-    "Elastic net": partial(rivals.glmnet, mixing=0.5),
     "Screened Lasso": _screened_lasso,
-    "Mixed Lasso": partial(_screened_lasso, mixed=True),
     "Ridge logistic": rivals.ridge_logistic,
     "L1 logistic": partial(rivals.glmnet, family="classes"),
-    "BayesB": rivals.bayes_b,
-    "BSLMM": rivals.bslmm,
 }
-FOR_QUANTITIES = ["Bayes", "Ridge", "Lasso", "Elastic net", "Screened Lasso", "Mixed Lasso"]
+FOR_QUANTITIES = ["Bayes", "Ridge", "Lasso", "Screened Lasso"]
 FOR_CLASSES = ["Bayes, classes", "Ridge logistic", "L1 logistic"]
 
 
@@ -142,55 +127,11 @@ def classes() -> None:
     print_table("Log loss", ["Trait", *FOR_CLASSES], rows)
 
 
-def other_samplers() -> None:
-    def cell(method: str, trait: str) -> str:
-        return f"{1 - losses(method, trait, 2).mean():.3f} ({held_out(method, trait, 2)[2]:.1f} s)"
-
-    methods, traits = ["Bayes", "BSLMM", "BayesB"], [*list(QUANTITIES)[:4], "mice, HDL"]
-    rows = ([trait, *(cell(method, trait) for method in methods)] for trait in traits)
-    print_table("R² on the first two folds, and the time of a fit", ["Trait", *methods], rows)
-
-
-def every_feature() -> None:
-    def cell(method: str, trait: str) -> str:
-        y, guess, seconds = held_out(method, trait, 2)
-        return f"{metrics.r2_score(y, guess[:, 0]):.3f} ({seconds:.1f} s)"
-
-    methods, traits = ["Bayes", "Bayes, no screen"], ["mice, HDL", "mice, ALP", "40 causes"]
-    rows = ([trait, *(cell(method, trait) for method in methods)] for trait in traits)
-    print_table("Against watching every feature, on two folds", ["Trait", *methods], rows)
-
-
-def middling() -> None:
-    """One trait says little of a number of causes, so draw several, each with a large test set."""
-
-    def lead(n_causes: int, seed: int) -> float:
-        path = CACHE / "prediction" / "lead" / f"{n_causes} {seed}.pkl"
-        if not path.exists():
-            X, y, _ = make_gwas(
-                1800, 10_000, n_causal=n_causes, heritability=0.6, random_state=seed
-            )
-            with warnings.catch_warnings(), threadpool_limits(1):
-                warnings.simplefilter("ignore")
-                ours, theirs = (fit(X[:800], y[:800], X[800:]) for fit in (_bayes, _screened_lasso))
-            path.parent.mkdir(exist_ok=True)
-            gain = metrics.r2_score(y[800:], ours[:, 0]) - metrics.r2_score(y[800:], theirs)
-            path.write_bytes(pickle.dumps(gain))
-        return pickle.loads(path.read_bytes())
-
-    leads = {n: np.array([lead(n, seed) for seed in range(1000, 1008)]) for n in (25, 40, 60)}
-    rows = [[n, with_error(values, 3, "+")] for n, values in leads.items()]
-    print_table("Gain over the screened Lasso, in eight traits each", ["Causes", "R²"], rows)
-
-
 def main() -> None:
     print_machine()
     quantities(list(QUANTITIES), "R² on real traits")
     quantities(list(SIMULATED), "R² on simulated traits")
-    middling()
     classes()
-    other_samplers()
-    every_feature()
 
 
 if __name__ == "__main__":

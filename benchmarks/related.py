@@ -1,17 +1,15 @@
-"""The mixed model on the mice's genotypes: its error rate, its ranks, and GEMMA beside it."""
+"""Related samples: simulated ones, and what each adjustment does on the mice's genotypes."""
 
-import argparse
 import tempfile
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from adsmr_sklearn import AdSMRSelector
 
-from . import gemma, real_data
+from . import real_data
 from .reporting import print_machine, print_table, with_error
 
 ADJUSTMENTS: dict[str, dict] = {"none": {}, "10 PCs": {"n_pcs": 10}, "mixed": {"mixed": True}}
@@ -86,43 +84,13 @@ def confounding(X: NDArray, y: NDArray, n_runs: int, cache: str) -> Iterator[lis
         ]
 
 
-def error_rates(X: NDArray, n_runs: int, cache: str) -> Iterator[list]:
-    rng = np.random.default_rng(1)
-    for skewed in (False, True):
-        selector = AdSMRSelector(mixed=True, alpha_m=0.1, n_permutations=199, memory=cache)
-        found = [
-            selector.set_params(random_state=seed).fit(X, polygenic(rng, X, 0.5, skewed)).pi_ > 0
-            for seed in range(n_runs)
-        ]
-        yield ["exponential" if skewed else "normal", with_error(found, 3)]
-
-
-def against_gemma(X: NDArray, y: NDArray) -> str:
-    ours = AdSMRSelector(mixed=True, random_state=0).fit(X, y).neg_log10_pvalues_
-    with tempfile.TemporaryDirectory() as folder:
-        gemma.prepare(Path(folder), X, y, [np.ones(X.shape[1], bool)])
-        theirs = -np.log10(gemma.lmm(Path(folder))["p_wald"].to_numpy())
-    gaps, worst = np.abs(ours / theirs - 1), np.abs(ours - theirs).argmax()
-    return (
-        f"Relative gap to GEMMA in -log10 p: median {np.median(gaps):.2%}, 99th percentile "
-        f"{np.quantile(gaps, 0.99):.2%}. Widest: {ours[worst]:.2f} against {theirs[worst]:.2f}."
-    )
-
-
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=150, help="of each error rate")
-    n_runs = parser.parse_args().runs
     warnings.simplefilter("ignore")
     print_machine()
-    X, y = common_variants()
-    print(f"{X.shape[0]:,} mice, {X.shape[1]:,} variants. {against_gemma(X, y)}")
     with tempfile.TemporaryDirectory() as cache:
         header = ["Adjustment", "Real: λ", "Real: kept", "Planted: kept"]
         header += ["Rank that holds nine causes", "Causes in the top 200"]
-        print_table("Confounding", header, confounding(X, y, 20, cache))
-        header = ["Error", "Runs with π̂ > 0"]
-        print_table("A background alone, at alpha_m = 0.1", header, error_rates(X, n_runs, cache))
+        print_table("Confounding", header, confounding(*common_variants(), 20, cache))
 
 
 if __name__ == "__main__":

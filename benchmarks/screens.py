@@ -200,13 +200,16 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=6)
     parser.add_argument("--seed", type=int, default=100, help="constants were settled below 100")
     parser.add_argument("--screens", type=int, default=len(SCREENS), help="run only the first ones")
+    parser.add_argument("--real", action="store_true", help="the real traits alone")
     flags = parser.parse_args()
     seeds, names = range(flags.seed, flags.seed + flags.runs), list(SCREENS)[: flags.screens]
     warnings.simplefilter("ignore")
     print_machine()
+    compare("Real traits", REAL, seeds[:4], names)
+    if flags.real:
+        return
     compare("10 to 60 causes", FEW, seeds, names)
     compare("Many causes", MANY, seeds[:4], names)
-    compare("Real traits", REAL, seeds[:4], names)
     kept = (np.mean([keeps_hidden_cause(seed, x) for seed in range(100)]) for x in (True, False))
     print("A hidden cause is kept in {:.0%} of 100 runs, against {:.0%}.".format(*kept))
 

@@ -16,7 +16,6 @@ FOLDER = CACHE / "speed"
 READY = FOLDER / "ready"
 MANY = 10_000, 20_000
 LARGE = 100_000, 50_000
-BIOBANK = 500_000, 8192
 SLICE = 2000  # variants, for the peers that are too slow for all
 
 
@@ -32,23 +31,13 @@ def holes(X: NDArray) -> NDArray:
     return X
 
 
-def write_plink(name: str, X: NDArray, y: NDArray, copies: int = 1) -> None:
-    """Write PLINK files that hold the variants of X `copies` times over."""
+def write_plink(name: str, X: NDArray, y: NDArray) -> None:
     to_bed(
         FOLDER / f"{name}.bed",
         np.ascontiguousarray(X),
         properties={"pheno": y.astype(str), "sex": np.ones(len(y), int)},
     )
-    repeat_variants(name, X.shape[1], copies)
-
-
-def repeat_variants(name: str, n_variants: int, copies: int) -> None:
-    """Make a bed file hold its variants `copies` times over, and write its bim file."""
-    path = FOLDER / f"{name}.bed"
-    body = path.read_bytes()[3:]
-    with open(path, "ab") as file:
-        file.writelines([body] * (copies - 1))
-    _write_bim(name, n_variants * copies)
+    _write_bim(name, X.shape[1])
 
 
 def _write_bim(name: str, n_variants: int) -> None:
@@ -76,17 +65,6 @@ def _write_large() -> None:
         (FOLDER / f"{name}.fam").write_text("".join(lines))
 
 
-def _write_table(name: str, n_columns: int) -> None:
-    """Write 200 samples as a CSV, with missing cells in several spellings."""
-    rng = np.random.default_rng(4)
-    with open(FOLDER / name, "w") as file:
-        file.write(",".join(["sample", "y", *(f"g{j}" for j in range(n_columns))]) + "\n")
-        for i in range(200):
-            cells = list(map("{:.6f}".format, rng.normal(8, 2, n_columns + 1).tolist()))
-            cells[1 + i] = ("n/a", "NA", "", "Null", ".")[i % 5]
-            file.write(",".join([f"s{i}", *cells]) + "\n")
-
-
 def _write_weights() -> None:
     variants, rng = read_plink(FOLDER / "paper").variants, np.random.default_rng(0)
     weights = variants.set_axis(["CHROM", "POS", "ID", "A1", "A2"], axis=1)
@@ -101,27 +79,12 @@ def prepare() -> None:
     np.save(FOLDER / "X.npy", X)
     np.save(FOLDER / "y.npy", y)
     write_plink("paper", X, y)
-    write_plink("slice", X[:, :SLICE], y)
-    write_plink("wide", X, y, copies=10)
-    rng = np.random.default_rng(3)
-    write_plink("tall", np.tile(X[:, : M // 10], (10, 1)), rng.normal(size=10 * N), copies=10)
-    write_plink(
-        "biobank",
-        X[rng.integers(N, size=BIOBANK[0]), :256],
-        rng.normal(size=BIOBANK[0]),
-        BIOBANK[1] // 256,
-    )
     ids = [line.split()[:2] for line in (FOLDER / "paper.fam").read_text().splitlines()]
-    np.savetxt(FOLDER / "covar.txt", np.column_stack([ids, covariates()]), "%s")
-    _write_table("wide.csv", 200_000)
-    _write_table("tenth.csv", 20_000)
-    write_plink("many", *make_gwas(*MANY, n_causal=1000, random_state=0)[:2])
     _write_large()
     _write_weights()
     np.savetxt(FOLDER / "pheno.txt", np.column_stack([ids, y]), "%s")
-    for kind in (["vcf", "bgz"], ["bgen-1.2", "bits=8"]):
-        command = ["plink2", "--bfile", "paper", "--export", *kind, "--out", "paper"]
-        subprocess.run(command, cwd=FOLDER, check=True, capture_output=True)
+    command = ["plink2", "--bfile", "paper", "--export", "vcf", "bgz", "--out", "paper"]
+    subprocess.run(command, cwd=FOLDER, check=True, capture_output=True)
     READY.touch()
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from sklearn.linear_model import LogisticRegression
 
 from adsmr_sklearn import AdSMRSelector, ScreeningWarning
 
@@ -149,3 +150,10 @@ def write_hapmap(path, calls, alleles="A/G"):
         rows.append([f"v{j}", alleles, "1A", str(1000 * (j + 1)), "+", *["NA"] * 6, *column])
     path.write_text("".join("\t".join(row) + "\n" for row in rows))
     return path
+
+
+def l1_logistic(**options):
+    # scikit-learn 1.8 replaced `penalty` by `l1_ratio`.
+    old = LogisticRegression().get_params().get("penalty") == "l2"
+    l1 = {"penalty": "l1"} if old else {"l1_ratio": 1.0}
+    return LogisticRegression(solver="liblinear", random_state=0, **l1, **options)

@@ -13,7 +13,7 @@ import pytest
 
 import adsmr_sklearn
 from adsmr_sklearn._cli.main import main
-from benchmarks import downstream, paper
+from benchmarks import paper
 from benchmarks.examples import blocks, run_page
 
 from .helpers import run, write_bed
@@ -86,18 +86,8 @@ def test_shell_examples(files):
 @pytest.mark.slow
 def test_the_study_of_the_paper_in_quick_form(tmp_path, capsys):
     paper.main(["--quick", "--figures", str(tmp_path)])
-    assert capsys.readouterr().out.count("###") == 6
+    assert capsys.readouterr().out.count("###") == 4
     assert {path.stem for path in tmp_path.iterdir()} == set(paper.DESIGNS)
-
-
-@pytest.mark.slow
-def test_the_downstream_benchmark_in_quick_form(gwas):
-    # Five causes explain 0.6 of the variance. A ridge spreads them over all 400 features.
-    screened, dense = (
-        downstream.evaluate(downstream.METHODS[name], *gwas)[0].mean()
-        for name in ("**Screened**", "Background alone")
-    )
-    assert dense < 0.3 < screened < 0.7
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

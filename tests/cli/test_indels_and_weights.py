@@ -14,9 +14,9 @@ from scipy import stats
 from sklearn.metrics import roc_auc_score
 
 from adsmr_sklearn._alleles.sites import ABSENT, MISMATCH, ONE_ALLELE, TWO_WAYS
-from benchmarks import haplotypes
 
 from ..helpers import write_variants
+from ..simulations import haplotypes
 from .test_matching import PGS, matches, write_table, write_vcf
 
 FIRST = "1 100 v1 C T 0/1 0/1 0/1"

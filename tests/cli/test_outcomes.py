@@ -3,9 +3,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks.tails import survival
-
 from ..helpers import fit
+from ..simulations.tails import survival
 
 SURVIVAL = "--time", "days", "--event", "status"
 

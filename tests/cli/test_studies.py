@@ -10,9 +10,9 @@ from scipy import stats
 
 from adsmr_sklearn import AdSMRSelector
 from adsmr_sklearn._cli.analyses.holdout import HoldOut
-from benchmarks.subjects import rows_of
 
 from ..helpers import Z, fit
+from ..simulations.subjects import rows_of
 
 
 @pytest.fixture

@@ -25,9 +25,9 @@ from adsmr_sklearn import (
 from adsmr_sklearn._joint.lasso import tuning
 from adsmr_sklearn._joint.loci import fine_mapping
 from adsmr_sklearn._joint.loci.outliers import rests_on_outliers
-from benchmarks import intervals, tables
 
 from ..helpers import assert_rate_at_most
+from ..simulations import intervals, tables
 from .test_bayes import selector
 from .test_credible_sets import find
 

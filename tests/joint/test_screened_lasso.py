@@ -27,10 +27,9 @@ from adsmr_sklearn._joint.lasso import paths, solver, tuning
 from adsmr_sklearn._joint.lasso.active_set import lasso
 from adsmr_sklearn._joint.lasso.compact import Compact
 from adsmr_sklearn.heritability import estimate_heritability
-from benchmarks.downstream import l1_logistic
 from benchmarks.related import families, polygenic
 
-from ..helpers import Z, write_bed
+from ..helpers import Z, l1_logistic, write_bed
 from .test_bayes import EXPECTED
 
 

@@ -9,10 +9,9 @@ from sklearn.linear_model import Lasso, LinearRegression
 from sklearn.model_selection import KFold
 
 from adsmr_sklearn import ScreenedLassoCV, ScreenedLogisticCV
-from benchmarks.downstream import l1_logistic
 from benchmarks.related import families, polygenic
 
-from ..helpers import Z
+from ..helpers import Z, l1_logistic
 from .test_bayes import classifier, regressor
 from .test_screened_lasso import everything, selector
 

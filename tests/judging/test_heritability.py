@@ -6,8 +6,9 @@ from sklearn.exceptions import ConvergenceWarning
 
 from adsmr_sklearn.datasets import make_gwas
 from adsmr_sklearn.heritability import estimate_heritability
-from benchmarks import gemma, real_data
+from benchmarks import real_data
 
+from .. import gemma
 from ..helpers import Z, need
 
 

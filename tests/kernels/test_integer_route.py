@@ -24,9 +24,9 @@ from adsmr_sklearn._models.design import make_design
 from adsmr_sklearn._models.target import fit_null_model, make_target
 from adsmr_sklearn._utils import sizes
 from adsmr_sklearn.datasets import make_gwas
-from benchmarks.tails import half_rare
 
 from ..helpers import assert_identical, assert_rate, assert_same, fit
+from ..simulations.tails import half_rare
 
 
 @pytest.fixture

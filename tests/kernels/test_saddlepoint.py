@@ -9,9 +9,9 @@ from scipy import signal, sparse, special, stats
 from adsmr_sklearn import read_plink
 from adsmr_sklearn._kernels import product
 from adsmr_sklearn._utils import sizes
-from benchmarks import tails
 
 from ..helpers import Z, assert_rate_at_most, assert_same, fit, run
+from ..simulations import tails
 
 
 def assert_within_twofold(pvalues, exact):

@@ -12,11 +12,11 @@ from sklearn.feature_selection import f_classif
 from adsmr_sklearn import AdSMRSelector, InflationWarning, ScreeningWarning, read_plink
 from adsmr_sklearn._selectors.selectors import BHSelector
 from adsmr_sklearn._utils import sizes
-from benchmarks import hard_inputs
-from benchmarks.hard_inputs import Cell
 from benchmarks.related import families, polygenic
 
 from ..helpers import assert_rate_at_most, assert_same, fit, messages, run, write_bed
+from ..simulations import hard_inputs
+from ..simulations.hard_inputs import Cell
 
 RARE = np.repeat(np.arange(10), [120, 120, 120, 26, 3, 3, 2, 2, 2, 2])
 

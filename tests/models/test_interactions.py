@@ -10,9 +10,10 @@ from scipy import sparse, stats
 
 from adsmr_sklearn import AdSMRSelector, read_plink
 from adsmr_sklearn._engine import interactions
-from benchmarks.interactions import FEATURES, OUTCOMES, PAIRS, finds_both, in_noise, variant_pairs
+from benchmarks.interactions import PAIRS, variant_pairs
 
 from ..helpers import Z, assert_identical, assert_same, fit, write_bed
+from ..simulations.interactions import FEATURES, OUTCOMES, finds_both, in_noise
 
 
 def search(X, y, *variables, **options):

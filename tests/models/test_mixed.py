@@ -11,9 +11,10 @@ from adsmr_sklearn import InflationWarning, ScreeningWarning, read_plink
 from adsmr_sklearn._kinship.reml import Density, Reml
 from adsmr_sklearn._utils import sizes
 from adsmr_sklearn.heritability import estimate_heritability
-from benchmarks import gemma, real_data
+from benchmarks import real_data
 from benchmarks.related import families, polygenic
 
+from .. import gemma
 from ..helpers import assert_identical, assert_rate_at_most, fit, need, write_bed
 
 

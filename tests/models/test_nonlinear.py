@@ -10,9 +10,10 @@ from scipy import sparse, stats
 
 from adsmr_sklearn import AdSMRSelector, ScreeningWarning
 from adsmr_sklearn._models.cosines import rank_cosines
-from benchmarks.nonlinear import NOISES, SHAPES, in_noise
+from benchmarks.nonlinear import SHAPES
 
 from ..helpers import Z, assert_identical, assert_rate_at_most, assert_same, fit
+from ..simulations.nonlinear import NOISES, in_noise
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

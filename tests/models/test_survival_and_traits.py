@@ -9,9 +9,9 @@ from sklearn.pipeline import make_pipeline
 from statsmodels.multivariate.manova import MANOVA
 
 from adsmr_sklearn import AdSMRSelector, ScreenedLassoCV
-from benchmarks.tails import cox_scores, survival
 
 from ..helpers import assert_rate, assert_same, fit
+from ..simulations.tails import cox_scores, survival
 
 
 @pytest.fixture

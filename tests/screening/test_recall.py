@@ -9,9 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from adsmr_sklearn import AdSMRSelector, RecallSelector, ScreeningWarning, screen
 from adsmr_sklearn.datasets import make_statistics
-from benchmarks import paper, recall, recall_planted
+from benchmarks import paper, recall
 
 from ..helpers import Z, assert_rate_at_most
+from ..simulations import recall_planted
 
 
 def signals(m, n_signals, strength, seed=0, scale=1.0):

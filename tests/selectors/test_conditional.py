@@ -32,12 +32,13 @@ from adsmr_sklearn._kernels.integer import RoughProducts
 from adsmr_sklearn._kinship.linkage import MAX_ERROR
 from adsmr_sklearn._utils import sizes
 from adsmr_sklearn.datasets import make_gwas
-from benchmarks import noise, screens
+from benchmarks import screens
 from benchmarks.related import families, polygenic
-from benchmarks.tails import survival
 
 from .. import helpers
 from ..helpers import assert_identical, assert_rate_at_most, assert_same, write_bed
+from ..simulations import noise
+from ..simulations.tails import survival
 
 
 def fit(*data, **options):

@@ -27,9 +27,9 @@ from adsmr_sklearn import (
     RecallSelector,
     ScreenedLassoCV,
 )
-from benchmarks.frames import categories, noise_levels
 
 from ..helpers import assert_identical, assert_rate, assert_rate_at_most, assert_same, fit, messages
+from ..simulations.frames import categories, noise_levels
 
 N = 240
 

@@ -9,9 +9,9 @@ from scipy import sparse, stats
 from sklearn.feature_selection import f_regression, mutual_info_regression, r_regression
 
 from adsmr_sklearn._kernels.custom import standardised
-from benchmarks.nonlinear import in_noise, squared_distance
 
 from ..helpers import Z, assert_identical, assert_rate_at_most, assert_same, fit
+from ..simulations.nonlinear import in_noise, squared_distance
 
 
 def strength(X, y):

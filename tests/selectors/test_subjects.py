@@ -16,10 +16,10 @@ from adsmr_sklearn import (
     ScreenedLassoCV,
     ScreenedLogisticCV,
 )
-from benchmarks.subjects import STUDIES, noise_runs, rows_of, study
 
 from ..helpers import assert_rate_at_most, assert_same, fit
 from ..joint.test_bayes import classifier, regressor, selector
+from ..simulations.subjects import STUDIES, noise_runs, rows_of, study
 
 pytestmark = pytest.mark.filterwarnings("ignore:The sampler's chains")
 

@@ -9,9 +9,9 @@ from sklearn.model_selection import TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 
 from adsmr_sklearn import AdSMRSelector, ForwardSelectorCV
-from benchmarks.frames import SERIES, WEIGHTS, plain_route, pvalues, series, weighted
 
 from ..helpers import Z, assert_identical, assert_rate_at_most, assert_same, fit
+from ..simulations.frames import SERIES, WEIGHTS, plain_route, pvalues, series, weighted
 
 
 def of_time(call):

@@ -1,16 +1,11 @@
-"""How often noise passes for signal when subjects have several rows."""
+"""Studies in which subjects have several rows."""
 
-import argparse
-import warnings
 from collections.abc import Callable
 
-import joblib
 import numpy as np
 from numpy.typing import NDArray
 
 from adsmr_sklearn import AdSMRSelector
-
-from .reporting import print_table, rate
 
 N = 40  # subjects
 Rng = np.random.Generator
@@ -71,21 +66,3 @@ def noise_runs(
         selector.set_params(check_assumptions=told)
         found.append(selector.fit(X, y, subjects=subjects if told else None).pi_ > 0)
     return found
-
-
-def _row(name: str, n_runs: int) -> list[str]:
-    warnings.simplefilter("ignore")
-    without = noise_runs(name, n_runs // 3, 1000, False, 299)
-    return [name, rate(without), rate(noise_runs(name, n_runs, 1000, True, 299))]
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=300)
-    n_runs = parser.parse_args().runs
-    rows = joblib.Parallel(2)(joblib.delayed(_row)(name, n_runs) for name in STUDIES)
-    print_table("π̂ > 0, in % of runs", ["Outcome", "Without `subjects`", "With them"], rows)
-
-
-if __name__ == "__main__":
-    main()

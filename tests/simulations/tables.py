@@ -1,17 +1,10 @@
-"""Every estimator, untuned, on ordinary tables: scikit-learn's bundled data and its generators.
+"""Ordinary tables: scikit-learn's bundled data and its generators."""
 
-The rivals are `LassoCV`, and logistic regression with a ridge penalty tuned for the log loss. Both
-get standardised columns. Bundled data is scored on held-out folds, and generated data on new rows.
-"""
-
-import argparse
-import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import joblib
 import numpy as np
 from numpy.typing import NDArray
 from sklearn import datasets, metrics
@@ -27,8 +20,6 @@ from adsmr_sklearn import (
     ScreenedLassoCV,
     ScreenedLogisticCV,
 )
-
-from .reporting import print_machine, print_table, rate, with_error
 
 N_RUNS, N_NEW = 5, 2000
 Split = tuple[NDArray, NDArray, NDArray, NDArray]  # X and y to fit, and to score
@@ -48,21 +39,10 @@ def _generated(make: Callable, n: int, seed: int, **options: Any) -> Split:
     return X[:n], y[:n], X[n:], y[n:]
 
 
-def _skewed(n: int, n_features: int, random_state: int) -> tuple[NDArray, NDArray]:
-    X, y = datasets.make_regression(n, n_features, n_informative=5, random_state=random_state)
-    noise = np.random.default_rng(random_state).normal(size=n)
-    return X, np.exp(0.6 * y / y.std() + 0.4 * noise)
-
-
 def _grades(n: int, n_features: int, shares: tuple, random_state: int) -> tuple[NDArray, NDArray]:
     X, y = datasets.make_regression(n, n_features, n_informative=3, random_state=random_state)
     y = y / y.std() + 0.25 * np.random.default_rng(random_state).normal(size=n)
     return X, np.digitize(y, np.quantile(y, np.cumsum(shares)[:-1]))
-
-
-def _regression(n: int, m: int, n_informative: int, noise: float, **options: Any) -> Callable:
-    options |= {"n_features": m, "n_informative": n_informative, "noise": noise}
-    return partial(_generated, datasets.make_regression, n, **options)
 
 
 def _classification(n: int, m: int, n_informative: int, **options: Any) -> Callable:
@@ -71,20 +51,6 @@ def _classification(n: int, m: int, n_informative: int, **options: Any) -> Calla
     return partial(_generated, datasets.make_classification, n, **options)
 
 
-QUANTITIES = {
-    "diabetes, 354 × 10": partial(_bundled, "diabetes"),
-    "30 × 4, 2 causes": _regression(30, 4, 2, 30),
-    "30 × 200, 3 causes": _regression(30, 200, 3, 20),
-    "100 × 100, 10 causes, little noise": _regression(100, 100, 10, 1),
-    "100 × 2,000, 10 causes": _regression(100, 2000, 10, 30),
-    "200 × 50, all are causes": _regression(200, 50, 50, 100),
-    "200 × 300, low rank": _regression(200, 300, 20, 2, effective_rank=10),
-    "5,000 × 100, 30 causes": _regression(5000, 100, 30, 200),
-    "Friedman 1, 300 × 30": partial(_generated, datasets.make_friedman1, 300, n_features=30),
-    "Friedman 2, 200 × 4": partial(_generated, datasets.make_friedman2, 200, noise=100),
-    "A skewed y, 100 × 10": partial(_generated, _skewed, 100, n_features=10),
-    "A skewed y, 300 × 500": partial(_generated, _skewed, 300, n_features=500),
-}
 CLASSES = {
     "iris, 120 × 4": partial(_bundled, "iris"),
     "wine, 142 × 13": partial(_bundled, "wine"),
@@ -121,14 +87,6 @@ def scores(table: Callable[[int], Split], seed: int, classify: bool) -> list[flo
     return [metrics.log_loss(truth, model.fit(X, y).predict_proba(new)) for model in usable]
 
 
-def accuracy(tables: dict, seeds: range, classify: bool) -> Iterator[list[str]]:
-    parallel, task = joblib.Parallel(-1), joblib.delayed(scores)
-    for name, table in tables.items():
-        rival, *ours = np.transpose(parallel(task(table, seed, classify) for seed in seeds))
-        gaps = [with_error(each - rival, 3, "+") for each in ours]
-        yield [name, f"{rival.mean():.3f}", *gaps, *[""] * (2 - len(gaps))]
-
-
 def _rare(rng: np.random.Generator, shape: tuple) -> NDArray:
     return rng.random(shape) < max(0.02, 2 / shape[0])
 
@@ -145,7 +103,6 @@ NOISES = {
     "Two classes": lambda rng, n: rng.permutation(n) % 2,
     "One case in ten": lambda rng, n: rng.permutation(n) % 10 == 0,
 }
-SHAPES = (30, 4), (30, 2000), (400, 200), (1000, 20)
 
 
 def has_false_set(noise: str, features: str, shape: tuple, seed: int) -> bool:
@@ -153,54 +110,3 @@ def has_false_set(noise: str, features: str, shape: tuple, seed: int) -> bool:
     X, y = FEATURES[features](rng, shape), NOISES[noise](rng, shape[0]) * 1.0
     warnings.simplefilter("ignore")
     return bool(CredibleSetSelector(random_state=0).fit(X, y).credible_sets_)
-
-
-def false_sets(seeds: range) -> Iterator[list[str]]:
-    parallel, task = joblib.Parallel(-1), joblib.delayed(has_false_set)
-    for noise in NOISES:
-        for kind in FEATURES:
-            runs = (parallel(task(noise, kind, x, seed) for seed in seeds) for x in SHAPES)
-            yield [noise, kind, *map(rate, runs)]
-
-
-def small_fit(n_rounds: int = 7) -> Iterator[list[str]]:
-    X, y = CLASSES["62 × 2,000"](0)[:2]
-    models = LogisticRegressionCV(), ScreenedBayesClassifier(), ScreenedLogisticCV()
-
-    def seconds(model: Any) -> float:
-        start = time.perf_counter()
-        model.fit(X, y)
-        return time.perf_counter() - start
-
-    times = np.array([[*map(seconds, models)] for _ in range(1 + n_rounds)])[1:]
-    for model, own, ratio in zip(models, times.T, times.T / times[:, 0], strict=True):
-        spread = f"{np.median(ratio):.2f} ({ratio.min():.2f}–{ratio.max():.2f})"
-        yield [f"`{type(model).__name__}`", f"{np.median(own):.2f}", spread]
-
-
-def main() -> None:
-    parts = ["quantities", "classes", "noise", "time"]
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--seed", type=int, default=100, help="constants were settled below 100")
-    parser.add_argument("--noises", type=int, default=50, help="runs for each kind of noise")
-    flags = parser.parse_args()
-    seeds = range(flags.seed, flags.seed + N_RUNS)
-    warnings.simplefilter("ignore")
-    print_machine()
-    if "quantities" in flags.only:
-        header = ["Table", "`LassoCV`", "Bayes", "Screened Lasso"]
-        print_table("R², and our gain", header, accuracy(QUANTITIES, seeds, False))
-    if "classes" in flags.only:
-        header = ["Table", "Logistic", "Bayes", "Screened logistic"]
-        print_table("Log loss, and our excess", header, accuracy(CLASSES, seeds, True))
-    if "noise" in flags.only:
-        header = ["y", "Features", *(f"{n:,} × {m:,}" for n, m in SHAPES)]
-        runs = range(flags.seed, flags.seed + flags.noises)
-        print_table("Runs with a credible set in pure noise, in %", header, false_sets(runs))
-    if "time" in flags.only:
-        print_table("A fit at 62 × 2,000", ["Model", "Seconds", "Ratio (range)"], small_fit())
-
-
-if __name__ == "__main__":
-    main()

@@ -1,18 +1,6 @@
-"""Count weights' alleles in VCF files whose true haplotypes are known.
+"""VCF files whose true haplotypes are known, and the counts of weights' alleles in them."""
 
-Run: python -m benchmarks.haplotypes [--draws 10000]. It needs bcftools and plink2.
-
-Each draw is one site, with SNPs or indels or both, and one weight. Draws that no reader could tell
-apart are left out: the file names all of a site's variants or none, and a lone allele is neither a
-deletion at a line with no ALT, nor REF at a site that has both kinds. Two ALT alleles that are
-spelt as another variant would be come with REF.
-"""
-
-import argparse
 import random
-import subprocess
-import tempfile
-from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,7 +11,7 @@ from numpy.typing import NDArray
 from adsmr_sklearn import read_vcf
 from adsmr_sklearn._alleles.cohort import match_cohort
 from adsmr_sklearn._alleles.matching import BY_POSITION
-from adsmr_sklearn._alleles.sites import KINDS, LACKING
+from adsmr_sklearn._alleles.sites import LACKING
 from adsmr_sklearn._data.containers import materialise
 from adsmr_sklearn._data.variants import Variants
 from adsmr_sklearn._engine.runner import Runner
@@ -126,51 +114,3 @@ def counts(weights: pd.DataFrame, path: Path) -> tuple[NDArray, NDArray]:
     values = materialise(X._take(places.clip(0)))
     values = np.where(found.usable, np.where(found.swapped, 2 - values, values), np.nan)
     return np.where(found.kinds == LACKING, 0, values).T, found.kinds
-
-
-def plink_counts(weights: pd.DataFrame, folder: Path) -> NDArray:
-    """Return those of plink2 after bcftools norm, for the weights that it can name; else NaN.
-
-    It names a weight whose two alleles are a line's, as written, and which no other line has.
-    """
-    script = """bcftools norm -m- -f reference.fa cohort.vcf | bcftools sort -o split.vcf
-        plink2 --vcf split.vcf --set-all-var-ids '@:#:$r:$a' --make-pgen --out split"""
-    subprocess.run(script, shell=True, cwd=folder, check=True, capture_output=True)
-    lines = pd.read_csv(folder / "split.pvar", sep="\t", comment="#", header=None, dtype=str)
-    ids, n_lines = set(lines[2]), Counter(lines[1].astype(int))
-    named = {}
-    for i, (position, effect, other) in weights[["POS", "A1", "A2"]].iterrows():
-        as_alt, as_ref = (f"1:{position}:{a}:{b}" for a, b in ((other, effect), (effect, other)))
-        # At a split site plink2 takes the other ALT alleles for REF.
-        if (as_alt in ids) != (as_ref in ids) and (as_alt in ids or n_lines[position] == 1):
-            named[i] = as_alt if as_alt in ids else as_ref
-    found = np.full((len(weights), N_SAMPLES), np.nan)
-    for some in np.array_split(list(named), 1 + len(named) // 200):
-        table = pd.DataFrame(np.eye(len(some)), [[named[i] for i in some], weights["A1"][some]])
-        table.to_csv(folder / "weights.txt", sep=" ", header=False)
-        command = "plink2 --pfile split --score weights.txt no-mean-imputation cols=scoresums"
-        command += f" --score-col-nums 3-{len(some) + 2}"
-        subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
-        found[some] = pd.read_csv(folder / "plink2.sscore", sep="\t").iloc[:, -len(some) :].T
-    return found
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=10_000)
-    parser.add_argument("--seed", type=int, default=1)
-    flags = parser.parse_args()
-    generator = random.Random(flags.seed)
-    sites = [draw(generator) for _ in range(flags.draws)]
-    with tempfile.TemporaryDirectory() as name:
-        table = write(sites, Path(name))
-        ours, kinds = counts(table, Path(name, "cohort.vcf"))
-        theirs = plink_counts(table, Path(name))
-    truth, matched = np.array([each.truth for each in sites]), ~np.isnan(ours[:, 0])
-    wrong, both = matched & (ours != truth).any(axis=1), matched & ~np.isnan(theirs[:, 0])
-    print(f"{matched.sum():,} of {len(sites):,} matched; {wrong.sum()} with a wrong count")
-    print(f"plink2 names {np.sum(~np.isnan(theirs[:, 0])):,}; we match {both.sum():,} of those")
-    print(f"and differ in {np.sum((ours != theirs).any(axis=1) & both)}")
-    print(Counter(KINDS[kind] for kind in kinds))
-    for i in np.flatnonzero(wrong)[:20]:
-        print([line[:3] for line in sites[i].lines], sites[i].weight, KINDS[kinds[i]])

@@ -1,19 +1,12 @@
-"""Error rates, power and speed with categories, gaps, weights and rows in time order.
+"""Noise and signal among categories, weights and rows in time order."""
 
-Run: python -m benchmarks.frames [--parts levels series weights speed] [--runs 200]
-"""
-
-import argparse
-import time
 import warnings
-from collections.abc import Callable
 from typing import Any
 
-import joblib
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import linalg, signal, stats
+from scipy import signal, stats
 
 from adsmr_sklearn import AdSMRSelector
 
@@ -128,90 +121,3 @@ WEIGHTS = (
     "Favouring high y, rare features",
     "Favouring recent rows",
 )
-
-
-def _runs(function: Callable, n_runs: int) -> NDArray:
-    return np.array(joblib.Parallel(2)(joblib.delayed(function)(seed) for seed in range(n_runs)))
-
-
-def _rates(p: NDArray) -> str:
-    hits = np.mean(p.min(axis=1) < 0.05 / p.shape[1])
-    return f"{np.mean(p < 0.05):.3f} ({hits:.2f})"
-
-
-def _row(*cells: Any) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def print_levels(n_runs: int) -> None:
-    shapes = (2, True), (5, False), (5, True), (30, False), (30, True), (200, False), (200, True)
-    _row("y", *(f"{k}{', uneven' * uneven}" for k, uneven in shapes))
-    for outcome in OUTCOMES:
-        cells = (_runs(lambda s, a=(outcome, *x): noise_levels(s, *a), n_runs) for x in shapes)
-        _row(outcome, *map(_rates, cells))
-
-
-def print_series(n_runs: int) -> None:
-    _row("Series", "Without", "`time_ordered`", "Its power", "Power of plain prewhitening")
-    cases = {kind: (kind,) for kind in SERIES}
-    cases["3 random walks of 100 rows"] = "Random walks", 3
-    cases["30 random walks of 10 rows"] = "Random walks", 30
-    cases["30 white series of 10 rows"] = "White noise", 30
-    cases["A random walk of 30 rows"] = "Random walks", 1, 30
-    cases["Two classes, from AR(1) at 0.9"] = "AR(1) at 0.9", 1, 300, 2
-    cases["Four classes, from AR(1) at 0.9"] = "AR(1) at 0.9", 1, 300, 4
-    for name, case in cases.items():
-
-        def run(seed: int, case: tuple = case) -> Any:
-            X, y, strata = series(seed, *case)
-            ours = [pvalues(X, y, strata, time_ordered=x) for x in (False, True)]
-            return [*ours, plain_route(X, y) if len(case) == 1 else np.ones(X.shape[1])]
-
-        plain, ours, route = _runs(run, n_runs).swapaxes(0, 1)
-        powers = [f"{np.mean(p[:, 0] < 0.001):.2f}" for p in (ours, route)]
-        _row(
-            name, _rates(plain[:, 1:]), _rates(ours[:, 1:]), powers[0], powers[1] * (len(case) == 1)
-        )
-
-
-def print_weights(n_runs: int) -> None:
-    _row("Weights", "Noise", "Power", "Power of the sandwich test")
-    for kind in WEIGHTS:
-
-        def run(seed: int, kind: str = kind) -> Any:
-            X, y, w = weighted(seed, kind)
-            x = np.asarray(X)[:, 0].astype(float)
-            terms = w * (y - np.average(y, weights=w)) * (x - np.average(x, weights=w))
-            sandwich = 2 * stats.norm.sf(abs(terms.sum()) / linalg.norm(terms))
-            return np.append(sandwich, pvalues(X, y, sample_weight=w))
-
-        p = _runs(run, n_runs)
-        _row(kind, _rates(p[:, 2:]), *(f"{np.mean(p[:, j] < 0.001):.2f}" for j in (1, 0)))
-
-
-def print_speed(_: int) -> None:
-    _row("Rows", "y", "10,000 numbers", "1,000 categories of 10 levels", "Ratio")
-    for n, outcome in ((500, "normal"), (2000, "normal"), (2000, "50% cases"), (2000, "5% cases")):
-        rng = np.random.default_rng(0)
-        y, frames = OUTCOMES[outcome](rng, n), [pd.DataFrame(rng.normal(size=(n, 10_000)))]
-        frames.append(categories(rng, n, 10, 1000))
-        seconds = np.empty((5, 2))
-        for i, j in np.ndindex(seconds.shape):
-            start = time.perf_counter()
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                AdSMRSelector(random_state=0).fit(frames[j], y)
-            seconds[i, j] = time.perf_counter() - start
-        a, b = np.median(seconds, axis=0)
-        _row(n, outcome, f"{a:.2f} s", f"{b:.2f} s", f"{b / a:.2f}")
-
-
-if __name__ == "__main__":
-    parts = {name: globals()[f"print_{name}"] for name in ("levels", "series", "weights", "speed")}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--runs", type=int, default=200)
-    flags = parser.parse_args()
-    for part in flags.parts:
-        parts[part](flags.runs)
-        print()

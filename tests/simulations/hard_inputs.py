@@ -1,18 +1,12 @@
-"""Every test on hard inputs: its errors in pure noise, and its power beside a permutation test."""
+"""Hard inputs for every test, in pure noise and beside a permutation test."""
 
-import argparse
 import itertools
-import warnings
 from typing import Any, NamedTuple
 
-import joblib
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
 
 from adsmr_sklearn import AdSMRSelector
-
-from .reporting import print_table
 
 N_FEATURES = 200
 ROWS = 6, 12, 40, 200, 2000
@@ -125,48 +119,3 @@ def power(cell: Cell, n_runs: int, seed: int = 0) -> NDArray:
             exact = _by_permutations(X[:, : cell.n_signals], y, rng)
             runs.append(np.array([ours, frame["calibrated_pvalue"], exact]) <= 0.01)
     return np.mean(runs, axis=(0, 2))
-
-
-def _figures(cell: Cell, n_runs: int, seed: int) -> list[float]:
-    with warnings.catch_warnings(), threadpool_limits(1):
-        warnings.simplefilter("ignore")
-        hits, leads = in_noise(cell, n_runs, seed)
-        return [hits.mean(), np.median(leads), *power(cell, max(1, n_runs // 20), seed)]
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=20, help="in each cell")
-    parser.add_argument("--seed", type=int, default=100, help="the method was settled below 100")
-    flags = parser.parse_args()
-    parallel, task = joblib.Parallel(-1), joblib.delayed(_figures)
-    found = np.array(parallel(task(cell, flags.runs, flags.seed) for cell in CELLS))
-    # Few runs cannot tell 10% from 20%, so a cell that may be over gets five times as many anew.
-    doubtful = np.flatnonzero(found[:, 0] > 0.1)
-    found[doubtful] = parallel(task(CELLS[i], 5 * flags.runs, flags.seed + 1) for i in doubtful)
-    header = [
-        "Runs with a hit",
-        "Median leads",
-        "Power",
-        "Once calibrated",
-        "Power of permutations",
-    ]
-    rows = ([*cell, *x.round(2)] for cell, x in zip(CELLS, found, strict=True))
-    print_table("Each cell", ["y", "Rows", "Features", "Model", *header], rows)
-    parts = ((x, found[[cell.outcome == x for cell in CELLS]]) for x in OUTCOMES)
-    rows = (
-        [
-            name,
-            len(x),
-            *(f"{v:.0%}" for v in (x[:, 0].mean(), x[:, 0].max(), *x[:, 2:].mean(axis=0))),
-        ]
-        for name, x in parts
-    )
-    header = ["y", "Cells", "Runs with a hit", "In the worst cell", *header[2:]]
-    print_table(
-        f"Over all cells; the largest median of leads is {found[:, 1].max():g}", header, rows
-    )
-
-
-if __name__ == "__main__":
-    main()

@@ -1,0 +1,1 @@
+"""Simulated studies that several tests share."""
