@@ -7,6 +7,7 @@ those two here and list them in `CHECKS`. docs/assumptions.md has the reasons fo
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -423,7 +424,7 @@ def _find_spread(study: Study) -> tuple[NDArray, float] | None:
         if (factor := model.variance_factors(spread).max()) <= least:
             return None
         draws = (model.variance_factors(rng.permutation(spread)).max() for _ in range(199))
-        if sum(draw >= factor for draw in draws) + 1 > round(200 * (1 - share)):
+        if round(200 * (1 - share)) in accumulate(int(draw >= factor) for draw in draws):
             return None
     return spread, factor
 
