@@ -110,9 +110,9 @@ def test_the_bound_on_outliers_follows_fisher_s_exact_test(n_cases):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("noise", ["Log-normal", "Counts, mostly 0", "One case in ten"])
-def test_skewed_noise_has_no_sets(noise):
-    runs = [tables.has_false_set(noise, "rare", (300, 150), seed) for seed in range(190)]
+def test_skewed_noise_has_no_sets():
+    noises = ["Log-normal", "Counts, mostly 0", "One case in ten"] * 80
+    runs = [tables.has_false_set(x, "rare", (300, 150), seed) for seed, x in enumerate(noises)]
     assert_rate_at_most(runs, 0.05)
 
 

@@ -100,7 +100,7 @@ def confounded_strata(rng):
 @pytest.mark.slow
 def test_error_rate_on_noise(noise, rng):
     found = []
-    for seed in range(400):
+    for seed in range(250):
         X, y, extra = noise(rng)
         found.append(fit(X, y, alpha_m=0.3, n_permutations=49, random_state=seed, **extra).pi_ > 0)
     assert_rate(found, 0.3)

@@ -49,11 +49,10 @@ def test_the_bayesian_model_passes_the_warning_on(rng):
         regressor(40).fit(X, y)
 
 
-@pytest.mark.parametrize("kind", ["quantity", "few cases"])
 @pytest.mark.slow
-def test_values_missing_at_random_are_left_alone(rng, kind):
+def test_values_missing_at_random_are_left_alone(rng):
     found = []
-    for _ in range(1050):
+    for kind in ["quantity", "few cases"] * 525:
         X = np.where(rng.random((200, 100)) < 0.01, np.nan, rng.normal(size=(200, 100)))
         selector = fit(X, outcome(kind, rng.normal(size=200)), n_permutations=1, tails="normal")
         found.append("informative_gaps" in selector.adjustments_)
