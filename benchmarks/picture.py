@@ -1,15 +1,12 @@
-"""Draw the pictures of the README and of docs/how-it-works.md, from the README's example."""
-
-from pathlib import Path
+"""Draw the pictures of docs/how-it-works.md."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from adsmr_sklearn import AdSMRSelector, ScreeningResult
-from adsmr_sklearn.plotting import ManhattanDisplay, RankedPValuesDisplay
-
-from .examples import run_page
+from adsmr_sklearn.datasets import make_gwas
+from adsmr_sklearn.plotting import RankedPValuesDisplay
 
 
 def draw_the_excess(ax: Axes, result: ScreeningResult) -> None:
@@ -32,12 +29,8 @@ def draw_the_excess(ax: Axes, result: ScreeningResult) -> None:
 
 
 if __name__ == "__main__":
-    example = run_page(Path("README.md"))
-    figure = Figure((8, 3.4), layout="constrained")
-    ManhattanDisplay.from_estimator(example["selector"], ax=figure.add_subplot())
-    figure.savefig("docs/images/leads.png", dpi=100)
-    # The paper's screen is the one that the other page explains.
-    selector = AdSMRSelector(alpha_m=0.5, random_state=0).fit(example["X"], example["y"])
+    X, y, _ = make_gwas(800, 5000, random_state=0)
+    selector = AdSMRSelector(alpha_m=0.5, random_state=0).fit(X, y)
     figure = Figure((8, 3.4), layout="constrained")
     RankedPValuesDisplay.from_estimator(selector, ax=figure.add_subplot())
     figure.savefig("docs/images/cutoff.png", dpi=100)

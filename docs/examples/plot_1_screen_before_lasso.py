@@ -14,24 +14,22 @@ X, y, causal = make_gwas(n_samples=1000, n_features=5000, n_causal=20, random_st
 # %%
 # ``alpha_m`` is the chance that the screen sees signal in pure noise. A larger value keeps more
 # features. The selector sits inside the pipeline, so that each fold is screened without its
-# held-out samples. With ``memory``, the search permutes only once for each fold and kind of screen.
+# held-out samples. The search permutes only once for each fold and kind of screen.
 #
 # The marginal screen tests each variant alone. The conditional one tests it given the *leads*, the
 # variants of a joint model. ``min_precision`` keeps the lists of both from overshooting.
-import tempfile
-
 from sklearn.linear_model import Lasso
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import StandardScaler
 
 from adsmr_sklearn import AdSMRSelector
 
 levels = [0.1, 0.3, 0.5]
 grid = {"screen__alpha_m": levels, "screen__conditional": [False, True]}
-with tempfile.TemporaryDirectory() as cache:
-    screen = AdSMRSelector(min_precision=0.2, memory=cache, random_state=0)
-    pipeline = Pipeline([("screen", screen), ("lasso", Lasso(alpha=0.02))])
-    search = GridSearchCV(pipeline, grid, cv=3).fit(X, y)
+screen = AdSMRSelector(min_precision=0.2, random_state=0)
+pipeline = Pipeline([("screen", screen), ("scale", StandardScaler()), ("lasso", Lasso(0.03))])
+search = GridSearchCV(pipeline, grid, cv=3).fit(X, y)
 
 selector = search.best_estimator_["screen"]
 print(selector.result_.summary())
