@@ -144,21 +144,6 @@ def main(argv: list[str] | None = None) -> None:
     flags.figures.mkdir(parents=True, exist_ok=True)
     for design in DESIGNS:
         draw(medians, design, flags.figures)
-    settings = [(design, share) for design in DESIGNS for share in (0.02, 0.1)]
-    print_table(
-        "Median FNP / FDP / F at μ = 4.5",
-        ["Design", "π", *METHODS],
-        (
-            [
-                *key,
-                *(
-                    " / ".join(f"{x:.2f}" for x in medians.loc[(*key, 4.5, name), [*MEASURES]])
-                    for name in METHODS
-                ),
-            ]
-            for key in settings
-        ),
-    )
     print_table("Mean cut-offs", ["μ", "cvSMR", "Paper", "AdSMR", "Paper"], cutoffs(n_runs))
     print_table(
         "Empirical SMR (paper)", ["μ", "ε = 0.1", "ε = 0.2", "ε = 0.3"], missing_rates(n_runs)

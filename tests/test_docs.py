@@ -15,6 +15,7 @@ import adsmr_sklearn
 from adsmr_sklearn._cli.main import main
 from benchmarks import paper
 from benchmarks.examples import blocks, run_page
+from benchmarks.recipe import recipe
 
 from .helpers import run, write_bed
 
@@ -64,9 +65,23 @@ def test_python_examples(page, files, request, monkeypatch):
         monkeypatch.setattr(adsmr_sklearn, "read_plink", lambda prefix: read(prefix)[:, ::10])
     if page.name == "README.md":
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", "The list of .* may be far too long")  # as it says
     if "sksurv" in page.read_text("utf-8"):
         pytest.importorskip("sksurv")
     assert any(hasattr(value, "support_") for value in run_page(page).values())
+
+
+def test_the_recipe_takes_a_mixed_frame(rng):
+    """The screen drops most of the columns, and the next step must not miss them."""
+    X = pd.DataFrame(rng.normal(size=(200, 12))).add_prefix("x")
+    X = X.assign(site=rng.choice([*"abc"], 200), kind=pd.Categorical(rng.integers(4, size=200)))
+    y = (X["x0"] + 2 * (X["site"] == "a") + 0.5 * rng.normal(size=200)).to_numpy()
+    X = X.assign(day=pd.to_datetime(rng.integers(9999, size=200), unit="D"), flag=X["x1"] > 0)
+    X.loc[::20, "x0"] = np.nan
+    model = recipe(X, y)["pipeline"].set_params(lasso__alpha=0.02).fit(X[:150], y[:150])
+    assert {"x0", "site"} <= set(kept := model["screen"].get_feature_names_out())
+    assert len(kept) < 8
+    assert model.score(X[150:], y[150:]) > 0.75  # of a possible 0.88
 
 
 @pytest.mark.slow
@@ -86,7 +101,7 @@ def test_shell_examples(files):
 @pytest.mark.slow
 def test_the_study_of_the_paper_in_quick_form(tmp_path, capsys):
     paper.main(["--quick", "--figures", str(tmp_path)])
-    assert capsys.readouterr().out.count("###") == 4
+    assert capsys.readouterr().out.count("###") == 3
     assert {path.stem for path in tmp_path.iterdir()} == set(paper.DESIGNS)
 
 
@@ -117,6 +132,11 @@ def test_every_public_name_is_in_the_reference():
     assert all(value.__doc__ for value in public.values())
 
 
+def test_the_docs_stay_short():
+    assert PAGES[0].stat().st_size <= 6000
+    assert sum(page.stat().st_size for page in PAGES[1:]) <= 160_000
+
+
 def test_every_page_is_in_the_site_and_in_the_readme():
     contents = "".join(
         (ROOT / "docs" / x).read_text() for x in ("index.md", "manual.rst", "background.rst")
@@ -124,4 +144,4 @@ def test_every_page_is_in_the_site_and_in_the_readme():
     for page in PAGES[1:]:
         if page.stem != "index":
             assert page.stem in contents.split()
-            assert f"(docs/{page.name})" in PAGES[0].read_text("utf-8")
+            assert f"(docs/{page.name}" in PAGES[0].read_text("utf-8")

@@ -75,12 +75,12 @@ with_shared_docs = fill_docs(
     rank_transform : bool, default=False
         Replace y by the normal scores of its ranks, for the tests only.
     memory : str, path or joblib.Memory, optional
-        Cache the statistics and null counts there. Needs a fixed `random_state`.
+        Keep scans there for other processes. Needs a fixed `random_state`.
     n_jobs : int, optional
         The number of workers. None follows `joblib.parallel_config`, or else takes the
         cores that BLAS would. The result does not depend on it.
     random_state : int, RandomState or Generator, optional
-        Seeds the permutations.
+        Seeds the permutations. With an integer, the fits of a search share their scans.
     verbose : int, default=0
         If positive, show a progress bar on stderr.
     conditional : bool, default=False
