@@ -233,12 +233,8 @@ class Site:
         rivals: dict[tuple, Term] = {}
         for x in self.variants:
             at, ref, alt = x.form
-            if (
-                at == place
-                and len(ref + alt) == 2
-                and base in (ref, alt)
-                and alt not in (_OPEN, "*")
-            ):
+            is_snp = len(ref + alt) == 2 and alt not in (_OPEN, "*")
+            if is_snp and at == place and base in (ref, alt):
                 rivals.setdefault((at, ref if alt == base else alt), (x.line, x.alt, alt == base))
         return rivals
 

@@ -149,11 +149,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add(
         "--tails", choices=tails, default="auto", help="auto corrects tests of classes and survival"
     )
-    add(
-        "--no-checks",
-        action="store_true",
-        help="check neither the study nor the tests' assumptions",
-    )
+    add("--no-checks", action="store_true", help="check neither the study nor the assumptions")
     add("--id-name", metavar="NAME", help="the column of sample IDs; default: find it")
     add("--pheno-sheet", metavar="NAME", help="the sheet, if --pheno is a workbook")
     _add_covariates(add)
@@ -166,10 +162,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--conditional", action="store_true", help="test each feature given the strongest others")
     add("--rank-transform", action="store_true", help="use normal scores of the trait's ranks")
     add(
-        "--calibration",
-        choices=LIMITS["calibration"].choices,
-        default="permutation",
-        help="default: permutation",
+        "--calibration", choices=LIMITS["calibration"].choices, default="permutation", help=_DEFAULT
     )
     add("--loci", action="store_true", help="find the separate signals, each with a credible set")
     sweeps = _typed(int, lambda value: value >= 40, "a whole number of at least 40")

@@ -161,11 +161,8 @@ class Columns:
         else:
             values = self._frame_values(X) if is_frame(X) else np.asarray(X)
             _refuse_missing_code(values)
-            if (
-                len(values) >= sizes.TALL
-                and values.shape[1] <= 32
-                and not values.flags.f_contiguous
-            ):
+            is_narrow = len(values) >= sizes.TALL and values.shape[1] <= 32
+            if is_narrow and not values.flags.f_contiguous:
                 values = np.asfortranarray(values.copy())  # short rows make every later pass slow
         if values.dtype.kind == "c":
             raise ValueError("Complex data not supported: X must hold real numbers.")

@@ -81,10 +81,8 @@ def fingerprint(columns: Columns, n_threads: int) -> str:
         import dask
 
         chunks = columns.matrix.to_delayed().ravel()
-        parts = [
-            str(columns.matrix.chunks),
-            *dask.compute(*map(dask.delayed(_chunk_digest), chunks)),
-        ]
+        digests = dask.compute(*map(dask.delayed(_chunk_digest), chunks))
+        parts = [str(columns.matrix.chunks), *digests]
     else:
         is_small = np.prod(columns.shape) < 2**24  # less work than starting the threads
         parts = joblib.Parallel(1 if is_small else n_threads, backend="threading")(_jobs(columns))

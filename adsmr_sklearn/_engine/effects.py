@@ -37,10 +37,8 @@ def refit_effects(
 def _to_hazard_ratios(
     observed: Observed, columns: Columns, target: Target, design: Design, z: NDArray, level: float
 ) -> NDArray:
-    effects, model = (
-        observed.effects,
-        PartialLikelihood(target.values, design.basis(), design.groups),
-    )
+    effects = observed.effects
+    model = PartialLikelihood(target.values, design.basis(), design.groups)
     some = np.flatnonzero((observed.pvalues < level) & (z > 0.5) & (np.abs(effects) > 0))
     for block in replace(columns, labels=np.arange(len(z))).subset(some).blocks():
         x, _, factors = standardise(block)

@@ -103,9 +103,8 @@ def _scan_blocks(
 def run_scan(columns: Columns, plan: Plan, design: Design, runner: Runner, target: Target) -> Scan:
     observed, missing = Observed.blank(m := columns.shape[1]), np.empty((2, m))
     # Small counts save time and memory, but the compiled loops are made for one type.
-    dtype = (
-        np.dtype(np.int32) if m * plan.column_cost >= sizes.LARGE / 10 else np.min_scalar_type(m)
-    )
+    may_compile = m * plan.column_cost >= sizes.LARGE / 10
+    dtype = np.dtype(np.int32) if may_compile else np.min_scalar_type(m)
     counts, n_bins = np.zeros((plan.n_permutations, plan.grid.n_bins), dtype), 1
     for rows, batch in _batches(plan, m):
         job = _ScanJob(batch, target, dtype)

@@ -184,14 +184,10 @@ class IntegerRoute:
         for _ in range(_MANTISSA_BYTES):
             digits.append(mantissas.astype(np.int8))
             mantissas = (mantissas - digits[-1]) >> 8
-        stacked, values = (
-            np.stack(digits, axis=2),
-            unit[:, None] * 256.0 ** np.arange(_MANTISSA_BYTES),
-        )
-        parts = (
-            slice(i, i + PANEL // _MANTISSA_BYTES)
-            for i in range(0, len(unit), PANEL // _MANTISSA_BYTES)
-        )
+        stacked = np.stack(digits, axis=2)
+        values = unit[:, None] * 256.0 ** np.arange(_MANTISSA_BYTES)
+        width = PANEL // _MANTISSA_BYTES
+        parts = (slice(i, i + width) for i in range(0, len(unit), width))
         self.probe_bytes = [
             (_as_panels(stacked[:, x].reshape(n_samples, -1))[0], values[x]) for x in parts
         ]

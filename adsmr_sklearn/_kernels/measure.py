@@ -57,8 +57,8 @@ def from_products(
 def impute(model: NullModel, total: NDArray, products: NDArray, holes: NDArray | None) -> NDArray:
     """Return the means of columns that hold zeros for missing values, and fill these in.
 
-    `holes` are the products of the mask of missing values. `total` and
-    `products` are updated in place.
+    `holes` are the products of the mask of missing values. `total` and `products` are
+    updated in place.
     """
     if holes is None:
         return products[:, -1] / len(model.basis)

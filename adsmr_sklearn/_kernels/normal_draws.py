@@ -40,10 +40,8 @@ class NormalResponses:
     def __init__(self, model: NullModel, n_permutations: int, seed: int, size: int) -> None:
         (n, k), weights = model.targets.shape, 1.0 if model.weights is None else model.weights
         groups = np.zeros(n, int) if model.groups is None else model.groups
-        squares, sizes = (
-            np.einsum("ik,ik->i", model.targets, model.targets) / k,
-            np.bincount(groups)[groups],
-        )
+        squares = np.einsum("ik,ik->i", model.targets, model.targets) / k
+        sizes = np.bincount(groups)[groups]
         variances = weights * np.bincount(groups, squares / weights)[groups] / sizes
         variances *= squares.sum() / variances.sum() * sizes / np.maximum(sizes - 1, 1)
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(3,)))

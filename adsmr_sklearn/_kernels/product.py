@@ -93,9 +93,8 @@ def make_product_plan(
 
 def _float_width(n_samples: int, n_draws: int) -> int:
     """Allow about 16 MB for the columns and 8 MB for their product; 256 keep BLAS busy."""
-    return max(
-        256, min(4096, _FLOAT_CELLS // n_samples, _FLOAT_CELLS // 2 // (n_draws + 1)) // 64 * 64
-    )
+    width = min(4096, _FLOAT_CELLS // n_samples, _FLOAT_CELLS // 2 // (n_draws + 1))
+    return max(256, width // 64 * 64)
 
 
 def _holds_small_integers(columns: Columns) -> bool:
@@ -165,9 +164,8 @@ class ProductKernel:
         """Also return the columns in float32."""
         values = block.values
         thin = sparse.issparse(values) and values.nnz < _SPARSE_DENSITY * math.prod(values.shape)
-        measure = (
-            measure_sparse if thin and isinstance(self.responses, FloatResponses) else measure_dense
-        )
+        is_sparse = thin and isinstance(self.responses, FloatResponses)
+        measure = measure_sparse if is_sparse else measure_dense
         measures, x = measure(self.model, block)
         return self.model.remeasured(measures, block), x
 
@@ -212,14 +210,9 @@ class ProductKernel:
             shared.bend(scores, nearest)
         if n_targets > 1:
             joint = tails if isinstance(tails, JointTails) else JointTails({}, nearest[:0])
-            columns = np.append(
-                joint.columns, np.flatnonzero(shared.is_joint[nearest] if shared else [])
-            )
-            statistics = (
-                replace(joint, columns=columns)
-                .in_steps(scores.transpose(1, 2, 0), model, grid.step)
-                .T
-            )
+            others = np.flatnonzero(shared.is_joint[nearest] if shared else [])
+            joint = replace(joint, columns=np.append(joint.columns, others))
+            statistics = joint.in_steps(scores.transpose(1, 2, 0), model, grid.step).T
         elif isinstance(tails, TailMap) and loops:
             loops.bend_rows(statistics, tails.columns, *tails.in_steps(model, grid.step).segments())
         elif isinstance(tails, TailMap):

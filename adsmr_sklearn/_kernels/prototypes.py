@@ -17,10 +17,8 @@ from .measure import Measures, measure_carefully
 
 ROWS = range(FEW_ROWS + 1, 2001)  # beyond, few columns need a map
 _CELL, _SIDE = 1 / (7 * np.pi), 256  # of the table of scores, which ends near 11
-_SKEWS, _TAILS = (
-    (0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1.1, 1.5, 2.2),
-    (-0.12, -0.05, 0, 0.05, 0.1, 0.2, 0.35, 0.6),
-)
+_SKEWS = (0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1.1, 1.5, 2.2)
+_TAILS = (-0.12, -0.05, 0, 0.05, 0.1, 0.2, 0.35, 0.6)
 _TILE = 2**15  # values that stay in cache
 
 
@@ -63,9 +61,8 @@ class Prototypes:
         self.ratios = np.abs(table * step / centres).astype(np.float32)
 
     def nearest(self, shapes: Shapes) -> NDArray:
-        return np.argmin(
-            np.sum(self.places**2, axis=0) - 2 * _places(shapes).T @ self.places, axis=1
-        )
+        distances = np.sum(self.places**2, axis=0) - 2 * _places(shapes).T @ self.places
+        return distances.argmin(axis=1)
 
     def bend(self, scores: NDArray, nearest: NDArray) -> None:
         """Correct `scores` (b, k, c) in place, in the kernels' unit."""

@@ -79,15 +79,10 @@ def tail_map(
     # A few columns at a time, so that the steps' arrays stay in cache.
     bins, normal = _adjusted(noise, shapes.bins(columns, noise), spread)
     firsts = np.unique(bins.owners[::_TILE])
-    parts = (
-        _knots(
-            noise,
-            bins.of_columns(start, stop),
-            normal[start:stop],
-            None if reach is None else reach[start:stop],
-        )
-        for start, stop in pairwise([*firsts, len(columns)])
-    )
+    parts = []
+    for start, stop in pairwise([*firsts, len(columns)]):
+        ends = None if reach is None else reach[start:stop]
+        parts.append(_knots(noise, bins.of_columns(start, stop), normal[start:stop], ends))
     scores, z = map(np.concatenate, zip(*parts, strict=True))
     # Near the end of the score's range, the formula turns around.
     scores = np.maximum.accumulate(scores.clip(0), axis=2)

@@ -38,10 +38,8 @@ def rank_cosines(
     row has. Ties share their mean rank. A missing value has no rank, and gets each cosine's mean.
     """
     n, missing = rows.shape[1], np.isnan(rows)
-    basis, has_holes = (
-        np.full((n, 1), n**-0.5, np.float32) if basis is None else basis,
-        missing.any(),
-    )
+    basis = np.full((n, 1), n**-0.5, np.float32) if basis is None else basis
+    has_holes = missing.any()
     keys, places = _sorted_keys(np.where(missing, np.inf, rows) if has_holes else rows)
     is_first, ranks = np.ones(rows.shape, bool), np.empty(rows.shape, np.float32)
     np.greater(keys[:, 1:] - 1, keys[:, :-1], out=is_first[:, 1:])

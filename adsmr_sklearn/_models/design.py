@@ -143,9 +143,8 @@ def check_permutable(groups: NDArray | None, y: NDArray) -> None:
 
 def count_permutations(y: NDArray, strata: NDArray | None) -> float:
     """Return how many give distinct tests. Classes of one size can swap their names for nothing."""
-    if len(y) > 200 or (
-        strata is None and y.dtype.kind == "f" and len(np.unique(y)) > 20 * y[0].size
-    ):
+    is_free = strata is None and y.dtype.kind == "f"
+    if len(y) > 200 or (is_free and len(np.unique(y)) > 20 * y[0].size):
         return math.inf
     codes = pd.factorize(pd.Series([*map(str, y.tolist())]))[0]
     sites = np.zeros(len(y), int) if strata is None else strata

@@ -26,10 +26,7 @@ def for_subjects(target: Target, design: Design, codes: NDArray) -> tuple[str, T
     # A random intercept would take the weights for precisions.
     is_mixed = target.model.has_mixed_form and target.weights is None
     if is_mixed and not _is_paired(target.values, codes):
-        refuse(
-            random=True,
-            saddlepoint=target.tails == "saddlepoint",
-        )
+        refuse(random=True, saddlepoint=target.tails == "saddlepoint")
         return RANDOM, target, replace(design, subjects=codes)
     groups = codes if design.groups is None else pd.factorize(codes * len(codes) + design.groups)[0]
     if design.groups is not None:  # the subjects take the strata's place

@@ -54,11 +54,8 @@ def for_time(
     y, series = found.matrix @ y, series[found.rows]
     terms = tuple((name, _unit(found.matrix @ x)) for name, x in design.terms if x.size)
     groups = None if design.groups is None else series
-    design = (
-        Design(len(y), terms)
-        if groups is None
-        else Design(len(y), terms, groups).with_strata(groups)
-    )
+    design = Design(len(y), terms, groups)
+    design = design if groups is None else design.with_strata(groups)
     if has_trend:
         design = _with_trend(design, _within(found.matrix @ trend[:, None], series)[:, 0], series)
     if y.shape[1] > 1:  # one filter cannot suit them all, so their own lags take the rest

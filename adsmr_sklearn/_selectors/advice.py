@@ -41,11 +41,8 @@ def warn_of_result(
     study: Study, scan: Scan, result: ScreeningResult, advice: Callable[[], str]
 ) -> None:
     # Where the gaps can be tested, a check has seen to them.
-    if (
-        scan.missing[0].any()
-        and study.selector.test_missing == "auto"
-        and not study.can_flag_gaps()
-    ):
+    is_unchecked = study.selector.test_missing == "auto" and not study.can_flag_gaps()
+    if is_unchecked and scan.missing[0].any():
         warn_of_missingness(scan.missing[1], study.names[~study.adjusted])
     if found := inflation_of(result):
         further = advice()

@@ -164,12 +164,8 @@ def _find_other_reading(study: Study) -> pd.Series | None:
     """Return y as the other kind, if the features show far more signal for that."""
     target, selector, n = study.target, study.selector, study.design.n_samples
     is_fixed = study.joint or selector.mixed or selector.rank_transform
-    if (
-        is_fixed
-        or target.kind not in (QUANTITY, CLASSES)
-        or target.has_odds
-        or target.tails == "saddlepoint"
-    ):
+    is_fixed = is_fixed or target.has_odds or target.tails == "saddlepoint"
+    if is_fixed or target.kind not in (QUANTITY, CLASSES):
         return None
     if selector.score_func not in ("auto", "nonlinear") or (target.values % 1).any():
         return None

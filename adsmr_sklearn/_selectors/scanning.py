@@ -68,10 +68,8 @@ def fresh_scan(study: Study, n_drawn: int | None = None) -> Scan:
     design, sex, linked = full_design(study), study.arguments.sex, study.arguments.sex_linked
     if sex is None or linked is None:
         return scan_given(study, design, spectrum_of(study, design), n_drawn)[0]
-    by_sex = design.with_term(
-        "sex", unit_columns(study.pooled(make_design(len(sex), sex).matrix()))
-    )
-    scans = []
+    columns = unit_columns(study.pooled(make_design(len(sex), sex).matrix()))
+    by_sex, scans = design.with_term("sex", columns), []
     for others, given in ((linked, design), (~linked, by_sex)):
         part = replace(study, layout=replace(study.layout, adjusted=others))
         scans.append(scan_given(part, given, spectrum_of(study, given), n_drawn)[0])
@@ -199,15 +197,11 @@ def ranked(study: Study, scan: Scan, calibration: str) -> tuple[Evidence, Null]:
 
     def compute() -> Arrays:
         evidence, null = rank_features(scan, calibration)
-        return (
-            {"null " + name: x for name, x in vars(null).items()}
-            | vars(evidence)
-            | {"neg_log10_pvalues": None}
-        )
+        of_null = {"null " + name: x for name, x in vars(null).items()}
+        return of_null | vars(evidence) | {"neg_log10_pvalues": None}
 
-    found = study.cached(
-        (calibration, scan.leads, scan.counts.shape, len(scan.observed.bins)), compute
-    )
+    name = calibration, scan.leads, scan.counts.shape, len(scan.observed.bins)
+    found = study.cached(name, compute)
     null = Null(*(found.pop("null " + each.name) for each in fields(Null)))
     return Evidence(**found | {"neg_log10_pvalues": scan.observed.neg_log10_pvalues}), null
 
@@ -217,11 +211,8 @@ def with_key(study: Study) -> Study:
     selector, target, design, data = study.selector, study.target, study.design, study.arguments
     features = study.layout.features
     # Files and Dask arrays are slow to hash, and a function can change under its name.
-    is_slow = (
-        isinstance(features.matrix, StoredCalls)
-        or is_dask(features.matrix)
-        or callable(target.test)
-    )
+    X = features.matrix
+    is_slow = isinstance(X, StoredCalls) or is_dask(X) or callable(target.test)
     remembers = is_integer(selector.random_state) and not (is_slow or study.joint)
     remembers &= recent.room > 0 and not in_command()
     if not remembers and study.runner.memory is None:

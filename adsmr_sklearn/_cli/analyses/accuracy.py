@@ -77,10 +77,8 @@ def gain_over(basis: NDArray, score: NDArray, y: NDArray, is_binary: bool) -> Ga
     designs = basis, np.column_stack([basis, rest / np.linalg.norm(rest)])
     fits = [x @ fit_logistic(x, y, np.zeros(x.shape[1]), np.ones(len(y))) for x in designs]
     alone, both = (_placements(each.round(9), y) for each in fits)
-    gain, error = (
-        both[0].mean() - alone[0].mean(),
-        _error([b - a for a, b in zip(alone, both, strict=True)]),
-    )
+    gain = both[0].mean() - alone[0].mean()
+    error = _error([b - a for a, b in zip(alone, both, strict=True)])
     deviance = 2 * max(np.sum(log_losses(y, fits[0]) - log_losses(y, fits[1])), 0)
     figures = alone[0].mean(), both[0].mean(), gain, gain - _Z * error, gain + _Z * error
     return Gain("AUC", *map(float, (*figures, special.chdtrc(1, deviance))))

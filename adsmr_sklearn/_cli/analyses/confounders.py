@@ -33,11 +33,8 @@ def sex_to_adjust_for(
             male, female = np.zeros((2, len(samples)), bool)
             male[owners], female[owners] = sexes(sheet.table.column(j, rows).to_frame("sex"))
     known, names = (male | female) & kept, covariates.columns
-    if (
-        male[kept].all()
-        or female[kept].all()
-        or any(re.search("(?i)sex|gender|male", x) for x in names)
-    ):
+    is_covariate = any(re.search("(?i)sex|gender|male", x) for x in names)
+    if is_covariate or male[kept].all() or female[kept].all():
         return None
     if not known.any():
         warn(
@@ -63,9 +60,8 @@ def show_kinship(X: PlinkMatrix, basis: NDArray, n_pcs: int) -> bool:
     rows = np.arange(0, len(X), 1 + len(X) // _MAX_SAMPLES)
     basis, matrices = orthonormal(basis[rows]), []
     for part in (autosomal[:third], autosomal[-third:]):
-        z = standardise(Columns.of(X[rows, part[:: 1 + third // _MAX_VARIANTS]]).read()).z.clip(
-            -4, 4
-        )
+        block = Columns.of(X[rows, part[:: 1 + third // _MAX_VARIANTS]]).read()
+        z = standardise(block).z.clip(-4, 4)
         matrices.append(z @ z.T / max(np.sum(z * z) / len(z), 1))
     outside = np.eye(len(rows)) - basis @ basis.T
     if n_pcs:

@@ -96,11 +96,9 @@ def run(flags: Namespace) -> Analysis | dict[str, str]:
                 chosen, for_loci = X[samples.kept, variants.kept], chosen  # only the loci need it
             data = trait, covariates, subjects, described[variants.kept], (variants, samples)
             check = partial(_check_kinship, flags, X[samples.kept], trait, samples.kept)
-            more: dict = (
-                {}
-                if sex is None
-                else {"sex": sex[samples.kept], "sex_linked": linked[variants.kept]}
-            )
+            more: dict = {}
+            if sex is not None:
+                more = {"sex": sex[samples.kept], "sex_linked": linked[variants.kept]}
             return screen_samples(flags, chosen, *data, None, for_loci, check, **more), sound
 
         try:

@@ -73,14 +73,9 @@ def run(flags: Namespace) -> Analysis | dict[str, str]:
     X = as_frame(X, others, names)
     described, variables = pd.DataFrame({"ID": names.to_numpy()}), (trait, covariates, subjects)
     with held() as caught:
+        weights, dropped = None if weights is None else weights[samples.kept], (features, samples)
         analysis = screen_samples(
-            flags,
-            X,
-            *variables,
-            described,
-            (features, samples),
-            untested,
-            weights=None if weights is None else weights[samples.kept],
+            flags, X, *variables, described, dropped, untested, weights=weights
         )
     release(caught, uses_list=flags.method != "forward")
     if flags.method == "forward":
@@ -154,11 +149,8 @@ def _alone(flags: Namespace, table: Table) -> Contents:
     if raw:
         decide(table.path, "a PLINK .raw file, in which -9 is missing", FILE)
     weights = _weights(flags, table, rows, samples)
-    used = [
-        *targets,
-        *adjusted,
-        *table.require_all(filter(None, [flags.subject, flags.weight_name])),
-    ]
+    named = table.require_all(filter(None, [flags.subject, flags.weight_name]))
+    used = [*targets, *adjusted, *named]
     named = [j for j, name in enumerate(table.names) if SUBJECT_NAME.fullmatch(name)]
     others = [j for j in [*named, *table.require_all(flags.drop)] if j not in used]
     subjects = read_subjects(flags, table, rows, list(dict.fromkeys(others)), trait, samples)
@@ -171,10 +163,8 @@ def _alone(flags: Namespace, table: Table) -> Contents:
 
 def _people(table: Table, used: list[int]) -> pd.DataFrame:
     """Name the rows by their IDs, or else by their lines."""
-    labels, family = (
-        id_columns(table, np.setdiff1d(range(len(table.names)), used)),
-        table.find("fid"),
-    )
+    labels = id_columns(table, np.setdiff1d(range(len(table.names)), used))
+    family = table.find("fid")
     own = next((j for j in labels if j != family), None)
     iid = [f"line{number}" for number in table.lines] if own is None else table.column(own)
     return pd.DataFrame({"fid": "0" if family is None else table.column(family), "iid": iid})
@@ -202,10 +192,8 @@ def _with_sheet(flags: Namespace, matrix: Matrix) -> Contents:
             "matrix. Check the spelling."
         )
     # A copy of the trait among the features would be found at once.
-    variables = {
-        caseless(name)
-        for name in [*taken, *covariates.columns, *filter(None, [flags.subject, flags.weight_name])]
-    }
+    named = filter(None, [flags.subject, flags.weight_name])
+    variables = {caseless(name) for name in [*taken, *covariates.columns, *named]}
     if matrix.sample_columns is None:
         copies = [j for j, name in enumerate(table.names) if caseless(name) in variables]
         features = _from_columns(flags, table, [matrix.id_column or 0, *copies], samples)

@@ -59,10 +59,8 @@ def joined_trait(
     exclusions.drop(~np.isin(np.arange(len(samples)), owners), f"not in {table.path.name}")
     known = ~trait.missing
     by_sample = pd.DataFrame(trait.values[known]).groupby(owners[known])
-    if (
-        trait.kind not in (QUANTITY, TRAITS)
-        and (differs := by_sample.nunique().max(axis=1) > 1).any()
-    ):
+    can_average = trait.kind in (QUANTITY, TRAITS)
+    if not can_average and (differs := by_sample.nunique().max(axis=1) > 1).any():
         raise ValueError(
             f"{table.path}: the rows of the sample {samples['iid'].iloc[differs.idxmax()]!r} "
             f"disagree on {trait.name}, and only a quantity has a mean. Correct them, or give "

@@ -186,11 +186,9 @@ class JoinedFiles(GenotypeFile):
     def split(self) -> tuple[GenotypeFile, NDArray] | None:
         pairs = zip((file.split() for file in self.files), self.starts, strict=False)
         found = [(part[0], part[1] + start) for part, start in pairs if part]
-        return (
-            (JoinedFiles([x for x, _ in found]), np.hstack([x for _, x in found]))
-            if found
-            else None
-        )
+        if not found:
+            return None
+        return JoinedFiles([x for x, _ in found]), np.hstack([x for _, x in found])
 
     def only(self, columns: NDArray) -> "JoinedFiles":
         part, owners = copy(self), np.searchsorted(self.starts, columns, side="right") - 1

@@ -121,14 +121,8 @@ class VcfFile(GenotypeFile):
 
     def _own_copy(self) -> Scratch:
         status = self.path.stat()
-        key = (
-            self.path,
-            self.options,
-            self.is_split,
-            status.st_size,
-            status.st_mtime_ns,
-            os.getpid(),
-        )
+        version = status.st_size, status.st_mtime_ns
+        key = self.path, self.options, self.is_split, *version, os.getpid()
         with _copying:
             if key not in _copies:
                 with closing(

@@ -45,10 +45,8 @@ def open_matrix(
         with_dialect(table, dialect)
     else:
         table = read_table(path, Kind(is_known, unwrap=wrapper), dialect)
-        table.sheet, table.n_index = (
-            wrapper.notes.table(path),
-            table.n_index or len(wrapper.header[:1]),
-        )
+        table.sheet = wrapper.notes.table(path)
+        table.n_index = table.n_index or len(wrapper.header[:1])
     if table.sheet is not None:
         with_dialect(table.sheet, dialect)
     if is_maxquant(table.names):

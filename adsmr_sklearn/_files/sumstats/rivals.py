@@ -52,11 +52,8 @@ def check_rivals(file: RoleReader, neg_log10: NDArray, source: str) -> None:
     ours, passed_over = _as_z(neg_log10), []
     for column in file.columns:
         name = column.name
-        if (
-            name == source
-            or (theirs := _sizes(file, column)) is None
-            or not _disagree(ours, theirs)
-        ):
+        theirs = None if name == source else _sizes(file, column)
+        if theirs is None or not _disagree(ours, theirs):
             continue
         equal = key(name) in _STANDARD | _Z_NAMES | _LOG_NAMES or _CONDITIONAL.search(name)
         lesser = _OTHER_KINDS.search(name) or (key(source) in _STANDARD | _LOG_NAMES and not equal)

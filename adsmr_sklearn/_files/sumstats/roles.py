@@ -179,9 +179,8 @@ class RoleReader:
             if not np.isnan(values := self.read(column)).all():
                 self.used[role] = column.name
                 if role in ("beta", "z"):  # other roles refuse or drop what is negative
-                    values = without_codes(column.table, values[:, None].copy(), [column.name])[
-                        :, 0
-                    ]
+                    table, name = column.table, column.name
+                    values = without_codes(table, values[:, None].copy(), [name])[:, 0]
                 return values, column
         return None
 

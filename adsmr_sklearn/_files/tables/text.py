@@ -46,11 +46,7 @@ def find_encoding(path: Path) -> tuple[str | None, bool]:
     found = from_bytes(sample, cp_isolation=offered, threshold=math.inf)
     # Its own favourite for a table of numbers in UTF-8 can be Windows-1252, so the order decides.
     texts = [match for match in found if "\0" not in str(match)[:4]]
-    best = min(
-        texts,
-        key=lambda match: (match.encoding != "utf_8", match.encoding != "cp1252"),
-        default=None,
-    )
+    best = min(texts, key=lambda x: (x.encoding != "utf_8", x.encoding != "cp1252"), default=None)
     return (best.encoding, best.bom) if best else (None, False)
 
 

@@ -145,10 +145,8 @@ class ScreenedBayesRegressor(Regressor, ScreenedBayes):
         mean, deviations = (x.at(aligned, covariates, runner) for x in (predictor, self._draws))
         variance = np.mean(deviations**2, axis=1) + self._error
         if (absent := aligned.places < 0).any():  # what they would add, if they were unlinked
-            means, weights = (
-                predictor.means[absent],
-                self.coef_[absent] + self._draws.coef[:, absent],
-            )
+            means = predictor.means[absent]
+            weights = self.coef_[absent] + self._draws.coef[:, absent]
             variance += np.mean(weights**2, axis=0) @ (means * (1 - means / ploidy_of(X)))
         return mean[:, 0], np.sqrt(variance)
 

@@ -211,15 +211,9 @@ class Chain:
         error += np.sum(self.of_subjects**2) / space.df  # no feature explains them either
         parts = (part @ part / space.df for part in (sparse, background, sparse + background))
         of_sparse, of_background, of_both = parts
-        self.trace.append(
-            (
-                (of_both + unsure) / (of_both + unsure + error),
-                of_sparse / max(of_sparse + of_background + unsure, 1e-300),
-                np.count_nonzero(self.effects != 0),
-                error,
-                level,
-            )
-        )
+        heritability = (of_both + unsure) / (of_both + unsure + error)
+        share = of_sparse / max(of_sparse + of_background + unsure, 1e-300)
+        self.trace.append((heritability, share, np.count_nonzero(self.effects != 0), error, level))
         if len(self.trace) % 10 == 1:
             active = np.flatnonzero(self.effects)
             self.states.append(State(active, self.effects[active], residuals, level, scale))

@@ -15,11 +15,9 @@ def stand_ins(features: Clipped, whole: Walk, length: int) -> list[NDArray]:
 
     A stand-in correlates with the step's feature, and would have gained nearly as much there.
     """
-    chosen, of_y, starts = (
-        whole.chosen[:length],
-        whole.of_y[: whole.ends[length]],
-        whole.ends[:length],
-    )
+    chosen = whole.chosen[:length]
+    of_y = whole.of_y[: whole.ends[length]]
+    starts = whole.ends[:length]
     kept = whole.adjusted(features.read(whole.chosen))[0]
     directions, kept = whole.on_steps(kept.T)[: len(of_y)], kept[:, : len(of_y)]  # (L, n), (n, L)
     lengths, found = np.linalg.norm(kept, axis=0), [np.empty((3, 0))]
