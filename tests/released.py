@@ -31,3 +31,12 @@ def frame():
         y + 1.5 * (people["site"] == "a"),
         1 + np.arange(80) % 3,
     )
+
+
+def troubled():
+    """Return 300 rows with a wild cell, a trait with two causes, and one with a pair of them."""
+    noise = np.random.RandomState(0).standard_normal((300, 31))  # a stream that NumPy has frozen
+    X, error = noise[:, :30].copy(), 0.3 * noise[:, 30]
+    y, product = X[:, 2] - X[:, 3] + error, X[:, 0] * X[:, 1] + error
+    X[7, 2] = 1e4
+    return X, y, product

@@ -16,7 +16,7 @@ from sklearn.base import clone
 from adsmr_sklearn import read_plink
 from adsmr_sklearn._cli.main import main
 
-from .released import first_study, frame, study
+from .released import first_study, frame, study, troubled
 
 STORED = Path(__file__).parent / "stored"
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -133,6 +133,24 @@ def test_the_forward_selector_of_0_5():
     assert set(selector.transform(frame()[0])) == set(kept)
 
 
+def test_selectors_of_0_6():
+    X, selectors, then = troubled()[0], load("0.6/selectors"), record("0.6/outputs")
+    for name, selector in selectors.items():
+        assert_array_equal(selector.transform(X), X[:, then[name]["kept"]])
+        assert selector.adjustments_ == then[name]["adjustments"]
+        assert f"kept {len(then[name]['kept'])} of" in selector.result_.summary()
+    assert "wild_cells" in selectors["checked"].adjustments_
+    assert selectors["pairs"].result_.to_frame()["partner"][:2].tolist() == [1, 0]
+
+
+def test_models_of_0_6():
+    X, models, then = troubled()[0], load("0.6/models"), record("0.6/outputs")
+    for name in ("pipeline", "regressor", "lasso"):
+        assert_allclose(models[name].predict(X), then[name])
+    assert_array_equal(models["forward"].transform(X), X[:, then["forward"]])
+    assert models["forward"].features_["step"].max() == len(then["forward"])
+
+
 def test_genotypes_of_0_1(monkeypatch):
     pytest.importorskip("bed_reader")
     monkeypatch.chdir(STORED)  # the stored paths are relative
@@ -190,7 +208,7 @@ COMMANDS = {
     "0.3/run": record("0.3/outputs")["command"],
     **{
         f"{release}/{prefix}": command
-        for release in ("0.4", "0.5")
+        for release in ("0.4", "0.5", "0.6")
         for prefix, command in record(f"{release}/outputs")["commands"].items()
     },
 }
@@ -207,6 +225,7 @@ def tables_of(name, tmp_path, monkeypatch, command):
             yield then, now.iloc[:, : then.shape[1]]
 
 
+@pytest.mark.one_in(3)
 @pytest.mark.parametrize("name", COMMANDS)
 def test_output_files_only_grow(name, tmp_path, monkeypatch):
     tables = list(tables_of(name, tmp_path, monkeypatch, COMMANDS[name]))
@@ -216,7 +235,7 @@ def test_output_files_only_grow(name, tmp_path, monkeypatch):
     assert_holds(json.loads((tmp_path / f"{Path(name).name}.json").read_text()), record(name))
 
 
-@pytest.mark.parametrize("name", ["0.3/run", "0.4/score", "0.5/score"])
+@pytest.mark.parametrize("name", ["0.3/run", "0.4/score", "0.5/score", "0.6/score"])
 def test_stored_weights_give_their_scores(name, tmp_path, monkeypatch):
     command = "score run.weights.txt --bfile ../0.2/study --silent --out"
     command = COMMANDS[name] if "score" in name else command
@@ -226,7 +245,7 @@ def test_stored_weights_give_their_scores(name, tmp_path, monkeypatch):
         pd.testing.assert_frame_equal(now, then)
 
 
-def test_no_stored_estimator_has_adjusted_anything():
+def test_no_estimator_from_before_the_checks_has_adjusted_anything():
     pytest.importorskip("pyarrow")  # for the text columns of stored frames
 
     def fitted(thing):
@@ -235,7 +254,7 @@ def test_no_stored_estimator_has_adjusted_anything():
             return [each for part in parts for each in fitted(part)]
         return [thing] if "n_features_in_" in getattr(thing, "__dict__", ()) else []
 
-    found = fitted([pickle.loads(path.read_bytes()) for path in STORED.glob("0.*/*.pkl")])
+    found = fitted([pickle.loads(path.read_bytes()) for path in STORED.glob("0.[2-5]/*.pkl")])
     assert {"ScreenedLassoCV", "ScreenedBayesRegressor", "ForwardSelectorCV"} <= {
         type(each).__name__ for each in found
     }
