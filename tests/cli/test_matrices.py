@@ -105,6 +105,7 @@ def test_the_pattern_in_the_error_reads_the_file(adsmr, genes, same, name, long_
     same(adsmr("table", "t", "--pheno", "sheet", *FLAGS, "--id-pattern", pattern), genes)
 
 
+@pytest.mark.slow
 def test_maxquant(adsmr, genes, same):
     genes.iloc[5, :2] = np.nan
     blocks = [(genes * 0 + 3).add_prefix("Peptides "), (genes**2).add_prefix("Intensity ")]
@@ -139,6 +140,7 @@ def test_cbioportal_statuses(adsmr, genes, rng):
     assert adsmr(*flags).tsv.equals(clean.tsv)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [None, "probe"])
 def test_parquet_declares_its_index_and_categories(adsmr, genes, same, name):
     genes.rename_axis(name).to_parquet("t")

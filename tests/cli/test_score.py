@@ -268,6 +268,7 @@ def test_the_interval_of_the_auc_covers(rng):
     assert_rate([x.low < truth < x.high for x in found], 0.95)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same(score, study):
     from distributed import LocalCluster
 

@@ -86,6 +86,7 @@ def test_real_output(adsmr, cohort, rng, command, output, column):
     assert "independen" not in out.stderr
 
 
+@pytest.mark.slow
 def test_tiny_p_values_keep_their_rank(adsmr):
     rows = ["a 1e-400 43", "b 0 60", "c 1e-500 40", "d 0.5 1", "e 0 -70", "f NA 1", "g 1e-320 50"]
     Path("s").write_text("\n".join(["ID P Z", *rows]))

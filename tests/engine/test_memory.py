@@ -140,6 +140,7 @@ def remembering(monkeypatch):
         monkeypatch.setattr(cache.recent, name, value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("conditional", [False, True])
 def test_a_search_scans_each_fold_once(gwas, scans, request, conditional):
     def scores():

@@ -122,6 +122,7 @@ def test_noisy_measures_of_one_thing_enter_together(rng):
     assert np.mean(selector.order_ < 300) > 0.9
 
 
+@pytest.mark.slow
 def test_a_fixed_length_gives_the_first_steps(data):
     whole = forward(*data, n_features_to_select=20).order_
     assert_array_equal(forward(*data).order_, whole[:3])

@@ -148,6 +148,7 @@ def test_the_folds_choose_between_the_screen_and_none(rng, kind):
         assert len(screen.result_.recall_curve()) == matrix.shape[1] + 1
 
 
+@pytest.mark.slow
 def test_no_screen_takes_as_many_features_as_fit(rng, monkeypatch):
     monkeypatch.setattr(tuning, "MAX_VALUES", 200 * 4 * 35)
     X = rng.normal(size=(200, 40))

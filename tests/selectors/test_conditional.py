@@ -282,6 +282,7 @@ def test_leads_are_columns_of_x_and_outlast_a_limit(study):
     assert_array_equal(limited.get_support(indices=True), np.sort(expected.leads_))
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     st.integers(5, 40),

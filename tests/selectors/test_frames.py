@@ -181,6 +181,7 @@ def test_a_group_is_tested_counted_and_kept_as_one(table):
     assert set(wide.columns[forward.order_]) == {"x0", *lists["region"]}
 
 
+@pytest.mark.slow
 @given(st.integers(0, 2**31), st.integers(2, 5))
 @settings(max_examples=8, derandomize=True, deadline=None)
 def test_groups_equal_the_f_test_in_any_order_and_units(seed, n_groups):

@@ -88,6 +88,7 @@ def test_selectors(name, change, seed, n_classes):
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [shuffled, jittered])
 @pytest.mark.parametrize("name", ESTIMATORS)
 @few
@@ -109,6 +110,7 @@ def test_columns_that_are_copies_in_one_fold_alone(rng):
     assert np.ptp([model.fit(X, y).predict(X) for X in orders], axis=0).max() < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("test", ["auto", "nonlinear"])
 @settings(max_examples=12)
 @given(seeds, st.sampled_from([2, 3, 5, 200]))
@@ -172,6 +174,7 @@ def test_a_function_follows_random_state(rng):
         fit(X, y, score_func=lambda X, y: rng.random(X.shape[1]), n_permutations=9)
 
 
+@pytest.mark.slow
 def test_a_warning_that_is_an_error_fails_every_fold(rng):
     X = pd.DataFrame(rng.normal(size=(200, 5)))
     y = X[0] + rng.normal(size=200)
