@@ -54,6 +54,13 @@ def forgetful(monkeypatch):
 
 
 @pytest.fixture
+def remembering(monkeypatch):
+    """As users have it, but with nothing remembered yet."""
+    for name, value in vars(cache.Recent(128 * 10**6)).items():
+        monkeypatch.setattr(cache.recent, name, value)
+
+
+@pytest.fixture
 def rng():
     return np.random.default_rng(0)
 

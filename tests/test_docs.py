@@ -58,7 +58,7 @@ def files(cohort, tmp_path, monkeypatch, rng):
         if blocks(page, "python") and page.stem != "contributing"  # test_extending.py runs that
     ],
 )
-def test_python_examples(page, files, request, monkeypatch):
+def test_python_examples(page, files, request, monkeypatch, remembering):
     if "tutorial" in page.name:  # on a tenth of the variants, for the sake of time
         request.getfixturevalue("hlc")
         read = adsmr_sklearn.read_plink

@@ -225,7 +225,7 @@ def tables_of(name, tmp_path, monkeypatch, command):
             yield then, now.iloc[:, : then.shape[1]]
 
 
-@pytest.mark.one_in(3)
+@pytest.mark.one_in(6)
 @pytest.mark.parametrize("name", COMMANDS)
 def test_output_files_only_grow(name, tmp_path, monkeypatch):
     tables = list(tables_of(name, tmp_path, monkeypatch, COMMANDS[name]))

@@ -178,7 +178,6 @@ def test_names_that_became_dates(adsmr, study, name):
     assert (f"such as {name!r}" in adsmr(*JOIN).stderr) == (name != "MARCH1")
 
 
-@pytest.mark.slow
 def test_cells_of_a_workbook(gwas_with, adsmr, cohort):
     def saved(*changes):
         book = openpyxl.Workbook()

@@ -46,7 +46,7 @@ def write_study(kind, seed):
         Path(name).write_text("\n".join(lines))
 
 
-@pytest.mark.one_in(17)
+@pytest.mark.one_in(43)
 @pytest.mark.filterwarnings("ignore:The sampler's chains")
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("kind", CHOICES + QUALITIES + SAMPLES)

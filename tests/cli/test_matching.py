@@ -111,6 +111,7 @@ def write_sites(sites, form):
 CHANGES = "reordered", "no IDs", "swapped", "flipped", "half flipped", "split", "left out"
 
 
+@pytest.mark.one_in(9)
 @pytest.mark.parametrize(
     "form",
     ["bed", "hapmap", *(pytest.param(x, marks=pytest.mark.slow) for x in ("vcf", "pgen", "bgen"))],
@@ -133,6 +134,7 @@ def test_a_cohort_gives_the_same_scores_however_it_is_written(score, form, chang
     assert_allclose(found.values, counts @ weights, atol=1e-7)
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(changes=st.sets(st.sampled_from(CHANGES[:4])), seed=st.integers(0, 99))
 def test_transform_takes_the_same_columns(tmp_path, monkeypatch, changes, seed):

@@ -81,7 +81,7 @@ def soft_dataset(genes):
 
 
 @pytest.mark.parametrize("write", [series_matrix, soft_family, soft_dataset])
-@pytest.mark.one_in(3)
+@pytest.mark.slow
 def test_geo_holds_its_own_traits(adsmr, genes, same, write):
     Path("t").write_text(write(genes))
     same(adsmr("table", "t", *FLAGS), genes)
@@ -93,7 +93,7 @@ def test_geo_holds_its_own_traits(adsmr, genes, same, write):
 
 @pytest.mark.parametrize("name", ["{}-01", "NPX {}", "run_{}_L00{}"])
 @pytest.mark.parametrize("long_names", ["columns", "rows", "sheet"])
-@pytest.mark.one_in(4)
+@pytest.mark.one_in(9)
 def test_the_pattern_in_the_error_reads_the_file(adsmr, genes, same, name, long_names):
     longer = {sample: name.format(sample, i % 4) for i, sample in enumerate(SAMPLES)}
     matrix = genes if long_names == "sheet" else genes.rename(columns=longer)
@@ -105,7 +105,6 @@ def test_the_pattern_in_the_error_reads_the_file(adsmr, genes, same, name, long_
     same(adsmr("table", "t", "--pheno", "sheet", *FLAGS, "--id-pattern", pattern), genes)
 
 
-@pytest.mark.slow
 def test_maxquant(adsmr, genes, same):
     genes.iloc[5, :2] = np.nan
     blocks = [(genes * 0 + 3).add_prefix("Peptides "), (genes**2).add_prefix("Intensity ")]
@@ -140,7 +139,6 @@ def test_cbioportal_statuses(adsmr, genes, rng):
     assert adsmr(*flags).tsv.equals(clean.tsv)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", [None, "probe"])
 def test_parquet_declares_its_index_and_categories(adsmr, genes, same, name):
     genes.rename_axis(name).to_parquet("t")

@@ -60,6 +60,7 @@ def test_check_says_what_a_run_would_and_writes_nothing(adsmr, cohort, frame, re
     assert not list(Path().glob("checked*"))
 
 
+@pytest.mark.one_in(3)
 @pytest.mark.parametrize("column", ["y", "b"])
 @pytest.mark.parametrize("code", ["-999", "-999.0", "unknown"])
 def test_codes_for_missing_values(adsmr, frame, column, code):

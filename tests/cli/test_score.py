@@ -268,7 +268,6 @@ def test_the_interval_of_the_auc_covers(rng):
     assert_rate([x.low < truth < x.high for x in found], 0.95)
 
 
-@pytest.mark.slow
 def test_a_cluster_gives_the_same(score, study):
     from distributed import LocalCluster
 
@@ -280,6 +279,7 @@ def test_a_cluster_gives_the_same(score, study):
     assert_allclose(found.values, study.scores, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_scoring_loads_neither_scikit_learn_nor_numba(cohort, tmp_path):
     (tmp_path / "w").write_text("ID A1 WEIGHT\nrs1 A 0.5\n")
     arguments = ["score", f"{tmp_path}/w", "--bfile", str(cohort[0]), "--out", f"{tmp_path}/out"]

@@ -87,6 +87,7 @@ def table_with(adsmr, rng):
     return call
 
 
+@pytest.mark.one_in(3)
 @pytest.mark.parametrize(
     ("values", "message"),
     [

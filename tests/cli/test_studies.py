@@ -85,7 +85,6 @@ def test_repeats(gwas_with, cohort, rng):
     assert f"Missing values: {np.isnan(X).sum():,} (" in out.stdout
 
 
-@pytest.mark.slow
 def test_a_protein_of_one_class(table_with, rng):
     X, y = rng.normal(25, 0.5, (20, 100)), np.arange(20) >= 10
     X[rng.random(X.shape) < 0.05] = np.nan

@@ -86,7 +86,6 @@ def test_real_output(adsmr, cohort, rng, command, output, column):
     assert "independen" not in out.stderr
 
 
-@pytest.mark.slow
 def test_tiny_p_values_keep_their_rank(adsmr):
     rows = ["a 1e-400 43", "b 0 60", "c 1e-500 40", "d 0.5 1", "e 0 -70", "f NA 1", "g 1e-320 50"]
     Path("s").write_text("\n".join(["ID P Z", *rows]))
@@ -100,6 +99,7 @@ def test_tiny_p_values_keep_their_rank(adsmr):
     assert "are 0" in out.stderr
 
 
+@pytest.mark.slow
 def test_the_reference_gives_the_null_of_the_study(adsmr):
     X, y, _ = make_gwas(1000, 2000, block_size=50, correlation=0.9, random_state=0)
     study = fit(X[:500], y[:500], n_permutations=4000)

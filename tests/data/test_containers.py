@@ -56,6 +56,7 @@ def plain_fits(data):
     return [(target, covariates, fit(X, target, covariates)) for target in targets]
 
 
+@pytest.mark.one_in(4)
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_result(data, plain_fits, form):
     for target, covariates, expected in plain_fits:

@@ -133,14 +133,6 @@ def test_another_trait_reuses_the_relationships(gwas, tmp_path, capsys, options)
     assert_identical(second, fit(X, y**3, **options))
 
 
-@pytest.fixture
-def remembering(monkeypatch):
-    """As users have it, but with nothing remembered yet."""
-    for name, value in vars(cache.Recent(128 * 10**6)).items():
-        monkeypatch.setattr(cache.recent, name, value)
-
-
-@pytest.mark.slow
 @pytest.mark.parametrize("conditional", [False, True])
 def test_a_search_scans_each_fold_once(gwas, scans, request, conditional):
     def scores():
@@ -155,6 +147,7 @@ def test_a_search_scans_each_fold_once(gwas, scans, request, conditional):
     assert len(scans) - before == before / 4
 
 
+@pytest.mark.slow
 def test_a_remembered_fit_has_the_same_results_and_warnings(rng, request):
     X = pd.DataFrame(rng.normal(size=(80, 30))).assign(c=rng.choice(list("abc"), 80))
     X, y = X.rename(columns=str), rng.integers(0, 4, 80) + 4 * (X[0] > 0).to_numpy()

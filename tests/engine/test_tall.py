@@ -79,7 +79,6 @@ def test_the_normal_null_equals_the_permuted_one(as_tall, rng, kind):
     assert drawn.support_[0]
 
 
-@pytest.mark.slow
 def test_rare_columns_with_a_skewed_y_keep_their_permutations(as_tall, rng):
     X, y = 1.0 * (rng.random((N, 30)) < 0.001), rng.exponential(size=N)
     for each in (y, y > 4):
@@ -88,6 +87,7 @@ def test_rare_columns_with_a_skewed_y_keep_their_permutations(as_tall, rng):
         assert_allclose(selector.pvalues_, fit(X, each).pvalues_, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_tall_conditional_fit_finds_the_same_leads(as_tall, rng):
     X = rng.normal(size=(N, 20))
     y = X[:, :3] @ [0.4, 0.3, 0.2] + rng.logistic(size=N) > 1
@@ -99,8 +99,8 @@ def test_a_tall_conditional_fit_finds_the_same_leads(as_tall, rng):
     assert as_tall(X, X[:, 0] + X[:, 1] > 0, conditional=True)[0].support_[:2].all()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["quantity", "nonlinear", "categories"])
+@pytest.mark.one_in(3)
 def test_batches_of_permutations_give_the_same_null(monkeypatch, rng, kind):
     X, y, options = study(rng, kind)
     whole = fit(X[:300], y[:300], n_permutations=1000, **options)
@@ -112,6 +112,7 @@ def test_batches_of_permutations_give_the_same_null(monkeypatch, rng, kind):
     assert stats.ks_2samp(batched.result_.null_v, whole.result_.null_v).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_many_classes_take_little_memory_and_too_many_are_refused_at_once(rng):
     X = rng.standard_normal((30_000, 20), "float32")
     y = pd.Categorical((X[:, 0] + rng.normal(size=len(X))).argsort().argsort() // 300)

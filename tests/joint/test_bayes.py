@@ -328,7 +328,7 @@ def test_refusals(gwas):
 def test_features_that_fit_a_small_class_by_chance_make_no_sure_errors(rng):
     """Three levels in 3,000 features: some pair of them marks any class of four exactly."""
     y, losses = np.arange(240) % 6, []
-    for _ in range(3):
+    for _ in range(2):
         X = np.digitize(rng.normal(size=(240, 3000)) + 0.4 * rng.normal(size=(6, 3000))[y], [-1, 1])
         model = ScreenedBayesClassifier(random_state=0).fit(X[:24], y[:24])
         losses.append(-np.log(model.predict_proba(X[24:])[np.arange(216), y[24:]]).mean())

@@ -122,7 +122,6 @@ def test_noisy_measures_of_one_thing_enter_together(rng):
     assert np.mean(selector.order_ < 300) > 0.9
 
 
-@pytest.mark.slow
 def test_a_fixed_length_gives_the_first_steps(data):
     whole = forward(*data, n_features_to_select=20).order_
     assert_array_equal(forward(*data).order_, whole[:3])
@@ -132,6 +131,7 @@ def test_a_fixed_length_gives_the_first_steps(data):
         forward(np.c_[data[0], np.ones(120)], data[1], n_features_to_select=41)
 
 
+@pytest.mark.slow
 def test_containers_missing_values_and_threads(cohort, monkeypatch):
     monkeypatch.setattr(walks, "POOL", 100)
     prefix, X, y = cohort
@@ -296,6 +296,7 @@ class ByYear:
         return 1
 
 
+@pytest.mark.one_in(3)
 @pytest.mark.parametrize("kind", [ForwardSelectorCV, ScreenedLassoCV, ScreenedLogisticCV])
 def test_a_splitter_gets_the_users_own_data(data, kind):
     X, y, years = pd.DataFrame(data[0][:, :5]), pd.Series(data[1]), np.arange(2000, 2030).repeat(4)

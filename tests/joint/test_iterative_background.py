@@ -70,7 +70,6 @@ def test_three_classes_follow_the_choice(study, monkeypatch):
     assert np.corrcoef(logits)[0, 1] > 0.98
 
 
-@pytest.mark.slow
 def test_credible_sets(rng):
     X = linkage_blocks(rng, 700, 600)
     y = polygenic(rng, X, 0.5) + 0.6 * stats.zscore(X[:, [50, 250, 450]]).sum(axis=1)

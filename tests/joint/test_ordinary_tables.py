@@ -130,7 +130,7 @@ def test_the_default_lasso_matches_lasso_cv_on_a_narrow_table():
     assert ours.coef_[coef != 0].all()
 
 
-@pytest.mark.one_in(2)
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [ScreenedLassoCV, ScreenedLogisticCV])
 def test_the_folds_choose_between_the_screen_and_none(rng, kind):
     X, error = rng.normal(size=(200, 300)), rng.normal(size=200)
@@ -148,7 +148,6 @@ def test_the_folds_choose_between_the_screen_and_none(rng, kind):
         assert len(screen.result_.recall_curve()) == matrix.shape[1] + 1
 
 
-@pytest.mark.slow
 def test_no_screen_takes_as_many_features_as_fit(rng, monkeypatch):
     monkeypatch.setattr(tuning, "MAX_VALUES", 200 * 4 * 35)
     X = rng.normal(size=(200, 40))
@@ -168,28 +167,27 @@ def test_intervals_hold_a_sparse_truth(rng):
     assert model.sparse_share_interval_[1] == 1
 
 
-def assert_intervals_cover(design, truths):
-    """Return their two ends, each with a row for each of `truths`."""
-    _, low, high = np.transpose([intervals.reported(design, seed, 100) for seed in range(190)])
-    for misses in (low > np.c_[truths]) | (high < np.c_[truths]):
+def assert_intervals_cover(designs):
+    """The designs take turns. Return the two ends, each with a row for each of their truths."""
+    runs = [*designs] * (190 // len(designs))
+    _, low, high = np.transpose([intervals.reported(x, seed, 100) for seed, x in enumerate(runs)])
+    truths = np.transpose([designs[x] for x in runs])
+    for misses in (low > truths) | (high < truths):
         assert_rate_at_most(misses, 0.05)
     return low, high
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("design", "truths"),
-    [((250, 300, 5, True, 0.5, 0), [0.5, 1, 5]), ((300, 250, 0, True, 0, 0.5), [0.5, 0, 0])],
-)
-def test_intervals_cover_and_still_say_something(design, truths):
-    low, high = assert_intervals_cover(design, truths)
+def test_intervals_cover_and_still_say_something():
+    few, background = (250, 300, 5, True, 0.5, 0), (300, 250, 0, True, 0, 0.5)
+    low, high = assert_intervals_cover({few: [0.5, 1, 5], background: [0.5, 0, 0]})
     assert np.median(low[0]) > 0.2
     assert np.median(high[1] - low[1]) < 0.6
 
 
 @pytest.mark.slow
 def test_intervals_cover_on_a_narrow_table():
-    low, _ = assert_intervals_cover((200, 20, 5, True, 0.5, 0), [0.5, 1, 5])
+    low, _ = assert_intervals_cover({(200, 20, 5, True, 0.5, 0): [0.5, 1, 5]})
     assert np.median(low[0]) > 0.2  # 20 columns fix the heritability, but not the sparse share
 
 

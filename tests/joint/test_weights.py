@@ -82,7 +82,7 @@ def test_a_weighted_background_is_the_best_linear_unbiased_prediction(rng):
 
 
 @pytest.mark.parametrize("name", CLASSIFIERS)
-@pytest.mark.one_in(2)
+@pytest.mark.slow
 def test_class_weights(rng, name):
     X = rng.normal(size=(300, 10))
     y = np.where(X[:, 0] + rng.normal(size=300) > 1.3, "ill", "well")

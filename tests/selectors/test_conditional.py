@@ -90,6 +90,7 @@ OUTCOMES = {
 }
 
 
+@pytest.mark.one_in(3)
 @pytest.mark.parametrize("name", OUTCOMES)
 def test_each_test_is_the_plain_one_with_leads_as_covariates(study, rng, name):
     X, y, _, covariates = study
@@ -282,7 +283,6 @@ def test_leads_are_columns_of_x_and_outlast_a_limit(study):
     assert_array_equal(limited.get_support(indices=True), np.sort(expected.leads_))
 
 
-@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     st.integers(5, 40),

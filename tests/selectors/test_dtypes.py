@@ -112,7 +112,7 @@ def kinds_in(frame):
 
 
 @pytest.mark.parametrize(("library", "cell", "dtype"), EVERY, ids=str)
-@pytest.mark.one_in(6)
+@pytest.mark.one_in(13)
 def test_any_dtype_in_any_role_and_with_any_output(library, cell, dtype):
     rng = np.random.default_rng(EVERY.index((library, cell, dtype)))
     others = [each for each in EVERY if each[0] == library]

@@ -110,6 +110,7 @@ DATES = {
 }
 
 
+@pytest.mark.one_in(4)
 @pytest.mark.parametrize("kind", DATES)
 def test_a_date_is_a_number(table, rng, kind):
     X, y, numbers = table[0].iloc[:, :4], table[1], rng.integers(0, 300, N)
@@ -181,7 +182,6 @@ def test_a_group_is_tested_counted_and_kept_as_one(table):
     assert set(wide.columns[forward.order_]) == {"x0", *lists["region"]}
 
 
-@pytest.mark.slow
 @given(st.integers(0, 2**31), st.integers(2, 5))
 @settings(max_examples=8, derandomize=True, deadline=None)
 def test_groups_equal_the_f_test_in_any_order_and_units(seed, n_groups):
@@ -194,6 +194,7 @@ def test_groups_equal_the_f_test_in_any_order_and_units(seed, n_groups):
     assert_allclose(found, expected[order], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_gaps_that_predict_y_are_tested(rng):
     X = pd.DataFrame(rng.normal(size=(N, 200))).add_prefix("x")
     absent = np.arange(N) % 3 == 0

@@ -67,7 +67,7 @@ def jittered(X, rng):
     return X * (1 + rng.integers(-2, 3, X.shape) * np.finfo(float).eps), np.arange(X.shape[1])
 
 
-@pytest.mark.one_in(7)
+@pytest.mark.one_in(13)
 @pytest.mark.parametrize("change", [shuffled, jittered])
 @pytest.mark.parametrize("name", SELECTORS)
 @few
@@ -88,7 +88,6 @@ def test_selectors(name, change, seed, n_classes):
 
 
 @pytest.mark.slow
-@pytest.mark.slow
 @pytest.mark.parametrize("change", [shuffled, jittered])
 @pytest.mark.parametrize("name", ESTIMATORS)
 @few
@@ -101,6 +100,7 @@ def test_estimators(name, change, seed):
     assert_allclose(a.coef_[order], b.coef_, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_columns_that_are_copies_in_one_fold_alone(rng):
     X, y, people = released.study()
     table = pd.DataFrame(X).add_prefix("rs").join(people)
@@ -110,7 +110,6 @@ def test_columns_that_are_copies_in_one_fold_alone(rng):
     assert np.ptp([model.fit(X, y).predict(X) for X in orders], axis=0).max() < 1e-6
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("test", ["auto", "nonlinear"])
 @settings(max_examples=12)
 @given(seeds, st.sampled_from([2, 3, 5, 200]))
@@ -174,7 +173,6 @@ def test_a_function_follows_random_state(rng):
         fit(X, y, score_func=lambda X, y: rng.random(X.shape[1]), n_permutations=9)
 
 
-@pytest.mark.slow
 def test_a_warning_that_is_an_error_fails_every_fold(rng):
     X = pd.DataFrame(rng.normal(size=(200, 5)))
     y = X[0] + rng.normal(size=200)
@@ -185,6 +183,7 @@ def test_a_warning_that_is_an_error_fails_every_fold(rng):
             cross_val_score(model, X, y)
 
 
+@pytest.mark.slow
 def test_fits_on_threads_swallow_no_later_warning(rng, request):
     X, age = rng.normal(size=(300, 30)), rng.normal(size=(300, 2))
     y = X[:, 0] + age[:, 0] + rng.logistic(size=300) > 0

@@ -52,7 +52,6 @@ def test_a_constant_column_changes_nothing_else(problem, value):
     assert a.c_m_ == pytest.approx(b.c_m_, rel=1e-3)
 
 
-@pytest.mark.slow
 @given(st.permutations(range(6)), st.sampled_from(["permutation", "analytic"]))
 def test_underflowing_p_values_rank_by_statistic(order, calibration):
     y, noise = np.random.default_rng(0).normal(size=(2, 1000, 1))

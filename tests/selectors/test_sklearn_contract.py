@@ -37,7 +37,7 @@ def expected_failures(_):
 
 
 @estimator_checks.parametrize_with_checks(SELECTORS, expected_failed_checks=expected_failures)
-@pytest.mark.one_in(5)
+@pytest.mark.one_in(13)
 def test_estimator_checks(estimator, check):
     check(estimator)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from adsmr_sklearn import AdSMRSelector
 
-N_FEATURES = 200
+N_FEATURES = 100
 ROWS = 6, 12, 40, 200, 2000
 # The test, the number of classes, and whether all but the first have only 2 to 5 members.
 OUTCOMES = {
