@@ -344,4 +344,5 @@ def make_parser() -> argparse.ArgumentParser:
         _add_dialect(each)
         each.add_argument("--cache", metavar="FOLDER", help="keep passes over the data for reuse")
     _add_shared(demo, "adsmr-demo", 1)
+    demo.set_defaults(cache=None)
     return parser

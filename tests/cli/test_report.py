@@ -42,7 +42,7 @@ def test_the_report_opens_cleanly_in_a_browser(gwas_with, cohort):
 
 @pytest.mark.slow
 def test_demo(adsmr):
-    out = adsmr("demo")
+    out = adsmr("demo", seed=None)  # as in the README
     assert all(word in out.stdout for word in ("alpha_m", "Causal SNPs found", "Held-out R²"))
     assert float(out.json["notes"]["Held-out R²"].split()[0]) > 0.1
     assert "<img" in Path("out.html").read_text("utf-8")
