@@ -124,7 +124,7 @@ def run_scan(columns: Columns, plan: Plan, design: Design, runner: Runner, targe
 def _batches(plan: Plan, n_columns: int) -> Iterator[tuple[slice, Plan]]:
     """Draw as many permutations at a time as the memory allows. Each batch is a pass over X."""
     inner: Any = getattr(plan, "plain", plan)
-    room = sizes.DRAWS // (2 if n_columns <= 2048 else 1)  # a narrow table is soon read again
+    room = sizes.DRAWS // (2 if n_columns <= sizes.NARROW else 1)
     size = max(1, int(plan.n_permutations * room // max(getattr(inner, "n_bytes", 0), room)))
     for start in range(0, plan.n_permutations, size):
         count = min(size, plan.n_permutations - start)

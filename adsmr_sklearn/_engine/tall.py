@@ -11,11 +11,11 @@ from .._kernels.normal_draws import distance_from_normal, folded_rows, shapes_of
 from .._kernels.product import ProductPlan
 from .._kernels.ranked import RankedPlan
 from .._models.null_model import NullModel
+from .._utils import sizes
 from .runner import Runner
 from .tasks import MapJob
 
 Plan = TypeVar("Plan", ProductPlan, RankedPlan)
-_NARROW = 2048  # columns, which are read a few at a time
 _FEW = 0.05  # of the columns, whose corrected p-values may be too coarse to be uniform
 
 
@@ -27,7 +27,7 @@ def for_tall(plan: Plan, columns: Columns, runner: Runner, is_plain: bool) -> Pl
         plan = replace(plan, n_folded=n_folded)
     if isinstance(plan, ProductPlan) and plan.n_folded:
         plan = replace(plan, block_width=_width(n), large=False, small_integers=False)
-    elif isinstance(plan, ProductPlan) and m <= _NARROW:
+    elif isinstance(plan, ProductPlan) and m <= sizes.NARROW:
         plan = replace(plan, block_width=4 * _width(n))
     return plan
 

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import linalg, sparse
+from scipy import linalg
 
 from .._data.standardise import residuals_of
+from .._models.basis import by_stratum
 from .reml import Density, Reml, best_heritability
 
 
@@ -143,7 +144,7 @@ class SubjectSpectrum(Spectrum):
         sizes, is_first = np.bincount(codes)[codes], ~pd.Series(codes).duplicated().to_numpy()
         self.values, self.n_features = 1.0 * sizes * is_first, int(codes.max()) + 1
         v = (sizes**-0.5 + is_first) / np.sqrt(2 + 2 * sizes**-0.5)
-        self.mirrors = sparse.csr_array((v, (np.arange(len(codes)), codes)))  # (n, subjects)
+        self.mirrors = by_stratum(v, codes)  # (n, subjects)
 
     @cached_property
     def density(self) -> Density:
