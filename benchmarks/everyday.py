@@ -21,8 +21,10 @@ from sklearn.pipeline import Pipeline
 
 from adsmr_sklearn import AdSMRSelector, ForwardSelectorCV
 from adsmr_sklearn._engine.cache import recent
+from adsmr_sklearn.datasets import make_gwas
 
 from . import ROOM, real_data
+from .recipe import recipe
 from .reporting import print_machine, print_table
 
 Pair = tuple[Callable[[int], Any], Callable[[int], Any]]  # the work and its yardstick, given a seed
@@ -50,6 +52,16 @@ def search(conditional: bool) -> Pair:
     return (
         lambda seed: run(ours(random_state=seed), {"screen__alpha_m": [0.1, 0.3, 0.5]}),
         lambda _: run(SelectKBest(f_regression), {"screen__k": [30, 100, 300]}),
+    )
+
+
+def readme() -> Pair:
+    """The README's two searches, on data of the shape that they get there."""
+    X, y, _ = make_gwas(900, 5000, random_state=0)
+    names = recipe(X, y)
+    return (
+        lambda seed: names["search"].set_params(estimator__screen__random_state=seed).fit(X, y),
+        lambda _: names["alone"].fit(X, y),
     )
 
 
@@ -101,6 +113,7 @@ def groups() -> Pair:
 
 
 CASES: dict[str, tuple[Callable[[], Pair], str, float | None]] = {
+    "The README's search": (readme, "its search with no screen", None),
     "The search": (partial(search, False), "the same with `SelectKBest`", 1.5),
     "The search, conditional": (partial(search, True), "the same with `SelectKBest`", 2.5),
     "Two classes, log expression": (partial(expression, "two", True), "a quantity", 2),
