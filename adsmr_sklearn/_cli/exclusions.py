@@ -1,7 +1,10 @@
-"""Count the samples and features that a command drops."""
+"""The samples and features that a command uses, and why it drops the others."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
+
+from .._files.samples.traits import Trait
 
 
 class Exclusions:
@@ -31,3 +34,23 @@ class Exclusions:
 
     def describe(self) -> str:
         return "; ".join(f"{count:,} {reason}" for reason, count in self.reasons.items())
+
+
+class Samples(Exclusions):
+    """The readers fill in the variables, which have a row for each sample, dropped or not."""
+
+    trait: Trait
+    covariates: pd.DataFrame
+    subjects: pd.Series | None = None
+    weights: NDArray | None = None
+
+    def __init__(self, people: pd.DataFrame) -> None:
+        super().__init__(len(people), "samples")
+        self.people = people  # their IDs, and what else a genotype file tells
+
+    @property
+    def y(self) -> NDArray:
+        return self.trait.values[self.kept]
+
+    def used(self, values: pd.Series | NDArray | None) -> NDArray | None:
+        return None if values is None else np.asarray(values)[self.kept]

@@ -204,7 +204,7 @@ def _add_genotypes(parser: argparse.ArgumentParser) -> None:
     pairs = _typed(int, lambda value: 1 <= value <= 999, "a whole number from 1 to 999")
     add("--chr-set", type=pairs, metavar="N", help="the number of autosomes, if not a human's 22")
     add("--dosage", metavar="FIELD", help="read this field of the VCF, such as DS, and not GT")
-    add("--sample", metavar="FILE", help="the BGEN file's samples; default: its own IDs")
+    add("--sample", **_FILE, help="the BGEN file's samples; default: its own IDs")
     add("--ref-first", action="store_true", help="count the BGEN file's second allele")
     add("--pheno", **_FILE, help="table of traits; default: the fam, psam or sample file")
     add("--pheno-name", nargs="+", action=_Joined, metavar="A,B", help="the traits' columns")

@@ -18,13 +18,15 @@ from .._utils.optional import require_all
 from .._utils.parameters import draw_seed
 from .._utils.warnings import ScreeningWarning, listed, warn
 from .flags import Unset
+from .inputs.scheduler import connected
+from .inputs.sources import input_files, libraries
 from .messages import say
 from .outputs import scores
 from .outputs.writing import check_destination, left_over, write_outputs
 
 
 def load(flags: Namespace) -> ModuleType:
-    """Return the subcommand's module, which has `inputs`, `libraries` and `run`."""
+    """Return the subcommand's module, which has a `run`."""
     return importlib.import_module(f".commands.{flags.command}_command", __package__)
 
 
@@ -44,8 +46,8 @@ def run(command: ModuleType, flags: Namespace) -> None:
             flags.min_features *= RULES[rule_of(flags)].keeps_significant
         policy_of(flags)
     suffixes = outputs.suffixes(flags)
-    require_all([*["matplotlib", "jinja2"] * (".html" in suffixes), *command.libraries(flags)])
-    inputs = command.inputs(flags)
+    require_all([*["matplotlib", "jinja2"] * (".html" in suffixes), *libraries(flags)])
+    inputs = input_files(flags)
     check_destination(flags.out, suffixes, inputs, flags.force)
 
     limit = threadpool_limits(flags.threads) if flags.threads else nullcontext()
@@ -54,12 +56,13 @@ def run(command: ModuleType, flags: Namespace) -> None:
         if unseeded and flags.cache:
             warn("--cache has no effect without --seed, as each run draws new permutations.")
             flags.cache = None
-        found = command.run(flags)
+        with connected(flags.scheduler) if vars(flags).get("scheduler") else nullcontext():
+            found = command.run(flags)
         if (stale := left_over(flags.out, suffixes, inputs)) and not isinstance(found, dict):
             warn(f"Outputs of an earlier run were renamed to {listed([*stale.values()])}.")
     ours = (w for w in caught if issubclass(w.category, shown))
     messages = list(dict.fromkeys(str(w.message) for w in ours))
-    given = {"Input": ", ".join(dict.fromkeys(map(str, inputs)))} if inputs else {}
+    given = {"Input": ", ".join(map(str, inputs))} if inputs else {}
     if isinstance(found, dict):  # from --check
         notes = given | found | by_file([*decisions])
         lines = [*map("{}: {}".format, notes, notes.values()), "", "Checked. Nothing was written."]

@@ -89,11 +89,11 @@ def test_an_unreachable_scheduler(gwas_with, monkeypatch):
 
 
 def test_a_missing_extra_is_named(gwas_with, monkeypatch):
-    monkeypatch.setitem(sys.modules, "bed_reader", None)
-    assert "adsmr_sklearn[genetics]" in gwas_with(ROWS, fails=True)
+    monkeypatch.setitem(sys.modules, "jinja2", None)
+    assert "adsmr_sklearn[plot]" in gwas_with(ROWS, fails=True)
     monkeypatch.setitem(sys.modules, "distributed", None)
     message = gwas_with(ROWS, "--scheduler", "tcp://127.0.0.1:1", fails=True)
-    assert "adsmr_sklearn[dask,genetics]" in message
+    assert "adsmr_sklearn[dask,plot]" in message
 
 
 @pytest.mark.slow

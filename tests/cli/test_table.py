@@ -86,3 +86,14 @@ def test_categories_dates_gaps_weights_and_time(adsmr, rng, method):
     assert "site" in out.selected
     assert "site as a category" in out.stdout
     assert "cannot go with --weight-name" in adsmr(*flags, "--lasso", fails=True)
+
+
+def test_forward_weights_go_with_their_rows_when_some_are_dropped(adsmr, rng):
+    X = pd.DataFrame(rng.normal(size=(80, 6)).round(3)).add_prefix("x")
+    table = X.assign(y=(X["x2"] + rng.normal(size=80)).round(3), w=rng.integers(0, 4, 80))
+    table.to_csv("all", index=False)
+    table[table["w"] > 0].to_csv("some", index=False)
+    flags = ["--target", "y", "--weight-name", "w", "--method", "forward"]
+    dropped, clean = (adsmr("table", name, *flags).tsv for name in ("all", "some"))
+    pd.testing.assert_frame_equal(dropped, clean)
+    assert dropped["STEP"][2] == 1

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ..._data.chromosomes import is_autosome
@@ -13,24 +12,20 @@ from ..._data.standardise import orthonormal, standardise
 from ..._files.genotypes.lazy import PlinkMatrix, sexes
 from ..._files.samples.sheet import Sheet
 from ..._utils.warnings import warn
+from ..exclusions import Samples
 
 _MAX_SAMPLES, _MAX_VARIANTS = 2000, 3000  # that tell kinship, in each of two parts of the genome
 _MIN_VARIANTS = 300
 
 
-def sex_to_adjust_for(
-    samples: pd.DataFrame,
-    sheets: Iterable[Sheet],
-    covariates: pd.DataFrame,
-    y: NDArray,
-    kept: NDArray,
-) -> NDArray | None:
+def sex_to_adjust_for(samples: Samples, sheets: Iterable[Sheet]) -> NDArray | None:
     """Return each sample's, unless it does not vary, or the trait or a covariate already is it."""
-    male, female = sexes(samples)
+    people, covariates, kept = samples.people, samples.covariates, samples.kept
+    male, female = sexes(people)
     for sheet in sheets:
         if not (male | female).any() and (j := sheet.table.find("sex", "gender")) is not None:
-            owners, rows = sheet.join(samples, True)
-            male, female = np.zeros((2, len(samples)), bool)
+            owners, rows = sheet.join(people, True)
+            male, female = np.zeros((2, len(people)), bool)
             male[owners], female[owners] = sexes(sheet.table.column(j, rows).to_frame("sex"))
     known, names = (male | female) & kept, covariates.columns
     is_covariate = any(re.search("(?i)sex|gender|male", x) for x in names)
@@ -42,7 +37,7 @@ def sex_to_adjust_for(
             "by sex, they look associated. Add sex to the covariates, or give --autosome."
         )
         return None
-    for values in (y.reshape(len(y), -1)[:, 0], *(x.to_numpy() for _, x in covariates.items())):
+    for values in (samples.trait.values.reshape(len(kept), -1)[:, 0], *covariates.to_numpy().T):
         if len(set(values[known])) == len(set(zip(values[known], male[known], strict=True))) == 2:
             return None
     return np.select([male, female], ["male", "female"], "unknown").astype(object)

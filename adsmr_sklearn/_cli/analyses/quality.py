@@ -1,31 +1,17 @@
 """The quality of genotypes, as PLINK 2 judges it on each kind of chromosome."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._data.containers import ploidy_of
 from ..._engine.counts import Counts, count_genotypes, count_missing
 from ..._engine.runner import Runner
+from ..._files.genotypes.lazy import PlinkMatrix, sexes
 from .hardy_weinberg import departs
 
 
-@dataclass(frozen=True)
-class People:
-    """Masks of samples."""
-
-    present: NDArray  # left by the lists and by their own missing calls
-    counted: NDArray  # those of them whose alleles count: as a rule, the founders
-    analysed: NDArray  # those of them with a trait and covariates
-    male: NDArray
-    female: NDArray
-
-
-def sample_missingness(X: Any, chromosomes: NDArray, male: NDArray, runner: Runner) -> NDArray:
+def sample_missingness(X: PlinkMatrix, runner: Runner) -> NDArray:
     """Return each sample's share of missing calls. Y counts for males only."""
-    on_y = chromosomes == "Y"
+    on_y, male = X._chromosomes() == "Y", sexes(X.samples)[0]
     missing, possible = np.zeros((2, X.shape[0]))
     for variants, due in ((~on_y, True), (on_y, male)):
         if variants.any():
@@ -35,16 +21,23 @@ def sample_missingness(X: Any, chromosomes: NDArray, male: NDArray, runner: Runn
 
 
 class VariantQuality:
-    """One pass over the genotypes, which serves all filters."""
+    """One pass over the genotypes, which serves all filters.
 
-    def __init__(self, X: Any, chromosomes: NDArray, people: People, runner: Runner) -> None:
-        self.people, self.ploidy = people, ploidy_of(X)
-        self.on_x, self.on_y, self.on_mt = (chromosomes == name for name in ("X", "Y", "MT"))
-        traits = [people.present, people.counted, people.analysed]
-        traits += [people.male, people.female] * bool((self.on_x | self.on_y).any())
+    Of the samples that the lists leave `present`, the alleles of some are `counted`: as a rule, the
+    founders'. Those with a trait and covariates are `analysed`.
+    """
+
+    def __init__(
+        self, X: PlinkMatrix, present: NDArray, counted: NDArray, analysed: NDArray, runner: Runner
+    ) -> None:
+        self.present, self.counted, self.analysed = traits = present, counted, analysed
+        (self.male, self.female), self.ploidy = sexes(X.samples), X._ploidy
+        self.on_x, self.on_y, self.on_mt = X._chromosomes() == np.array([["X"], ["Y"], ["MT"]])
+        by_sex = [self.male, self.female] * bool((self.on_x | self.on_y).any())
         # Samples that are alike in all of these are counted together, once.
-        self.kinds = np.unique(np.column_stack(traits), axis=0, return_inverse=True)[1].ravel()
-        self.counted_kinds = np.unique(self.kinds[people.present])
+        marks = np.transpose([*traits, *by_sex])
+        self.kinds = np.unique(marks, axis=0, return_inverse=True)[1].ravel()
+        self.counted_kinds = np.unique(self.kinds[present])
         groups = [self.kinds == kind for kind in self.counted_kinds]
         self.counts = count_genotypes(X, groups, runner)
 
@@ -58,31 +51,29 @@ class VariantQuality:
             n_called = counts.calls.sum(axis=1) if self.ploidy == 2 else counts.n_dosages
             return (samples.sum() - n_called) / max(samples.sum(), 1)
 
-        present = self.people.present
-        return np.where(self.on_y, rate(present & self.people.male), rate(present))
+        return np.where(self.on_y, rate(self.present & self.male), rate(self.present))
 
     def out_of_equilibrium(self, level: float) -> NDArray:
-        counted, male = self.people.counted, self.people.male
+        counted, male = self.counted, self.male
         on_x, haploid = self.on_x[:, None], (self.on_y | self.on_mt)[:, None]
-        females = self._among(counted & self.people.female).calls
+        females = self._among(counted & self.female).calls
         diploid = np.where(on_x, females, self._among(counted).calls)
         return departs(diploid * ~haploid, self._among(counted & male).calls[:, ::2] * on_x, level)
 
     def minor_counts(self) -> NDArray:
-        everyone = self._among(self.people.counted)
-        males = self._among(self.people.counted & self.people.male)
+        everyone = self._among(self.counted)
+        males = self._among(self.counted & self.male)
 
         def alleles(of_everyone: NDArray, of_males: NDArray) -> NDArray:
             haploid = [of_everyone - of_males / 2, of_males / 2, of_everyone / 2]
             return np.select([self.on_x, self.on_y, self.on_mt], haploid, of_everyone)
 
         copies = alleles(everyone.copies, males.copies)
-        return np.minimum(
-            copies, self.ploidy * alleles(everyone.n_dosages, males.n_dosages) - copies
-        )
+        total = self.ploidy * alleles(everyone.n_dosages, males.n_dosages)
+        return np.minimum(copies, total - copies)
 
     def minor_frequencies(self) -> NDArray:
         """Return the frequency among the analysed samples' calls; 0 if there are none."""
-        counts = self._among(self.people.analysed)
+        counts = self._among(self.analysed)
         frequencies = counts.copies / np.maximum(self.ploidy * counts.n_dosages, 1)
         return np.minimum(frequencies, 1 - frequencies)

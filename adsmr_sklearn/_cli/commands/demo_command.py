@@ -2,7 +2,6 @@
 
 import tempfile
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -30,14 +29,6 @@ from .fitting import selector_of
 from .loci import add_credible_sets
 
 _TRAIN, _TEST, _VARIANTS, _CHROMOSOMES = 1000, 400, 20_000, 10
-
-
-def libraries(flags: Namespace) -> list[str]:
-    return []
-
-
-def inputs(flags: Namespace) -> list[Path]:
-    return []
 
 
 def _tuned(selector: Any, levels: list[float], X: NDArray, y: NDArray) -> GridSearchCV:

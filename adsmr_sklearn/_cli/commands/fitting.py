@@ -1,8 +1,6 @@
 """From flags to a fitted selector, for the commands that have samples."""
 
 from argparse import Namespace
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +10,6 @@ from numpy.typing import NDArray
 from ..._data.containers import ploidy_of
 from ..._data.variables import BINARY, CLASSES, QUANTITY, SURVIVAL, TRAITS
 from ..._files.samples.traits import Trait, describe_covariates
-from ..._joint.problem import JointProblem
 from ..._kinship.kinship import ITERATIVE
 from ..._models.cox import looks_like_survival
 from ..._models.repeats import MEANS, RANDOM, WITHIN
@@ -22,14 +19,13 @@ from ..._screening.rules import RULES
 from ..._screening.screen import make_policy
 from ..._selectors.arguments import FitArguments
 from ..._selectors.selectors import SELECTORS
-from ..._selectors.study import Study, read_study, read_target
+from ..._selectors.study import Study, read_target
 from ..._utils.parameters import check, one_of
 from ..analyses.holdout import HoldOut, check_joint_model
 from ..analyses.shared_signals import describe_leads
-from ..exclusions import Exclusions
+from ..exclusions import Exclusions, Samples
 from ..inputs.scheduler import runner_of
 from ..outputs.analysis import Analysis
-from .loci import add_credible_sets
 
 _TREATMENTS: dict[str | None, str] = {
     MEANS: "the trait belongs to the subject, so their means are tested",
@@ -75,46 +71,29 @@ def selector_of(flags: Namespace) -> Any:
 
 
 def screen_samples(
-    flags: Namespace,
-    X: Any,
-    trait: Trait,
-    covariates: pd.DataFrame,
-    subjects: pd.Series | None,
-    features: pd.DataFrame,
-    exclusions: tuple[Exclusions, Exclusions],
-    untested: dict[str, NDArray] | None = None,
-    for_loci: Any = None,
-    check_study: Callable[[Study], None] | None = None,
-    **further: Any,
+    flags: Namespace, X: Any, samples: Samples, ids: NDArray, **further: Any
+) -> Study:
+    """X has the samples that are kept. `further` are `FitArguments`."""
+    selector, y = checked_request(flags, samples)
+    further["strata" if flags.time_ordered else "subjects"] = samples.used(samples.subjects)
+    further["weights"], covariates = samples.used(samples.weights), samples.covariates[samples.kept]
+    joint = bool(flags.lasso or flags.predict or flags.loci)
+    return selector._fit(FitArguments(X, y, covariates, **further), ids, joint)
+
+
+def analyse(
+    flags: Namespace, study: Study, samples: Samples, features: pd.DataFrame, exclusions: Exclusions
 ) -> Analysis:
-    """Screen X. `trait` and `covariates` still have a row for each dropped sample.
-
-    `untested` marks, by reason, the columns that were made constant so as not to be tested.
-    `for_loci` is X with the background that credible sets need, if it has another. `check_study`
-    sees the screen's study, before any model is fitted. `further` are `FitArguments`.
-    """
-    kept = exclusions[1].kept
-    y, covariates = trait.values[kept], covariates[kept]
-    selector, outcome = checked_request(flags, trait, kept)
-    labels, ids = None if subjects is None else subjects[kept].to_numpy(), features["ID"].to_numpy()
-    roles: dict = {"strata" if flags.time_ordered else "subjects": labels}
-    data = FitArguments(X, outcome, covariates, **roles, **further)
-    study = selector._fit(data, ids, joint=bool(flags.lasso or flags.predict or flags.loci))
-    if check_study:
-        check_study(study)
-
+    """Describe the screen of these `features`, and add any model that predicts."""
+    selector, trait, y = study.selector, samples.trait, samples.y
     result = selector.result_
-    reasons = (untested or {}) | {"constant, or explained by the covariates": result.rank == 0}
-    screened = exclusions[0].kept.copy()
-    for reason, mask in reasons.items():
-        exclusions[0].drop_among_kept(mask[exclusions[0].kept[screened]], reason)
-    effects = np.where(result.rank > 0, selector.effects_, np.nan)
-    features = features.assign(BETA=effects, SE=selector.standard_errors_)
+    features = features.assign(BETA=result.effects, SE=selector.standard_errors_)
     if "A1" in features:
-        features["A1_FREQ"] = selector._means / ploidy_of(X)
-    notes = {"Trait": trait.describe(y)}
-    notes |= _describe_model(flags, trait, covariates, selector, study, ids)
-    analysis = Analysis(result, features, *exclusions, selector.test_, notes)
+        features["A1_FREQ"] = selector._means / ploidy_of(study.arguments.X)
+    untested = (result.rank == 0)[exclusions.kept[features.index]]
+    exclusions.drop_among_kept(untested, "constant, or explained by the covariates")
+    notes = _describe_model(flags, samples, study)
+    analysis = Analysis(result, features, exclusions, samples, selector.test_, notes)
     analysis.calibrated = not np.allclose(result.pvalues, selector.pvalues_, atol=0)
     analysis.extra["adjustments"] = selector.adjustments_
     if flags.conditional:
@@ -128,16 +107,12 @@ def screen_samples(
     if flags.lasso or flags.predict:
         hold_out = HoldOut(study, y, trait.kind != QUANTITY)
         analysis.joint = hold_out.lasso() if flags.lasso else hold_out.bayes(flags.sweeps)
-    if flags.loci:
-        if for_loci is not None:
-            study = read_study(selector, replace(data, X=for_loci), joint=True)
-        add_credible_sets(analysis, JointProblem(study, y))
     return analysis
 
 
-def checked_request(flags: Namespace, trait: Trait, kept: NDArray) -> tuple[Any, Any]:
+def checked_request(flags: Namespace, samples: Samples) -> tuple[Any, Any]:
     """Refuse what the flags cannot do with this trait. Return the selector, and its y."""
-    _check_trait(flags, trait, y := trait.values[kept])
+    _check_trait(flags, trait := samples.trait, y := samples.y)
     selector = _selector_for(flags, trait)
     selector._check_parameters()
     outcome = np.rec.fromarrays([y[:, 0] == 1, y[:, 1]]) if trait.kind == SURVIVAL else y
@@ -185,16 +160,11 @@ def _selector_for(flags: Namespace, trait: Trait) -> Any:
     )
 
 
-def _describe_model(
-    flags: Namespace,
-    trait: Trait,
-    covariates: pd.DataFrame,
-    selector: Any,
-    study: Study,
-    ids: NDArray,
-) -> dict[str, str]:
-    components = [f"{flags.pcs} principal components"] * (flags.pcs > 0)
-    notes = {"Adjusted for": ", ".join(describe_covariates(covariates) + components) or "nothing"}
+def _describe_model(flags: Namespace, samples: Samples, study: Study) -> dict[str, str]:
+    selector, trait = study.selector, samples.trait
+    terms = describe_covariates(samples.covariates[samples.kept])
+    terms += [f"{flags.pcs} principal components"] * (flags.pcs > 0)
+    notes = {"Trait": trait.describe(samples.y), "Adjusted for": ", ".join(terms) or "nothing"}
     notes |= {f"Adjusted for {x.replace('_', ' ')}": text for x, text in study.adjustments.items()}
     as_numbers = trait.kind in (BINARY, CLASSES) and trait.kind != study.target.kind
     if flags.score_func or (as_numbers and not flags.mixed and study.subjects is None):
@@ -202,10 +172,8 @@ def _describe_model(
     if searched := dict(selector.result_._notes).get("interactions"):
         notes["Interactions"] = searched
     if (leads := selector.leads_).size:
-        shown = ids[leads[:10]].astype(str)
-        notes["Conditional on"] = ", ".join(shown) + f", and {len(leads) - 10:,} more" * (
-            len(leads) > 10
-        )
+        more = f", and {len(leads) - 10:,} more" * (len(leads) > 10)
+        notes["Conditional on"] = ", ".join(study.names[leads[:10]]) + more
     if study.target.has_odds:
         notes["BETA"] = "a log odds ratio"
     if flags.repeats:

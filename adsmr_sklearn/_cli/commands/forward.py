@@ -2,16 +2,17 @@
 
 from argparse import Namespace
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ..._data.variables import CLASSES, SURVIVAL
 from ..._files.samples.traits import Trait
 from ..._joint.forward.forward_selector import ForwardSelectorCV
 from ..._utils.combinations import refuse
 from ..._utils.flag_names import setting
+from ..exclusions import Samples
 from ..inputs.scheduler import runner_of
 from ..outputs.analysis import Analysis
 from .fitting import checks_of
@@ -41,24 +42,14 @@ def _selector(flags: Namespace) -> ForwardSelectorCV:
     ).set_params(**{name: x for name, x in given.items() if x not in (None, "auto")})
 
 
-def add_forward(
-    analysis: Analysis,
-    flags: Namespace,
-    X: NDArray | pd.DataFrame,
-    trait: Trait,
-    covariates: pd.DataFrame,
-    subjects: pd.Series | None,
-    weights: NDArray | None,
-) -> None:
+def add_forward(analysis: Analysis, flags: Namespace, X: Any, samples: Samples) -> None:
     """Put the forward list in the place of the screen's."""
-    assert analysis.sample_exclusions is not None
-    kept, selector = analysis.sample_exclusions.kept, _selector(flags)
-    y = trait.values[kept]
-    y = pd.Series(y, dtype="category") if trait.kind == CLASSES else y.astype(float)
-    groups = None if subjects is None else subjects[kept].to_numpy()
-    weights = None if weights is None else weights[kept]
+    selector, y = _selector(flags), samples.y
+    y = pd.Series(y, dtype="category") if samples.trait.kind == CLASSES else y.astype(float)
     X = X.set_axis(range(X.shape[1]), axis=1) if isinstance(X, pd.DataFrame) else X
-    selector._fit(X, y, weights, groups=groups, covariates=covariates[kept].reset_index(drop=True))
+    groups, weights = samples.used(samples.subjects), samples.used(samples.weights)
+    covariates = samples.covariates[samples.kept].reset_index(drop=True)
+    selector._fit(X, y, weights, groups=groups, covariates=covariates)
     result = replace(analysis.result, support=selector.support_)
     analysis.result = replace(result, global_pvalue=selector.global_pvalue_)
     analysis.forward = selector

@@ -1,7 +1,7 @@
 """`adsmr score --pheno`: judge a score against a trait."""
 
 from argparse import Namespace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,46 +12,39 @@ from ..._alleles.matching import Matches
 from ..._data.containers import materialise, take_columns
 from ..._data.variables import BINARY, QUANTITY
 from ..._files.samples.sheet import Sheet
-from ..._files.samples.traits import Trait, describe_covariates
+from ..._files.samples.traits import describe_covariates
 from ..._files.scores.weights import Weights
 from ..._models.design import make_design
 from ..._utils.warnings import warn
 from ..analyses.accuracy import auc, by_decile, gain_over, r_squared
-from ..exclusions import Exclusions
-from ..inputs.sheets import genotyped_trait, joined_covariates, read_sheets
+from ..exclusions import Samples
+from ..inputs.sheets import add_covariates, add_genotyped_trait, read_sheets
 from ..outputs.scores import Scores
 
 _MIN_JUDGED = 10
 _MAX_VALUES = 2**23  # genotypes, whose frequencies are compared with the weights'
 
 
-class Truth(NamedTuple):
-    trait: Trait
-    covariates: pd.DataFrame
-    known: NDArray  # the samples that have both
-
-
-def read_truth(flags: Namespace, people: pd.DataFrame, fam: Sheet, weights: Weights) -> Truth:
-    (pheno, covar), samples = read_sheets(flags, people, fam), Exclusions(len(people), "samples")
-    trait, columns = genotyped_trait(flags, pheno, people, samples)
+def read_truth(flags: Namespace, people: pd.DataFrame, fam: Sheet, weights: Weights) -> Samples:
+    (pheno, covar), samples = read_sheets(flags, people, fam), Samples(people)
+    columns, trait = add_genotyped_trait(flags, pheno, samples), samples.trait
     if trait.kind not in (QUANTITY, BINARY) or len(weights.score_names()) > 1:
         raise ValueError(
             "--pheno judges one score against one quantity or two classes. Name such a trait with "
             "--pheno-name, or leave both flags out."
         )
-    taken = [pheno.table.names[j] for j in columns]
-    covariates = joined_covariates(flags, covar, taken, people, samples, None)
-    y = trait.values[samples.kept]
+    add_covariates(flags, covar, [pheno.table.names[j] for j in columns], samples, None)
+    y = samples.y
     if len(y) < _MIN_JUDGED or (trait.kind == BINARY and min(y.sum(), (1 - y).sum()) < 2):
         raise ValueError(
             f"Judging a score takes {_MIN_JUDGED} samples with a trait, and 2 in each class; "
             f"{trait.name} has {len(y)}. Leave out --pheno."
         )
-    return Truth(trait, covariates[samples.kept], samples.kept)
+    return samples
 
 
-def judge(scores: Scores, values: NDArray, truth: Truth) -> None:
-    trait, values, y = truth.trait, values[truth.known], truth.trait.values[truth.known]
+def judge(scores: Scores, values: NDArray, truth: Samples) -> None:
+    trait, values, y = truth.trait, values[truth.kept], truth.y
     scores.notes["Trait"] = f"{trait.describe(y)}; known in {len(y):,} samples"
     if not np.ptp(values) > 1e-12 * np.abs(values).max():
         warn("The score is the same in all samples that have a trait, so it cannot be judged.")
@@ -65,11 +58,11 @@ def judge(scores: Scores, values: NDArray, truth: Truth) -> None:
         warn(
             "A higher score goes with a lower trait. Check how the trait and the alleles are coded."
         )
-    if truth.covariates.shape[1]:
-        design = make_design(len(y), truth.covariates)
+    if (covariates := truth.covariates[truth.kept]).shape[1]:
+        design = make_design(len(y), covariates)
         design.check_degrees_of_freedom((basis := design.basis()).shape[1] + 2)
         gain = scores.gain = gain_over(basis, values, y, trait.kind == BINARY)
-        scores.notes["Covariates"] = ", ".join(describe_covariates(truth.covariates))
+        scores.notes["Covariates"] = ", ".join(describe_covariates(covariates))
         scores.notes["Gain"] = (
             f"{gain.metric} {gain.gain:+.3f} (95% interval {gain.low:.3f} to {gain.high:.3f}), "
             f"from {gain.covariates:.3f} with the covariates alone to {gain.together:.3f}"
@@ -85,9 +78,7 @@ def warn_of_training_samples(
     if not weights.is_ours or len(rows) < 3:
         return
     shares = pd.DataFrame(materialise(take_columns(X, places[rows]))[known] / X._ploidy)
-    trained = np.where(
-        found.swapped[rows], 1 - weights.frequencies[rows], weights.frequencies[rows]
-    )
+    trained = np.abs(found.swapped - weights.frequencies)[rows]  # 1 - f, where swapped
     variances = shares.sem() ** 2
     squares = ((shares.mean() - trained) ** 2 / variances)[variances > 0]
     df = min(len(squares), 40)  # linked variants count for less

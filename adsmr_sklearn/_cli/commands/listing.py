@@ -14,16 +14,8 @@ from ..outputs.analysis import Analysis
 from ..outputs.scores import score_table
 
 
-def add_weights(
-    analysis: Analysis,
-    of_kinship: pd.DataFrame | None = None,
-    chromosomes: NDArray | None = None,
-    ploidy: int = 2,
-) -> None:
-    """`of_kinship` describes the variants that components and kinship came from.
-
-    `chromosomes` are the standard names of all variants, by their row labels.
-    """
+def add_weights(analysis: Analysis, of_kinship: pd.DataFrame | None = None, X: Any = None) -> None:
+    """`of_kinship` describes those of the genotypes X that components and kinship came from."""
     if (joint := analysis.joint) is None:
         return
     predictor, described = joint.predictor, analysis.features
@@ -42,27 +34,21 @@ def add_weights(
             )
         described, means = of_kinship, predictor.outside_x[1]
     table = described[["ID"]].join(weights)
-    if chromosomes is not None:
-        table = _for_plink(described, weights, means / ploidy, chromosomes[described.index])
+    if X is not None:
+        table = _for_plink(described, weights, means / X._ploidy, X._chromosomes()[described.index])
     analysis.weights = table[weights.any(axis=1)]
 
 
-def add_scores(
-    analysis: Analysis,
-    X: Any,
-    samples: pd.DataFrame,
-    runner: Runner,
-    chromosomes: NDArray | None = None,
-) -> None:
+def add_scores(analysis: Analysis, X: Any, samples: pd.DataFrame, runner: Runner) -> None:
     """Apply the weights as `adsmr score` would. Their row labels are columns of X."""
     assert analysis.weights is not None
     assert analysis.joint is not None
     table, places = analysis.weights, analysis.weights.index.to_numpy()
     weights, swapped = table.filter(regex="^WEIGHT"), np.zeros(len(table), bool)
-    if chromosomes is None:
+    if "A1" not in table:
         means = analysis.joint.predictor.means[places]
     else:
-        weights = weights.div(1 + np.isin(chromosomes[places], HAPLOID), axis=0)
+        weights = weights.div(1 + np.isin(X._chromosomes()[places], HAPLOID), axis=0)
         means = X._ploidy * table["A1_FREQ"].to_numpy()
         swapped = table["A2"].str.contains(",").to_numpy()
     values = matched_sum(X, places, swapped, weights.to_numpy().T, means, runner)

@@ -9,9 +9,9 @@ from scipy import special
 
 from ..._data.standardise import orthonormal, unit_columns
 from ..._data.variables import CLASSES
-from ..._files.samples.traits import Trait
 from ..._utils.warnings import warn
 from ..analyses.reads import differ_in_depth, log_cpm, looks_like_counts, typical_reads
+from ..exclusions import Exclusions, Samples
 from .fitting import describe_missing
 
 MIN_COUNT = 3  # reads, below which the logarithm still depends on the depth
@@ -19,12 +19,11 @@ _LEAST_SPREAD = 0.1  # of the log depth that goes with the trait: two equal grou
 
 
 def prepared(
-    flags: Namespace, X: NDArray, trait: Trait, kept: NDArray
-) -> tuple[NDArray, dict[str, NDArray], dict[str, str]]:
-    """Return the values; the features that are not to be tested, by reason; and notes."""
-    y, untested, notes = trait.values[kept], {}, {}
-    least = flags.min_count
-    if flags.log_cpm and (depth := _uneven_depth(X, y, trait.kind)):
+    flags: Namespace, X: NDArray, samples: Samples, features: Exclusions
+) -> tuple[NDArray, dict[str, str]]:
+    """Return the values, and notes. Features that are not to be tested become constant."""
+    least, notes = flags.min_count, {}
+    if flags.log_cpm and (depth := _uneven_depth(X, samples.y, samples.trait.kind)):
         least = MIN_COUNT if least is None else least
         warn(
             f"Sequencing depth differs with the trait, by {depth:.1f}-fold. Genes "
@@ -32,8 +31,8 @@ def prepared(
             + (f", so those with under {least:g} are not tested" if least else "")
             + ". --min-count chooses that limit."
         )
-    if least:
-        untested[f"with under {least:g} reads at a low depth"] = typical_reads(X) < least
+    is_rare = typical_reads(X) < least if least else np.zeros(X.shape[1], bool)
+    features.drop_among_kept(is_rare, f"with under {least or 0:g} reads at a low depth")
     if flags.log_cpm:
         X, notes["Values"] = log_cpm(X), "log2 counts per million"
     if n_missing := np.count_nonzero(np.isnan(X)):
@@ -45,9 +44,8 @@ def prepared(
         elif flags.test_missing:
             how = "its feature's mean, and the gaps are tested too"
         notes["Missing values"] = describe_missing(int(n_missing), X.shape, how)
-    for mask in untested.values():
-        X[:, mask] = 0
-    return X, untested, notes
+    X[:, is_rare] = 0
+    return X, notes
 
 
 def check_counts(flags: Namespace, X: NDArray, has_categories: bool) -> None:

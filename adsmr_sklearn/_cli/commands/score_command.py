@@ -2,8 +2,6 @@
 
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import nullcontext
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,22 +18,12 @@ from ..._files.genotypes.lazy import PlinkMatrix
 from ..._files.samples.sheet import own_sheet
 from ..._files.scores.weights import Weights, read_weights
 from ..analyses.matches import describe_matches, judge_matches, keys_of, table_of_matches
-from ..exclusions import Exclusions
 from ..inputs.filters import choose_samples
-from ..inputs.scheduler import connected, runner_of
+from ..inputs.scheduler import runner_of
 from ..inputs.sheets import dialect_of
-from ..inputs.sources import open_source, source_files, source_libraries
+from ..inputs.sources import open_source
 from ..outputs.scores import Scores, is_judged, score_table
 from .judging import judge, read_truth, warn_of_training_samples
-
-
-def libraries(flags: Namespace) -> list[str]:
-    return [*source_libraries(flags), *["distributed"] * bool(flags.scheduler)]
-
-
-def inputs(flags: Namespace) -> list[Path]:
-    lists = [*(flags.keep or ()), *(flags.remove or ()), *filter(None, [flags.pheno, flags.covar])]
-    return [flags.weights, *source_files(flags), *lists]
 
 
 def run(flags: Namespace) -> Scores | dict[str, str]:
@@ -43,35 +31,30 @@ def run(flags: Namespace) -> Scores | dict[str, str]:
         raise ValueError("Covariates serve to judge the score against a trait. Give --pheno too.")
     given = {"ID": flags.variant_name, "A1": flags.a1_name, "A2": flags.a2_name}
     named = {role: name for role, name in given.items() if name}
-    weights = read_weights(
-        flags.weights, dialect_of(flags), named, flags.weight_name, flags.no_checks
-    )
-    with connected(flags.scheduler) if flags.scheduler else nullcontext():
-        (X, fam), notes = open_source(flags)
-        samples = Exclusions(len(X), "samples")
-        choose_samples(flags, X, samples, np.ones(X.shape[1], bool), dialect_of(flags))
-        X, truth, runner = X[samples.kept], None, runner_of(flags)
-        if is_judged(flags):
-            truth = read_truth(flags, X.samples, own_sheet(fam, X.samples), weights)
-        is_oriented = weights.is_ours and not np.isnan(weights.frequencies).any()
-        how = keys_of(flags), None, flags.strand, is_oriented
-        calls, places, found = match_cohort(weights.variants, weights.frequencies, X, runner, *how)
-        found.kinds[weights.unscored], places[weights.unscored] = UNSCORED, -1
-        matched = judge_matches(flags, weights, X, found)
-        haploid = _haploid(flags, weights, X, found, notes)
-        scored = f"{len(X):,} scored{samples.aside()}"
-        notes = {"Samples": scored, "Weights": weights.description} | notes
-        notes |= describe_matches(flags, weights, found, matched)
-        if flags.check:
-            return notes
-        values = np.hstack([*_apply(weights, calls, places, found, haploid, runner)])
-        if truth:
-            warn_of_training_samples(weights, calls, places, found, truth.known)
-
+    dialect, runner = dialect_of(flags), runner_of(flags)
+    weights = read_weights(flags.weights, dialect, named, flags.weight_name, flags.no_checks)
+    (X, fam), notes = open_source(flags)
+    samples = choose_samples(flags, X, np.ones(X.shape[1], bool))
+    X, truth = X[samples.kept], None
+    if is_judged(flags):
+        truth = read_truth(flags, X.samples, own_sheet(fam, X.samples), weights)
+    is_oriented = weights.is_ours and not np.isnan(weights.frequencies).any()
+    how = keys_of(flags), None, flags.strand, is_oriented
+    calls, places, found = match_cohort(weights.variants, weights.frequencies, X, runner, *how)
+    found.kinds[weights.unscored], places[weights.unscored] = UNSCORED, -1
+    matched = judge_matches(flags, weights, X, found)
+    haploid = _haploid(flags, weights, X, found, notes)
+    scored = f"{len(X):,} scored{samples.aside()}"
+    notes = {"Samples": scored, "Weights": weights.description} | notes
+    notes |= describe_matches(flags, weights, found, matched)
+    if flags.check:
+        return notes
+    values = np.hstack([*_apply(weights, calls, places, found, haploid, runner)])
     table = score_table(X.samples, values, weights.score_names())
     matches = table_of_matches(flags, weights, X._variants(), found)
     scores = Scores(table, matches, found.counts(), matched, notes)
     if truth:
+        warn_of_training_samples(weights, calls, places, found, truth.kept)
         judge(scores, values[:, 0], truth)
     return scores
 

@@ -1,20 +1,18 @@
 """`adsmr sumstats`."""
 
 from argparse import Namespace
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._alleles.matching import match_variants
 from ..._data.variants import Variants
-from ..._files.genotypes.lazy import PlinkMatrix, joined
-from ..._files.genotypes.plink import locate, open_with_samples
+from ..._files.genotypes.plink import open_plink
 from ..._files.sumstats.programs import ROLES
 from ..._files.sumstats.results import Summary, read_summary
 from ..._files.tables.reader import Dialect
 from ..._screening.decide import inflation_of, warn_of_inflation
-from ..._screening.null import Null, independent_null
+from ..._screening.null import independent_null
 from ..._screening.screen import screen_logarithms
 from ..._selectors.reference import reference_null
 from ..._utils.warnings import warn
@@ -22,6 +20,7 @@ from ..exclusions import Exclusions
 from ..inputs.ids import name_variants
 from ..inputs.scheduler import runner_of
 from ..inputs.sheets import dialect_of
+from ..inputs.sources import plink_sets
 from ..outputs.analysis import Analysis
 from ..outputs.summary import counted
 from .fitting import policy_of
@@ -29,38 +28,24 @@ from .listing import warn_of_shared_ids
 from .loci import add_clumps, thresholds_of
 
 
-def libraries(flags: Namespace) -> list[str]:
-    return sorted(
-        {"bed_reader" if paths[0].suffix == ".bed" else "pgenlib" for paths in _panel(flags)}
-    )
-
-
-def inputs(flags: Namespace) -> list[Path]:
-    return [flags.file, *(path for paths in _panel(flags) for path in paths)]
-
-
-def _panel(flags: Namespace) -> list[list[Path]]:
-    return [locate(prefix) for prefix in flags.ld_ref or ()]
-
-
 def run(flags: Namespace) -> Analysis | dict[str, str]:
     limits = thresholds_of(flags)
     chosen = {role: name for role in ROLES if (name := getattr(flags, f"{role}_name"))}
-    file = read_summary(
-        flags.file, dialect_of(flags, main=True), chosen, flags.test, keep_dots=True
-    )
+    file = read_summary(flags.file, dialect_of(flags, main=True), chosen, flags.test)
     values, upper, _ = file.strengths
     exclusions, notes = Exclusions(len(values), file.noun), _how_it_was_read(file)
     exclusions.drop(np.isnan(values), "with no p-value")
     if flags.ld_ref:
-        panel = joined(open_with_samples(x, Dialect(flags.encoding)) for x in _panel(flags))[0]
+        panel = open_plink(plink_sets(flags), Dialect(flags.encoding))[0]
         # Whatever its alleles, a variant of the same site has the linkage.
         found = match_variants(Variants.of(file.features), panel._variants(), ["id", "position"])
         _drop_unmatched(found.columns, exclusions)
     if flags.check:
         return counted(exclusions) | notes
     if flags.ld_ref:
-        null = _from_reference(flags, panel, found.columns, values, exclusions)
+        settings = values[exclusions.kept], flags.permutations, flags.seed, runner_of(flags)
+        varies, null = reference_null(panel[:, found.columns[exclusions.kept]], *settings)
+        exclusions.drop_among_kept(~varies, "monomorphic in the --ld-ref genotypes")
         notes["Null"] = f"drawn from the linkage of {len(panel):,} reference samples"
     else:
         null = independent_null(int(exclusions.kept.sum()), flags.permutations, flags.seed)
@@ -105,16 +90,3 @@ def _drop_unmatched(columns: NDArray, exclusions: Exclusions) -> None:
     exclusions.drop(columns < 0, "not in the --ld-ref genotypes")
     if matched < 0.5:
         warn(f"Only {matched:.0%} of the variants are in --ld-ref and can be kept.")
-
-
-def _from_reference(
-    flags: Namespace,
-    panel: PlinkMatrix,
-    columns: NDArray,
-    neg_log10: NDArray,
-    exclusions: Exclusions,
-) -> Null:
-    settings = neg_log10[exclusions.kept], flags.permutations, flags.seed, runner_of(flags)
-    varies, null = reference_null(panel[:, columns[exclusions.kept]], *settings)
-    exclusions.drop_among_kept(~varies, "monomorphic in the --ld-ref genotypes")
-    return null

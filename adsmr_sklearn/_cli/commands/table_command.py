@@ -1,7 +1,6 @@
 """`adsmr table`."""
 
 from argparse import Namespace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,84 +8,76 @@ from numpy.typing import NDArray
 
 from ..._files.decisions import FILE, decide, recording
 from ..._files.matrices.expression import Matrix, SheetIds, find_samples, read_joined
-from ..._files.matrices.h5ad import is_h5ad
 from ..._files.matrices.label_rows import refuse_labels_as_header
 from ..._files.matrices.long_tables import long_table_hint
-from ..._files.matrices.matrix import (
-    RAW_COLUMNS,
-    id_columns,
-    is_plink_raw,
-    read_matrix,
-)
+from ..._files.matrices.matrix import RAW_COLUMNS, id_columns, is_plink_raw, read_matrix
 from ..._files.matrices.maxquant import false_hits, is_maxquant
 from ..._files.samples.sheet import own_sheet, read_samples, refuse_duplicates
-from ..._files.samples.traits import Trait, read_covariates
+from ..._files.samples.traits import read_covariates
 from ..._files.tables.gaps import TOTALS, without_codes, without_totals
 from ..._files.tables.labels import warn_of_dates
-from ..._files.tables.parquet import is_parquet
 from ..._files.tables.table import Table, caseless
+from ..._joint.problem import JointProblem
 from ..._utils.combinations import refuse
 from ..._utils.flag_names import private
 from ..._utils.warnings import DataWarning, held, release, warn
-from ..exclusions import Exclusions
+from ..exclusions import Exclusions, Samples
 from ..inputs.outcome import check_outcome, outcome_columns, outcome_names, read_outcome
 from ..inputs.scheduler import runner_of
-from ..inputs.sheets import dialect_of, joined_trait, joined_variables, read_sheets, wanted_names
-from ..inputs.subject_column import SUBJECT_NAME, read_subjects
+from ..inputs.sheets import (
+    add_trait,
+    add_variables,
+    dialect_of,
+    read_sheets,
+    role_names,
+    rows_in,
+    wanted_names,
+)
+from ..inputs.subject_column import SUBJECT_NAME, add_subjects
 from ..inputs.text_features import as_frame, read_mixed
 from ..outputs.analysis import Analysis
 from ..outputs.summary import checked
-from .fitting import checked_request, screen_samples
+from .fitting import analyse, checked_request, screen_samples
 from .forward import add_forward, check_forward
 from .listing import add_scores, add_weights, warn_of_shared_ids
+from .loci import add_credible_sets
 from .preparation import check_counts, prepared
 
 # Of those that are kept: the numbers, the categories by their places, and the names.
 Features = tuple[NDArray, dict[int, pd.Series], pd.Series, Exclusions]
-Variables = tuple[pd.DataFrame, pd.Series | None, NDArray | None]  # covariates, subjects, weights
-Contents = tuple[Features, Trait, Variables, Exclusions, pd.DataFrame]  # the last names the samples
 # The last rows of HTSeq, the first of STAR, and a spreadsheet's own.
 _TOTALS = TOTALS + r"|__\w+|N_(?:unmapped|multimapping|noFeature|ambiguous)"
 
 
-def libraries(flags: Namespace) -> list[str]:
-    return ["pyarrow"] * is_parquet(flags.file) + ["anndata"] * is_h5ad(flags.file)
-
-
-def inputs(flags: Namespace) -> list[Path]:
-    return [flags.file, *filter(None, [flags.pheno, flags.covar])]
-
-
 def run(flags: Namespace) -> Analysis | dict[str, str]:
     check_outcome(flags)
-    (X, others, names, features), trait, (covariates, subjects, weights), samples, people = _read(
-        flags
-    )
+    (X, others, names, features), samples = _read(flags)
     _check_joint(flags, names.iloc[list(others)])
     warn_of_dates(flags.file, names)
-    check_forward(flags, trait)
+    check_forward(flags, samples.trait)
     check_counts(flags, X, bool(others))
     if flags.check:
-        checked_request(flags, trait, samples.kept)
-        return checked(features, samples, trait, covariates)
-    X, untested, notes = prepared(flags, X, trait, samples.kept)
+        checked_request(flags, samples)
+        return checked(features, samples)
+    described = pd.DataFrame({"ID": names.to_numpy()}, np.flatnonzero(features.kept))
+    X, notes = prepared(flags, X, samples, features)
     X = as_frame(X, others, names)
-    described, variables = pd.DataFrame({"ID": names.to_numpy()}), (trait, covariates, subjects)
     with held() as caught:
-        weights, dropped = None if weights is None else weights[samples.kept], (features, samples)
-        analysis = screen_samples(
-            flags, X, *variables, described, dropped, untested, weights=weights
-        )
+        study = screen_samples(flags, X, samples, names.to_numpy())
+        analysis = analyse(flags, study, samples, described, features)
+        if flags.loci:
+            add_credible_sets(analysis, JointProblem(study, samples.y))
     release(caught, uses_list=flags.method != "forward")
     if flags.method == "forward":
         with held() as caught:
-            add_forward(analysis, flags, X, *variables, weights)
+            add_forward(analysis, flags, X, samples)
         release([x for x in caught if not issubclass(x[1], DataWarning)])  # said, with names
     analysis.notes |= notes
+    analysis.features.index = range(len(names))  # the columns of X
     add_weights(analysis)
     if flags.predict:
-        add_scores(analysis, X, people[samples.kept], runner_of(flags))
-    warn_of_shared_ids(analysis, described["ID"])
+        add_scores(analysis, X, samples.people[samples.kept], runner_of(flags))
+    warn_of_shared_ids(analysis, names)
     return analysis
 
 
@@ -97,39 +88,35 @@ def _check_joint(flags: Namespace, not_numbers: pd.Series) -> None:
     refuse(joint=joint, several=several, time=flags.time_ordered, weights=bool(flags.weight_name))
 
 
-def _weights(flags: Namespace, table: Table, rows: NDArray, samples: Exclusions) -> NDArray | None:
+def _add_weights(flags: Namespace, table: Table, rows: NDArray, samples: Samples) -> None:
     """`rows` has each sample's row of `table`, or -1."""
-    if not flags.weight_name:
-        return None
     column, weights = table.require(flags.weight_name), np.full(len(rows), np.nan)
     weights[samples.kept] = table.numbers([column], rows[samples.kept])[:, 0]
     if (weights < 0).any():
         where = table.where(rows[(weights < 0).argmax()], column)
         raise ValueError(f"{where}: a weight must be at least 0. Correct it.")
     samples.drop(~(weights > 0), "with a weight of 0, or none")
-    return weights
+    samples.weights = weights
 
 
-def _read(flags: Namespace) -> Contents:
+def _read(flags: Namespace) -> tuple[Features, Samples]:
     dialect, wanted = dialect_of(flags, main=True), wanted_names(flags)
     if flags.pheno:
+        own = dialect_of(flags, flags.pheno_sheet)
         with recording():  # it is read again once the samples are known, and recorded then
-            sheet = read_samples(
-                flags.pheno, dialect_of(flags, flags.pheno_sheet), "PHENO", (), wanted
-            )
+            sheet = read_samples(flags.pheno, own, "PHENO", (), wanted)
         ids = SheetIds(sheet, wanted, flags.id_pattern)
         table, wrapper = read_joined(flags.file, dialect, ids)
     else:
-        table, wrapper = read_matrix(
-            flags.file, outcome_names(flags), dialect, wanted, flags.samples_in
-        )
+        targets = outcome_names(flags)
+        table, wrapper = read_matrix(flags.file, targets, dialect, wanted, flags.samples_in)
         if table.sheet is None:
             return _alone(flags, table)
         ids = SheetIds(table.sheet, wanted, flags.id_pattern)
     return _with_sheet(flags, find_samples(table, wrapper, ids, flags.samples_in, flags.row_name))
 
 
-def _alone(flags: Namespace, table: Table) -> Contents:
+def _alone(flags: Namespace, table: Table) -> tuple[Features, Samples]:
     """Read one table that holds the features, the trait and the covariates."""
     for flag in ("covar", "id_name", "id_pattern", "samples_in", "row_name", "repeats"):
         if getattr(flags, flag) not in (None, "rows"):
@@ -140,25 +127,24 @@ def _alone(flags: Namespace, table: Table) -> Contents:
     if not flags.samples_in:
         refuse_labels_as_header(table, targets[0])
     adjusted = table.require_all(flags.covar_name)
-    trait = read_outcome(flags, table, targets, rows, raw, from_fam=raw)
+    used = [*targets, *adjusted, *table.require_all(role_names(flags))]
+    samples = Samples(_people(table, used))
+    samples.trait = read_outcome(flags, table, targets, rows, raw, from_fam=raw)
     labelled = [table.names[j] for j in table.require_all(flags.categorical) if j in adjusted]
-    covariates = read_covariates(table, adjusted, rows, labelled, raw)
-    samples = Exclusions(len(table), "samples")
-    samples.drop(trait.missing, "with a missing trait")
-    samples.drop(covariates.isna().any(axis=1).to_numpy(), "with a missing covariate")
+    samples.covariates = read_covariates(table, adjusted, rows, labelled, raw)
+    samples.drop(samples.trait.missing, "with a missing trait")
+    samples.drop(samples.covariates.isna().any(axis=1).to_numpy(), "with a missing covariate")
     if raw:
         decide(table.path, "a PLINK .raw file, in which -9 is missing", FILE)
-    weights = _weights(flags, table, rows, samples)
-    named = table.require_all(filter(None, [flags.subject, flags.weight_name]))
-    used = [*targets, *adjusted, *named]
+    if flags.weight_name:
+        _add_weights(flags, table, rows, samples)
     named = [j for j, name in enumerate(table.names) if SUBJECT_NAME.fullmatch(name)]
     others = [j for j in [*named, *table.require_all(flags.drop)] if j not in used]
-    subjects = read_subjects(flags, table, rows, list(dict.fromkeys(others)), trait, samples)
+    add_subjects(flags, table, rows, list(dict.fromkeys(others)), samples)
     try:
-        features = _from_columns(flags, table, used, samples)
+        return _from_columns(flags, table, used, samples), samples
     except ValueError as error:
         raise ValueError(f"{error} {long_table_hint(table) or ''}".strip()) from None
-    return features, trait, (covariates, subjects, weights), samples, _people(table, used)
 
 
 def _people(table: Table, used: list[int]) -> pd.DataFrame:
@@ -170,20 +156,18 @@ def _people(table: Table, used: list[int]) -> pd.DataFrame:
     return pd.DataFrame({"fid": "0" if family is None else table.column(family), "iid": iid})
 
 
-def _with_sheet(flags: Namespace, matrix: Matrix) -> Contents:
+def _with_sheet(flags: Namespace, matrix: Matrix) -> tuple[Features, Samples]:
     table, people = matrix.table, pd.DataFrame({"fid": "0", "iid": matrix.samples})
     if matrix.sample_columns is None:
         refuse_duplicates(table, people["iid"])
     own = None if flags.pheno or table.sheet is None else own_sheet(table.sheet, people)
-    samples, (pheno, covar) = Exclusions(len(people), "samples"), read_sheets(flags, people, own)
+    samples, (pheno, covar) = Samples(people), read_sheets(flags, people, own)
     columns = outcome_columns(flags, pheno.table)
-    trait = joined_trait(flags, pheno, columns, people, samples)
-    taken = [pheno.table.names[j] for j in columns]
-    covariates, subjects = joined_variables(flags, (pheno, covar), trait, columns, people, samples)
-    owners, rows = pheno.join(people, bool(flags.repeats))
-    places = np.full(len(people), -1)
-    places[owners] = rows
-    weights = _weights(flags, pheno.table, places, samples)
+    add_trait(flags, pheno, columns, samples)
+    add_variables(flags, pheno, covar, columns, samples)
+    if flags.weight_name:
+        _add_weights(flags, pheno.table, rows_in(flags, pheno, samples), samples)
+    owners = pheno.join(people, bool(flags.repeats))[0]
     absent = people["iid"].drop(owners)
     if len(absent) and (n_spare := len(pheno.rows) - len(owners)) > 0:
         warn(
@@ -192,23 +176,20 @@ def _with_sheet(flags: Namespace, matrix: Matrix) -> Contents:
             "matrix. Check the spelling."
         )
     # A copy of the trait among the features would be found at once.
-    named = filter(None, [flags.subject, flags.weight_name])
-    variables = {caseless(name) for name in [*taken, *covariates.columns, *named]}
-    if matrix.sample_columns is None:
-        copies = [j for j, name in enumerate(table.names) if caseless(name) in variables]
-        features = _from_columns(flags, table, [matrix.id_column or 0, *copies], samples)
-    else:
-        features = _from_rows(flags, matrix, variables, samples)
-    return features, trait, (covariates, subjects, weights), samples, people
+    taken = [pheno.table.names[j] for j in columns]
+    variables = {caseless(name) for name in [*taken, *samples.covariates, *role_names(flags)]}
+    if matrix.sample_columns is not None:
+        return _from_rows(flags, matrix, variables, samples), samples
+    copies = [j for j, name in enumerate(table.names) if caseless(name) in variables]
+    return _from_columns(flags, table, [matrix.id_column or 0, *copies], samples), samples
 
 
-def _from_columns(flags: Namespace, table: Table, used: list[int], samples: Exclusions) -> Features:
+def _from_columns(flags: Namespace, table: Table, used: list[int], samples: Samples) -> Features:
     others = np.setdiff1d(np.arange(len(table.names)), used)
     exclusions = Exclusions(len(others), "features")
     exclusions.drop(np.isin(others, table.require_all(flags.drop)), "in --drop")
-    exclusions.drop(
-        np.isin(others, id_columns(table, others[exclusions.kept])), "that label the rows"
-    )
+    labels = id_columns(table, others[exclusions.kept])
+    exclusions.drop(np.isin(others, labels), "that label the rows")
     if is_plink_raw(table):
         exclusions.drop(others < len(RAW_COLUMNS), "that describe the pedigree")
     columns = others[exclusions.kept].tolist()
@@ -217,9 +198,7 @@ def _from_columns(flags: Namespace, table: Table, used: list[int], samples: Excl
     return *values, pd.Series([table.names[j] for j in columns]), exclusions
 
 
-def _from_rows(
-    flags: Namespace, matrix: Matrix, variables: set[str], samples: Exclusions
-) -> Features:
+def _from_rows(flags: Namespace, matrix: Matrix, variables: set[str], samples: Samples) -> Features:
     table, exclusions = matrix.table, Exclusions(len(matrix.table), "features")
     names = pd.Series([f"line{number}" for number in table.lines])
     if matrix.id_column is not None:
@@ -227,9 +206,8 @@ def _from_rows(
     if unknown := sorted(set(flags.drop) - set(names)):
         raise ValueError(f"--drop names {unknown[0]!r}, which is no row of {table.path}.")
     exclusions.drop(names.isin(flags.drop).to_numpy(), "in --drop")
-    exclusions.drop(
-        names.map(caseless).isin(variables).to_numpy(), "named as the trait or a covariate"
-    )
+    is_variable = names.map(caseless).isin(variables).to_numpy()
+    exclusions.drop(is_variable, "named as the trait or a covariate")
     exclusions.drop(names.str.fullmatch(_TOTALS).to_numpy(), "that are totals, or unassigned reads")
     if is_maxquant(table.names):
         exclusions.drop(false_hits(table), "that MaxQuant marks as decoys, contaminants or sites")

@@ -8,13 +8,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._data.chromosomes import is_autosome, named
-from ..._files.genotypes.lazy import PlinkMatrix, is_founder, sexes
+from ..._files.genotypes.lazy import PlinkMatrix, is_founder
 from ..._files.samples.sheet import read_sheet
-from ..._files.tables.reader import Dialect, read_words
+from ..._files.tables.reader import read_words
 from ..._utils.warnings import warn
-from ..analyses.quality import People, VariantQuality, sample_missingness
-from ..exclusions import Exclusions
+from ..analyses.quality import VariantQuality, sample_missingness
+from ..exclusions import Exclusions, Samples
 from .scheduler import runner_of
+from .sheets import dialect_of
 
 _SLACK = 1e-12  # a value that equals its limit passes
 
@@ -40,60 +41,47 @@ def _apply_lists(
     exclusions.drop(~listed if keep else listed, f"not in --{flag}" if keep else f"in --{flag}")
 
 
-def choose_variants(
-    flags: Namespace, X: PlinkMatrix, names: pd.Series, exclusions: Exclusions, dialect: Dialect
-) -> None:
+def choose_variants(flags: Namespace, X: PlinkMatrix, names: pd.Series) -> Exclusions:
+    exclusions = Exclusions(X.shape[1], "variants")
     exclusions.drop(X.variants["position"].to_numpy() < 0, "with a negative position, as in PLINK")
     chromosomes, ids = X._chromosomes(), X.variants["id"]
     if flags.autosome:
         exclusions.drop(~is_autosome(chromosomes), "not on an autosome")
     for flag, keep in (("chr", True), ("not-chr", False)):
-        present = ", ".join(pd.unique(chromosomes)[:30])
-        masks = [
-            (
-                named(chromosomes, [word], X._n_autosomes),
-                f"--{flag} {word} names none of these: {present}.",
-            )
-            for word in getattr(flags, flag.replace("-", "_"))
-        ]
+        present, masks = ", ".join(pd.unique(chromosomes)[:30]), []
+        for word in getattr(flags, flag.replace("-", "_")):
+            if_none = f"--{flag} {word} names none of these: {present}."
+            masks.append((named(chromosomes, [word], X._n_autosomes), if_none))
         _apply_lists(exclusions, masks, flag, keep)
     for flag, keep in (("extract", True), ("exclude", False)):
         masks = []
         for path in _lists(flags, flag, keep):  # of the file's IDs, or of those that we gave
-            words = read_words(path, dialect, {*ids.to_numpy(), *names.to_numpy()})
+            words = read_words(path, dialect_of(flags), {*ids.to_numpy(), *names.to_numpy()})
             if_none = f"{path} names none of the variants, such as {names[0]!r}."
             masks.append(((ids.isin(words) | names.isin(words)).to_numpy(), if_none))
         _apply_lists(exclusions, masks, flag, keep)
+    return exclusions
 
 
-def choose_samples(
-    flags: Namespace, X: PlinkMatrix, exclusions: Exclusions, variants: NDArray, dialect: Dialect
-) -> None:
+def choose_samples(flags: Namespace, X: PlinkMatrix, variants: NDArray) -> Samples:
+    samples, dialect = Samples(X.samples), dialect_of(flags)
     for flag, keep in (("keep", True), ("remove", False)):
-        sheets = (
-            read_sheet(path, dialect, None, X.samples, id_name=flags.id_name)
-            for path in _lists(flags, flag, keep)
-        )
-        _apply_lists(exclusions, [sheet.listed(X.samples) for sheet in sheets], flag, keep)
+        paths = _lists(flags, flag, keep)
+        sheets = (read_sheet(x, dialect, None, X.samples, id_name=flags.id_name) for x in paths)
+        _apply_lists(samples, [sheet.listed(X.samples) for sheet in sheets], flag, keep)
     if flags.mind is not None and not flags.check:
-        chromosomes = X._chromosomes()[variants]
-        rates = sample_missingness(
-            X[:, variants], chromosomes, sexes(X.samples)[0], runner_of(flags)
-        )
-        exclusions.drop(
+        rates = sample_missingness(X[:, variants], runner_of(flags))
+        samples.drop(
             rates > flags.mind + _SLACK, f"with over {flags.mind:g} of their calls missing"
         )
+    return samples
 
 
 def check_quality(
-    flags: Namespace,
-    X: PlinkMatrix,
-    exclusions: Exclusions,
-    present: NDArray,
-    analysed: NDArray,
-    every: bool,
+    flags: Namespace, X: PlinkMatrix, exclusions: Exclusions, present: NDArray, analysed: NDArray
 ) -> NDArray:
-    """Drop poor variants. Return those that pass, among `every` one or else among the chosen."""
+    """Drop poor variants. Return those that pass: of all if kinship is used, else of the chosen."""
+    every = flags.pcs or flags.mixed or flags.loci
     passed = X.variants["position"].to_numpy() >= 0 if every else exclusions.kept.copy()
     if flags.geno is None and not (flags.hwe or flags.mac or flags.maf):
         return passed
@@ -109,9 +97,7 @@ def check_quality(
             raise ValueError(message)
         warn(message)
     judged = np.flatnonzero(passed)
-    people = People(present, counted, analysed, *sexes(X.samples))
-    chromosomes = X._chromosomes()[judged]
-    quality = VariantQuality(X[:, judged], chromosomes, people, runner_of(flags))
+    quality = VariantQuality(X[:, judged], present, counted, analysed, runner_of(flags))
 
     def drop(poor: NDArray, reason: str) -> None:
         passed[judged[poor]] = False

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from ..._data.encoding import encode, levels_of
 from ..._data.variables import QUANTITY, TRAITS
 from ..._files.samples.sheet import Sheet, read_sheet
-from ..._files.samples.traits import Trait, read_covariates
+from ..._files.samples.traits import read_covariates
 from ..._files.tables.reader import Dialect
 from ..._files.tables.table import caseless
-from ..exclusions import Exclusions
+from ..exclusions import Samples
 from .outcome import outcome_columns, outcome_names, read_outcome
-from .subject_column import read_subjects
+from .subject_column import add_subjects
 
 
 def dialect_of(flags: Namespace, sheet: str | None = None, main: bool = False) -> Dialect:
@@ -27,9 +27,15 @@ def dialect_of(flags: Namespace, sheet: str | None = None, main: bool = False) -
     return Dialect(flags.encoding, flags.decimal, sheet or flags.sheet, missing, no_header)
 
 
+def role_names(flags: Namespace) -> list[str]:
+    """Return the columns of the subjects and the weights."""
+    return [
+        name for name in (flags.subject, flags.command == "table" and flags.weight_name) if name
+    ]
+
+
 def wanted_names(flags: Namespace) -> list[str]:
-    weights = flags.command == "table" and flags.weight_name
-    return [*outcome_names(flags), *flags.covar_name, *filter(None, [flags.subject, weights])]
+    return [*outcome_names(flags), *flags.covar_name, *role_names(flags)]
 
 
 def read_sheets(flags: Namespace, samples: pd.DataFrame, own: Sheet | None) -> tuple[Sheet, Sheet]:
@@ -46,57 +52,57 @@ def read_sheets(flags: Namespace, samples: pd.DataFrame, own: Sheet | None) -> t
     return pheno, covar
 
 
-def joined_trait(
-    flags: Namespace,
-    sheet: Sheet,
-    columns: list[int],
-    samples: pd.DataFrame,
-    exclusions: Exclusions,
-) -> Trait:
-    table, (owners, rows) = sheet.table, sheet.join(samples, bool(flags.repeats))
-    plink = flags.command != "table"
+def _join(flags: Namespace, sheet: Sheet, samples: Samples) -> tuple[NDArray, NDArray]:
+    """Return the samples that the sheet has, and their rows. Drop the others."""
+    owners, rows = sheet.join(samples.people, bool(flags.repeats))
+    samples.drop(~samples.people.index.isin(owners), f"not in {sheet.table.path.name}")
+    return owners, rows
+
+
+def rows_in(flags: Namespace, sheet: Sheet, samples: Samples) -> NDArray:
+    """Return each sample's row, or -1."""
+    owners, rows = sheet.join(samples.people, bool(flags.repeats))
+    places = np.full(len(samples.people), -1)
+    places[owners] = rows
+    return places
+
+
+def add_trait(flags: Namespace, sheet: Sheet, columns: list[int], samples: Samples) -> None:
+    table, (owners, rows) = sheet.table, _join(flags, sheet, samples)
+    plink, people = flags.command != "table", samples.people
     trait = read_outcome(flags, table, columns, rows, plink, plink and not flags.pheno)
-    exclusions.drop(~np.isin(np.arange(len(samples)), owners), f"not in {table.path.name}")
     known = ~trait.missing
     by_sample = pd.DataFrame(trait.values[known]).groupby(owners[known])
     can_average = trait.kind in (QUANTITY, TRAITS)
     if not can_average and (differs := by_sample.nunique().max(axis=1) > 1).any():
         raise ValueError(
-            f"{table.path}: the rows of the sample {samples['iid'].iloc[differs.idxmax()]!r} "
+            f"{table.path}: the rows of the sample {people['iid'].iloc[differs.idxmax()]!r} "
             f"disagree on {trait.name}, and only a quantity has a mean. Correct them, or give "
             "--trait quantitative."
         )
-    values = by_sample.mean().reindex(range(len(samples))).to_numpy()
-    trait = replace(trait, values=values.reshape(-1, *trait.values.shape[1:]), rows=rows[known])
-    exclusions.drop(trait.missing, "with a missing trait")
-    return trait
+    values = by_sample.mean().reindex(people.index).to_numpy().reshape(-1, *trait.values.shape[1:])
+    samples.trait = replace(trait, values=values, rows=rows[known])
+    samples.drop(samples.trait.missing, "with a missing trait")
 
 
-def joined_covariates(
-    flags: Namespace,
-    sheet: Sheet,
-    taken: list[str],
-    samples: pd.DataFrame,
-    exclusions: Exclusions,
-    measured: NDArray | None,
-) -> pd.DataFrame:
+def add_covariates(
+    flags: Namespace, sheet: Sheet, taken: list[str], samples: Samples, measured: NDArray | None
+) -> None:
     """`taken` are the outcome's columns. If this is its sheet, it was `measured` in those rows."""
+    samples.covariates = pd.DataFrame(index=samples.people.index)
     if not (flags.covar or flags.covar_name or flags.categorical):
-        return pd.DataFrame(index=range(len(samples)))
-    table, (owners, rows) = sheet.table, sheet.join(samples, bool(flags.repeats))
+        return
+    table, (owners, rows) = sheet.table, _join(flags, sheet, samples)
     columns = table.require_all(flags.covar_name)
     if flags.covar and not columns:
-        roles = flags.subject, flags.command == "table" and flags.weight_name
-        others = [table.find(name) for name in roles if name]
+        others = [table.find(name) for name in role_names(flags)]
         columns = [j for j in sheet.variables() if table.names[j] not in taken and j not in others]
-    exclusions.drop(~np.isin(np.arange(len(samples)), owners), f"not in {table.path.name}")
-    used = exclusions.kept[owners] & (True if measured is None else np.isin(rows, measured))
-    plink = flags.command != "table"
-    frame = read_covariates(table, columns, rows[used], flags.categorical, plink)
+    used = samples.kept[owners] & (True if measured is None else np.isin(rows, measured))
+    frame = read_covariates(table, columns, rows[used], flags.categorical, flags.command != "table")
     frame.index = owners[used]
-    frame = (frame if frame.index.is_unique else _averaged(frame)).reindex(range(len(samples)))
-    exclusions.drop(frame.isna().any(axis=1).to_numpy(), "with a missing covariate")
-    return frame
+    frame = frame if frame.index.is_unique else _averaged(frame)
+    samples.covariates = frame.reindex(samples.people.index)
+    samples.drop(samples.covariates.isna().any(axis=1).to_numpy(), "with a missing covariate")
 
 
 def _averaged(frame: pd.DataFrame) -> pd.DataFrame:
@@ -107,46 +113,35 @@ def _averaged(frame: pd.DataFrame) -> pd.DataFrame:
         if values.dtype.kind == "f" or rows.nunique().max() == 1:
             parts.append(rows.mean() if values.dtype.kind == "f" else rows.first())
         else:
-            indicators = encode(str(name), values.dropna(), levels := levels_of(values.dropna()))
+            known = values.dropna()
+            indicators = encode(str(name), known, levels := levels_of(known))
             names = [f"{name} {level}" for level in (levels or [])[1:]]
-            parts.append(
-                pd.DataFrame(indicators, values.dropna().index, names).groupby(level=0).mean()
-            )
+            parts.append(pd.DataFrame(indicators, known.index, names).groupby(level=0).mean())
     return pd.concat(parts, axis=1)
 
 
-def joined_variables(
-    flags: Namespace,
-    sheets: tuple[Sheet, Sheet],
-    trait: Trait,
-    columns: list[int],
-    samples: pd.DataFrame,
-    exclusions: Exclusions,
-) -> tuple[pd.DataFrame, pd.Series | None]:
-    """Return the covariates and the subjects. The trait came from the first sheet's `columns`."""
-    pheno, covar = sheets
+def add_variables(
+    flags: Namespace, pheno: Sheet, covar: Sheet, columns: list[int], samples: Samples
+) -> None:
+    """Add the covariates and the subjects. The trait came from these `columns` of `pheno`."""
     taken, same = [pheno.table.names[j] for j in columns], covar.table.path == pheno.table.path
     same = same and flags.covar_sheet == flags.pheno_sheet
-    measured = trait.rows if flags.repeats and same else None
-    covariates = joined_covariates(flags, covar, taken, samples, exclusions, measured)
+    measured = samples.trait.rows if flags.repeats and same else None
+    add_covariates(flags, covar, taken, samples, measured)
     lacking = flags.subject and pheno.table.find(flags.subject) is None
     sheet = covar if lacking and covar.table.find(flags.subject) is not None else pheno
-    owners, rows = sheet.join(samples, bool(flags.repeats))
-    places = np.full(len(samples), -1)
-    places[owners] = rows
-    others = [j for j in sheet.variables() if sheet.table.names[j] not in [*taken, *covariates]]
-    return covariates, read_subjects(flags, sheet.table, places, others, trait, exclusions)
+    taken += list(samples.covariates)
+    others = [j for j in sheet.variables() if sheet.table.names[j] not in taken]
+    add_subjects(flags, sheet.table, rows_in(flags, sheet, samples), others, samples)
 
 
-def genotyped_trait(
-    flags: Namespace, sheet: Sheet, samples: pd.DataFrame, exclusions: Exclusions
-) -> tuple[Trait, list[int]]:
-    """Also return the trait's columns, which need no name if there is only one."""
+def add_genotyped_trait(flags: Namespace, sheet: Sheet, samples: Samples) -> list[int]:
+    """Return the trait's columns, which need no name if there is only one."""
     columns = outcome_columns(flags, sheet.table) or _only_trait(flags, sheet)
-    trait = joined_trait(flags, sheet, columns, samples, exclusions)
-    if flags.zero_one and len(columns) == 1 and trait.labels != ("0", "1"):
+    add_trait(flags, sheet, columns, samples)
+    if flags.zero_one and len(columns) == 1 and (trait := samples.trait).labels != ("0", "1"):
         raise ValueError(f"--1 needs a trait of 0 and 1, but {trait.name} has other values.")
-    return trait, columns
+    return columns
 
 
 def _only_trait(flags: Namespace, sheet: Sheet) -> list[int]:

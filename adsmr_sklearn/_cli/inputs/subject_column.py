@@ -8,10 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._data.subjects import is_per_subject
-from ..._files.samples.traits import Trait
 from ..._files.tables.numbers import is_missing, looks_numeric
 from ..._files.tables.table import Table
-from ..exclusions import Exclusions
+from ..exclusions import Samples
 
 SUBJECT_NAME = re.compile(
     r"(?i)(host.?)?(subj(ect)?|patient|donor|individual|participant|person|animal|mouse|pid)"
@@ -19,28 +18,22 @@ SUBJECT_NAME = re.compile(
 )
 
 
-def read_subjects(
-    flags: Namespace,
-    table: Table,
-    rows: NDArray,
-    others: list[int],
-    trait: Trait,
-    exclusions: Exclusions,
-) -> pd.Series | None:
+def add_subjects(
+    flags: Namespace, table: Table, rows: NDArray, others: list[int], samples: Samples
+) -> None:
     """`rows` has each sample's row, or -1. `others` are the columns that have no role."""
     if flags.subject:
-        cells = table.column(table.require(flags.subject), rows)
-        exclusions.drop((rows < 0) | table.is_missing(cells), "with no subject")
-        return cells
-    y, columns = trait.values[exclusions.kept], [] if flags.no_checks else others[:200]
-    for j, cells in table.text(columns).iloc[rows[exclusions.kept]].items() if columns else ():
+        samples.subjects = cells = table.column(table.require(flags.subject), rows)
+        samples.drop((rows < 0) | table.is_missing(cells), "with no subject")
+        return
+    y, columns = samples.y, [] if flags.no_checks else others[:200]
+    for j, cells in table.text(columns).iloc[rows[samples.kept]].items() if columns else ():
         if _looks_like_subjects(name := table.names[j], cells, y):
             raise ValueError(
                 f"The column {name!r} looks like subjects: it has {cells.nunique():,} values for "
                 f"{len(cells):,} samples. Rows of one subject are alike, so noise would pass for "
                 f"signal. Give --subject {name}; or if the rows are independent, --no-checks."
             )
-    return None
 
 
 def _looks_like_subjects(name: str, cells: pd.Series, y: NDArray) -> bool:

@@ -1,10 +1,9 @@
 """An analysis in words, for the terminal and the report."""
 
 import numpy as np
-import pandas as pd
 
-from ..._files.samples.traits import Trait, describe_covariates
-from ..exclusions import Exclusions
+from ..._files.samples.traits import describe_covariates
+from ..exclusions import Exclusions, Samples
 from .analysis import Analysis
 
 
@@ -16,14 +15,11 @@ def counted(*exclusions: Exclusions | None) -> dict[str, str]:
     }
 
 
-def checked(
-    features: Exclusions, samples: Exclusions, trait: Trait, covariates: pd.DataFrame
-) -> dict[str, str]:
+def checked(features: Exclusions, samples: Samples) -> dict[str, str]:
     """Return what --check says of a study."""
-    return counted(samples, features) | {
-        "Trait": trait.describe(trait.values[samples.kept]),
-        "Covariates": ", ".join(describe_covariates(covariates[samples.kept])) or "none",
-    }
+    names = ", ".join(describe_covariates(samples.covariates[samples.kept])) or "none"
+    trait = samples.trait.describe(samples.y)
+    return counted(samples, features) | {"Trait": trait, "Covariates": names}
 
 
 def facts(analysis: Analysis, seed: int) -> dict[str, str]:

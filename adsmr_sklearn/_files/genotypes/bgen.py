@@ -272,7 +272,7 @@ def _open(path: Path, sheet: Table | None, ref_first: bool) -> Opened:
 
 
 def open_bgen(
-    paths: list[str], sample: str | None, ref_first: bool, dialect: Dialect | None = None
+    paths: list[str], sample: str | Path | None, ref_first: bool, dialect: Dialect | None = None
 ) -> Opened:
     check_parameters(ref_first=ref_first)
     sheet = read_oxford(Path(sample), dialect or Dialect()) if sample else None

@@ -4,7 +4,7 @@ import os
 from abc import ABC, abstractmethod
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +45,17 @@ class GenotypeFile(ABC):
         return None
 
 
+def read_lines(file: Any, size: int, lines: NDArray, offset: int = 0) -> NDArray:
+    """Return these ascending, distinct lines of `size` bytes each."""
+    out = np.empty((len(lines), size), np.uint8)
+    starts = np.flatnonzero(np.diff(lines, prepend=-2) > 1)
+    for start, stop in pairwise([*starts, len(lines)]):
+        file.seek(offset + int(lines[start]) * size)
+        if file.readinto(part := out[start:stop]) < part.size:
+            raise ValueError(f"{file.name} was cut short while in use. Read the genotypes again.")
+    return out
+
+
 def unpack_calls(packed: NDArray, lines: NDArray, n_samples: int, rows: NDArray | None) -> NDArray:
     """Decode these `lines` of a bed file's bytes, as (rows, lines)."""
     calls = np.empty((len(lines), n_samples if rows is None else len(rows)), np.int8)
@@ -82,26 +93,11 @@ class BedFile(GenotypeFile):
                 f"{expected:,}. The three files do not belong together, or one is cut short."
             )
 
-    @cached_property
-    def _reader(self) -> Any:
-        # With our own counts: bed-reader would count newlines, and miss a last line without one.
-        return require("bed_reader").open_bed(
-            self.path, iid_count=self.n_samples, sid_count=self.n_variants, num_threads=1
-        )
-
-    def __reduce__(self) -> tuple:
-        return BedFile, (self.path, self.n_samples, self.n_variants)
-
     def read(self, rows: NDArray | None, columns: NDArray) -> NDArray:
-        first, span = int(columns.min()), int(np.ptp(columns)) + 1
-        if len(columns) * self.n_samples < 2**18 or span > 4 * len(columns):
-            return self._reader.read((rows, columns), dtype="int8")
-        # A scan's block. bed-reader holds the GIL while it decodes, which halts other threads.
-        size = -(-self.n_samples // 4)
-        packed = np.fromfile(self.path, np.uint8, span * size, offset=3 + first * size)
-        if len(packed) < span * size:
-            self.check()
-        return unpack_calls(packed.reshape(span, size), columns - first, self.n_samples, rows)
+        lines, places = np.unique(columns, return_inverse=True)
+        with open(self.path, "rb") as file:
+            packed = read_lines(file, -(-self.n_samples // 4), lines, offset=3)
+        return unpack_calls(packed, places, self.n_samples, rows)
 
 
 @dataclass(frozen=True)

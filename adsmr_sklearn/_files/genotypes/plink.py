@@ -2,6 +2,7 @@
 
 import csv
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +11,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._data.chromosomes import declared_autosomes
-from ..._utils.optional import require
 from ..tables.layout import Kind
 from ..tables.reader import Dialect, Lines, read_table
 from ..tables.table import Table, caseless
@@ -37,7 +37,7 @@ _SAMPLES = Kind(
 
 
 def read_plink(prefix: Paths) -> PlinkMatrix:
-    """Open PLINK genotypes as a lazy matrix. Needs the extra ``[genetics]``.
+    """Open PLINK genotypes as a lazy matrix. A pgen file needs the extra ``[genetics]``.
 
     Parameters
     ----------
@@ -60,7 +60,11 @@ def read_plink(prefix: Paths) -> PlinkMatrix:
         - ``numpy.asarray(X)`` loads it, with NaN for missing calls.
         - A pickle holds the tables and the file's absolute path, but no genotypes.
     """
-    return joined(open_with_samples(locate(each)) for each in as_paths(prefix))[0]
+    return open_plink(map(locate, as_paths(prefix)))[0]
+
+
+def open_plink(sets: Iterable[list[Path]], dialect: Dialect | None = None) -> Opened:
+    return joined(_open(paths, dialect) for paths in sets)
 
 
 def locate(prefix: str | os.PathLike, only: str | None = None) -> list[Path]:
@@ -97,10 +101,9 @@ def _other_format(text: str) -> str:
     return "Check the prefix."
 
 
-def open_with_samples(paths: list[Path], dialect: Dialect | None = None) -> Opened:
+def _open(paths: list[Path], dialect: Dialect | None) -> Opened:
     genotypes, variant_file, sample_file = paths
     is_bed = genotypes.suffix == ".bed"
-    require("bed_reader" if is_bed else "pgenlib")
     fam = read_table(sample_file, _SAMPLES, dialect)
     variants, header = _tidy_bim(variant_file), list[str]()
 

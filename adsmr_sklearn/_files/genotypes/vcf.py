@@ -25,9 +25,9 @@ from ..._utils.optional import require_all
 from ..._utils.warnings import warn
 from ..tables.table import table_of
 from . import vcf_parser
-from .calls import GenotypeFile, unpack_calls
+from .calls import GenotypeFile, read_lines, unpack_calls
 from .lazy import Opened, Paths, PlinkMatrix, as_paths, joined, lazy_matrix, variant_table
-from .scratch import Scratch, read_lines
+from .scratch import Scratch
 from .vcf_faults import check_bytes, unparsed_line
 
 _MAX_COPIES = 100
@@ -91,7 +91,7 @@ class VcfFile(GenotypeFile):
         lines, places = np.unique(columns, return_inverse=True)
         size = _line_size(self.n_samples, self.options, self.ploidy)
         try:
-            with open(self.scratch_name, "rb", buffering=0) as file:
+            with open(self.scratch_name, "rb") as file:
                 packed = read_lines(file, size, lines)
         except FileNotFoundError:  # another machine, or a pickle from an earlier day
             copy = self._own_copy()

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..._utils.flag_names import in_command
 from ..._utils.parameters import check_parameters
 from ..._utils.rounding import half_steps
 from ..._utils.warnings import warn
@@ -103,13 +104,8 @@ class Summary:
 
 @np.errstate(divide="ignore", invalid="ignore")
 def read_summary(
-    path: Path,
-    dialect: Dialect,
-    chosen: Mapping[str, str],
-    test: str | None,
-    keep_dots: bool = False,
+    path: Path, dialect: Dialect, chosen: Mapping[str, str], test: str | None
 ) -> Summary:
-    """With `keep_dots`, a column of IDs that are all missing is not replaced by places."""
     file = RoleReader(path, dialect, chosen, test)
     found = {"CHROM": file.text("chr"), "A1": file.text("a1"), "A2": file.text("a2")}
     frame = pd.DataFrame(
@@ -131,7 +127,8 @@ def read_summary(
     strengths = read_strengths(file, wald)
     check_rivals(file, strengths.neg_log10, strengths.source)
     drop_foreign_effects(file, frame, strengths.neg_log10, strengths.source)
-    blank = keep_dots and "POS" in frame and file.find("id") and file.text("id") is None
+    # The command names such variants as PLINK does.
+    blank = in_command() and "POS" in frame and file.find("id") and file.text("id") is None
     frame["ID"] = "." if blank else _ids(file, frame)
     warn_of_dates(path, frame["ID"])
     _record(file, test)
