@@ -44,9 +44,8 @@ def match_cohort(
     found.kinds[found.doubtful & found.usable & ~wanted] = UNDECIDED
     if (doubtful := found.doubtful & found.usable).any():
         counted = allele_frequencies(X, runner, places[doubtful])
-        found.kinds[doubtful] = _by_frequency(
-            found.kinds[doubtful], frequencies[doubtful], *counted
-        )
+        kinds = _by_frequency(found.kinds[doubtful], frequencies[doubtful], *counted)
+        found.kinds[doubtful] = kinds
     return X, np.where(found.usable, places, -1), found
 
 

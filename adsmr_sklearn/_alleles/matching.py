@@ -1,6 +1,7 @@
 """Find variants in another file, whatever its IDs, order of alleles and strand."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,18 +10,8 @@ from numpy.typing import NDArray
 
 from .._data.chromosomes import standard_names
 from .._data.variants import Variants
-from .sites import (
-    ABSENT,
-    KINDS,
-    LACKING,
-    MAX_REACH,
-    OTHER_ID,
-    UNDECIDED,
-    Line,
-    Reading,
-    Readings,
-    read_site,
-)
+from . import sites
+from .sites import UNDECIDED, Line, Reading, Readings
 
 BY_POSITION = ("position", "id if unplaced")
 MIN_MATCHED = 0.75  # of a score's variance
@@ -45,10 +36,8 @@ class Matches(NamedTuple):
     def of_kind(cls, columns: NDArray, kind: int, strand: str) -> "Matches":
         size = len(columns)
         tied, ambiguous, doubtful, split = np.zeros((4, size), bool)
-        alts, kinds = np.full(size, -1), np.full(size, kind)
-        return cls(
-            columns, alts, kinds, tied, ambiguous, doubtful, split, np.full(size, None), strand
-        )
+        alts, kinds, sums = np.full(size, -1), np.full(size, kind), np.full(size, None)
+        return cls(columns, alts, kinds, tied, ambiguous, doubtful, split, sums, strand)
 
     @property
     def usable(self) -> NDArray:
@@ -56,7 +45,7 @@ class Matches(NamedTuple):
 
     @property
     def known(self) -> NDArray:
-        return self.usable | (self.kinds == LACKING)
+        return self.usable | (self.kinds == sites.LACKING)
 
     @property
     def flipped(self) -> NDArray:
@@ -71,8 +60,8 @@ class Matches(NamedTuple):
         return self._replace(**{name: getattr(self, name)[which] for name in self._fields[:-1]})
 
     def counts(self) -> dict[str, int]:
-        counts = np.bincount(self.kinds, minlength=len(KINDS)).tolist()
-        return dict(zip(KINDS, counts, strict=True))
+        counts = np.bincount(self.kinds, minlength=len(sites.KINDS)).tolist()
+        return dict(zip(sites.KINDS, counts, strict=True))
 
     def describe(self) -> str:
         return "; ".join(f"{count:,} {kind}" for kind, count in self.counts().items() if count)
@@ -106,15 +95,11 @@ def match_variants(
     readings, which = _read_sites(ours, theirs, found, starts, is_oriented)
     votes = np.zeros(size, int)  # 1 for the same strand, and -1 for the other
     votes[rows] = np.array([*map(_vote, readings)], int)[which]
-    matches = Matches.of_kind(np.full(size, -1), ABSENT, strand or _verdict(votes))
+    matches = Matches.of_kind(np.full(size, -1), sites.ABSENT, strand or _verdict(votes))
 
     chosen = [_on_its_strand(each, matches.strand) for each in readings]
-    table = np.array(
-        [_summary(*pair, matches.strand) for pair in zip(chosen, readings, strict=True)]
-    )
-    kinds, lines, alts, tied, ambiguous, split, has_third = (
-        table.astype(int).reshape(-1, 7)[which].T
-    )
+    table = np.array([*map(partial(_summary, matches.strand), chosen, readings)], int)
+    kinds, lines, alts, tied, ambiguous, split, has_third = table.reshape(-1, 7)[which].T
     matches.columns[rows] = np.where(lines < 0, -1, found.columns[starts + lines])
     matches.kinds[rows], matches.alts[rows] = kinds, alts
     matches.tied[rows], matches.ambiguous[rows], matches.split[rows] = tied, ambiguous, split
@@ -136,13 +121,8 @@ def _read_sites(
     own, other = ours.alleles[found.rows], theirs.alleles[found.columns]
     sizes, codes = np.diff(starts, append=len(own)), np.zeros(len(starts), np.int64)
     alone = np.where(sizes > 1, starts, -1)
-    for part in (
-        *own[starts].T,
-        *other[starts].T,
-        found.offsets[starts],
-        found.is_placed[starts],
-        alone,
-    ):
+    places = found.offsets[starts], found.is_placed[starts], alone
+    for part in (*own[starts].T, *other[starts].T, *places):
         numbers, distinct = pd.factorize(part)
         codes = pd.factorize(codes * len(distinct) + numbers)[0]
     readings = []
@@ -150,7 +130,9 @@ def _read_sites(
         first, some = starts[i], slice(starts[i], starts[i] + sizes[i])
         cells = found.offsets[some].tolist(), *other[some].T, found.ranks[some].tolist()
         lines = tuple(map(Line, *cells))
-        readings.append(read_site(*own[first], lines, bool(found.is_placed[first]), is_oriented))
+        readings.append(
+            sites.read_site(*own[first], lines, bool(found.is_placed[first]), is_oriented)
+        )
     return readings, codes
 
 
@@ -170,13 +152,12 @@ def _on_its_strand(readings: Readings, strand: str) -> Reading:
     return readings.flipped if is_flipped and readings.flipped else readings.same
 
 
-def _summary(reading: Reading, readings: Readings, strand: str) -> tuple:
+def _summary(strand: str, reading: Reading, readings: Readings) -> tuple:
     """Return its kind, line and ALT, and whether it is tied, ambiguous, a sum and one of 3."""
     line, alt, is_turned = reading.terms[0] if reading.terms else (reading.line, -1, False)
     is_sum = len(reading.terms) > 1 or is_turned
-    is_unsure = reading.is_mirrored or (
-        strand == "mixed" and readings.is_alone and not reading.is_whole
-    )
+    is_lone = strand == "mixed" and readings.is_alone and not reading.is_whole
+    is_unsure = reading.is_mirrored or is_lone
     ambiguous = readings.flipped is not None and (readings.is_mirrored or is_unsure)
     where = (reading.line, -1) if is_sum else (line, alt)
     return reading.kind, *where, reading.is_tied, ambiguous, is_sum, reading.has_third
@@ -208,18 +189,16 @@ def _candidates(
             pairs[0] = rest[pairs[0]]
             if key == "id if unplaced":
                 pairs = pairs[:, ~(ours.placed()[pairs[0]] & theirs.placed()[pairs[1]])]
-            joined = np.hstack(
-                [joined, np.vstack([pairs, np.full(pairs.shape[1], key == "position")])]
-            )
+            pairs = np.vstack([pairs, np.full(pairs.shape[1], key == "position")])
+            joined = np.hstack([joined, pairs])
     rows, columns, shifts, is_placed = joined[:, np.argsort(joined[0], kind="stable")]
     other_id = (ours.ids[rows] != theirs.ids[columns]) | (theirs.ids[columns] == ".")
     # The order tells copies apart, but not a stranger's insertion from a deletion.
     some = np.flatnonzero(shifts)
     pairs = ours.alleles[rows[some]]
-    shifts[some] *= np.array(
-        [a != "." and (is_oriented or len(a + b) == 2) for a, b in pairs], bool
-    )
-    ranks = other_id * OTHER_ID + shifts
+    is_told = [a != "." and (is_oriented or len(a + b) == 2) for a, b in pairs]
+    shifts[some] *= np.array(is_told, bool)
+    ranks = other_id * sites.OTHER_ID + shifts
     offsets = (theirs.positions[columns] - ours.positions[rows]) * is_placed
     return Candidates(rows, columns, offsets, ranks, is_placed)
 
@@ -228,10 +207,7 @@ def _by_place(ours: Variants, theirs: Variants) -> NDArray:
     """Pair those that start at one place; then those that padding could bring to one."""
     codes = _place_codes(ours, theirs)
     pairs = _join(*codes)
-    covered = [
-        _covered(x, alleles)
-        for x, alleles in zip(codes, (ours.alleles[:, 0], theirs.alleles[:, 1]), strict=True)
-    ]
+    covered = [*map(_covered, codes, (ours.alleles[:, 0], theirs.alleles[:, 1]))]
     if sum(len(owners) for owners, _ in covered) == sum(map(len, codes)):
         return pairs
     (rows, own), (columns, other) = covered
@@ -244,7 +220,7 @@ def _by_place(ours: Variants, theirs: Variants) -> NDArray:
 def _covered(codes: NDArray, alleles: NDArray) -> tuple[NDArray, NDArray]:
     """Return a variant's number and a place's code, for each base of its allele."""
     numbers, distinct = pd.factorize(alleles)
-    lengths = np.array([min(len(x), MAX_REACH) for x in distinct], int)[numbers]
+    lengths = np.array([min(len(x), sites.MAX_REACH) for x in distinct], int)[numbers]
     lengths = np.where(codes < 0, 1, lengths.clip(1))
     owners = np.repeat(np.arange(len(codes)), lengths)
     return owners, codes[owners] + np.arange(len(owners)) - (lengths.cumsum() - lengths)[owners]

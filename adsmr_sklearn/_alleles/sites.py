@@ -104,9 +104,8 @@ class Site:
                 if alt in _UNKNOWN:  # it speaks for the bases that it covers
                     covered = ref[: MAX_REACH if is_placed else 1] if _SEQUENCE(ref) else [ref]
                     forms = [(offset + j, base, _OPEN) for j, base in enumerate(covered)]
-                self.variants += [
-                    _Variant(x, i, k if "," in alts else -1, is_turned) for x in forms
-                ]
+                number = k if "," in alts else -1
+                self.variants += [_Variant(x, i, number, is_turned) for x in forms]
 
     def minimal(self, offset: int, ref: str, alt: str) -> Minimal:
         form = minimal(offset, ref, alt)
@@ -181,17 +180,14 @@ class Site:
             (place, ref, alt), line = x.form, self.lines[x.line]
             if alt in (_OPEN, "*") or (only_bases and len(ref + alt) > 2):
                 continue
-            written = (
-                (line.ref, line.alts.split(",")[max(x.alt, 0)]) if not line.offset else ("", "")
-            )
+            written = ("", "") if line.offset else (line.ref, line.alts.split(",")[max(x.alt, 0)])
             if effect == written[1] or (place, alt) == (0, effect):
                 as_alt.setdefault(x.form, []).append(x)
             if effect == written[0] or (place, ref) == (0, effect):
                 as_ref.setdefault(x.line, []).append(x)
         if "," in effect:  # several ALT alleles, of an unknown REF
-            same = (
-                i for i, x in enumerate(self.lines) if {*x.alts.split(",")} == {*effect.split(",")}
-            )
+            ours = {*effect.split(",")}
+            same = (i for i, x in enumerate(self.lines) if {*x.alts.split(",")} == ours)
             found = [Reading(SAME, i, ((i, -1, False),)) for i in same]
         return [*found, *map(self._of_alt, as_alt.values()), *map(self._of_ref, as_ref.values())]
 
@@ -249,9 +245,7 @@ class Site:
         ranks = [self.lines[x.line].rank for x in copies]
         is_mirrored = first.form[1] == complement(first.form[2]) and len(first.form[1]) == 1
         tied = ranks[1:2] == ranks[:1]
-        alleles = {
-            x for each in self.variants if each.form[0] == first.form[0] for x in each.form[1:]
-        }
+        alleles = {a for x in self.variants if x.form[0] == first.form[0] for a in x.form[1:]}
         has_third = len(alleles - {_OPEN}) > 2
         return Reading(kind, first.line, tuple(sorted(found)), False, is_mirrored, tied, has_third)
 

@@ -23,8 +23,8 @@ class StoredCalls(ABC):
     _itemsize: int  # of what `_load` returns
 
     @property
-    def _ploidy(self) -> int:
-        return 2
+    @abstractmethod
+    def _ploidy(self) -> int: ...
 
     @abstractmethod
     def _take(self, columns: slice | NDArray) -> "StoredCalls":
@@ -41,10 +41,6 @@ class StoredCalls(ABC):
     def _for_kinship(self) -> "StoredCalls | None":
         """Return the variants that describe ancestry and kinship, if they are not these."""
         return None
-
-    def _with_alts(self, columns: NDArray, alts: NDArray) -> tuple["StoredCalls", NDArray]:
-        """Append the count of one ALT allele for each of `columns`. Return their places, or -1."""
-        return self, np.full(len(columns), -1)
 
     def _variants(self) -> Variants | None:
         """Return what the columns are, if this view knows."""

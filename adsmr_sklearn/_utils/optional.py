@@ -9,7 +9,6 @@ _EXTRAS = {
     "matplotlib": "plot",
     "jinja2": "plot",
     "pyarrow": "parquet",
-    "bed_reader": "genetics",
     "pgenlib": "genetics",
     "cyvcf2": "genetics",
     "python_calamine": "tables",

@@ -47,7 +47,7 @@ FORMS = {
 def read(tmp_path):
     def call(content, **dialect):
         (tmp_path / "t").write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_samples(tmp_path / "t", Dialect(**dialect), "PHENO")
+        return read_samples(tmp_path / "t", Dialect(**dialect), "PHENO", (), ())
 
     return call
 
@@ -109,7 +109,9 @@ def test_one_odd_letter_is_read_as_written(read, name, encoding):
 def test_a_late_letter_settles_the_encoding_and_the_name_does_not_matter(tmp_path):
     rows = "IID,Y\n" + f"{'s' * 5000},1\n" * 1000 + "Zoë,2\n"
     (tmp_path / "t.gz").write_bytes(rows.encode("cp1252"))  # as a browser can leave it
-    assert read_samples(tmp_path / "t.gz", Dialect(), "PHENO").text([0])[0].iloc[-1] == "Zoë"
+    assert (
+        read_samples(tmp_path / "t.gz", Dialect(), "PHENO", (), ()).text([0])[0].iloc[-1] == "Zoë"
+    )
 
 
 def test_a_guessed_code_page_is_reported(read):

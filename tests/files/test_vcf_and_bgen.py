@@ -334,7 +334,7 @@ def test_numpy_reads_a_line_as_htslib_does_or_not_at_all(rows, extra):
         theirs = vcf_parser._Unpacker(3, None, 2)
         (lines,) = theirs.unpack(VCF(vcf(text)))
         assert_array_equal(vcf_parser.pack_calls(ours.copies), lines)
-        assert ours[1:] == (theirs.variants, theirs.fields, theirs.n_half_calls)
+        assert ours[1:] == (theirs.variants, theirs.fields, theirs.counts["half_calls"])
 
 
 @pytest.mark.slow

@@ -3,13 +3,14 @@
 from argparse import Namespace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._alleles.matching import match_variants
 from ..._data.variants import Variants
 from ..._files.genotypes.plink import open_plink
 from ..._files.sumstats.programs import ROLES
-from ..._files.sumstats.results import Summary, read_summary
+from ..._files.sumstats.results import read_summary, ref_and_alt
+from ..._files.sumstats.rivals import is_conditional
+from ..._files.sumstats.roles import RoleReader
 from ..._files.tables.reader import Dialect
 from ..._screening.decide import inflation_of, warn_of_inflation
 from ..._screening.null import independent_null
@@ -31,15 +32,18 @@ from .loci import add_clumps, thresholds_of
 def run(flags: Namespace) -> Analysis | dict[str, str]:
     limits = thresholds_of(flags)
     chosen = {role: name for role in ROLES if (name := getattr(flags, f"{role}_name"))}
-    file = read_summary(flags.file, dialect_of(flags, main=True), chosen, flags.test)
-    values, upper, _ = file.strengths
-    exclusions, notes = Exclusions(len(values), file.noun), _how_it_was_read(file)
+    dialect = dialect_of(flags, main=True)
+    features, (values, upper, source), file = read_summary(flags.file, dialect, chosen, flags.test)
+    exclusions, notes = Exclusions(len(values), file.program.noun), _how_it_was_read(file, source)
     exclusions.drop(np.isnan(values), "with no p-value")
     if flags.ld_ref:
         panel = open_plink(plink_sets(flags), Dialect(flags.encoding))[0]
         # Whatever its alleles, a variant of the same site has the linkage.
-        found = match_variants(Variants.of(file.features), panel._variants(), ["id", "position"])
-        _drop_unmatched(found.columns, exclusions)
+        found = match_variants(Variants.of(features), panel._variants(), ["id", "position"])
+        matched = np.mean(found.columns[exclusions.kept] >= 0)
+        exclusions.drop(found.columns < 0, "not in the --ld-ref genotypes")
+        if matched < 0.5:
+            warn(f"Only {matched:.0%} of the variants are in --ld-ref and can be kept.")
     if flags.check:
         return counted(exclusions) | notes
     if flags.ld_ref:
@@ -58,35 +62,28 @@ def run(flags: Namespace) -> Analysis | dict[str, str]:
     result = screen_logarithms(values, None if flags.exact else upper, policy_of(flags), null)
     if inflated := inflation_of(result):
         warn_of_inflation(result, inflated, "Check that the file lists all tests, and their model.")
-    if {"CHROM", "POS"} <= set(file.features):
-        notes |= name_variants(file.features, *file.reference)
-    analysis = Analysis(result, file.features.drop(columns="A2", errors="ignore"), exclusions)
+    if {"CHROM", "POS"} <= set(features):
+        notes |= name_variants(features, *ref_and_alt(file, features))
+    analysis = Analysis(result, features.drop(columns="A2", errors="ignore"), exclusions)
     analysis.notes = notes
-    analysis.extra = {"program": file.program, "columns": file.columns}
+    analysis.extra = {"program": file.program.name, "columns": file.used}
     if flags.loci:
         add_clumps(analysis, limits, panel, found.columns)
-    warn_of_shared_ids(analysis, file.features["ID"])
+    warn_of_shared_ids(analysis, features["ID"])
     return analysis
 
 
-def _how_it_was_read(file: Summary) -> dict[str, str]:
-    columns = ", ".join(f"{role} = {file.columns[role]}" for role in ROLES if role in file.columns)
+def _how_it_was_read(file: RoleReader, source: str) -> dict[str, str]:
+    columns = ", ".join(f"{role} = {file.used[role]}" for role in ROLES if role in file.used)
     notes = {
-        "Program": file.program,
+        "Program": file.program.name,
         "Columns": f"{columns}; --p-name and its like choose others",
-        "P-values from": file.strengths.source,
+        "P-values from": source,
     }
-    if file.conditional:
+    if is_conditional(file, source):
         notes["Conditional on"] = "the variants that the file's own program adjusted for"
     if file.test:
         notes["Rows"] = f"those that test {file.test}; --test chooses others"
-    if file.n_other_rows:
-        notes["Skipped"] = f"{file.n_other_rows:,} rows that test covariates or other models"
+    if n_others := len(file.table) - len(file.rows):
+        notes["Skipped"] = f"{n_others:,} rows that test covariates or other models"
     return notes
-
-
-def _drop_unmatched(columns: NDArray, exclusions: Exclusions) -> None:
-    matched = np.mean(columns[exclusions.kept] >= 0)
-    exclusions.drop(columns < 0, "not in the --ld-ref genotypes")
-    if matched < 0.5:
-        warn(f"Only {matched:.0%} of the variants are in --ld-ref and can be kept.")

@@ -92,9 +92,7 @@ def _add_weights(flags: Namespace, table: Table, rows: NDArray, samples: Samples
     """`rows` has each sample's row of `table`, or -1."""
     column, weights = table.require(flags.weight_name), np.full(len(rows), np.nan)
     weights[samples.kept] = table.numbers([column], rows[samples.kept])[:, 0]
-    if (weights < 0).any():
-        where = table.where(rows[(weights < 0).argmax()], column)
-        raise ValueError(f"{where}: a weight must be at least 0. Correct it.")
+    table.refuse(weights < 0, column, "a weight must be at least 0. Correct it.", rows)
     samples.drop(~(weights > 0), "with a weight of 0, or none")
     samples.weights = weights
 

@@ -76,8 +76,7 @@ class BgenFile(GenotypeFile):
         return len(self.starts)
 
     def read(self, rows: NDArray | None, columns: NDArray) -> NDArray:
-        if self.path.stat().st_size != self.size:
-            raise ValueError(f"{self.path} has changed since it was read. Read it again.")
+        self.check_size(self.size)
         out = np.empty((len(columns), self.n_samples if rows is None else len(rows)), np.float32)
         decode = dosages_of_layout_1 if self.layout == 1 else dosages_of_layout_2
         faults: Any = ValueError, IndexError, zlib.error, zstd.ZstdError
@@ -141,43 +140,20 @@ class _Header(NamedTuple):
     ids: list[str] | None
 
 
-class _Cursor:
-    """Reads fields in turn, and raises `EOFError` for one that passes the end of the file."""
-
-    def __init__(self, file: IO[bytes], size: int) -> None:
-        self.file, self.size = file, size
-
-    def number(self, width: int) -> int:
-        if len(raw := self.file.read(width)) < width:
-            raise EOFError
-        return int.from_bytes(raw, "little")
-
-    def text(self, width: int) -> str:
-        if (length := self.number(width)) > self.size:
-            raise EOFError
-        return " ".join(self.file.read(length).decode().split())
-
-    def skip(self, length: int) -> None:
-        if self.file.seek(length, os.SEEK_CUR) > self.size:
-            raise EOFError
-
-
-def _header(path: Path, cursor: _Cursor) -> _Header:
-    offset, length, n_variants, n_samples, magic = struct.unpack(
-        "<4I4s", cursor.file.read(20).ljust(20)
-    )
+def _header(path: Path, file: IO[bytes]) -> _Header:
+    offset, length, n_variants, n_samples, magic = struct.unpack("<4I4s", file.read(20).ljust(20))
     if magic not in (b"bgen", bytes(4)) or not 20 <= length <= offset:
         raise ValueError(f"{path} is not a BGEN file.")
-    cursor.skip(length - 20)
-    flags = cursor.number(4)
+    file.seek(length)
+    flags = _LONG(file.read(4))[0]
     layout, packing, ids = flags >> 2 & 15, flags & 3, None
     if layout not in (1, 2) or packing == 3:
         raise ValueError(f"{path} is not of BGEN 1.1 to 1.3. Write it again with plink2 or qctool.")
     if not (n_variants and n_samples):
         raise ValueError(f"{path} has no variants, or no samples. Leave it out.")
     if flags >> 31:
-        cursor.skip(8)
-        ids = [cursor.text(2) for _ in range(n_samples)]
+        file.seek(length + 12)
+        ids = _texts([file.read(_SHORT(file.read(2))[0]) for _ in range(n_samples)], "")
     return _Header(offset + 4, n_variants, n_samples, layout, packing, ids)
 
 
@@ -203,7 +179,7 @@ def _variant(data: bytes, start: int, header: _Header, ref_first: bool) -> tuple
     return fields, place + 4, length
 
 
-def _index(cursor: _Cursor, header: _Header, ref_first: bool) -> pd.DataFrame:
+def _index(file: IO[bytes], size: int, header: _Header, ref_first: bool) -> pd.DataFrame:
     """Walk through the variants, and note where each one's genotypes are."""
     names, cells = [*VARIANT_COLUMNS, "start", "length"], list[Any]()
     data, offset, place = b"", header.start, 0  # `data` holds the file from `offset` on
@@ -211,13 +187,13 @@ def _index(cursor: _Cursor, header: _Header, ref_first: bool) -> pd.DataFrame:
         try:
             fields, start, length = _variant(data, place, header, ref_first)
         except struct.error:  # it runs past the end of `data`
-            held, offset, place = max(len(data) - place, 0), cursor.file.seek(offset + place), 0
-            if len(data := cursor.file.read(2**16 + 2 * held)) <= held:
+            held, offset, place = max(len(data) - place, 0), file.seek(offset + place), 0
+            if len(data := file.read(2**16 + 2 * held)) <= held:
                 raise EOFError from None
         else:
             cells += *fields, offset + start, length
             place = start + length
-    if offset + place != cursor.size:
+    if offset + place != size:
         raise EOFError  # also if files were joined by cat, which would hide all but the first
     columns = [cells[i :: len(names)] for i in range(len(names))]
     kinds = zip(columns, ("0", None, ".", ".", "", None, None), strict=True)
@@ -258,10 +234,10 @@ def _open(path: Path, sheet: Table | None, ref_first: bool) -> Opened:
     size = path.stat().st_size
     with open(path, "rb", buffering=2**16) as file:
         try:
-            header = _header(path, cursor := _Cursor(file, size))
+            header = _header(path, file)
             samples = _sample_table(path, header, sheet)
-            variants = _index(cursor, header, ref_first)
-        except (EOFError, UnicodeError, IndexError):
+            variants = _index(file, size, header, ref_first)
+        except (EOFError, UnicodeError, IndexError, struct.error):
             raise ValueError(
                 f"{path} is damaged or cut short: its variants do not fill it as its header says. "
                 "Fetch it again."

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..._data.containers import MISSING_CALL, StoredCalls, decode_calls
 from ..._utils.optional import require
+from ..tables.packing import ends_of
 
 # A byte holds four calls, the first in its lowest bits.
 _CODES = np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3
@@ -36,6 +37,10 @@ class GenotypeFile(ABC):
     def only(self, columns: NDArray) -> "GenotypeFile":
         """Return the file with no more of an index than these columns need."""
         return self
+
+    def check_size(self, size: int) -> None:
+        if self.path.stat().st_size != size:
+            raise ValueError(f"{self.path} has changed since it was read. Read it again.")
 
     def parts(self) -> list["GenotypeFile"]:
         return [self]
@@ -78,9 +83,7 @@ class BedFile(GenotypeFile):
     itemsize, options = 1, None
 
     def check(self) -> None:
-        with open(self.path, "rb") as file:
-            magic = file.read(3)
-        if magic != b"\x6c\x1b\x01":
+        if ends_of(self.path, 3)[0] != b"\x6c\x1b\x01":
             raise ValueError(
                 f"{self.path} is not a variant-major PLINK bed file. Write it again with "
                 "plink2 --make-bed."
@@ -188,9 +191,8 @@ class JoinedFiles(GenotypeFile):
 
     def only(self, columns: NDArray) -> "JoinedFiles":
         part, owners = copy(self), np.searchsorted(self.starts, columns, side="right") - 1
-        part.files = [
-            file.only(columns[owners == i] - self.starts[i]) for i, file in enumerate(self.files)
-        ]
+        pairs = enumerate(zip(self.files, self.starts, strict=False))
+        part.files = [file.only(columns[owners == i] - start) for i, (file, start) in pairs]
         return part
 
 
@@ -241,24 +243,21 @@ class FileCalls(StoredCalls):
         chosen = self._columns[columns]
         return FileCalls(self._file.only(chosen), self._rows, chosen)
 
-    def _with_alts(self, columns: NDArray, alts: NDArray) -> tuple[StoredCalls, NDArray]:
+    def _with_alts(self, columns: NDArray, alts: NDArray) -> tuple["FileCalls", NDArray]:
+        """Append the count of one ALT allele for each of `columns`. Return their places, or -1."""
         if (found := self._file.split()) is None:
-            return super()._with_alts(columns, alts)
-        file, sites = found
-        further = self._file.n_variants + sites.searchsorted(self._columns[columns]) + alts
-        both = JoinedFiles([*self._file.parts(), *file.parts()])
-        view = FileCalls(both, self._rows, np.append(self._columns, further))
-        return view, self.shape[1] + np.arange(len(columns))
+            return self, np.full(len(columns), -1)
+        return self._with(found[0], found[1].searchsorted(self._columns[columns]) + alts)
 
-    def _with_sums(
-        self, owners: NDArray, columns: NDArray, turned: NDArray
-    ) -> tuple["FileCalls", NDArray]:
+    def _with_sums(self, owners: NDArray, columns: NDArray, turned: NDArray) -> tuple:
         """Append a sum of `columns` for each of the ascending `owners`. Return their places."""
         sums = Sums(self._file, owners, self._columns[columns], turned)
-        further = np.arange(sums.n_variants)
-        both, first = JoinedFiles([*self._file.parts(), sums]), self._file.n_variants
-        view = FileCalls(both, self._rows, np.append(self._columns, first + further))
-        return view, self.shape[1] + further
+        return self._with(sums, np.arange(sums.n_variants))
+
+    def _with(self, file: GenotypeFile, columns: NDArray) -> tuple["FileCalls", NDArray]:
+        both, first = JoinedFiles([*self._file.parts(), *file.parts()]), self._file.n_variants
+        view = FileCalls(both, self._rows, np.append(self._columns, first + columns))
+        return view, self.shape[1] + np.arange(len(columns))
 
     def _load(self) -> NDArray:
         if 0 in self.shape:

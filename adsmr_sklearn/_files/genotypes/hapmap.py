@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ..._data.variants import complement
@@ -16,7 +15,15 @@ from ..tables.layout import Kind
 from ..tables.reader import Dialect, read_table
 from ..tables.table import Table, caseless, table_of
 from .calls import GenotypeFile, unpack_calls
-from .lazy import VARIANT_COLUMNS, Opened, Paths, PlinkMatrix, as_paths, joined, lazy_matrix
+from .lazy import (
+    Opened,
+    Paths,
+    PlinkMatrix,
+    as_paths,
+    joined,
+    lazy_matrix,
+    variant_table,
+)
 from .vcf_parser import pack_calls
 
 _N_LEADING = 11
@@ -71,10 +78,8 @@ class HapMapFile(GenotypeFile):
 
     def read(self, rows: NDArray | None, columns: NDArray) -> NDArray:
         if not self.packed:
-            status = self.path.stat()
-            if status.st_size != self.size:
-                raise ValueError(f"{self.path} has changed since it was read. Read it again.")
-            self.packed[:] = [_parsed_again(self.path, self.dialect, status.st_mtime_ns)]
+            self.check_size(self.size)
+            self.packed[:] = [_parsed_again(self.path, self.dialect, self.path.stat().st_mtime_ns)]
         return unpack_calls(self.packed[0], columns, self.n_samples, rows)
 
 
@@ -112,8 +117,7 @@ def _open(given: Path, dialect: Dialect) -> Opened:
     if count := sum(len(_listed(cell.upper())) < 2 for cell in table.column(1)):
         decide(path, f"{count:,} variant(s) list under two alleles, so their calls name the rest")
     positions = np.nan_to_num(table.numbers([3], advice="A position must be one.")[:, 0])
-    columns = [table.column(2), positions.astype(np.int64), table.column(0), counted, other]
-    variants = pd.DataFrame(dict(zip(VARIANT_COLUMNS, columns, strict=True)))
+    variants = variant_table(table.column(2), positions, table.column(0), counted, other)
     samples = table.names[_N_LEADING:]
     file = HapMapFile(path, len(samples), len(table), dialect, path.stat().st_size, [packed])
     return lazy_matrix(file, table_of(path, {"IID": samples}), variants)

@@ -28,17 +28,8 @@ class PlinkMatrix(FileCalls):
     dtype = np.dtype(np.float64)
     _kinship_columns: NDArray | None = None
     _n_autosomes: int | None = None  # if a file or the user says
-
-    def __init__(
-        self,
-        file: GenotypeFile,
-        rows: NDArray | None,
-        columns: NDArray,
-        samples: pd.DataFrame,
-        variants: pd.DataFrame,
-    ) -> None:
-        super().__init__(file, rows, columns)
-        self.samples, self.variants = samples, variants
+    samples: pd.DataFrame
+    variants: pd.DataFrame
 
     def _variants(self) -> Variants:
         return Variants.of(self.variants.rename(columns=OUTPUT_NAMES))
@@ -75,7 +66,8 @@ class PlinkMatrix(FileCalls):
             samples = samples.iloc[chosen].reset_index(drop=True)
         if len(keys) == 2 and (chosen := _positions(keys[1], self.shape[1])) is not None:
             columns, variants = columns[chosen], variants.iloc[chosen].reset_index(drop=True)
-        view = PlinkMatrix(self._file, rows, columns, samples, variants)
+        view = PlinkMatrix(self._file, rows, columns)
+        view.samples, view.variants = samples, variants
         view._kinship_columns, view._n_autosomes = self._kinship_columns, self._n_autosomes
         return view
 
@@ -110,8 +102,8 @@ def as_paths(given: Paths) -> list[str]:
 def lazy_matrix(
     file: GenotypeFile, samples: Table, variants: pd.DataFrame, n_autosomes: int | None = None
 ) -> Opened:
-    X = PlinkMatrix(file, None, np.arange(len(variants)), _samples(samples), variants)
-    X._n_autosomes = n_autosomes
+    X = PlinkMatrix(file, None, np.arange(len(variants)))
+    X.samples, X.variants, X._n_autosomes = _samples(samples), variants, n_autosomes
     return X, samples
 
 
@@ -123,13 +115,9 @@ def joined(opened: Iterable[Opened]) -> Opened:
     for part, _ in parts:
         if any(part._file.path.samefile(file.path) for file in files):
             raise ValueError(f"{part._file.path} is given twice. Name each file once.")
-        ours, theirs = (
-            [*(m.samples["fid"] + " " + m.samples["iid"]), "none"] for m in (first, part)
-        )
+        ours, theirs = ([*(x.samples.fid + " " + x.samples.iid), "none"] for x in (first, part))
         if ours != theirs:
-            i = next(
-                i for i, pair in enumerate(zip(ours, theirs, strict=False)) if len(set(pair)) > 1
-            )
+            i = next(i for i, (a, b) in enumerate(zip(ours, theirs, strict=False)) if a != b)
             raise ValueError(
                 f"{part._file.path} has other samples than {first._file.path}, or another order: "
                 f"number {i + 1} is {theirs[i].removeprefix('0 ')!r}, and not "
@@ -144,15 +132,14 @@ def joined(opened: Iterable[Opened]) -> Opened:
         variants.append(part.variants)
     if len(files) == 1:
         return first, table
-    return lazy_matrix(
-        JoinedFiles(files), table, pd.concat(variants, ignore_index=True), n_autosomes
-    )
+    every = pd.concat(variants, ignore_index=True)
+    return lazy_matrix(JoinedFiles(files), table, every, n_autosomes)
 
 
-def variant_table(chromosomes: list[str], positions: list[str], *others: list[str]) -> pd.DataFrame:
-    """Take the cells of each of `VARIANT_COLUMNS`."""
+def variant_table(chromosomes: Any, positions: Any, *others: Any) -> pd.DataFrame:
+    """Take the values of each of `VARIANT_COLUMNS`."""
     columns = [pd.Series(cells, dtype=str) for cells in (chromosomes, *others)]
-    columns.insert(1, np.fromiter(map(int, positions), np.int64, len(positions)))
+    columns.insert(1, np.asarray(positions, np.int64))
     return pd.DataFrame(dict(zip(VARIANT_COLUMNS, columns, strict=True)))
 
 
@@ -167,7 +154,7 @@ def is_founder(samples: pd.DataFrame) -> NDArray:
 
 
 def _samples(table: Table) -> pd.DataFrame:
-    frame = table.text(range(len(table.names)))
+    frame = table.head()
     standard = ("fid", "iid", "sid", "pat", "mat", "sex")
     frame.columns = [caseless(name) if caseless(name) in standard else name for name in table.names]
     if "fid" not in frame:

@@ -15,10 +15,20 @@ from ..tables.layout import Kind
 from ..tables.reader import Dialect, Lines, read_table
 from ..tables.table import Table, caseless
 from .calls import BedFile, PgenFile
-from .lazy import VARIANT_COLUMNS, Opened, Paths, PlinkMatrix, as_paths, joined, lazy_matrix
+from .lazy import (
+    VARIANT_COLUMNS,
+    Opened,
+    Paths,
+    PlinkMatrix,
+    as_paths,
+    joined,
+    lazy_matrix,
+    variant_table,
+)
 
 FORMATS = {"bed": (".bed", ".bim", ".fam"), "pgen": (".pgen", ".pvar", ".psam")}
 _BIM = ["CHROM", "ID", "CM", "POS", "ALT", "REF"]
+_FAM = ["FID", "IID", "PAT", "MAT", "SEX"]
 _TIDY = ["chromosome", "id", "cm", "position", "counted_allele", "other_allele"]
 _VARIANTS = Kind(
     lambda names: names[0].upper() == "#CHROM",
@@ -27,11 +37,7 @@ _VARIANTS = Kind(
 )
 _SAMPLES = Kind(
     lambda names: caseless(names[0]) in ("fid", "iid") and "iid" in map(caseless, names[:2]),
-    lambda n: (
-        ["FID", "IID", "PAT", "MAT", "SEX", *(f"PHENO{i + 1}" for i in range(n - 5))][:n]
-        if n >= 2
-        else None
-    ),
+    lambda n: (_FAM + [f"PHENO{i + 1}" for i in range(n - 5)])[:n] if n >= 2 else None,
     plain=True,
 )
 
@@ -145,14 +151,11 @@ def _tidy_bim(path: Path) -> pd.DataFrame | None:
 
 
 def _variants(table: Table) -> pd.DataFrame:
-    frame = table.text([table.require(name) for name in ("CHROM", "ID", "ALT", "REF")])
-    frame.columns = ["chromosome", "id", "counted_allele", "other_allele"]
+    names = table.text([table.require(name) for name in ("CHROM", "ID", "ALT", "REF")])
     positions = table.numbers([table.require("POS")], advice="A position must be one.")[:, 0]
-    if np.isnan(positions).any():
-        where = table.where(int(np.isnan(positions).argmax()))
-        raise ValueError(f"{where}: the position is missing. Write 0 if it is unknown.")
-    frame.insert(1, "position", positions.astype(np.int64))
-    return frame
+    table.refuse(np.isnan(positions), None, "the position is missing. Write 0 if it is unknown.")
+    chromosomes, *others = (cells for _, cells in names.items())
+    return variant_table(chromosomes, positions, *others)
 
 
 def _allele_offsets(variants: pd.DataFrame) -> NDArray | None:

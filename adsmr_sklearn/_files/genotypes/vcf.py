@@ -111,8 +111,7 @@ class VcfFile(GenotypeFile):
     @cached_property
     def _split(self) -> tuple[GenotypeFile, NDArray] | None:
         """Few runs need it, so it takes a parse of its own."""
-        if self.path.stat().st_size != self.size:
-            raise ValueError(f"{self.path} has changed since it was read. Read it again.")
+        self.check_size(self.size)
         with closing(_Parse(self.path, self.options, True, self.ploidy, split=True)) as parse:
             sites = np.array(parse.result()[2]["sites"], np.intp)
         scratch: Any = {"scratch_name": str(parse.scratch.name), "scratch": parse.scratch}
@@ -120,17 +119,14 @@ class VcfFile(GenotypeFile):
         return (file, sites) if sites.size else None
 
     def _own_copy(self) -> Scratch:
-        status = self.path.stat()
-        version = status.st_size, status.st_mtime_ns
-        key = self.path, self.options, self.is_split, *version, os.getpid()
+        self.check_size(self.size)
+        key = self.path, self.options, self.is_split, self.path.stat().st_mtime_ns, os.getpid()
         with _copying:
             if key not in _copies:
-                with closing(
-                    _Parse(self.path, self.options, False, self.ploidy, self.is_split)
-                ) as parse:
+                parse = _Parse(self.path, self.options, False, self.ploidy, self.is_split)
+                with closing(parse):
                     samples, variants, _ = parse.result()
-                found = status.st_size, len(samples), len(variants)
-                if found != (self.size, self.n_samples, self.n_variants):
+                if (len(samples), len(variants)) != (self.n_samples, self.n_variants):
                     raise ValueError(f"{self.path} has changed since it was read. Read it again.")
                 _copies[key] = parse.scratch
                 if len(_copies) > _MAX_COPIES:
@@ -146,9 +142,8 @@ class _Parse:
     ) -> None:
         require_all(["cyvcf2"])
         check_bytes(path)
-        self.path, self.dosage, self.scratch = path, dosage, Scratch(named)
+        self.path, self.dosage, self.split, self.scratch = path, dosage, split, Scratch(named)
         self.log, self.done = tempfile.TemporaryFile(), False  # noqa: SIM115
-        self.split = split
         self._start(ploidy)
 
     def _start(self, ploidy: int) -> None:
@@ -191,7 +186,8 @@ class _Parse:
         found["skipped"] = [text for place, text in complaints if place == _HEADER_LINE]
         self._check(found, [text for place, text in complaints if place != _HEADER_LINE])
         cells = found["variants"].split("\t") if found["variants"] else []
-        variants = variant_table(*(cells[i::5] for i in range(5)))
+        chromosomes, positions, *others = (cells[i::5] for i in range(5))
+        variants = variant_table(chromosomes, [*map(int, positions)], *others)
         size = _line_size(len(found["samples"]), self.dosage, self.ploidy) * len(variants)
         if os.fstat(self.scratch.file.fileno()).st_size != size:
             raise ValueError(f"{self.path} cannot be read: its parser wrote something unexpected.")
@@ -253,20 +249,20 @@ def _matrix(parse: _Parse, unscaled: dict[str, Path]) -> Opened:
     """Add to `unscaled` the chromosomes on which dosages have no calls beside them."""
     path, (samples, variants, found) = parse.path, parse.result()
     unscaled |= dict.fromkeys(found["unscaled"], path)
-    if count := found["n_half_calls"]:
+    if count := found["counts"].get("half_calls"):
         warn(f"{path} has {count:,} half-missing call(s), such as ./1. They count as missing.")
-    if count := found["n_long_calls"]:
+    if count := found["counts"].get("long_calls"):
         warn(
             f"{path} has {count:,} call(s) of over {parse.ploidy} alleles, on MT or at few "
             "variants. They count as missing. For polyploids, write all calls at their ploidy."
         )
-    if count := found["n_short_calls"]:
+    if count := found["counts"].get("short_calls"):
         warn(
             f"{path} has calls of {parse.ploidy} alleles, and {count:,} shorter one(s), which were "
             f"scaled to run from 0 to {parse.ploidy}. To count plain alleles, write each ploidy to "
             "a file of its own."
         )
-    if count := found["n_lone_dots"]:
+    if count := found["counts"].get("lone_dots"):
         warn(
             f"{path} has {count:,} dosage(s) beside the call '.', which is haploid, so they were "
             "doubled, as in PLINK 2. For a diploid, write ./."

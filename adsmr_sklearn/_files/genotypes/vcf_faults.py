@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from ..tables.packing import check_last_block, unpacked
+from ..tables.packing import check_last_block, ends_of, unpacked
 from ..tables.text import MAX_LINE, check_regular
 
 
@@ -27,10 +27,7 @@ def unparsed_line(path: Path) -> str | None:
 def check_bytes(path: Path) -> None:
     check_regular(path)
     check_last_block(path)
-    with open(path, "rb") as file:
-        start = file.read(16)
-        file.seek(max(0, path.stat().st_size - 1))
-        end = file.read()
+    start, end = ends_of(path, 16)
     if start.startswith(b"##") and not end.endswith(b"\n"):
         raise ValueError(f"{path} seems cut short, within a line. If it is whole, end that line.")
     if not start.startswith((b"\x1f\x8b", b"BCF", b"##fileformat=VCF")):

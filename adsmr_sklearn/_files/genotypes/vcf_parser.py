@@ -89,7 +89,7 @@ class _Unpacker:
         self.variants: list[str] = []
         self.fields: set[str] = set()
         self.unscaled: set[str] = set()  # chromosomes with dosages and no calls
-        self.n_half_calls = self.n_lone_dots = self.n_long_calls = self.n_short_calls = 0
+        self.counts: Counter[str] = Counter()  # of the calls that the caller warns of
         self.ploidies: Counter[int] = Counter()  # of the variants off MT that have longer calls
         self.sites: list[int] = []
 
@@ -101,8 +101,6 @@ class _Unpacker:
             yield lines
 
     def unpack_split(self, path: str, records: Any) -> Iterator[NDArray]:
-        from cyvcf2 import VCF
-
         def each(sites: Iterable[tuple[int, Any]]) -> Iterator[tuple[Any, int]]:
             for site, record in sites:
                 for alt in range(len(record.ALT) if len(record.ALT) > 1 else 0):
@@ -112,11 +110,9 @@ class _Unpacker:
         if not _is_text(path):
             yield from self._batches(each(enumerate(records)))
             return
-        with tempfile.TemporaryFile() as part:  # htslib is slow, so it gets only those lines
-            sites = _text_reader()["copy_multiallelic"](path, part)
-            part.seek(0)
-            with closing(VCF(os.dup(part.fileno()))) as few:
-                yield from self._batches(each(zip(sites, few, strict=True)))
+        sites: list[int] = []  # htslib is slow, so it gets only those lines
+        few = _parsed(_text_reader()["multiallelic_lines"](path, sites))
+        yield from self._batches(each((sites[i], record) for i, record in enumerate(few)))
 
     def check_ploidy(self) -> None:
         """A polyploid has long calls throughout. A few are a caller's doubt, or a trisomy."""
@@ -127,8 +123,6 @@ class _Unpacker:
 
     def unpack_text(self, path: str) -> Iterator[NDArray]:
         """Leave to htslib only the runs of lines that `vcf_text` cannot read."""
-        from cyvcf2 import VCF
-
         reader = _text_reader()
         with open(path, "rb") as file, ThreadPoolExecutor(1) as thread:
             size, header = max(2**21, 256 * self.n_samples), b""
@@ -141,15 +135,11 @@ class _Unpacker:
                 if text and (calls := reader["plain_calls"](text, self.n_samples)):
                     self.variants += calls.variants
                     self.fields |= calls.fields
-                    self.n_half_calls += calls.n_half_calls
+                    self.counts["half_calls"] += calls.n_half_calls
                     self.place = "the variant after " + ":".join(calls.variants[-1].split("\t")[:2])
                     yield pack_calls(calls.copies)
                 elif text:
-                    with tempfile.TemporaryFile() as part:
-                        part.writelines([header, text])
-                        part.seek(0)
-                        with closing(VCF(os.dup(part.fileno()))) as records:
-                            yield from self.unpack(records)
+                    yield from self.unpack(_parsed([header, text]))
 
     def _batch(self, alts: Iterator[tuple[Any, int]]) -> NDArray:
         size = max(1, 2**19 // self.n_samples)
@@ -162,7 +152,7 @@ class _Unpacker:
             self.place = f"{chromosome}:{position}"
             self.fields.update(fields)
             longer = _alleles(record, alleles[i]) if "GT" in fields else np.empty(0, int)
-            self.n_long_calls += len(longer)
+            self.counts["long_calls"] += len(longer)
             if longer.size and chromosome.upper().removeprefix("CHR") not in ("M", "MT"):
                 self.ploidies[int(longer.max())] += 1
             if alt:
@@ -188,7 +178,7 @@ class _Unpacker:
                 f"{self.field} is not between 0 and {sizes[wrong.argmax()]}, its call's number of "
                 "alleles, so it is no dosage or its scale is unknown. Read the calls, or mend GT"
             )
-        self.n_lone_dots += int(np.count_nonzero((sizes == 1) & (alleles[0] < 0) & (dosages > 0)))
+        self.counts["lone_dots"] += int(np.sum((sizes == 1) & (alleles[0] < 0) & (dosages > 0)))
         return np.minimum(dosages, sizes) * (self.ploidy / sizes)
 
     def _encoded(self, alleles: NDArray, dosages: NDArray) -> NDArray:
@@ -198,16 +188,25 @@ class _Unpacker:
         copies = count(alleles > 0)
         n_called = count(alleles >= 0)
         missing = count(alleles == -1) > 0
-        self.n_half_calls += int(np.count_nonzero(missing & (n_called > 0)))
+        self.counts["half_calls"] += int(np.count_nonzero(missing & (n_called > 0)))
         if self.ploidy == 2 and not self.field:
             return pack_calls(copies << (n_called == 1) | 3 * missing.view(np.uint8))
-        self.n_short_calls += int(
-            np.count_nonzero(~missing & (n_called > 1) & (n_called < self.ploidy))
-        )
+        is_short = ~missing & (n_called > 1) & (n_called < self.ploidy)
+        self.counts["short_calls"] += int(np.count_nonzero(is_short))
         values = np.where(missing, np.nan, copies * (self.ploidy / np.maximum(n_called, 1)))
         if self.field:  # as in PLINK 2, a call stands in for no dosage
             values = np.where(np.isnan(dosages), values, dosages)
         return np.nan_to_num(np.rint(values * steps_of(self.ploidy)), nan=NO_DOSAGE).astype("<u2")
+
+
+def _parsed(lines: Iterable[bytes]) -> Iterator[Any]:
+    from cyvcf2 import VCF
+
+    with tempfile.TemporaryFile() as part:
+        part.writelines(lines)
+        part.seek(0)
+        with closing(VCF(os.dup(part.fileno()))) as records:
+            yield from records
 
 
 def _text_reader() -> dict[str, Any]:
@@ -247,21 +246,18 @@ def _unpack(
             unpacker.check_ploidy()
     except _HigherPloidy as higher:
         return {"again": higher.args[0]}
-    except OSError as error:
-        return {"disk": error.strerror} if unpacker else {"error": "its header cannot be read"}
     except Exception as error:  # cyvcf2 raises the base class
+        if unpacker is None:
+            return {"error": "its header cannot be read"}
+        if isinstance(error, OSError):
+            return {"disk": error.strerror}
         cause = error if isinstance(error, ValueError) else "it is damaged or cut short"
-        return {
-            "error": f"at {unpacker.place}, {cause}" if unpacker else "its header cannot be read"
-        }
+        return {"error": f"at {unpacker.place}, {cause}"}
     return {
         "samples": records.samples,
         "variants": "\t".join(unpacker.variants),
         "fields": sorted(unpacker.fields),
-        "n_half_calls": unpacker.n_half_calls,
-        "n_lone_dots": unpacker.n_lone_dots,
-        "n_long_calls": unpacker.n_long_calls,
-        "n_short_calls": unpacker.n_short_calls,
+        "counts": unpacker.counts,
         "sites": unpacker.sites,
         "unscaled": sorted(unpacker.unscaled),
         "header": "\n".join(x for x in records.raw_header.splitlines() if "##chrSet" in x),
@@ -274,6 +270,5 @@ if __name__ == "__main__":
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_DATA, (MAX_MEMORY, MAX_MEMORY))
-    sys.stderr.write(
-        MARK + json.dumps(_unpack(sys.argv[1], sys.argv[2] or None, *map(int, sys.argv[3:])))
-    )
+    found = _unpack(sys.argv[1], sys.argv[2] or None, *map(int, sys.argv[3:]))
+    sys.stderr.write(MARK + json.dumps(found))

@@ -60,19 +60,18 @@ def batches(parts: Iterator[bytes], size: int) -> Iterator[bytes]:
         yield b"".join(held)
 
 
-def copy_multiallelic(path: str, out: IO[bytes]) -> list[int]:
-    """Copy the header, and the variants with several ALT alleles. Return their numbers."""
-    sites, count = [], 0
+def multiallelic_lines(path: str, sites: list[int]) -> Iterator[bytes]:
+    """Yield the header, and the variants with several ALT alleles. Add their numbers to `sites`."""
+    count = 0
     with open(path, "rb") as file:
         for line in (x for text in batches(pieces(file), 2**21) for x in text.split(b"\n")):
             if line.startswith(b"#"):
-                out.write(line + b"\n")
+                yield line + b"\n"
             elif len(cells := line.split(b"\t", 5)) > 5:
                 if b"," in cells[4]:
-                    out.write(line + b"\n")
                     sites.append(count)
+                    yield line + b"\n"
                 count += 1
-    return sites
 
 
 def plain_calls(text: bytes, n_samples: int) -> Calls | None:
@@ -99,9 +98,8 @@ def plain_calls(text: bytes, n_samples: int) -> Calls | None:
         codes &= _HIGHER - 1
         n_half_calls = int(np.count_nonzero(codes & _MISSING))
         np.minimum(codes, 3, out=codes)
-    described = b"\n".join(
-        map(b"\t".join, zip(chromosomes, positions, ids, alts, refs, strict=True))
-    )
+    rows = zip(chromosomes, positions, ids, alts, refs, strict=True)
+    described = b"\n".join(map(b"\t".join, rows))
     fields = b":".join(set(formats))
     if not (described.isascii() and fields.isascii()) or max(map(len, positions)) > 18:
         return None

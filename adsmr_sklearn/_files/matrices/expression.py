@@ -6,7 +6,6 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from ..._utils.flag_names import private
@@ -46,7 +45,7 @@ class SheetIds:
         places = [j for j, x in enumerate(table.names[:_LEADING]) if caseless(x) not in variables]
         columns = [cells for _, cells in table.text(places or [0]).items()]
         if not variables.isdisjoint(map(caseless, columns[0])):  # the sheet has samples in columns
-            top = table.text(range(len(table.names)), np.arange(1)).iloc[0]
+            top = table.head(1).iloc[0]
             columns = [pd.Series(table.names if table.has_header else top)[1:]]
         unique = [cells for cells in columns if cells.nunique() > 0.9 * len(cells)] or columns[:1]
         self.example, self.size = unique[0].iloc[-1], len(unique[0])
@@ -86,7 +85,7 @@ def read_joined(path: Path, dialect: Dialect, sheet: SheetIds) -> tuple[Table, W
         enough = max(2, min(len(names), sheet.size) / 2)
         return caseless(names[0]) in IID_NAMES or sheet.count(names) > enough
 
-    return open_matrix(path, dialect, is_header)
+    return open_matrix(wrapper := Wrapper(path), dialect, is_header), wrapper
 
 
 def find_samples(
@@ -153,9 +152,8 @@ def _side(table: Table, sheet: SheetIds, counts: dict[str, int]) -> str:
 
 
 def _by_columns(table: Table, names: list[str], sheet: SheetIds, chosen: int | None) -> Matrix:
-    head = table.text(range(len(names)), np.arange(min(len(table), 200)))
-    samples: list[int] = []
-    notes: list[int] = []
+    head = table.head(200)
+    samples, notes = list[int](), list[int]()
     source = FLAG if chosen is not None else FILE if table.n_index else GUESS
     if chosen is None and table.n_index and head[0].tolist() != list(map(str, head.index)):
         chosen = 0
@@ -165,9 +163,8 @@ def _by_columns(table: Table, names: list[str], sheet: SheetIds, chosen: int | N
         numbering = head[j].tolist() in ([str(i + k) for i in head.index] for k in (0, 1))
         is_note = not numeric or numbering or _ANNOTATION.fullmatch(caseless(name))
         unmatched = sheet.pattern and not extract(sheet.pattern, table.names[j])
-        (
-            notes if j == chosen or ((is_note or unmatched) and name not in sheet.ids) else samples
-        ).append(j)
+        is_other = j == chosen or ((is_note or unmatched) and name not in sheet.ids)
+        (notes if is_other else samples).append(j)
         if chosen is None and j in notes and not numbering and head[j].nunique() > len(head) / 2:
             chosen = j
     if chosen is None and names[0] not in sheet.ids and _could_name(head[0]):

@@ -54,9 +54,7 @@ def soft_lines(path: Path, lines: Lines, notes: SampleNotes) -> Lines:
                 yield from _of_dataset(rows)
             elif field.lower() == "!platform_table_begin":
                 if probes:
-                    raise ValueError(
-                        f"{path} has several platforms. Fetch the series matrix of one."
-                    )
+                    raise ValueError(f"{path} has several platforms. Fetch one's series matrix.")
                 probes = [text.partition("\t")[0] for _, text in rows][1:]
             elif field.lower() == "!sample_table_begin":
                 values = _of_sample(path, entity, rows)

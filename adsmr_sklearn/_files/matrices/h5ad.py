@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
@@ -14,8 +13,6 @@ from ..tables.formats import HDF5, refuse_other_format
 from ..tables.packing import MAX_SIZE, check_size, starts_with
 from ..tables.parquet import frame_table
 from ..tables.table import Table
-
-_BLOCK_CELLS = 2**24
 
 
 def is_h5ad(path: Path) -> bool:
@@ -32,9 +29,7 @@ def read_h5ad(path: Path) -> Table:
             if "X" not in file:
                 raise ValueError(f"{path} has no X. Set it to one of its layers, and save again.")
             check_size(path, sum(_size(file[name]) for name in ("X", "obs", "var")))
-            X = _matrix(
-                path, io.sparse_dataset(file["X"]) if "shape" in file["X"].attrs else file["X"]
-            )
+            X = _matrix(path, io.read_elem(file["X"]))
             obs, var = (io.read_elem(file[name]) for name in ("obs", "var"))
             others = [*file.get("layers", ()), *["raw"] * isinstance(file.get("raw"), h5py.Group)]
     except (OSError, KeyError) as error:
@@ -63,9 +58,4 @@ def _matrix(path: Path, stored: Any) -> NDArray:
             f"{path} has {n_rows:,} x {n_columns:,} values. The command takes from one to "
             f"{MAX_SIZE // 8:,}; in Python, fit takes an AnnData of any size, and keeps it sparse."
         )
-    X, step = np.empty(stored.shape, stored.dtype), max(1, _BLOCK_CELLS // n_columns)
-    step = n_rows if getattr(stored, "format", "") == "csc" else step  # its rows are scattered
-    for start in range(0, n_rows, step):
-        block = stored[start : start + step]
-        X[start : start + step] = block.toarray() if sparse.issparse(block) else block
-    return X
+    return stored.toarray() if sparse.issparse(stored) else stored

@@ -15,7 +15,7 @@ def long_table_hint(table: Table) -> str | None:
     """Two columns of labels make such a table, if most of their pairs have exactly one row."""
     if not 3 <= len(table.names) <= _MAX_COLUMNS:
         return None
-    cells = table.text(range(len(table.names)), np.arange(min(len(table), _MAX_ROWS)))
+    cells = table.head(_MAX_ROWS)
     numbers = [j for j, column in cells.items() if looks_numeric(column[:500]).mean() > 0.5]
     values = [j for j in numbers if cells[j].nunique() > 5]
     codes = {j: pd.factorize(column)[0] for j, column in cells.items() if j not in values[-1:]}

@@ -27,13 +27,10 @@ _ID_NAME = re.compile(r"(?i:(^|[_. -])(id|ids|no|nr|num|number|index|idx))\.?$|[
 
 
 def open_matrix(
-    path: Path,
-    dialect: Dialect,
-    is_header: Callable[[list[str]], bool],
-    wrapper: Wrapper | None = None,
-) -> tuple[Table, Wrapper]:
+    wrapper: Wrapper, dialect: Dialect, is_header: Callable[[list[str]], bool]
+) -> Table:
     """Read a matrix of any format. The table has a `sheet` if the file describes its samples."""
-    wrapper = wrapper or Wrapper(path)
+    path = wrapper.path
 
     def is_known(names: list[str]) -> bool:
         if wrapper.header:
@@ -54,15 +51,11 @@ def open_matrix(
         declare_missing(table, "0")
     if wrapper.name:
         decide(path, wrapper.name, *((GUESS, "--samples-in") if wrapper.header else (FILE, None)))
-    return table, wrapper
+    return table
 
 
 def read_matrix(
-    path: Path,
-    targets: Sequence[str],
-    dialect: Dialect,
-    others: Sequence[str] = (),
-    side: str | None = None,
+    path: Path, targets: list[str], dialect: Dialect, others: list[str], side: str | None
 ) -> tuple[Table, Wrapper]:
     """Read a file that has the `targets` among its columns, or in a sheet of its own.
 
@@ -74,10 +67,9 @@ def read_matrix(
         return len(names) > 1 and not wanted.isdisjoint(map(caseless, names))
 
     wrapper = Wrapper(path, [*targets, *others] if side != "rows" else (), side == "columns")
-    table, wrapper = open_matrix(path, dialect, is_header, wrapper)
-    if table.sheet is not None or not wanted or is_header(table.names):
-        return table, wrapper
-    if table.has_header and (what := wrapper.name or _genes_in_rows(table)):
+    table = open_matrix(wrapper, dialect, is_header)
+    is_lacking = table.sheet is None and wanted and table.has_header and not is_header(table.names)
+    if is_lacking and (what := wrapper.name or _genes_in_rows(table)):
         raise ValueError(
             f"{path} has no column {targets[0]!r}.{suggestion(targets[0], table.names)} It looks "
             f"like {what}, with genes in its {len(table):,} "

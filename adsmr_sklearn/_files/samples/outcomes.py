@@ -24,11 +24,9 @@ def read_traits(
     for column in columns:
         series = read_column(table, column, rows, plink, False, "it alone")
         if series.dtype.kind != "f":
-            row = int(series.notna().argmax())
-            raise ValueError(
-                f"{table.where(rows[row], column)}: {series[row]!r} is text, and several traits "
-                "must all be numbers. Code it as 0 and 1, or screen it alone."
-            )
+            what = f"{series.dropna().iloc[0]!r} is text, and several traits must all be numbers."
+            fix = "Code it as 0 and 1, or screen it alone."
+            table.refuse(series.notna(), column, f"{what} {fix}", rows)
         parts.append(read_trait(table, column, rows, kind if plink else "quantitative", plink))
     names = ", ".join(part.name for part in parts)
     return Trait(names, np.column_stack([part.values for part in parts]), TRAITS)
@@ -40,11 +38,8 @@ def read_survival(
     """Its values are the events, as 0 and 1, and the times."""
     times = read_column(table, time, rows, plink, False, "another --time")
     bad = times < 0 if times.dtype.kind == "f" else times.notna()
-    if bad.any():
-        raise ValueError(
-            f"{table.where(rows[bad.argmax()], time)}: {times[bad.argmax()]} is no time. Give the "
-            "length of follow-up, as a number of at least 0, or NA."
-        )
+    fix = "Give the length of follow-up, as a number of at least 0, or NA."
+    table.refuse(bad, time, f"{times[bad.argmax()]} is no time. {fix}", rows)
     codes = read_column(table, event, rows, plink, False, "another --event")
     labels = codes.map("{:g}".format, na_action="ignore") if codes.dtype.kind == "f" else codes
     levels = list(labels.value_counts().index)

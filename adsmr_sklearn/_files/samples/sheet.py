@@ -41,11 +41,9 @@ class Sheet:
         theirs, ours = self._keys(samples)
         if not repeats:
             refuse_duplicates(self.table, theirs, "Give --repeats mean to average them, or keep")
-        pairs = (
-            pd.DataFrame({"key": ours.to_numpy(), "sample": range(len(ours))})
-            .merge(pd.DataFrame({"key": theirs.to_numpy(), "row": self.rows}))
-            .sort_values(["sample", "row"])
-        )
+        left = pd.DataFrame({"key": ours.to_numpy(), "sample": range(len(ours))})
+        right = pd.DataFrame({"key": theirs.to_numpy(), "row": self.rows})
+        pairs = left.merge(right).sort_values(["sample", "row"])
         if pairs.empty:
             raise ValueError(self._no_overlap(theirs, ours))
         return pairs["sample"].to_numpy(), pairs["row"].to_numpy()
@@ -63,10 +61,8 @@ class Sheet:
         if "iid" in cells and "fid" in cells:
             unknown = (samples["fid"] == "0").all() or (cells["fid"] == "0").all()
             fused = cells["fid"] + "_" + cells["iid"]
-            if (
-                unknown
-                and fused.isin(samples["iid"]).sum() > cells["iid"].isin(samples["iid"]).sum()
-            ):
+            n_fused, n_plain = (x.isin(samples["iid"]).sum() for x in (fused, cells["iid"]))
+            if unknown and n_fused > n_plain:
                 cells["iid"] = fused
                 decide(self.table.path, _FUSED)
             if unknown and not len(shared):
@@ -103,11 +99,7 @@ def refuse_duplicates(table: Table, ids: pd.Series, advice: str = "Keep") -> Non
 
 
 def read_samples(
-    path: Path,
-    dialect: Dialect,
-    stem: str | None,
-    known: Collection[str] = (),
-    wanted: Collection[str] = (),
+    path: Path, dialect: Dialect, stem: str | None, known: Collection[str], wanted: Collection[str]
 ) -> Table:
     """Read a table of the samples `known`. Without a header, its columns are `stem`1 and so on."""
     asked = {caseless(name) for name in wanted if not is_column_number(name)}
@@ -175,7 +167,7 @@ def own_sheet(table: Table, samples: pd.DataFrame) -> Sheet:
 def read_oxford(path: Path, dialect: Dialect) -> Table:
     """Read the sample file of a BGEN file, and give it the columns of a psam file."""
     with recording():
-        table = read_samples(path, dialect, None)
+        table = read_samples(path, dialect, None, (), ())
     if not table.has_header:  # its first column can have any name
         table = read_table(path, Kind(lambda names: True, plain=True), dialect)
     sheet = _without_types(Sheet(table, {}, np.arange(len(table))), True)
@@ -184,20 +176,19 @@ def read_oxford(path: Path, dialect: Dialect) -> Table:
             f"{path} is no Oxford sample file, which has a header such as ID_1 ID_2 missing, and "
             "then a line of types such as 0 0 0."
         )
-    cells = table.text(range(len(table.names))).iloc[sheet.rows]
+    cells = table.head().iloc[sheet.rows]
     ids = {"FID": cells[0], "IID": cells[1]} if table.find("id_2") == 1 else {"IID": cells[0]}
     others = {table.names[j]: cells[j] for j in cells.columns[len(ids) :] if j not in sheet.ignored}
     return table.derived(ids | others, lines=table.lines[1:])
 
 
 def _transposed(table: Table) -> Table:
-    cells = table.text(range(len(table.names))).to_numpy()
+    cells = table.head().to_numpy()
     if len({"IID", *cells[:, 0]}) <= len(cells):
         raise ValueError(f"{table.path} has samples in columns, but its rows' names repeat.")
     columns = {"IID": table.names[1:]} | {row[0]: row[1:] for row in cells}
     decide(table.path, "its samples are in columns")
-    places = range(2, len(table.names) + 1)
-    return table.derived(columns, lines=places, transposed=True)
+    return table.derived(columns, lines=range(2, len(table.names) + 1), transposed=True)
 
 
 def _without_types(sheet: Sheet, expected: bool) -> Sheet:
@@ -205,7 +196,7 @@ def _without_types(sheet: Sheet, expected: bool) -> Sheet:
     table, first = sheet.table, caseless(sheet.table.names[0])
     if not (expected or first in ("id_1", "id")):
         return sheet
-    types = table.text(range(len(table.names)), np.arange(1)).iloc[0].tolist()
+    types = table.head(1).iloc[0].tolist()
     sure = expected or first == "id_1" or any(map(str.isalpha, types))
     if not (sure and types[0] == "0" and set(types) <= set(_OXFORD_TYPES)):
         return sheet
@@ -241,9 +232,8 @@ def _with_ids(sheet: Sheet, samples: pd.DataFrame, variables: set[str]) -> Sheet
     iid = _id_column(table, cells, matches)
     copies = tuple(j for j in cells if cells[j].equals(cells[iid]))
     choice = f"the sample IDs are in column {iid + 1}, {table.names[iid]!r}"
-    decide(
-        table.path, choice, FILE if caseless(table.names[iid]) in IID_NAMES else GUESS, "--id-name"
-    )
+    is_named = caseless(table.names[iid]) in IID_NAMES
+    decide(table.path, choice, FILE if is_named else GUESS, "--id-name")
     ids = {part: j for part, j in ids.items() if j != iid} | {"iid": iid}
     return replace(sheet, ids=ids, ignored=sheet.ignored + copies)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from ..._utils.parameters import suggestion
 from ..._utils.warnings import warn
 from ..decisions import FILE, FLAG, GUESS, decide
 from ..tables.gaps import without_codes
-from ..tables.labels import find_lone_label, find_misspelt_label, find_units
+from ..tables.labels import check_labels
 from ..tables.numbers import is_number
 from ..tables.table import LABELS, NUMBERS, Table, caseless
 
@@ -71,7 +72,8 @@ def read_column(
         decide(table.path, f"{name} holds dates, counted in days", GUESS, "--categorical")
         return days_of_text(labels, f"{table.path}, column {name!r}", f"give {flag}")
     if as_labels or kind != NUMBER:
-        _check_labels(table, column, rows, labels, as_labels or kind == DATE, flag, is_feature)
+        where = partial(table.where, column=column)
+        check_labels(labels.set_axis(rows), where, as_labels or kind == DATE, flag, is_feature)
         return labels
     values = np.full((len(rows), 1), np.nan)
     values[~missing] = table.numbers([column], rows[~missing], advice_for(flag))
@@ -82,29 +84,6 @@ def read_column(
 def advice_for(flag: str) -> str:
     """Say what to do about a word among numbers."""
     return f"Correct it; or if it marks a gap, name it in --na-values; or for labels, give {flag}."
-
-
-def _check_labels(
-    table: Table,
-    column: int,
-    rows: NDArray,
-    labels: pd.Series,
-    declared: bool,
-    flag: str,
-    is_feature: bool,
-) -> None:
-    def where(i: int) -> str:
-        return table.where(rows[i], column)
-
-    misspelt = find_misspelt_label(labels, where)
-    if declared and misspelt:
-        warn(misspelt)
-    elif misspelt:
-        raise ValueError(f"{misspelt} Spell them alike, or give {flag} if they do differ.")
-    elif not declared and (units := find_units(labels, where)):
-        raise ValueError(f"{units} If they are labels, give {flag}.")
-    elif not (declared or is_feature) and (lone := find_lone_label(labels, where)):
-        warn(f"{lone} If it is no typing error, {flag} confirms the categories.")
 
 
 def read_trait(
@@ -143,7 +122,7 @@ def read_trait(
         what = "only one value" if levels else "no values"
         raise ValueError(f"{place} has {what} in these samples. Name a trait that varies.")
     if kind == "auto":
-        kind = _natural_kind(series.dropna(), levels, plink, place)
+        kind = _natural_kind(series.dropna(), levels, plink)
     by_case = source == FLAG and case is not None
     decide(table.path, f"{name} is {kind}", source, "--case" if by_case else "--trait")
     if kind == "quantitative":
@@ -162,7 +141,7 @@ def read_trait(
     return Trait(name, codes, kind, tuple(labels[level] for level in levels))
 
 
-def _natural_kind(series: pd.Series, levels: list, plink: bool, place: str) -> str:
+def _natural_kind(series: pd.Series, levels: list, plink: bool) -> str:
     if len(levels) == 2:
         return "case-control"
     if series.dtype.kind != "f" or (not plink and len(levels) <= 10 and not any(series % 1)):

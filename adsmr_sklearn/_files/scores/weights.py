@@ -1,7 +1,6 @@
 """`read_weights`."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,9 +10,9 @@ from numpy.typing import NDArray
 from ..._data.variants import Variants
 from ..._utils.warnings import warn
 from ..decisions import GUESS, decide
-from ..tables.layout import Kind
+from ..tables.layout import Kind, numbered_names
 from ..tables.numbers import is_missing, is_number
-from ..tables.packing import is_packed
+from ..tables.packing import ends_of, is_packed
 from ..tables.reader import Dialect, Lines, read_table
 from ..tables.table import Table, caseless, is_column_number
 
@@ -87,9 +86,8 @@ def read_weights(
             places["A2"] = usual[0] if places["A1"] == usual[1] else None
     unscored, (program, own) = _unscored(table, places), _weight_columns(table)
     columns = table.require_all(scores) or own
-    values, by_dosage = _values(
-        table, columns, None if as_given else declared.get("weight_type", "")
-    )
+    declared_type = None if as_given else declared.get("weight_type", "")
+    values, by_dosage = _values(table, columns, declared_type)
     frequencies = _numbers(table, places["A1_FREQ"], ~unscored)
     _refuse(table, (frequencies < 0) | (frequencies > 1), places["A1_FREQ"], "not from 0 to 1")
     if program == "LDAK" and places["A1"] == usual[0]:  # its Centre is the mean count
@@ -123,7 +121,7 @@ def _read(path: Path, dialect: Dialect, wanted: list[str]) -> tuple[Table, dict[
     declared: dict[str, str] = {}
     marks = {caseless(x) for x in (*_NAMES["A1"], "weight", *wanted) if not is_column_number(x)}
 
-    def without_metadata(lines: Lines) -> Iterator[tuple[int, str]]:
+    def without_metadata(lines: Lines) -> Lines:
         for number, line in lines:
             if found := re.match(r'"?#+(\w+)=([^\t"]*)', line):
                 declared[found[1].lower()] = found[2].strip(" ,;")
@@ -131,13 +129,10 @@ def _read(path: Path, dialect: Dialect, wanted: list[str]) -> tuple[Table, dict[
                 yield number, line
                 yield from map(_with_bare_quotes, lines) if line.startswith(_OURS) else lines
 
-    def numbered(width: int) -> list[str]:
-        return [f"COLUMN{j + 1}" for j in range(width)]
-
     def is_header(names: list[str]) -> bool:
         return not marks.isdisjoint(map(caseless, names))
 
-    table = read_table(path, Kind(is_header, numbered, unwrap=without_metadata), dialect)
+    table = read_table(path, Kind(is_header, numbered_names, unwrap=without_metadata), dialect)
     count = declared.get("variants_number", "")
     if count.isdigit() and int(count) != len(table):
         raise ValueError(
@@ -145,7 +140,7 @@ def _read(path: Path, dialect: Dialect, wanted: list[str]) -> tuple[Table, dict[
             "was not cut short, correct that line."
         )
     if not table.has_header and len(table.names) == len(_PRS_CS):
-        rows = table.text(range(len(_PRS_CS)), np.arange(min(len(table), 100))).to_numpy()
+        rows = table.head(100).to_numpy()
         if all(re.fullmatch(r"\w{1,5} \S+ \d+ [ACGT]+ [ACGT]+ \S+", " ".join(x)) for x in rows):
             table.names[:] = _PRS_CS
             decide(path, "the columns of PRS-CS, whose fourth is the effect allele", GUESS, _FLAGS)
@@ -241,9 +236,8 @@ def _values(
     values = table.numbers(columns).T.copy() if columns else np.full((1, len(table)), np.nan)
     given = np.column_stack([_numbers(table, column, everyone) for column in stated])
     if declared_type is not None:
-        for column, weights in zip(
-            [*columns, *stated], [*values[: len(columns)], *given.T], strict=True
-        ):
+        every = [*values[: len(columns)], *given.T]
+        for column, weights in zip([*columns, *stated], every, strict=True):
             _take_logs(table, column, weights, declared_type)
     n_given = np.count_nonzero(~np.isnan(given), axis=1)
     _refuse(table, n_given % 3 > 0, None, "weights for some dosages only")
@@ -288,17 +282,12 @@ def _flag(table: Table, name: str) -> NDArray:
 
 
 def _refuse(table: Table, bad: NDArray, column: int | None, what: str) -> None:
-    if bad.any():
-        raise ValueError(
-            f"{table.where(int(bad.argmax()), column)}: {what}. Correct it, or drop the row."
-        )
+    table.refuse(bad, column, f"{what}. Correct it, or drop the row.")
 
 
 def _warn_of_a_cut(table: Table) -> None:
     """A file that ends within its last number still has all its cells."""
-    with open(table.path, "rb") as file:
-        file.seek(max(0, table.path.stat().st_size - 2))
-        ends_in_a_number = re.fullmatch(rb"[\d.,]", file.read().strip(b"\0")[-1:])
+    ends_in_a_number = re.fullmatch(rb"[\d.,]", ends_of(table.path, 2)[1].strip(b"\0")[-1:])
     if not ends_in_a_number or len(table) < 2 or is_packed(table.path):
         return
     cells = table.column(len(table.names) - 1, np.arange(len(table))[-1000:])

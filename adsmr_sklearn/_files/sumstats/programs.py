@@ -301,20 +301,7 @@ GENERAL = Program(
     "log10p=LOG10P,NEG_LOG10_P,NEG_LOG10_PVAL,NEG_LOG10_P_VALUE,MINUS_LOG10_P,MLOG10P,PVALUE_MLOG "
     "z=Z,ZSCORE,Z_STAT,T_STAT,STAT,T chisq=CHISQ,CHI2 df=DF",
 )
-ALLELE_NAMES = {
-    "REF",
-    "ALT",
-    "ALLELE0",
-    "ALLELE1",
-    "ALLELE2",
-    "ALLELEA",
-    "ALLELEB",
-    "A0",
-    "A1",
-    "A2",
-}
-
-
+ALLELE_NAMES = {"REF", "ALT", "A0", "A1", "A2", *(f"ALLELE{x}" for x in "012AB")}
 EMMAX = Program("EMMAX", "", "id=SNP beta=BETA se=SE p=P")
 EMMAX_COLUMNS = {3: ["SNP", "BETA", "P"], 4: ["SNP", "BETA", "SE", "P"]}  # its .ps has no header
 
@@ -326,9 +313,8 @@ def recognise(names: list[str], p_name: str | None = None) -> Program:
         return any(pattern(name).fullmatch(k) for name in mark.split("|") for k in keys)
 
     def fits(program: Program) -> bool:
-        passed_over = p_name and key(p_name) not in map(
-            key, program.names("p") + program.names("log10p")
-        )
+        own = map(key, program.names("p") + program.names("log10p"))
+        passed_over = p_name and key(p_name) not in own
         return all(map(has, program.marks.split())) and not (program.conditional and passed_over)
 
     return next(filter(fits, PROGRAMS), GENERAL)

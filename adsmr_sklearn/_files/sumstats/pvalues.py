@@ -28,7 +28,7 @@ class Strengths(NamedTuple):
 @np.errstate(divide="ignore", invalid="ignore")
 def read_strengths(file: RoleReader, wald: tuple[NDArray, NDArray] | None) -> Strengths:
     """Prefer -log10 p to p, and that to a statistic. `wald` has z, and the least |z| can be."""
-    asked = file.chosen.keys() & {"p", "log10p", "z", "chisq"} or {"p", "log10p"}
+    asked = file.asked or {"p", "log10p"}
     found = _from_pvalues(file) if "p" in asked else None
     if "log10p" in asked and (logs := _from_logarithms(file)):
         gaps = np.isnan(logs.neg_log10)

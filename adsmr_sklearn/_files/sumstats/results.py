@@ -3,8 +3,8 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from ..tables.numbers import is_missing, looks_numeric
 from ..tables.reader import Dialect
 from .programs import ALLELE_NAMES, GENERAL, ROLES, key
 from .pvalues import Strengths, read_strengths
-from .rivals import check_rivals, drop_foreign_effects, is_conditional
+from .rivals import check_rivals, drop_foreign_effects
 from .roles import RoleReader
 
 _ORDER = ("ID", "CHROM", "POS", "A1", "A2", "BETA", "SE", "A1_FREQ")
@@ -75,11 +75,10 @@ def read_sumstats(
     codes = None if na_values is None else tuple(map(str, np.atleast_1d(na_values)))
     dialect = Dialect(encoding, decimal, sheet, codes, not header)
     chosen = {role: str(name) for role, name in (columns or {}).items()}
-    found = read_summary(Path(path).expanduser(), dialect, chosen, test)
-    neg_log10 = found.strengths.neg_log10
+    features, (neg_log10, *_), file = read_summary(Path(path).expanduser(), dialect, chosen, test)
     # Through the logarithm, 0.011 comes back with an error in its last digit.
-    frame = found.features.assign(P=_tidy(10.0**-neg_log10), LOG10P=neg_log10)
-    frame.attrs = {"program": found.program, "columns": found.columns, "test": found.test}
+    frame = features.assign(P=_tidy(10.0**-neg_log10), LOG10P=neg_log10)
+    frame.attrs = {"program": file.program.name, "columns": file.used, "test": file.test}
     return frame
 
 
@@ -89,17 +88,10 @@ def _tidy(p: NDArray) -> NDArray:
         return np.where(p > 1e-280, np.rint(p * scale) / scale, p)
 
 
-@dataclass(frozen=True)
-class Summary:
+class Summary(NamedTuple):
     features: pd.DataFrame
     strengths: Strengths
-    program: str
-    columns: dict[str, str]  # by role
-    test: str | None
-    n_other_rows: int
-    noun: str
-    reference: tuple[pd.Series | None, pd.Series | None]  # REF and ALT, or else A2 and A1
-    conditional: bool
+    reader: RoleReader  # which knows the program, and the columns and rows that were read
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -108,19 +100,13 @@ def read_summary(
 ) -> Summary:
     file = RoleReader(path, dialect, chosen, test)
     found = {"CHROM": file.text("chr"), "A1": file.text("a1"), "A2": file.text("a2")}
-    frame = pd.DataFrame(
-        {name: cells for name, cells in found.items() if cells is not None},
-        index=range(len(file.rows)),
-    )
+    found = {name: cells for name, cells in found.items() if cells is not None}
+    frame = pd.DataFrame(found, index=range(len(file.rows)))
     if "CHROM" in frame:
-        floats = {
-            name: name[:-2] for name in frame["CHROM"].unique() if re.fullmatch(r"\d+\.0", name)
-        }
+        floats = {x: x[:-2] for x in frame["CHROM"].unique() if re.fullmatch(r"\d+\.0", x)}
         frame["CHROM"] = frame["CHROM"].replace(floats).replace(file.program.chromosomes)
     for name in frame.columns.intersection(["A1", "A2"]):  # METAL writes them in lower case
-        frame[name] = frame[name].mask(
-            frame[name].str.fullmatch("[acgt]+"), frame[name].str.upper()
-        )
+        frame[name] = (cells := frame[name]).mask(cells.str.fullmatch("[acgt]+"), cells.str.upper())
     if (positions := _positions(file)) is not None:
         frame["POS"] = positions
     wald = _add_effects(file, frame)
@@ -134,17 +120,7 @@ def read_summary(
     _record(file, test)
     if file.program.caveat:
         warn(file.program.caveat)
-    return Summary(
-        frame[[name for name in _ORDER if name in frame]],
-        strengths,
-        file.program.name,
-        file.used,
-        file.test,
-        len(file.table) - len(file.rows),
-        file.program.noun,
-        _reference(file, frame),
-        is_conditional(file, strengths.source),
-    )
+    return Summary(frame[[name for name in _ORDER if name in frame]], strengths, file)
 
 
 def _record(file: RoleReader, test: str | None) -> None:
@@ -152,19 +128,19 @@ def _record(file: RoleReader, test: str | None) -> None:
     decide(path, f"written by {file.program.name}", FILE if known else GUESS)
     for role in (role for role in ROLES if role in file.chosen):
         decide(path, f"{role} = {file.chosen[role].name}", FLAG, f"--{role}-name")
-    if others := [
-        f"{x} = {file.used[x]}" for x in ROLES if x in file.used and x not in file.chosen
-    ]:
-        decide(path, ", ".join(others), FILE if known else GUESS, "--p-name and its like")
+    if others := [x for x in ROLES if x in file.used and x not in file.chosen]:
+        choice = ", ".join(f"{role} = {file.used[role]}" for role in others)
+        decide(path, choice, FILE if known else GUESS, "--p-name and its like")
     if file.test:
         decide(path, f"the rows of {file.test}", FLAG if test else GUESS, "--test")
 
 
-def _reference(file: RoleReader, frame: pd.DataFrame) -> tuple[pd.Series | None, pd.Series | None]:
+def ref_and_alt(file: RoleReader, frame: pd.DataFrame) -> list[pd.Series | None]:
+    """A2 and A1 stand in for them."""
     ref, alt = file.table.find("REF"), file.table.find("ALT")
     if ref is None or alt is None:
-        return frame.get("A2"), frame.get("A1")
-    return file.table.column(ref, file.rows), file.table.column(alt, file.rows)
+        return [frame.get("A2"), frame.get("A1")]
+    return [file.table.column(j, file.rows) for j in (ref, alt)]
 
 
 def _positions(file: RoleReader) -> pd.api.extensions.ExtensionArray | None:
@@ -172,9 +148,8 @@ def _positions(file: RoleReader) -> pd.api.extensions.ExtensionArray | None:
         return None
     positions, column = found
     integral = np.isnan(positions) | ((np.abs(positions) < 1e15) & (positions.round() == positions))
-    file.refuse(
-        ~integral, column, "not a whole number. If points mark thousands, give --decimal comma."
-    )
+    fix = "If points mark thousands, give --decimal comma."
+    file.refuse(~integral, column, f"not a whole number. {fix}")
     return pd.array(positions, "Int64")
 
 

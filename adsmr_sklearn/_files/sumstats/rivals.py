@@ -48,7 +48,6 @@ def _disagree(ours: NDArray, theirs: NDArray) -> bool:
 
 def check_rivals(file: RoleReader, neg_log10: NDArray, source: str) -> None:
     """Stop at such a column, unless a flag, the program or a standard name settles the choice."""
-    told = bool(file.chosen.keys() & {"p", "log10p", "z", "chisq"})
     ours, passed_over = _as_z(neg_log10), []
     for column in file.columns:
         name = column.name
@@ -57,7 +56,7 @@ def check_rivals(file: RoleReader, neg_log10: NDArray, source: str) -> None:
             continue
         equal = key(name) in _STANDARD | _Z_NAMES | _LOG_NAMES or _CONDITIONAL.search(name)
         lesser = _OTHER_KINDS.search(name) or (key(source) in _STANDARD | _LOG_NAMES and not equal)
-        if not (told or lesser or file.program is not GENERAL):
+        if not (file.asked or lesser or file.program is not GENERAL):
             raise ValueError(
                 f"{file.table.path}: the p-values from {source} disagree with the column {name!r}. "
                 "Say which to screen, with --p-name, --log10p-name or --z-name."
@@ -65,7 +64,7 @@ def check_rivals(file: RoleReader, neg_log10: NDArray, source: str) -> None:
         passed_over.append(name)
     if passed_over:
         choice = f"{', '.join(passed_over[:12])} passed over for {source}"
-        decide(file.table.path, choice, FLAG if told else FILE, "--p-name")
+        decide(file.table.path, choice, FLAG if file.asked else FILE, "--p-name")
 
 
 def is_conditional(file: RoleReader, source: str) -> bool:
@@ -81,7 +80,7 @@ def drop_foreign_effects(
         return
     foreign = bool(_CONDITIONAL.search(name)) != bool(_CONDITIONAL.search(source))
     foreign &= not file.program.conditional
-    if "SE" in frame and file.chosen.keys() & {"p", "log10p", "z", "chisq"}:
+    if "SE" in frame and file.asked:
         z = np.minimum(np.abs(frame["BETA"] / frame["SE"]).to_numpy(float), _as_z(np.array(np.inf)))
         foreign |= _disagree(_as_z(neg_log10), z)
     # BOLT-LMM's effects are those of its mixed model, where that ran.

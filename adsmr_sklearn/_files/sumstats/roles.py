@@ -17,11 +17,8 @@ from ..tables.numbers import is_missing, is_number
 from ..tables.reader import Dialect, read_table
 from ..tables.table import Table, caseless, is_column_number
 from .programs import EMMAX, EMMAX_COLUMNS, GENERAL, ROLES, Program, key, pattern, recognise
-from .stacked import stacking_column
 
-_STATISTICS = {
-    key(name) for role in ("log10p", "p", "z", "chisq", "se") for name in GENERAL.names(role)
-}
+_STATISTICS = {key(x) for role in ("log10p", "p", "z", "chisq", "se") for x in GENERAL.names(role)}
 _NAMING = ("id", "pos", "chr", "a1", "a2", "test")  # the roles that tell the rows apart
 # HET alone is `--glm hetonly`. Beside HOM it is half of a model, and GENO_2DF is the whole.
 _MAIN_TESTS = ("ADD", "TREND", "DOM", "REC", "GENO_2DF", "ALLELIC")
@@ -55,9 +52,7 @@ class RoleReader:
         self.table = table = read_table(path, Kind(is_header, bare), dialect)
         asked = chosen.get("p") or chosen.get("log10p")
         place = table.find(asked) if asked else None
-        self.program: Program = recognise(
-            table.names, None if place is None else table.names[place]
-        )
+        self.program = recognise(table.names, None if place is None else table.names[place])
         if bare and not table.has_header and len(table.names) in EMMAX_COLUMNS:
             self.program = EMMAX
         tables = [self.table, *_unpacked(self.table, self.program)]
@@ -69,6 +64,11 @@ class RoleReader:
         self.test: str | None = None
         self._choose_rows(test)
 
+    @property
+    def asked(self) -> set[str]:
+        """The roles that give p-values, and whose column the user has named."""
+        return self.chosen.keys() & {"p", "log10p", "z", "chisq"}
+
     def _choose_rows(self, wanted: str | None) -> None:
         """`wanted` names a test, a trait, or both with a comma between them."""
         table = self.table
@@ -77,7 +77,7 @@ class RoleReader:
         found = [column for role in _NAMING for column in self.find(role)[:1]]
         traits = None
         if (self.find("id") or self.find("pos")) and all(x.table is table for x in found):
-            traits = stacking_column(table, [column.place for column in found])
+            traits = _stacking_column(table, [column.place for column in found])
         if traits is None:
             self._choose_test(wanted)
             return
@@ -93,10 +93,8 @@ class RoleReader:
         self.test = ", ".join(filter(None, [self.test, trait]))
 
     def _require(self, name: str) -> Column:
-        derived = (
-            c for c in self.columns[len(self.table.names) :] if caseless(c.name) == caseless(name)
-        )
-        return next(derived, None) or Column(self.table, self.table.require(name))
+        derived = {caseless(c.name): c for c in self.columns[len(self.table.names) :]}
+        return derived.get(caseless(name)) or Column(self.table, self.table.require(name))
 
     def _choose_trait(self) -> str:
         """Return the key of the trait to read, in a file that can hold several."""
@@ -111,7 +109,7 @@ class RoleReader:
                 if given in self.chosen and self.chosen[given].name == column.name:
                     self.chosen[role] = self.chosen.pop(given)  # the program knows its scale
                     return trait
-        if len(traits) > 1 and not self.chosen.keys() & {"p", "log10p", "z", "chisq"}:
+        if len(traits) > 1 and not self.asked:
             listed = ", ".join(column.name for _, column in list(traits.values())[:20])
             raise ValueError(
                 f"{self.table.path} holds several traits or groups. Choose one with --p-name: "
@@ -171,7 +169,7 @@ class RoleReader:
         return merged
 
     def read(self, column: Column) -> NDArray:
-        return column.table.numbers([column.place], self.rows, allow_infinity=True)[:, 0]
+        return column.table.numbers([column.place], self.rows, finite=False)[:, 0]
 
     def numbers(self, role: str) -> tuple[NDArray, Column] | None:
         """Return the first column that has any value."""
@@ -195,8 +193,7 @@ class RoleReader:
             return None
 
     def refuse(self, bad: NDArray, column: Column, what: str) -> None:
-        if bad.any():
-            raise ValueError(f"{column.table.where(self.rows[bad.argmax()], column.place)}: {what}")
+        column.table.refuse(bad, column.place, what, self.rows)
 
 
 def _unpacked(table: Table, program: Program) -> list[Table]:
@@ -225,3 +222,19 @@ def _vcf_fields(table: Table) -> dict[str, NDArray]:
                     blank = np.full(len(table), "", dtype=object)
                     columns.setdefault(label, blank)[rows] = values.fillna("")
     return columns
+
+
+def _stacking_column(table: Table, naming: list[int]) -> pd.Series | None:
+    """Return a column whose few labels tell apart rows that the columns `naming` do not."""
+    # The rows of some features are enough, and the first column finds them.
+    first = table.column(naming[0])
+    rows = np.flatnonzero(first.isin(first[~is_missing(first)][:2000]))
+    if len(rows) <= 1.4 * first.iloc[rows].nunique():
+        return None
+    cells = table.text(range(len(table.names)), rows[:200_000])
+    for j in cells if cells.duplicated(naming).mean() > 0.3 else ():
+        labels = j not in naming and not cells[j].str.contains(r"^[-+\d]*\.\d+").any()
+        few = 1 < cells[j].nunique() <= len(cells) / 5
+        if labels and few and cells.duplicated([*naming, j]).mean() < 0.05:
+            return table.column(j).rename(table.names[j])
+    return None

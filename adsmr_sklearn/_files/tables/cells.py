@@ -17,12 +17,10 @@ class CellStore:
     """Rows of `width` cells, in chunks of whole rows."""
 
     def __init__(self, rows: Iterable[str], width: int) -> None:
-        self.width = width
-        self.sizes: list[int] = []
+        self.width, self.sizes = width, list[int]()
         self.file: IO[bytes] = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
         weakref.finalize(self, self.file.close)
-        chunk: list[str] = []
-        size = 0
+        chunk, size = list[str](), 0
         for row in rows:
             chunk.append(row)
             if (size := size + len(row) + 1) > _CHUNK:
@@ -55,8 +53,7 @@ class CellStore:
                 starts = np.where(cells > 0, ends[cells - 1], 0)
                 lengths = ends[cells] - starts
                 offsets = np.cumsum(lengths)
-                picked = text[
-                    np.repeat(starts - offsets + lengths, lengths) + np.arange(offsets[-1])
-                ]
+                shifts = np.repeat(starts - offsets + lengths, lengths)
+                picked = text[shifts + np.arange(offsets[-1])]
                 picked[offsets - 1] = ord("\n")
                 yield some, picked.tobytes()

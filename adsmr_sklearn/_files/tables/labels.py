@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from ..._data.written import NEARLY_ALL
 from ..._utils.flag_names import private
 from ..._utils.warnings import warn
+from .numbers import Where
 
 _WITH_UNIT = (
     r"([$€£<>~≤≥]?)\s*[+\-\u2212]?"
@@ -29,29 +29,44 @@ def _essence(label: str) -> str:
     return " ".join("".join(x for x in letters if not unicodedata.combining(x)).split()).rstrip(".")
 
 
-def find_misspelt_label(labels: pd.Series, where: Callable[[int], str]) -> str | None:
+def check_labels(
+    labels: pd.Series, where: Where, is_declared: bool, flag: str, is_feature: bool
+) -> None:
+    """`where` describes a label's place by its index. `flag` would declare them to be labels."""
+    misspelt = _misspelt(labels, where)
+    if is_declared and misspelt:
+        warn(misspelt)
+    elif misspelt:
+        raise ValueError(f"{misspelt} Spell them alike, or give {flag} if they do differ.")
+    elif not is_declared and (units := _with_units(labels, where)):
+        raise ValueError(f"{units} If they are labels, give {flag}.")
+    elif not (is_declared or is_feature) and (lone := _lone(labels, where)):
+        warn(f"{lone} If it is no typing error, {flag} confirms the categories.")
+
+
+def _misspelt(labels: pd.Series, where: Where) -> str | None:
     """Describe a label that differs from a commoner one by case, accents or a last point."""
     usual: dict[str, str] = {}
     for label in labels.value_counts().index:
         if (first := usual.setdefault(_essence(label), label)) != label:
             return (
-                f"{where(int((labels == label).argmax()))}: {private(f'{label!r} and {first!r}: ')}"
+                f"{where((labels == label).idxmax())}: {private(f'{label!r} and {first!r}: ')}"
                 "two labels differ only in letter case, accents or punctuation."
             )
     return None
 
 
-def find_lone_label(labels: pd.Series, where: Callable[[int], str]) -> str | None:
+def _lone(labels: pd.Series, where: Where) -> str | None:
     """Describe a label that one row has, where most labels are common."""
     counts = labels.value_counts()
     if len(counts) < 3 or counts.iloc[-1] > 1 or counts.median() < 4:
         return None
     label = counts.index[-1]
-    place = where(int((labels == label).argmax()))
+    place = where((labels == label).idxmax())
     return f"{place}: {private(f'{label!r} is ')}a category of one sample."
 
 
-def find_units(labels: pd.Series, where: Callable[[int], str]) -> str | None:
+def _with_units(labels: pd.Series, where: Where) -> str | None:
     """Describe a column of numbers that a unit, a sign or spaces have turned into labels."""
     present = labels.dropna()
     matches = {label: re.fullmatch(_WITH_UNIT, label) for label in present.unique()}
@@ -64,7 +79,7 @@ def find_units(labels: pd.Series, where: Callable[[int], str]) -> str | None:
         return None
     label = next((x for x, match in numbers.items() if match[1] or match[3]), next(iter(numbers)))
     return (
-        f"{where(int((labels == label).argmax()))}: {label!r} is a number with a unit or other "
+        f"{where((labels == label).idxmax())}: {label!r} is a number with a unit or other "
         "marks, so each value would be a category of its own. Write plain numbers."
     )
 

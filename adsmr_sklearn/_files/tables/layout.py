@@ -28,11 +28,12 @@ class Kind:
     no_header: bool | None = None  # as in `Dialect`
 
     def headless(self) -> "Kind":
-        def numbered(width: int) -> list[str]:
-            own = self.default_names(width) if self.default_names else None
-            return own or [f"COLUMN{j + 1}" for j in range(width)]
+        own = self.default_names or numbered_names
+        return replace(self, default_names=lambda n: own(n) or numbered_names(n), no_header=True)
 
-        return replace(self, default_names=numbered, no_header=True)
+
+def numbered_names(width: int) -> list[str]:
+    return [f"COLUMN{j + 1}" for j in range(width)]
 
 
 @dataclass(frozen=True)

@@ -21,11 +21,16 @@ _PZSTD = b"\x50\x2a\x4d\x18"  # a frame to skip, which xopen does not know for z
 _PACKED = b"\x1f\x8b", b"\x28\xb5\x2f\xfd", _PZSTD, b"PK", b"PAR1"
 
 
-def starts_with(path: Path, magic: bytes) -> bool:
-    if not path.is_file():
-        return False
+def ends_of(path: Path, size: int) -> tuple[bytes, bytes]:
+    """Return the first and the last bytes of a file."""
     with open(path, "rb") as file:
-        return file.read(len(magic)) == magic
+        start = file.read(size)
+        file.seek(max(0, path.stat().st_size - size))
+        return start, file.read()
+
+
+def starts_with(path: Path, magic: bytes) -> bool:
+    return path.is_file() and ends_of(path, len(magic))[0] == magic
 
 
 def is_packed(path: Path) -> bool:
@@ -34,11 +39,9 @@ def is_packed(path: Path) -> bool:
 
 def check_last_block(path: Path) -> None:
     """Each block of bgzip is a whole gzip file, so only the empty last one shows a cut."""
-    with open(path, "rb") as file:
-        start = file.read(16)
-        file.seek(max(0, path.stat().st_size - len(_BGZF_END)))
-        if start[:4] == _BGZF_END[:4] and start[12:14] == b"BC" and file.read() != _BGZF_END:
-            raise ValueError(f"{path} is cut short: it lacks bgzip's last block. Fetch it again.")
+    start, end = ends_of(path, len(_BGZF_END))
+    if start[:4] == _BGZF_END[:4] and start[12:14] == b"BC" and end != _BGZF_END:
+        raise ValueError(f"{path} is cut short: it lacks bgzip's last block. Fetch it again.")
 
 
 def check_size(path: Path, size: int, packed_size: int | None = None) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..._utils.optional import require
 from ..decisions import FILE, decide
-from .packing import MAX_SIZE, starts_with
+from .packing import MAX_SIZE, check_size, starts_with
 from .table import LABELS, Table
 from .text import composed
 
@@ -44,12 +44,11 @@ def read_parquet(path: Path) -> Table:
     parquet = require("pyarrow.parquet")
     try:
         metadata = parquet.read_metadata(path)
-        too_large = metadata.num_rows * metadata.num_columns * 8 > MAX_SIZE
-        frame = None if too_large else pd.read_parquet(path)
+        size = 8 * metadata.num_rows * metadata.num_columns
+        frame = pd.read_parquet(path) if size <= MAX_SIZE else pd.DataFrame()
     except (ValueError, OSError) as error:
         raise ValueError(f"{path} is not a readable Parquet file: {error}") from None
-    if frame is None:
-        raise ValueError(f"{path} unpacks to more than the limit of {MAX_SIZE >> 30} GiB.")
+    check_size(path, size)
     if not len(frame):
         raise ValueError(f"{path} has no rows.")
     return frame_table(path, frame)

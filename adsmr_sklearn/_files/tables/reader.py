@@ -115,8 +115,7 @@ def _decoded(path: Path, dialect: Dialect, is_reported: bool) -> Iterator[Lines]
 
 def _read(path: Path, kind: Kind, lines: Lines, text: bool = True) -> Table:
     lines = (pair for pair in kind.unwrap(lines) if not pair[1].startswith("##"))
-    head: list[tuple[int, str]] = []
-    size = 0
+    head, size = list[tuple[int, str]](), 0
     for number, line in lines:
         head.append((number, line))
         size += len(line)
@@ -146,15 +145,9 @@ def _read(path: Path, kind: Kind, lines: Lines, text: bool = True) -> Table:
         found += [f"the header repeats {len(repeats)} time(s)"] * bool(repeats)
         for choice in found:
             decide(path, choice)
-    return Table(
-        path,
-        layout.names,
-        numbers,
-        content,
-        has_header=layout.header_row is not None,
-        semicolons=layout.separator == ";",
-        has_decimal_commas=layout.has_decimal_commas,
-    )
+    table = Table(path, layout.names, numbers, content, layout.header_row is not None)
+    table.semicolons, table.has_decimal_commas = layout.separator == ";", layout.has_decimal_commas
+    return table
 
 
 def _rows(
@@ -165,51 +158,26 @@ def _rows(
     while batch := list(islice(lines, 1 + _BATCH // width)):
         places, texts = zip(*batch, strict=True)
         text = JOIN + JOIN.join(texts)
-        bare = '"' not in text and " " not in text and text.isascii()
-        if (
-            separator
-            and bare
-            and JOIN + separator not in text
-            and layout.header_line not in texts
-            and set(map(str.count, texts, repeat(separator))) == {width - 1}
-        ):
+        is_bare = text.isascii() and not any(x in text for x in ('"', " ", f"{JOIN}{separator}"))
+        counts = is_bare and separator and set(map(str.count, texts, repeat(separator)))
+        if separator and counts == {width - 1} and layout.header_line not in texts:
             numbers.extend(places)
             yield text[1:].replace(separator, JOIN)
-        else:
-            yield from _split_rows(path, layout, plain, iter(batch), lines, numbers, repeats)
-
-
-def _split_rows(
-    path: Path,
-    layout: Layout,
-    plain: bool,
-    batch: Lines,
-    rest: Lines,
-    numbers: array,
-    repeats: array,
-) -> Iterator[str]:
-    """Do the same line by line. A quoted cell can run on into the `rest`."""
-    width, separator = len(layout.names), layout.separator
-    more = (line for _, line in chain(batch, rest))
-    for number, line in batch:
-        if line == layout.header_line:
-            repeats.append(number)
             continue
-        try:
-            cells = split(line, separator, plain, more)
-        except csv.Error:
-            raise ValueError(f"{path}, line {number}: a quote is never closed.") from None
-        if cells == layout.names:
-            repeats.append(number)
-            continue
-        if len(cells) != width or not cells[0]:
-            if not any(cells) or (line.startswith("#") and not fits(cells, width)):
-                continue
-            if not fits(cells, width):
+        singly = iter(batch)
+        more = (line for _, line in chain(singly, lines))  # into which a quoted cell can run
+        for number, line in singly:
+            try:
+                cells = split(line, separator, plain, more)
+            except csv.Error:
+                raise ValueError(f"{path}, line {number}: a quote is never closed.") from None
+            if line == layout.header_line or cells == layout.names:
+                repeats.append(number)
+            elif fits(cells, width) and any(cells):
+                numbers.append(number)
+                yield JOIN.join(cells[:width])
+            elif any(cells) and not line.startswith("#"):
                 raise ValueError(
                     f"{path}, line {number}: {len(cells)} cells, where {width} were expected. "
                     "Write NA for a missing value, and quote a cell that holds the separator."
                 )
-            del cells[width:]
-        numbers.append(number)
-        yield JOIN.join(cells)

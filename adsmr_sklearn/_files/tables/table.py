@@ -56,6 +56,12 @@ class Table:
         other = "row" if self.transposed else "column"
         return place if column is None else f"{place}, {other} {self.names[column]!r}"
 
+    def refuse(self, bad: Any, column: int | None, what: str, rows: NDArray | None = None) -> None:
+        """Raise at the first of the `rows`, or of all, that is `bad`."""
+        if bad.any():
+            row = int(bad.argmax())
+            raise ValueError(f"{self.where(row if rows is None else rows[row], column)}: {what}")
+
     def find(self, *names: str) -> int | None:
         """Return the column with the first of `names` that occurs, in any letter case.
 
@@ -63,9 +69,7 @@ class Table:
         """
         for name in names:
             found = [j for j, own in enumerate(self.names) if own == name]
-            found = found or [
-                j for j, own in enumerate(self.names) if caseless(own) == caseless(name)
-            ]
+            found = found or [j for j, x in enumerate(self.names) if caseless(x) == caseless(name)]
             if len(found) > 1:
                 raise ValueError(f"{self.path}: the header names {name!r} twice. Rename one.")
             if found:
@@ -124,6 +128,10 @@ class Table:
         by_column = {j: cells[i :: len(columns)] for i, j in enumerate(columns)}
         return pd.DataFrame(by_column, dtype=dtype)
 
+    def head(self, n_rows: int | None = None) -> pd.DataFrame:
+        """Return all columns of the first rows, as `text` does."""
+        return self.text(range(len(self.names)), np.arange(len(self))[:n_rows])
+
     def column(self, column: int, rows: NDArray | None = None) -> pd.Series:
         cells = self.text([column])[column]
         return cells if rows is None else cells.iloc[rows].reset_index(drop=True)
@@ -180,21 +188,17 @@ class Table:
         return values.reshape(len(rows), len(columns))
 
     def numbers(
-        self,
-        columns: Sequence[int],
-        rows: NDArray | None = None,
-        advice: str = _FIX,
-        allow_infinity: bool = False,
+        self, columns: Sequence[int], rows: Any = None, advice: str = _FIX, finite: bool = True
     ) -> NDArray:
         """Return float64 values (rows, columns), with NaN for missing ones."""
         rows = np.arange(len(self)) if rows is None else rows
         if (np.diff(rows) <= 0).any():
             ascending, places = np.unique(rows, return_inverse=True)
-            return self.numbers(columns, ascending, advice, allow_infinity)[places]
+            return self.numbers(columns, ascending, advice, finite)[places]
         values = self._floats(columns, rows, advice)
         if self._codes():
             values = np.where(np.isin(values, self._numeric_codes()), np.nan, values)
-        if not allow_infinity and np.isinf(values).any():
+        if finite and np.isinf(values).any():
             row, column = np.argwhere(np.isinf(values))[0]
             raise ValueError(f"{self.where(rows[row], columns[column])}: infinite. {_FIX}")
         return values

@@ -10,7 +10,7 @@ from pathlib import Path
 from charset_normalizer import from_bytes
 
 from .formats import refuse_other_format
-from .packing import checked_parts, unpacked
+from .packing import checked_parts, ends_of, unpacked
 
 MAX_LINE = 2**26  # characters; a million columns need a third of that
 # With more on offer, charset-normalizer takes Windows-1252 for its eastern neighbours.
@@ -34,8 +34,7 @@ def find_encoding(path: Path) -> tuple[str | None, bool]:
     Return the encoding of its first part that is not ASCII, and whether a mark declares it.
     """
     check_regular(path)
-    with open(path, "rb") as file:
-        refuse_other_format(path, file.read(64))
+    refuse_other_format(path, ends_of(path, 64)[0])
     sample = b""
     for part in checked_parts(path):
         if not sample:

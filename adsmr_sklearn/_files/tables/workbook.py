@@ -80,8 +80,8 @@ def _cell(value: Any) -> str:
         return str(value).upper()
     if isinstance(value, datetime) and value.time() == time():
         value = value.date()
-    text = (
-        value.isoformat() if isinstance(value, date) else re.sub(r"[\x00-\x1f]+", " ", str(value))
+    text = re.sub(
+        r"[\x00-\x1f]+", " ", value.isoformat() if isinstance(value, date) else str(value)
     )
     return '"' + text.replace('"', '""') + '"' if '"' in text else text
 
@@ -89,17 +89,12 @@ def _cell(value: Any) -> str:
 def sheet_lines(path: Path, name: str | None) -> tuple[str, Iterator[tuple[int, str]]]:
     """Return the sheet's name, and its numbered rows with tabs between their cells."""
     calamine = require("python_calamine")
+    faults = zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, calamine.CalamineError
     try:
         _inspect(path)
         with open(path, "rb") as file:  # by its path, calamine would trust the suffix
             sheet = _choose(path, calamine.CalamineWorkbook.from_filelike(file), name)
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        RuntimeError,
-        calamine.CalamineError,
-    ) as error:
+    except faults as error:
         raise ValueError(
             f"{path} is not a readable Excel workbook: {error}. Save it again."
         ) from None
