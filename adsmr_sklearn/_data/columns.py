@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -79,9 +79,10 @@ class Columns:
         """Return the columns that components and relationships are to come from."""
         if not isinstance(X := self.matrix, StoredCalls) or (other := X._for_kinship()) is None:
             return self
-        return replace(
-            Columns.of(other), rows=self.rows, subjects=self.subjects, filter=self.filter
-        )
+        return self.same_rows_of(Columns.of(other))
+
+    def same_rows_of(self, other: "Columns") -> "Columns":
+        return replace(other, rows=self.rows, subjects=self.subjects, filter=self.filter)
 
     def places_in(self, every: "Columns") -> NDArray:
         """Return where these columns are among those of the kinship, which has them all."""
@@ -176,8 +177,11 @@ class Columns:
         if other_columns(frame).size:
             frame = pd.concat(map(as_days, series_of(frame)), axis=1)
             for j in other_columns(frame):
-                _refuse_text(
-                    self.labels[j], f"labels, such as {frame.iloc[:, j].dropna().iloc[0]!r}"
+                raise ValueError(
+                    f"X must be numeric, but {describe(self.labels[j])} holds labels, such as "
+                    f"{frame.iloc[:, j].dropna().iloc[0]!r}. Encode it as numbers, drop it, or "
+                    "name it in adjust_for if it is a covariate. The screens and ForwardSelectorCV "
+                    "also take a DataFrame's column of the dtype 'category'."
                 )
         values, is_int8 = frame_to_array(frame), cache(lambda x: str(x).lower() == "int8")
         if values.dtype != np.int8 and any(narrow := [*map(is_int8, dtypes_of(frame))]):
@@ -196,14 +200,6 @@ def _refuse_missing_code(values: NDArray) -> None:
         )
 
 
-def _refuse_text(label: Any, what: str) -> NoReturn:
-    raise ValueError(
-        f"X must be numeric, but {describe(label)} holds {what}. Encode it as numbers, "
-        "drop it, or name it in adjust_for if it is a covariate. The screens and "
-        "ForwardSelectorCV also take a DataFrame's column of the dtype 'category'."
-    )
-
-
 def check_no_infinity(X: Any, labels: NDArray) -> None:
     """Refuse infinity in a matrix that is in memory, without copying it."""
     if sparse.issparse(X):
@@ -216,9 +212,7 @@ def check_no_infinity(X: Any, labels: NDArray) -> None:
         return
     if (others := other_columns(X)).size:  # text and dates are slow to convert
         dtypes = dtypes_of(X)
-        plain = np.setdiff1d(
-            np.arange(X.shape[1]), [j for j in others if str(dtypes[j]) != "object"]
-        )
+        plain = np.delete(np.arange(X.shape[1]), [j for j in others if str(dtypes[j]) != "object"])
         X, labels = take_columns(X, plain), labels[plain]
     width = max(1, BLOCK_CELLS // max(X.shape[0], 1))
     for start in range(0, X.shape[1], width):

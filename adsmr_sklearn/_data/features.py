@@ -36,9 +36,7 @@ class Features(Columns):
     def for_kinship(self) -> Columns:
         """Take the columns of numbers, each by itself."""
         plain = self.source.subset(np.setdiff1d(self._members(), list(self.coded)))
-        return replace(
-            plain, rows=self.rows, subjects=self.subjects, filter=self.filter, patches=self.patches
-        ).for_kinship()
+        return replace(self.same_rows_of(plain), patches=self.patches).for_kinship()
 
     def part(self, start: int, stop: int) -> Columns:
         return self.subset(slice(start, stop))

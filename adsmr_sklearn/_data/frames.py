@@ -48,9 +48,7 @@ def kind_of(series: pd.Series, name: str = "A column") -> str:
     for kind, allowed in ((NUMBER, (Real, Decimal, np.bool_)), (DATE, _DATES)):
         if all(issubclass(each, allowed) for each in types):
             return kind
-    if any(
-        issubclass(each, complex | np.complex64) or not issubclass(each, Hashable) for each in types
-    ):
+    if any(issubclass(x, complex | np.complex64) or not issubclass(x, Hashable) for x in types):
         raise ValueError(
             f"{name} holds values such as {series.dropna().iloc[0]!r}, which cannot be tested. "
             "Complex data not supported, nor lists: give each cell a number, a date or a label."
@@ -143,10 +141,8 @@ def _column(frame: Any, j: int) -> Any:
 
 def series_of(frame: Any, name: str = "X") -> list[pd.Series]:
     """Return each column in pandas. `name` is what errors call the frame."""
-    labels = names_of(frame)
-    return [
-        as_series(_column(frame, j), f"The column {x!r} of {name}") for j, x in enumerate(labels)
-    ]
+    names = (f"The column {label!r} of {name}" for label in names_of(frame))
+    return [as_series(_column(frame, j), each) for j, each in enumerate(names)]
 
 
 def other_columns(X: Any) -> NDArray:

@@ -141,6 +141,7 @@ def inverse_roots(rows: NDArray, floor: float) -> tuple[NDArray, NDArray]:
 
 
 def standardised_rows(columns: Columns, features: NDArray) -> NDArray:
-    """Load ascending features block by block, as float32 (c, n)."""
-    blocks = columns.subset(features).blocks()
-    return np.vstack([standardise(block).z.T.astype(np.float32) for block in blocks])
+    """Load features in any order, block by block, as float32 (c, n)."""
+    ascending, places = np.unique(features, return_inverse=True)
+    blocks = columns.subset(ascending).blocks()
+    return np.vstack([standardise(block).z.T.astype(np.float32) for block in blocks])[places]

@@ -3,27 +3,17 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
 from .block import Block
-from .variables import as_variables, check_complete
+from .variables import label_codes
 
 
 def subject_codes(subjects: Any, n_samples: int) -> NDArray | None:
     """Number the subjects from 0, as they first appear. Return None if each has one row."""
-    variables = as_variables(subjects, "subjects", n_samples)
-    if len(variables) > 1:
-        raise ValueError(
-            f"subjects must be one label for each row, but it has {len(variables)} columns. "
-            "Combine them into one label."
-        )
-    if not variables:
-        return None
-    check_complete(variables[0][1], "subjects", "Give every row its subject.")
-    codes = pd.factorize(variables[0][1])[0]
-    return None if codes.max() + 1 == n_samples else codes
+    codes = label_codes(subjects, "subjects", n_samples)
+    return None if codes is None or codes.max() + 1 == n_samples else codes
 
 
 def first_rows(codes: NDArray) -> NDArray:

@@ -85,11 +85,21 @@ def check_complete(series: pd.Series, name: str, fix: str) -> None:
         )
 
 
+def label_codes(labels: Any, name: str, n_samples: int) -> np.ndarray | None:
+    """Number each row's label from 0, as they first appear."""
+    if len(variables := as_variables(labels, name, n_samples)) > 1:
+        raise ValueError(
+            f"{name} must be one label for each sample, but it has {len(variables)} columns. "
+            "Combine them into one label."
+        )
+    for _, series in variables:
+        check_complete(series, name, "Give every row its label.")
+    return pd.factorize(variables[0][1])[0] if variables else None
+
+
 def check_alignment(**inputs: Any) -> None:
     """Refuse pandas inputs that hold the same row labels in different orders."""
-    frames = [
-        (name, x.index) for name, x in inputs.items() if isinstance(x, pd.Series | pd.DataFrame)
-    ]
+    frames = [(k, x.index) for k, x in inputs.items() if isinstance(x, pd.Series | pd.DataFrame)]
     for (first_name, first), (name, index) in combinations(frames, 2):
         if len(index) != len(first) or index.equals(first):
             continue

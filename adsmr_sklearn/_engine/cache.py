@@ -76,7 +76,8 @@ def cached(
             arrays = compute() | {"warnings": [message for message, _ in caught]}
         try:
             if stored:
-                stored.call(key, lambda: _pack(arrays))
+                np.savez(archive := io.BytesIO(), **arrays)  # whose checksums show a changed bit
+                stored.call(key, archive.getvalue)
         except OSError as error:
             warn(f"The result is fine, but it could not be cached: {error}")
     if remember:
@@ -84,10 +85,3 @@ def cached(
     for message in arrays["warnings"]:
         warn(str(message))
     return {name: values for name, values in arrays.items() if name != "warnings"}
-
-
-def _pack(arrays: Arrays) -> bytes:
-    # A zip archive has checksums, so a changed bit cannot pass for a result.
-    archive = io.BytesIO()
-    np.savez(archive, **arrays)
-    return archive.getvalue()

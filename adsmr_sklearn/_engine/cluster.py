@@ -19,7 +19,7 @@ from joblib.parallel import get_active_backend
 
 from .._data.columns import Columns
 from .._data.containers import is_dask
-from .tasks import Job, Task, Work, build_work, make_task, run_task, split
+from .tasks import Job, Task, build_work, split
 
 PATIENCE = 120.0  # seconds for which a cluster may have no worker
 
@@ -45,32 +45,31 @@ def find_client(columns: Columns) -> Any:
         return None
 
 
-def _run_on_chunks(task: Task, work: Work, matrix: Any) -> tuple[int, Any]:
-    columns = replace(task.columns, matrix=Columns.of(matrix).matrix)
-    return run_task(work, replace(task, columns=columns))
+def _run(columns: Columns, task: Task, chunks: Any = None) -> tuple[int, Any]:
+    return task(columns if chunks is None else replace(columns, matrix=Columns.of(chunks).matrix))
 
 
-def _submit(client: Any, work: Any, task: Task) -> Any:
+def _submit(client: Any, task: Any, columns: Columns) -> Any:
     import dask
 
-    if not is_dask(task.columns.matrix):
-        return client.submit(partial(run_task, task=task), work, pure=False)
-    bare = replace(task, columns=replace(task.columns, matrix=None))
-    return client.compute(dask.delayed(partial(_run_on_chunks, bare))(work, task.columns.matrix))
+    if not is_dask(columns.matrix):
+        return client.submit(partial(_run, columns), task, pure=False)
+    run = dask.delayed(partial(_run, replace(columns, matrix=None)))
+    return client.compute(run(task, columns.matrix))
 
 
 def cluster_outcomes(client: Any, columns: Columns, job: Job) -> Iterator[tuple[int, Any]]:
     """Yield what the tasks return, in their own order."""
     n_threads = max(1, sum(client.nthreads().values()))
     # Several tasks for each thread keep the cost of a lost worker small.
-    tasks = (make_task(columns, job, *span) for span in split(columns, job, 4 * n_threads))
+    parts = (columns.part(*span) for span in split(columns, job, 4 * n_threads))
     work = client.submit(partial(build_work, job), pure=False)
     running: deque = deque()
     try:
         while True:
             # A window, so that an X in memory is never copied to the scheduler whole.
             room = max(0, 3 * n_threads - len(running))
-            running.extend(_submit(client, work, task) for task in islice(tasks, room))
+            running.extend(_submit(client, work, part) for part in islice(parts, room))
             if not running:
                 return
             _wait(client, running[0])

@@ -33,8 +33,10 @@ def _hard_calls(values: NDArray) -> NDArray:
     return np.where(np.abs(values - nearest) <= _HARD_CALL, nearest, MISSING_CALL).astype(np.int8)
 
 
-def _job(kind: type[MapJob], function: Callable[[Block], NDArray], n_samples: int) -> MapJob:
-    return kind(function, max(256, 2**21 // n_samples), 200.0 * n_samples)
+def _counted(X: Any, runner: Runner, key: Any, kind: type, count: Callable, label: str) -> NDArray:
+    columns, run = Columns.of(X), runner.total if kind is SumJob else runner.joined
+    job = kind(count, max(256, 2**21 // X.shape[0]), 200.0 * X.shape[0])
+    return runner.cached([columns], key, lambda: {"all": run(columns, job, label)})["all"]
 
 
 def _missing_calls(block: Block) -> NDArray:
@@ -58,9 +60,7 @@ def _count(block: Block, group: NDArray) -> NDArray:
 
 def count_genotypes(X: Any, groups: list[NDArray], runner: Runner) -> Counts:
     """Count within each of `groups`, which are masks of samples."""
-    columns, job = Columns.of(X), _job(MapJob, partial(_by_group, groups), X.shape[0])
-    compute = partial(runner.joined, columns, job, "Allele counts")
-    counts = runner.cached([columns], ("genotypes", groups), lambda: {"all": compute()})["all"]
+    counts = _counted(X, runner, groups, MapJob, partial(_by_group, groups), "Allele counts")
     return Counts(counts[..., :3].astype(np.int64), counts[..., 3], counts[..., 4])
 
 
@@ -72,6 +72,4 @@ def allele_frequencies(X: Any, runner: Runner, columns: NDArray) -> tuple[NDArra
 
 def count_missing(X: Any, runner: Runner) -> NDArray:
     """Return the number of variants at which each sample has no call."""
-    columns, job = Columns.of(X), _job(SumJob, _missing_calls, X.shape[0])
-    compute = partial(runner.total, columns, job, "Missing calls")
-    return runner.cached([columns], "missing", lambda: {"all": compute()})["all"]
+    return _counted(X, runner, "missing", SumJob, _missing_calls, "Missing calls")

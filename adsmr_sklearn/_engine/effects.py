@@ -17,6 +17,7 @@ from .._models.cox import PartialLikelihood
 from .._models.design import Design
 from .._models.target import Target
 from .._models.weighted import log_odds
+from .._utils.tails import z_of
 
 _ALWAYS = 2e-4  # the p-value under which a feature is refitted
 _MORE_VALUES = 2**16  # of X, so that a small table is refitted whole
@@ -27,7 +28,7 @@ def refit_effects(
     observed: Observed, columns: Columns, target: Target, design: Design, n_tests: int
 ) -> None:
     """Correct the effects in place, and give them the standard errors that their p-values imply."""
-    z = -special.ndtri_exp(-observed.neg_log10_pvalues * np.log(10) - np.log(2))
+    z = z_of(observed.neg_log10_pvalues)
     level = max(_ALWAYS, _MORE_VALUES / design.n_samples / n_tests)
     refit = _to_odds_ratios if target.has_odds else _to_hazard_ratios
     changed = refit(observed, columns, target, design, z, level)
@@ -38,7 +39,7 @@ def _to_hazard_ratios(
     observed: Observed, columns: Columns, target: Target, design: Design, z: NDArray, level: float
 ) -> NDArray:
     effects = observed.effects
-    model = PartialLikelihood(target.values, design.basis(), design.groups)
+    model = PartialLikelihood(target.values, design.basis, design.strata)
     some = np.flatnonzero((observed.pvalues < level) & (z > 0.5) & (np.abs(effects) > 0))
     for block in replace(columns, labels=np.arange(len(z))).subset(some).blocks():
         x, _, factors = standardise(block)
@@ -54,7 +55,7 @@ def _to_hazard_ratios(
 def _to_odds_ratios(
     observed: Observed, columns: Columns, target: Target, design: Design, z: NDArray, level: float
 ) -> NDArray:
-    y, basis, effects = target.values.astype(float), design.basis(), observed.effects
+    y, basis, effects = target.values.astype(float), design.basis, observed.effects
     w = np.ones(len(y)) if target.weights is None else target.weights / target.weights.mean()
     null = log_odds(y, basis, w).clip(-20, 20)
     if np.all((2 * y - 1) * null > 0):  # the covariates separate the classes, and leave no odds

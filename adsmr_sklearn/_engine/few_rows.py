@@ -42,9 +42,8 @@ def with_checked_tail(scan: Scan, plain: Scan, columns: Columns) -> Scan:
     thresholds, others = plain.thresholds, _unremarkable(plain)
     found, expected = others.sum(axis=0), thresholds * len(others) * plain.observed.testable.sum()
     doubt = 0.5 if _are_skewed(columns) else 3.5  # standard errors; skew is evidence of its own
-    is_over = (
-        (found - doubt * np.sqrt(found) > 1.2 * expected) & (thresholds <= _TAIL) & (found >= 5)
-    )
+    is_over = found - doubt * np.sqrt(found) > 1.2 * expected
+    is_over &= (thresholds <= _TAIL) & (found >= 5)
     if not is_over.any():
         return scan
     factors = np.where(is_over, found / expected.clip(1e-300), 1)

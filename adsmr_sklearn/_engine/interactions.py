@@ -9,7 +9,6 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from .._data.columns import Columns
 from .._data.standardise import orthonormal, residuals_of, unit_columns
@@ -19,6 +18,7 @@ from .._models.design import Design
 from .._models.nonlinear import NonlinearModel
 from .._models.partners import binned, choose_partners
 from .._models.target import Target
+from .._utils.tails import z_of
 from .._utils.threads import single_threaded_blas
 from .runner import Runner
 from .scan import Scan
@@ -102,13 +102,10 @@ def _joined(scan: Scan, evidence: NDArray, others: NDArray, thresholds: NDArray)
     evidence = (evidence + np.log10(_ODDS)) * (evidence >= -np.log10(level)) * own.testable
     wins, strength = evidence > own.neg_log10_pvalues, np.maximum(evidence, own.neg_log10_pvalues)
     least = 10.0 ** -strength.clip(max=300)
-    strength = np.maximum(
-        strength - np.log10(1 + np.minimum(_ODDS, level / least) * (1 - least)), 0
-    )
+    chances = 1 + np.minimum(_ODDS, level / least) * (1 - least)
+    strength = np.maximum(strength - np.log10(chances), 0)
     bins = bins_of(pvalues := 10.0**-strength, thresholds)
     bins = np.where(wins, bins, np.minimum(bins, own.bins)).astype(own.bins.dtype)
-    scores = special.ndtri_exp(-strength * np.log(10) - np.log(2)) ** 2
+    scores = z_of(strength) ** 2
     observed = replace(own, scores=scores, pvalues=pvalues, neg_log10_pvalues=strength, bins=bins)
-    counts = np.pad(scan.counts, ((0, 0), (0, max(0, int(bins.max()) + 1 - scan.counts.shape[1]))))
-    scan = replace(scan, counts=counts, thresholds=thresholds[: counts.shape[1]])
-    return replace(scan, observed=observed, partners=np.where(wins, others, -1))
+    return replace(scan.widened(observed, thresholds), partners=np.where(wins, others, -1))

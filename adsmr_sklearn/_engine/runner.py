@@ -17,7 +17,7 @@ from .._utils.threads import blas_threads, single_threaded_blas
 from .._version import __version__
 from .cache import Arrays, cached
 from .cluster import cluster_outcomes, find_client, on_worker
-from .tasks import Job, build_work, make_task, run_task, split
+from .tasks import Job, build_work, split
 
 _ENTRIES = 5  # the version of what an entry holds
 _THREAD_BYTES = 2**32  # for the tasks that run at once
@@ -39,14 +39,8 @@ class Runner:
     def run(self, columns: Columns, job: Job, label: str) -> Iterator[tuple[slice, Any]]:
         """Yield each task's columns and result, from left to right."""
         n_jobs, start = self.n_workers(), 0
-        progress = tqdm(
-            total=columns.shape[1],
-            desc=label,
-            unit=" features",
-            unit_scale=True,
-            disable=not self.verbose,
-            file=sys.stderr,
-        )
+        shown = {"unit": " features", "unit_scale": True, "disable": not self.verbose}
+        progress = tqdm(total=columns.shape[1], desc=label, **shown)
         with progress, single_threaded_blas():
             for width, result in _outcomes(columns, job, n_jobs):
                 yield slice(start, start := start + width), result
@@ -75,21 +69,17 @@ def _outcomes(columns: Columns, job: Job, n_jobs: int) -> Iterable[tuple[int, An
     has_dask = "distributed" in sys.modules
     if has_dask and (client := find_client(columns)) is not None:
         return cluster_outcomes(client, columns, job)
-    if has_dask and on_worker():  # a fold of a search that Dask already spreads
-        work = build_work(job)
-        return (run_task(work, make_task(columns, job, *s)) for s in split(columns, job, 1))
     backend, _ = get_active_backend()
     with joblib.parallel_config(prefer="threads"):
         n_workers = joblib.effective_n_jobs(n_jobs)
+    if has_dask and on_worker():  # a fold of a search that Dask already spreads
+        n_workers = 1
     if job.task_bytes:
         n_workers = min(n_workers, max(2, _THREAD_BYTES // job.task_bytes))
-    spans, work = split(columns, job, n_workers), build_work(job)
+    spans, task = split(columns, job, n_workers), build_work(job)
+    parts = (columns.part(*span) for span in spans)
     if min(n_workers, len(spans)) == 1:
-        return (run_task(work, make_task(columns, job, *span)) for span in spans)
-    parallel = joblib.Parallel(
-        n_workers,
-        prefer="threads",
-        batch_size=1,
-        return_as="generator" if getattr(backend, "supports_return_generator", False) else "list",
-    )
-    return parallel(joblib.delayed(run_task)(work, make_task(columns, job, *s)) for s in spans)
+        return map(task, parts)
+    kind = "generator" if getattr(backend, "supports_return_generator", False) else "list"
+    parallel = joblib.Parallel(n_workers, prefer="threads", batch_size=1, return_as=kind)
+    return parallel(map(joblib.delayed(task), parts))

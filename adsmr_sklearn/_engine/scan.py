@@ -12,10 +12,10 @@ from .._data.block import Block
 from .._data.columns import Columns
 from .._data.standardise import project_out, standardise
 from .._kernels.custom import CustomPlan
-from .._kernels.grouped import GroupedKernel, GroupedPlan
+from .._kernels.grouped import GroupedPlan
 from .._kernels.observed import Observed
-from .._kernels.product import ProductKernel, ProductPlan
-from .._kernels.ranked import RankedKernel, RankedPlan
+from .._kernels.product import ProductPlan
+from .._kernels.ranked import RankedPlan
 from .._models.design import Design
 from .._models.missingness import MissingnessTest
 from .._models.target import Target
@@ -55,9 +55,14 @@ class Scan:
         shorter, longer = sorted((self, other), key=lambda scan: len(scan.thresholds))
         counts = longer.counts.astype(np.int32)
         counts[:, : shorter.counts.shape[1]] += shorter.counts
-        return replace(
-            self, observed=observed, counts=counts, thresholds=longer.thresholds, missing=missing
-        )
+        both = replace(self, observed=observed, missing=missing)
+        return replace(both, counts=counts, thresholds=longer.thresholds)
+
+    def widened(self, observed: Observed, thresholds: NDArray, top: int = 0) -> "Scan":
+        """Take other tests. Add the bins of the whole grid that they reach, or up to `top`."""
+        n_bins = max(self.counts.shape[1], int(observed.bins.max()) + 1, top + 1)
+        counts = np.pad(self.counts, ((0, 0), (0, n_bins - self.counts.shape[1])))
+        return replace(self, observed=observed, counts=counts, thresholds=thresholds[:n_bins])
 
     def to_arrays(self) -> Arrays:
         return {**vars(self.observed), **{k: v for k, v in vars(self).items() if k != "observed"}}
@@ -78,26 +83,17 @@ class _ScanJob(Job):
         self.plan, self.target, self.dtype = plan, target, dtype
 
     def build(self) -> Work:
-        shape = self.plan.n_permutations, self.plan.grid.n_bins
-        return partial(_scan_blocks, self.plan.build(), self.target, shape, self.dtype)
+        return partial(self._scan, self.plan.build())
 
-
-def _scan_blocks(
-    kernel: ProductKernel | RankedKernel | GroupedKernel | CustomPlan,
-    target: Target,
-    shape: tuple[int, int],
-    dtype: np.dtype,
-    blocks: Iterable[Block],
-) -> tuple[Observed, NDArray, NDArray]:
-    counts = np.zeros(shape, dtype)
-    parts, missing, gaps = [], [], cache(partial(MissingnessTest.of, target))
-    for block in blocks:
-        parts.append(kernel.scan(block, counts))
-        none = np.tile([[0], [np.nan]], len(block.sizes))
-        missing.append(gaps().run(block) if block.has_gaps() else none)
-    observed = Observed.joined(parts)
-    used = np.flatnonzero(counts.max(axis=0, initial=0))
-    return observed, counts[:, : used[-1] + 1 if used.size else 0].copy(), np.hstack(missing)
+    def _scan(self, kernel: Any, blocks: Iterable[Block]) -> tuple[Observed, NDArray, NDArray]:
+        counts = np.zeros((self.plan.n_permutations, self.plan.grid.n_bins), self.dtype)
+        parts, missing, gaps = [], [], cache(partial(MissingnessTest.of, self.target))
+        for block in blocks:
+            parts.append(kernel.scan(block, counts))
+            none = np.tile([[0], [np.nan]], len(block.sizes))
+            missing.append(gaps().run(block) if block.has_gaps() else none)
+        n_used = np.flatnonzero(counts.max(axis=0, initial=0)).max(initial=-1) + 1
+        return Observed.joined(parts), counts[:, :n_used].copy(), np.hstack(missing)
 
 
 def run_scan(columns: Columns, plan: Plan, design: Design, runner: Runner, target: Target) -> Scan:
@@ -115,7 +111,7 @@ def run_scan(columns: Columns, plan: Plan, design: Design, runner: Runner, targe
             n_bins = max(n_bins, part_counts.shape[1], int(part.bins.max()) + 1)
     counts = counts[:, :n_bins].astype(np.min_scalar_type(m))
     with single_threaded_blas():
-        sharing = shared_noise(columns, observed.neg_log10_pvalues, design.basis())
+        sharing = shared_noise(columns, observed.neg_log10_pvalues, design.basis)
     thresholds = plan.thresholds()[:n_bins]
     scan = Scan(observed, counts, thresholds, plan.heritability, sharing, missing)
     return replace(scan, by_score=not isinstance(plan, GroupedPlan | CustomPlan))

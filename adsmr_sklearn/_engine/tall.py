@@ -22,18 +22,15 @@ _FEW = 0.05  # of the columns, whose corrected p-values may be too coarse to be 
 def for_tall(plan: Plan, columns: Columns, runner: Runner, is_plain: bool) -> Plan:
     """`is_plain` tells that each feature is one column, and that no weights are given."""
     (n, k), m = plan.model.targets.shape, int(columns.sizes.sum())
+    width = max(16, 2**21 // n)
     is_plain, n_folded = is_plain and isinstance(plan, ProductPlan), folded_rows(m, k)
     if 4 * n_folded <= n and _is_normal(plan.model, columns, runner, is_plain):
         plan = replace(plan, n_folded=n_folded)
     if isinstance(plan, ProductPlan) and plan.n_folded:
-        plan = replace(plan, block_width=_width(n), large=False, small_integers=False)
+        plan = replace(plan, block_width=width, large=False, small_integers=False)
     elif isinstance(plan, ProductPlan) and m <= sizes.NARROW:
-        plan = replace(plan, block_width=4 * _width(n))
+        plan = replace(plan, block_width=4 * width)
     return plan
-
-
-def _width(n_samples: int) -> int:
-    return max(16, 2**21 // n_samples)
 
 
 def _is_normal(model: NullModel, columns: Columns, runner: Runner, is_plain: bool) -> bool:
@@ -43,7 +40,7 @@ def _is_normal(model: NullModel, columns: Columns, runner: Runner, is_plain: boo
         return False  # such draws have a covariance of their own
     if (shapes := shapes_of_targets(model)).max() <= 4:
         return True  # even for a column with one nonzero value
-    job = MapJob(partial(distance_from_normal, shapes), _width(n), 50.0 * n)
+    job = MapJob(partial(distance_from_normal, shapes), max(16, 2**21 // n), 50.0 * n)
     distances = runner.joined(columns, job, "Shapes")
     if is_plain and (model.noise or len(model.non_normal) == k):
         return bool(np.mean(distances > 10) <= _FEW)

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ _TASK_CELLS = 2**26  # of X, where a task has to carry or compute its columns
 _NOMINAL_WORKERS = 8
 
 Work = Callable[[Iterable[Block]], Any]
+Task = Callable[[Columns], tuple[int, Any]]  # gives their number, and the work's result
 
 
 class Job:
@@ -62,12 +63,6 @@ class SumJob(MapJob):
         return sum(map(self.function, blocks), np.zeros(()))
 
 
-@dataclass(frozen=True)
-class Task:
-    columns: Columns
-    block_width: int
-
-
 def split(columns: Columns, job: Job, n_workers: int) -> list[tuple[int, int]]:
     """Group whole blocks."""
     (n_samples, n_columns), X = columns.shape, columns.matrix
@@ -83,16 +78,11 @@ def split(columns: Columns, job: Job, n_workers: int) -> list[tuple[int, int]]:
     return list(itertools.pairwise([*edges, n_columns]))
 
 
-def make_task(columns: Columns, job: Job, start: int, stop: int) -> Task:
-    return Task(columns.part(start, stop), job.block_width)
-
-
-def build_work(job: Job) -> Work:
+def build_work(job: Job) -> Task:
     with single_threaded_blas():
-        return job.build()
+        return partial(_run, job.build(), job.block_width)
 
 
-def run_task(work: Work, task: Task) -> tuple[int, Any]:
-    """Return the number of columns, and the result."""
+def _run(work: Work, width: int, columns: Columns) -> tuple[int, Any]:
     with single_threaded_blas():
-        return task.columns.shape[1], work(task.columns.computed().blocks(task.block_width))
+        return columns.shape[1], work(columns.computed().blocks(width))

@@ -46,7 +46,7 @@ def make_custom_plan(
             f"{design.names()}. Use a built-in test, or give the function a `covariates` argument."
         )
     with single_threaded_blas():
-        covariates = design.basis()[:, 1:] if "covariates" in defaults and design.terms else None
+        covariates = design.basis[:, 1:] if "covariates" in defaults and design.terms else None
     options = {"random_state": seed % 2**32} if defaults.get("random_state", 0) is None else {}
     width = max(128, 2**22 // design.n_samples)
     plan = CustomPlan(target, options, covariates, design.groups, n_permutations, seed, width)
@@ -139,18 +139,13 @@ class CustomPlan(PValueGrid):
             observed.put(testable, self._by_permutations(np.vstack([*draws]), counts))
             return observed
         scores, pvalues = next(draws)
-        if np.isnan(pvalues).all() and len(pvalues) > 1:
+        if (gaps := np.isnan(pvalues)).any():
             kind = "continuous" if self.target.is_continuous else "a set of classes"
-            raise ValueError(
-                f"The score_func {name_of(self.target.test)} returned NaN for every column. "
-                f"Check that it suits y, which is {kind}."
-            )
-        if np.isnan(pvalues).any():
-            label = block.labels[testable][np.isnan(pvalues).argmax()]
-            raise ValueError(
-                f"The score_func {name_of(self.target.test)} returned a NaN p-value for "
-                f"{describe(label)}. Drop that column, or return 1 for it."
-            )
+            one = f"a NaN p-value for {describe(block.labels[testable][gaps.argmax()])}"
+            what = f"{one}. Drop that column, or return 1 for it"
+            if gaps.all() and len(gaps) > 1:
+                what = f"NaN for every column. Check that it suits y, which is {kind}"
+            raise ValueError(f"The score_func {name_of(self.target.test)} returned {what}.")
         neg_log10 = np.abs(np.log10(np.maximum(pvalues, _SMALLEST)))
         figures = scores, pvalues, neg_log10, np.nan, np.nan, self.grid.bins(self.steps(pvalues))
         observed = Observed.of(testable, observed.means, *figures)

@@ -80,9 +80,8 @@ def make_product_plan(
     n_samples, n_columns = columns.shape
     # A slow model takes seconds anyway, beside which loading the loops is little.
     large = model.targets.size * n_columns * n_permutations >= sizes.LARGE / model.slowness
-    small_integers = (
-        large and isinstance(model.basis, np.ndarray) and _holds_small_integers(columns)
-    )
+    is_plain = isinstance(model.basis, np.ndarray)
+    small_integers = large and is_plain and _holds_small_integers(columns)
     if small_integers:  # the integer route builds its tables for each block, so it wants wide ones
         cells = 2**26 if columns.bytes_per_value == 1 else 2**23
         width = max(512, min(8192, cells // n_samples, n_columns // 8))
@@ -188,9 +187,8 @@ class ProductKernel:
             if own and isinstance(self.responses, NormalResponses):  # which need no correction
                 self._binned(products.copy(), factors[part], None, nearest[part], counts)
                 products, rest = products[:k], counts[:0]
-            bins[part] = self._binned(
-                products, factors[part], own and own.within(part), nearest[part], rest
-            )
+            maps = own and own.within(part)
+            bins[part] = self._binned(products, factors[part], maps, nearest[part], rest)
         return self._observed(measures, bins, tails, counts)
 
     def _binned(
@@ -241,10 +239,9 @@ class ProductKernel:
             scores[np.cumsum(testable)[tails.columns] - 1] = model.scores(*model.equivalent(z))
         effects = kept.dots[:, 0] / kept.ss * model.effect_unit / kept.unit
         # |effect| / sqrt(score) for the first target, in a form that holds at an effect of 0 too.
-        left = (
-            kept.unexplained + np.sum(kept.dots[:, 1:] ** 2, axis=1) / kept.ss / model.residual_df
-        )
-        precisions = kept.ss * model.scores(np.full(len(scores), kept.dots.shape[1]), left)
+        further = np.sum(kept.dots[:, 1:] ** 2, axis=1) / kept.ss / model.residual_df
+        each = np.full(len(scores), kept.dots.shape[1])
+        precisions = kept.ss * model.scores(each, kept.unexplained + further)
         errors = model.effect_unit / kept.unit / np.sqrt(precisions)
         figures = scores, *model.tail(scores), effects, errors, bins[testable]
         return Observed.of(testable, measures.means, *figures)

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from .._data.block import Block
 from .._models.cosines import N_COSINES, rank_cosines
 from .._models.nonlinear import penalties
 from .._models.null_model import FEW_ROWS
 from .._utils import sizes
+from .._utils.tails import z_of
 from .corrections import non_normal_maps, summed_squares
 from .grid import PValueGrid
 from .histograms import shapes_of
@@ -35,10 +35,8 @@ class RankedPlan(PValueGrid):
 
     @property
     def block_width(self) -> int:
-        n_samples = len(self.model.targets)
-        return max(
-            16 if self.n_folded else 64, min(2**21 // n_samples, 2**20 // (self.n_permutations + 1))
-        )
+        width = min(2**21 // len(self.model.targets), 2**20 // (self.n_permutations + 1))
+        return max(16 if self.n_folded else 64, width)
 
     @property
     def column_cost(self) -> float:
@@ -58,9 +56,8 @@ class RankedKernel:
         self.model, self.grid, model = plan.model, plan.grid, plan.model
         self.basis = model.basis.astype(np.float32)
         draws, self.n_draws = (model, plan.n_permutations, plan.seed), 1 + plan.n_permutations
-        self.responses = (
-            NormalResponses(*draws, plan.n_folded) if plan.n_folded else responses_by_target(*draws)
-        )
+        normal = plan.n_folded and NormalResponses(*draws, plan.n_folded)
+        self.responses = normal or responses_by_target(*draws)
         counts = range(1, N_COSINES + 1)
         self.penalties = np.array([penalties(model.sizes(d)) for d in counts], np.float32)
         # For each number of cosines, from sqrt(T) to the grid of p-values.
@@ -92,7 +89,7 @@ class RankedKernel:
             self.loops.count_rows(places[1:], ones, self.bins, counts)
         else:
             self.grid.count(self.table.take(places[1:]), counts)
-        scores = special.ndtri_exp(-neg_log10 * np.log(10) - np.log(2)) ** 2
+        scores = z_of(neg_log10) ** 2
         bins = self.bins[places[0]]
         return Observed.of(testable, means, scores, pvalues, neg_log10, np.nan, np.nan, bins)
 

@@ -95,16 +95,11 @@ def responses_by_target(model: NullModel, n_permutations: int, seed: int) -> NDA
     return values
 
 
-def rounded_responses(model: NullModel, n_permutations: int, seed: int) -> RoundedResponses | None:
+def rounded_responses(
+    model: NullModel, n_permutations: int, seed: int, dtype: type = np.int8
+) -> RoundedResponses | None:
     """Round each draw to 255 levels. If that is too coarse for any, as with a few outliers, take
     int16. Return None if the levels are then too large for integer sums."""
-    draws = model, n_permutations, seed
-    return _rounded(*draws, np.int8) or _rounded(*draws, np.int16)
-
-
-def _rounded(
-    model: NullModel, n_permutations: int, seed: int, dtype: type
-) -> RoundedResponses | None:
     n_samples, n_targets = model.targets.shape
     n_panels = n_permutations // PANEL + 1
     levels: NDArray = np.zeros((n_panels, n_targets, n_samples, PANEL), dtype)
@@ -126,7 +121,8 @@ def _rounded(
         scale = np.sqrt(exact / np.where(squares > 0, squares, 1))  # keeps each draw's length
         errors = 2 * (exact - scale * np.einsum("bki,bki->bk", rounded, draws))
         if errors.max() / n_samples / least_weight > MAX_ROUNDING_ERROR**2:
-            return None
+            is_last = dtype is np.int16
+            return None if is_last else rounded_responses(model, n_permutations, seed, np.int16)
         for i in range(len(draws)):
             panel, draw = divmod(first + i, PANEL)
             levels[panel, :, :, draw] = integers[i]

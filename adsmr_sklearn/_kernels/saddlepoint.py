@@ -44,9 +44,8 @@ class TailMap:
 
     def in_steps(self, model: NullModel, step: float) -> "TailMap":
         """Map from and to the kernels' unit: the root of S, in grid steps."""
-        return TailMap(
-            self.columns, self.scores / step, np.sqrt(model.equivalent(self.z)[0]) / step
-        )
+        z = np.sqrt(model.equivalent(self.z)[0])
+        return TailMap(self.columns, self.scores / step, z / step)
 
     def apply(self, draws: NDArray) -> None:
         """Replace the scores in the corrected rows of `draws`, which has one for each column."""
@@ -91,11 +90,9 @@ def tail_map(
     # w^2 is convex in s, so past the last knot it grows at least in proportion.
     scores, z = (np.broadcast_to(x, (len(columns), 2, _KNOTS)) for x in (scores, z))
     origin = np.zeros((len(columns), 2, 1))
-    return TailMap(
-        columns,
-        np.concatenate([origin, scores, scores[..., -1:] * _BEYOND], axis=2),
-        np.concatenate([origin, z, z[..., -1:] * np.sqrt(_BEYOND)], axis=2),
-    )
+    scores = np.concatenate([origin, scores, scores[..., -1:] * _BEYOND], axis=2)
+    z = np.concatenate([origin, z, z[..., -1:] * np.sqrt(_BEYOND)], axis=2)
+    return TailMap(columns, scores, z)
 
 
 def _adjusted(noise: Noise, bins: Bins, spread: NDArray) -> tuple[Bins, NDArray]:
@@ -109,9 +106,8 @@ def _adjusted(noise: Noise, bins: Bins, spread: NDArray) -> tuple[Bins, NDArray]
     values = (bins.values - centres[owners]) / spread[owners]
     variances = np.bincount(owners, weights * values**2)
     rho = 1 / np.maximum(variances, 1)
-    scaled = bins._replace(
-        values=values * rho[owners], spans=bins.spans / spread * noise.is_lattice
-    )
+    spans = bins.spans / spread * noise.is_lattice
+    scaled = bins._replace(values=values * rho[owners], spans=spans)
     return scaled, np.maximum(1 - rho**2 * variances, 1e-12)
 
 
@@ -160,8 +156,7 @@ def _knots(
         alone = (2 * np.pi * width**2 < d * d) | ((u < 0.8) & (w > 1.2))
         given = np.log(at_zero / np.maximum(k_aa, 1 / (2 * np.pi))).clip(0) / 2 * noise.is_lattice
         z[k][alone] = -special.ndtri_exp((given - gap)[alone].clip(max=0) - np.log(2))
-        step = np.minimum(
-            np.maximum(0.5, w / 4) * w / (t * variance), np.maximum(careful, 0.35 * t)
-        )
+        step = np.maximum(0.5, w / 4) * w / (t * variance)
+        step = np.minimum(step, np.maximum(careful, 0.35 * t))
         t, a = t + step, a + move - k_at / k_aa * signs * step
     return knots[0].T, knots[1].T

@@ -80,9 +80,7 @@ class Kinship:
     def spectrum(self) -> FullSpectrum:
         matrix, n_varying = self.relationships()
         with self.algebra():
-            values, vectors = linalg.eigh(
-                matrix, overwrite_a=True, check_finite=False, driver="evd"
-            )
+            values, vectors = linalg.eigh(matrix, overwrite_a=True, driver="evd")
         return FullSpectrum(np.maximum(values, 0), vectors, n_varying)
 
     def spectrum_for(
@@ -129,9 +127,8 @@ class Kinship:
     @cached_property
     def diagonal(self) -> tuple[NDArray, int]:
         """Return that of K, and m."""
-        total = self.runner.total(
-            self.columns, self._job(SumJob, 0, products.diagonal_of), "Kinship"
-        )
+        job = self._job(SumJob, 0, products.diagonal_of)
+        total = self.runner.total(self.columns, job, "Kinship")
         n_varying = round(total.mean())
         return total / max(n_varying, 1), n_varying
 

@@ -17,14 +17,12 @@ _NEGLIGIBLE = 0.005**2  # a sum of squared shares of the trace; its root is the 
 _QUADRATURE_TOLERANCE = 2e-4
 
 
-class NotConvergedError(ValueError):
-    def __init__(self, message: str | None = None) -> None:
-        super().__init__(
-            message
-            or f"The iterative mixed model did not converge in {MAX_STEPS} passes over X. That "
-            "happens when the features leave next to no noise in y, as with samples that are in "
-            f"the data twice. Keep one of each, or use {setting('mixed', 'exact')}."
-        )
+def not_converged() -> ValueError:
+    return ValueError(
+        f"The iterative mixed model did not converge in {MAX_STEPS} passes over X. That happens "
+        "when the features leave next to no noise in y, as with samples that are in the data "
+        f"twice. Keep one of each, or use {setting('mixed', 'exact')}."
+    )
 
 
 def orthonormal(rows: NDArray, others: NDArray | None = None) -> NDArray:
@@ -120,7 +118,7 @@ def estimate_density(product: Product, top: Subspace, trace: float, h2: float) -
             break
         last = mean_precision
     else:
-        raise NotConvergedError
+        raise not_converged()
     # The mean eigenvalue is known, and tilting the weights to it removes most of their noise.
     centred = nodes - shares @ nodes
     gap = (trace - values[converged].sum()) / n_others - shares @ nodes

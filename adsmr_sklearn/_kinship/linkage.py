@@ -21,6 +21,7 @@ from .._data.block import Block
 from .._data.standardise import standardise
 from .._engine.scan import Scan
 from .._engine.tasks import MapJob
+from .._kernels.observed import Observed
 from .._utils.flag_names import setting
 from .._utils.threads import single_threaded_blas
 from .._utils.warnings import warn
@@ -56,21 +57,10 @@ def corrected_scan(scan: Scan, plan: Any, kinship: Kinship, spectrum: Any, place
     statistic = old.scores * before * df / (df - 1) / ratios
     unexplained = np.maximum(1 - statistic / df, 1e-12)
     scores = model.scores(statistic, unexplained)
-    pvalues, neg_log10 = model.tail(scores)
     bins = plan.grid.bins((np.sqrt(statistic) / plan.grid.step).astype(np.float32))
-    observed = replace(
-        old,
-        scores=scores,
-        pvalues=pvalues,
-        neg_log10_pvalues=neg_log10,
-        effects=old.effects / ratios,
-        standard_errors=old.standard_errors * np.sqrt(unexplained / before / ratios),
-        bins=bins.astype(old.bins.dtype),
-    )
-    n_bins = max(len(scan.thresholds), int(bins.max()) + 1)
-    counts = np.pad(scan.counts, ((0, 0), (0, n_bins - len(scan.thresholds))))
-    thresholds = plan.thresholds()[:n_bins]
-    scan = replace(scan, observed=observed, counts=counts, thresholds=thresholds)
+    estimates = old.effects / ratios, old.standard_errors * np.sqrt(unexplained / before / ratios)
+    figures = scores, *model.tail(scores), *estimates, old.means, bins.astype(old.bins.dtype)
+    scan = scan.widened(Observed(old.testable, *figures), plan.thresholds())
     return replace(scan, error=error, linkage=ratios)
 
 

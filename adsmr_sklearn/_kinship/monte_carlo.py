@@ -37,7 +37,7 @@ def conjugate_gradients(
         directions = guess + squares / earlier * directions
         steps = squares / dots(directions, images := product(directions))
         solutions, residuals = solutions + steps * directions, residuals - steps * images
-    raise krylov.NotConvergedError(
+    raise ValueError(
         "A solve did not converge, so there is no estimate. That happens when the features leave "
         "next to no noise in y, as with samples that are in the data twice. Keep one of each."
     )
@@ -50,7 +50,6 @@ def fit_variances_by_probes(
 
     On vectors without that part, P is the inverse of V with it projected out.
     """
-
     adjusted = partial(project_out, basis=basis)
 
     def images(rows: NDArray) -> NDArray:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from .._data.standardise import project_out
 from .._utils.threads import single_threaded_blas
 from . import krylov
-from .krylov import NotConvergedError, Product, Subspace, orthonormal
+from .krylov import Product, Subspace, not_converged, orthonormal
 from .reml import MAX_HERITABILITY, Density, Reml, best_heritability
 from .spectrum import Scaling, Spectrum
 
@@ -165,7 +165,7 @@ def _solved(
                 subspace = subspace.cut(size, py)
             middle = float(np.median(found))
             return PartialSpectrum(operator, subspace.diagonal(), fixed, middle, ceiling)
-    raise NotConvergedError
+    raise not_converged()
 
 
 def _solve_within(

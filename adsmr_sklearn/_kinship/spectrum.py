@@ -153,5 +153,4 @@ class SubjectSpectrum(Spectrum):
     def rotate(self, rows: NDArray) -> NDArray:
         return (rows - 2 * (rows @ self.mirrors) @ self.mirrors.T).astype(rows.dtype, copy=False)
 
-    def transpose(self, rows: NDArray) -> NDArray:
-        return self.rotate(rows)
+    transpose = rotate  # a reflection is symmetric

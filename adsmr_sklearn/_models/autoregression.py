@@ -32,9 +32,8 @@ def fit_filter(y: NDArray, series: NDArray) -> Filter:
         taps, spread = _autoregression(y[own], series[own])
         earlier = earlier_rows(series[own], len(taps) - 1)
         earlier, order = own[earlier[earlier[:, -1] >= 0]], max(order, len(taps) - 1)
-        entries.append(
-            [x.ravel() for x in np.broadcast_arrays(taps / spread, earlier[:, :1], earlier)]
-        )
+        cells = np.broadcast_arrays(taps / spread, earlier[:, :1], earlier)
+        entries.append([x.ravel() for x in cells])
     values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
     values = values / values[rows == columns].mean()
     matrix = sparse.csr_array((values, (rows, columns)), (len(y), len(y)))

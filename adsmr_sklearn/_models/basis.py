@@ -98,9 +98,8 @@ class SparseBasis(NDArrayOperatorsMixin):
             return products.reshape(*a.shape[:-1], products.shape[1])
         other = b if a is self else a
         if ufunc is np.multiply and np.shape(other) == (len(self), 1) and not self.is_transposed:
-            return replace(
-                self, local=sparse.csr_array(self.local * other), dense=self.dense * other
-            )
+            local = sparse.csr_array(self.local * other)
+            return replace(self, local=local, dense=self.dense * other)
         return getattr(ufunc, method)(*_as_arrays(inputs), **options)
 
     def __array_function__(self, function: Any, types: Any, args: tuple, options: dict) -> Any:

@@ -77,26 +77,22 @@ class CoxModel(WeightedModel):
 
     @classmethod
     def fit(cls, y: NDArray, design: Design) -> "CoxModel":
-        event, basis = y[:, 0], design.basis()
+        event, basis, strata = y[:, 0], design.basis, design.strata
         design.check_degrees_of_freedom(basis.shape[1] + 1)
-        strata = np.zeros(len(y), np.intp) if design.groups is None else design.groups
-        residuals, plain = (
-            PartialLikelihood(y, part, strata).residuals() for part in (basis, basis[:, :1])
-        )
+
+        def left_by(basis: NDArray) -> NDArray:
+            return PartialLikelihood(y, basis, strata).residuals()
+
+        residuals, plain = left_by(basis), left_by(basis[:, :1])
         if plain @ plain < 1e-9:
             raise ValueError(
                 "No event in y has anyone at risk beside it who outlasts it, so nothing can be "
                 "tested. Check the times, and the strata."
             )
-
-        def vanish(rest: NDArray) -> bool:
-            return not rest @ rest > _EXPLAINED * (plain @ plain)
-
-        if vanish(residuals):
-            design.blame(
-                lambda alone: vanish(PartialLikelihood(y, alone, strata).residuals()),
-                "The order of the events is fully explained",
-            )
+        least = _EXPLAINED * (plain @ plain)
+        if not residuals @ residuals > least:
+            what = "The order of the events is fully explained"
+            design.blame(lambda alone: not np.sum(left_by(alone) ** 2) > least, what)
         rates = pd.Series(event).groupby(strata).transform("mean").to_numpy()
         # With under ten events for each covariate, their own chances would be overfitted.
         n_covariates = max(basis.shape[1] - 1 - strata.max(), 1e-9)
@@ -117,8 +113,7 @@ class PartialLikelihood:
     the times in Python, which is too slow for the many fits of a conditional screen.
     """
 
-    def __init__(self, y: NDArray, basis: NDArray, strata: NDArray | None) -> None:
-        strata = np.zeros(len(y), np.intp) if strata is None else strata
+    def __init__(self, y: NDArray, basis: NDArray, strata: NDArray) -> None:
         basis = basis.dense if isinstance(basis, SparseBasis) else basis  # the strata drop out
         within = basis - pd.DataFrame(basis).groupby(strata).transform("mean").to_numpy()
         groups = pd.Series(strata).groupby(strata).indices.values()

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from .._data.encoding import encode, levels_of
 from .._data.standardise import orthonormal, unit_columns
-from .._data.variables import as_variables, check_complete
+from .._data.variables import as_variables, label_codes
 from .._utils.threads import single_threaded_blas
+from .._utils.warnings import listed
 from .basis import SparseBasis, by_stratum
 
 _FEW = 32  # strata, whose indicators are as quick in a plain array
@@ -35,12 +36,9 @@ class Design:
     def matrix(self) -> NDArray:
         return np.column_stack([np.empty((self.n_samples, 0)), *(c for _, c in self.terms)])
 
-    def basis(self) -> NDArray:
-        """Return an orthonormal basis of the intercept and all terms, (n, rank)."""
-        return self._basis
-
     @cached_property
-    def _basis(self) -> NDArray:
+    def basis(self) -> NDArray:
+        """An orthonormal basis of the intercept and all terms, (n, rank)."""
         if self.absorbed is not None:
             basis: Any = SparseBasis.of(self.absorbed, self.matrix(), np.ones(self.n_samples))
             return basis if self.absorbed.shape[1] > _FEW else np.asarray(basis)
@@ -48,7 +46,7 @@ class Design:
         return np.column_stack([intercept, orthonormal(self.matrix())])
 
     def leverages(self) -> NDArray:
-        basis = self.basis()
+        basis = self.basis
         parts = (basis.local, basis.dense) if isinstance(basis, SparseBasis) else (basis,)
         return np.sum([(part**2).sum(axis=1) for part in parts], axis=0)
 
@@ -60,9 +58,13 @@ class Design:
         named = self.with_term("strata", np.empty((len(codes), 0)))
         return replace(named, absorbed=by_stratum(np.ones(len(codes)), codes))
 
+    @property
+    def strata(self) -> NDArray:
+        """The `groups`, or else one for all."""
+        return np.zeros(self.n_samples, int) if self.groups is None else self.groups
+
     def names(self) -> str:
-        names = [name for name, _ in self.terms]
-        return ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
+        return listed([name for name, _ in self.terms])
 
     def check_degrees_of_freedom(self, n_used: int) -> None:
         if self.n_samples <= n_used:
@@ -75,7 +77,7 @@ class Design:
     def blame(self, is_enough: Callable[[NDArray], bool], what: str) -> NoReturn:
         """Refuse the design, naming a term whose own basis `is_enough` to do `what`."""
         each = ((t, None if t[1].size else self.absorbed) for t in self.terms)
-        alone = (t[0] for t, x in each if is_enough(Design(self.n_samples, (t,), None, x).basis()))
+        alone = (t[0] for t, x in each if is_enough(Design(self.n_samples, (t,), None, x).basis))
         culprit = next(alone, f"the combination of {self.names()}")
         raise ValueError(
             f"{what} by {culprit}, so nothing is left to test. Remove what is derived from y."
@@ -100,10 +102,7 @@ def indicators(codes: NDArray, name: str) -> NDArray:
 
 @single_threaded_blas()  # so that no digit depends on the machine's cores
 def make_design(
-    n_samples: int,
-    covariates: Any = None,
-    strata: Any = None,
-    own_columns: Iterable[tuple[Any, pd.Series]] = (),
+    n_samples: int, covariates: Any = None, strata: Any = None, own_columns: Iterable = ()
 ) -> Design:
     """Encode `covariates`, the `own_columns` of X that are covariates, and `strata`."""
     terms = []
@@ -111,26 +110,14 @@ def make_design(
         name = f"covariate {label!r}" if isinstance(label, str) else f"covariate {label}"
         if (columns := unit_term(name, series, levels_of(series))).size:
             terms.append((name, columns))
-    groups = None if strata is None else _stratum_codes(strata, n_samples)
+    groups = None if strata is None else label_codes(strata, "strata", n_samples)
     if groups is None or groups.max() == 0:
         return Design(n_samples, tuple(terms))
-    return Design(n_samples, tuple(terms), groups).with_strata(groups)
-
-
-def _stratum_codes(strata: Any, n_samples: int) -> NDArray:
-    variables = as_variables(strata, "strata", n_samples)
-    if len(variables) != 1:
-        raise ValueError(
-            f"strata must be one label for each sample, but it has {len(variables)} "
-            "columns. Combine them into one label."
-        )
-    check_complete(variables[0][1], "strata", "Give every sample a group.")
-    codes = pd.factorize(variables[0][1])[0]
-    if codes.max() + 1 == n_samples:
+    if groups.max() + 1 == n_samples:
         raise ValueError(
             "strata allow no permutation: every sample is alone in its group. Merge groups."
         )
-    return codes
+    return Design(n_samples, tuple(terms), groups).with_strata(groups)
 
 
 def check_permutable(groups: NDArray | None, y: NDArray) -> None:

@@ -66,7 +66,7 @@ class AnovaModel(LeastSquaresModel):
 
     @classmethod
     def fit(cls, y: NDArray, design: Design) -> "AnovaModel":
-        sizes, basis = np.bincount(y), design.basis()
+        sizes, basis = np.bincount(y), design.basis
         design.check_degrees_of_freedom(basis.shape[1] + 1)
         if 2 * len(y) * (len(sizes) - 1) > MAX_CELLS:
             raise ValueError(
@@ -105,9 +105,8 @@ class ManovaModel(LeastSquaresModel):
     @classmethod
     def fit(cls, y: NDArray, design: Design) -> "ManovaModel":
         units = unit_columns(y)  # a rare label goes first, and so has a target of its own
-        basis, residuals = adjusted(
-            units[:, np.argsort(-np.sum(units**4, axis=0).round(9))], design
-        )
+        order = np.argsort(-np.sum(units**4, axis=0).round(9))
+        basis, residuals = adjusted(units[:, order], design)
         targets, room = in_turn(residuals), len(basis) - basis.shape[1]
         if targets.shape[1] >= room:
             raise ValueError(
@@ -119,7 +118,7 @@ class ManovaModel(LeastSquaresModel):
 
 def adjusted(y: NDArray, design: Design) -> tuple[NDArray, NDArray]:
     """Return the design's basis, and what it leaves of the unit columns `y`."""
-    basis = design.basis()
+    basis = design.basis
     design.check_degrees_of_freedom(basis.shape[1] + 1)
     if _explains(basis, y):
         design.blame(lambda alone: _explains(alone, y), "y is fully explained")

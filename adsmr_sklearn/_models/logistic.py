@@ -27,14 +27,12 @@ class LogisticModel(WeightedModel):
 
     @classmethod
     def fit(cls, y: NDArray, design: Design) -> "LogisticModel":
-        y, basis = y.astype(float), design.basis()
+        y, basis = y.astype(float), design.basis
         design.check_degrees_of_freedom(basis.shape[1] + 1)
         fitted = log_odds(y, basis)
         if _separates(y, fitted):
-            design.blame(
-                lambda alone: _separates(y, log_odds(y, alone)),
-                "The classes of y are perfectly separated",
-            )
+            what = "The classes of y are perfectly separated"
+            design.blame(lambda alone: _separates(y, log_odds(y, alone)), what)
         mu = special.expit(fitted)
         model = cls.of(y - mu, mu * special.expit(-fitted), design)
         return replace(model, noise=BinaryNoise(fitted))

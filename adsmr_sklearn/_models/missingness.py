@@ -44,11 +44,9 @@ class MissingnessTest:
         n, width = block.values.shape
         sums, out = self._sums(block), np.array([np.zeros(width), np.full(width, np.nan)])
         out[0], some = sums[0], (sums[0] > 0) & (sums[0] < n)
-        counts, pvalues = sums[0, some], []
-        for scores, is_class, totals in zip(
-            self.scores, self.is_class, sums[1:, some], strict=True
-        ):
-            spread = np.sqrt(counts * (n - counts) / (n - 1))
+        counts, every, pvalues = sums[0, some], sums[1:, some], []
+        spread = np.sqrt(counts * (n - counts) / (n - 1))
+        for scores, is_class, totals in zip(self.scores, self.is_class, every, strict=True):
             p = 2 * special.ndtr(-np.abs(totals) / spread)
             if is_class:
                 size = int(scores.sum())
@@ -67,10 +65,8 @@ class MissingnessTest:
         sums = np.zeros((1 + len(self.scores), width))
         probes = np.vstack([np.ones(n, "f4"), self.scores])
         if sparse.issparse(values):
-            holes = sparse.csc_array(
-                (np.isnan(values.data), values.indices, values.indptr), values.shape
-            )
-            return (holes.T @ probes.T).T.astype(float)
+            gaps = np.isnan(values.data), values.indices, values.indptr
+            return (sparse.csc_array(gaps, values.shape).T @ probes.T).T.astype(float)
         by_row = abs(values.strides[1]) < abs(values.strides[0])
         step = max(1, _TILE // (width if by_row else n))
         for start in range(0, n if by_row else width, step):
@@ -86,9 +82,8 @@ def _fisher(hits: NDArray, n: int, size: int, counts: NDArray) -> NDArray:
         return hits
     from scipy.stats import hypergeom
 
-    return 2 * np.minimum(
-        hypergeom.cdf(hits, n, size, counts), hypergeom.sf(hits - 1, n, size, counts)
-    )
+    table = n, size, counts
+    return 2 * np.minimum(hypergeom.cdf(hits, *table), hypergeom.sf(hits - 1, *table))
 
 
 def informative(pvalues: NDArray, fdr: float) -> NDArray:

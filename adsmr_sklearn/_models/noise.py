@@ -79,14 +79,12 @@ class EmpiricalNoise(Noise):
         """One variance can stand for all. With many classes, that saves most of the memory."""
         self.centre = np.average(np.log(variances), weights=variances)
         steps = _steps(np.log(variances), self.centre)
-        self.numbers, self.groups = (
-            np.broadcast_to(x, len(residuals)) for x in (variances, _codes(steps))
-        )
+        self.numbers = np.broadcast_to(variances, len(residuals))
+        self.groups = np.broadcast_to(_codes(steps), len(residuals))
         r, self.own, moments = residuals / np.sqrt(variances), {}, np.zeros((3, 8))
         for step in np.unique(steps):
-            values, counts = np.unique(
-                r if len(steps) == 1 else r[steps == step], return_counts=True
-            )
+            own = r if len(steps) == 1 else r[steps == step]
+            values, counts = np.unique(own, return_counts=True)
             values, shares = values - np.average(values, weights=counts), counts / counts.sum()
             self.own[step], squares = (values, shares), values**2
             moments[:, step] = np.array([squares, squares * values, squares**2]) @ shares

@@ -117,13 +117,12 @@ def _levels(values: NDArray) -> NDArray:
 
 def _with_curves(design: Design, y: NDArray) -> Design:
     """A covariate with a curved effect would confound, so adjust for its cosines too."""
-    if design.n_rows is not None:
-        groups = np.zeros(design.n_samples) if design.groups is None else design.groups
-        if pd.Series(design.n_rows).groupby(groups).nunique().max() > 1:
-            raise ValueError(
-                "The nonlinear test would take the wider spread of a mean of fewer rows for "
-                "signal. Give the number of rows as the strata, or keep as many for each subject."
-            )
+    sizes = design.n_rows
+    if sizes is not None and pd.Series(sizes).groupby(design.strata).nunique().max() > 1:
+        raise ValueError(
+            "The nonlinear test would take the wider spread of a mean of fewer rows for signal. "
+            "Give the number of rows as the strata, or keep as many for each subject."
+        )
     quantities = [x for x in design.matrix().T if _levels(x).max() > 1]
     design = _among_alike(design, y)
     if not quantities:
@@ -143,14 +142,14 @@ def _with_curves(design: Design, y: NDArray) -> Design:
 
 def _adding(design: Design, terms: Any) -> Design:
     # What is left of a few levels' cosines is float32 noise.
-    curves = orthonormal(residuals_of(np.hstack(terms), design.basis()) / 100)
+    curves = orthonormal(residuals_of(np.hstack(terms), design.basis) / 100)
     return design.with_term("the covariates' curves", curves)
 
 
 def _of_curves(design: Design, y: NDArray, terms: list[NDArray]) -> NDArray:
     """Return a p-value for each covariate's curve (n, 5)."""
     units = unit_columns(y[:, None]) if y.dtype.kind == "f" else indicators(y, "y")
-    basis = design.basis()
+    basis = design.basis
     larger = (np.hstack([basis, orthonormal(residuals_of(term / 100, basis))]) for term in terms)
     return np.array([pvalue_of_step(units, basis, each) for each in larger])
 
@@ -160,16 +159,14 @@ def _among_alike(design: Design, y: NDArray) -> Design:
     if all(name == "strata" for name, _ in design.terms):
         return design
     columns = unit_columns(y[:, None]) if y.dtype.kind == "f" else indicators(y, "y")
-    fitted = columns - residuals_of(columns, design.basis())
+    fitted = columns - residuals_of(columns, design.basis)
     axis = np.linalg.svd(fitted, False)[2][0]
     fitted = fitted @ axis * np.sign(axis @ np.exp(-np.arange(len(axis))))  # an axis has no sign
-    strata = np.zeros(len(y), int) if design.groups is None else design.groups
-    by_stratum = pd.Series(_levels(fitted)).groupby(strata)
+    by_stratum = pd.Series(_levels(fitted)).groupby(design.strata)
     n_parts = np.clip(by_stratum.transform("size") // _ALIKE, 1, _MAX_PARTS)
     parts = np.ceil(by_stratum.rank(pct=True) * n_parts).to_numpy(int)
-    groups = pd.factorize(strata * (_MAX_PARTS + 1) + parts)[0]
+    groups = pd.factorize(design.strata * (_MAX_PARTS + 1) + parts)[0]
     if not groups.any():
         return design
-    return replace(
-        design.with_term("the covariates' levels", indicators(groups, "")), groups=groups
-    )
+    design = design.with_term("the covariates' levels", indicators(groups, ""))
+    return replace(design, groups=groups)

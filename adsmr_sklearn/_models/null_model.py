@@ -99,9 +99,8 @@ class NullModel(ABC):
         if permuted:
             groups = np.zeros(len(spread), int) if self.groups is None else self.groups
             pearson = pd.Series(np.sum(self.targets**2, axis=1) / weights).groupby(groups)
-            found = np.full(
-                len(squares), np.average(spread, weights=weights * pearson.transform("mean"))
-            )
+            mean = np.average(spread, weights=weights * pearson.transform("mean"))
+            found = np.full(len(squares), mean)
         else:
             count = 1 + self.targets.size // 2**20
             parts = zip(*(np.array_split(x, count) for x in (self.targets, spread)), strict=True)

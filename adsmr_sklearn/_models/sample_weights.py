@@ -46,21 +46,13 @@ def reweighted(model: NullModel, weights: NDArray, classes: NDArray | None) -> R
     bins = (ranks * np.clip(len(u) // _BIN, 1, _MAX_BINS) // len(u)).astype(int)
     sums = [np.bincount(bins, x)[bins] for x in (np.mean(targets**2, axis=1), weights**2)]
     unit = model.effect_unit * lengths[0] / np.sqrt(model.residual_df)
-    return ReweightedModel(
-        basis,
-        targets,
-        model.groups,
-        unit if isinstance(model, LeastSquaresModel) else np.nan,
-        root=root,
-        root_basis=root_basis,
-        variances=weights**2 * sums[0] / sums[1],
-    )
+    unit = unit if isinstance(model, LeastSquaresModel) else np.nan
+    own = {"root": root, "root_basis": root_basis, "variances": weights**2 * sums[0] / sums[1]}
+    return ReweightedModel(basis, targets, model.groups, unit, **own)
 
 
 def checked_weights(given: Any, n_samples: int, name: str = "sample_weight") -> NDArray:
-    weights = np.array(
-        np.full(n_samples, given) if np.isscalar(given) else np.asarray(given), float
-    )
+    weights = np.array(np.full(n_samples, given) if np.isscalar(given) else given, float)
     if weights.shape != (n_samples,):
         raise ValueError(
             f"{name} must hold one number for each of the {n_samples} samples; got shape "

@@ -27,7 +27,7 @@ from .._data.variables import (
 from .._utils.combinations import refuse
 from .._utils.flag_names import either, setting
 from .._utils.threads import single_threaded_blas
-from .._utils.warnings import warn
+from .._utils.warnings import listed, warn
 from .cox import HOW_TO, CoxModel, looks_like_survival, read_survival
 from .design import Design, check_permutable
 from .least_squares import AnovaModel, LinearModel, ManovaModel
@@ -38,14 +38,8 @@ from .null_model import NullModel
 from .sample_weights import reweighted
 
 # "auto" is the first that takes the kind of y.
-MODELS: list[type[NullModel]] = [
-    LinearModel,
-    LogisticModel,
-    AnovaModel,
-    CoxModel,
-    ManovaModel,
-    NonlinearModel,
-]
+MODELS: list[type[NullModel]] = [LinearModel, LogisticModel, AnovaModel, CoxModel]
+MODELS += [ManovaModel, NonlinearModel]
 MIN_SAMPLES = 3
 # An excess kurtosis that ranks have only if nearly all of them tie.
 _HEAVY = 10
@@ -118,10 +112,8 @@ def read_columns(y: Any, n_samples: int) -> list[tuple[Any, pd.Series]]:
         raise ValueError("Screening requires y to be passed, but the target y is None.")
     variables = as_variables(y, "y", n_samples)
     if len(variables) == 1 and len(getattr(y, "shape", ())) == 2:
-        warn(
-            "A column-vector y was passed when a 1d array was expected. Flatten it.",
-            DataConversionWarning,
-        )
+        message = "A column-vector y was passed when a 1d array was expected. Flatten it."
+        warn(message, DataConversionWarning)
     if n_samples < MIN_SAMPLES:
         raise ValueError(
             f"Too few samples: got {n_samples} sample(s), and a test needs {MIN_SAMPLES}."
@@ -186,15 +178,10 @@ def choose_test(
     """
     if in_time:
         y, is_labels = target.as_numbers(), target.kind in (BINARY, CLASSES)
-        return Target(
-            LinearModel.name,
-            y[:, 0] if y.shape[1] == 1 else y,
-            QUANTITY if y.shape[1] == 1 else TRAITS,
-            tails="auto" if is_labels and target.tails != "normal" else target.tails,
-            weights=target.weights,
-            is_filtered_classes=target.has_classes,
-            has_ranks=target.has_ranks,
-        )
+        y, kind = (y[:, 0], QUANTITY) if y.shape[1] == 1 else (y, TRAITS)
+        tails = "auto" if is_labels and target.tails != "normal" else target.tails
+        target = replace(target, of_cases=False, is_filtered_classes=target.has_classes)
+        return replace(target, test=LinearModel.name, values=y, kind=kind, tails=tails)
     reasons = within_subjects, few_rows, separated, for_speed, target.weights is not None
     if not (mixed or (target.test == LogisticModel.name and any(reasons))):
         return target
@@ -231,12 +218,8 @@ def _several_traits(variables: list, score_func: Any, rank_transform: bool) -> T
             "columns. Use 'linear' for their joint test."
         )
     if constant := [repr(label) for label, series in variables if series.nunique() < 2]:
-        warn(
-            f"The trait(s) {', '.join(constant)} of y are constant in these rows, and are left out."
-        )
-    values = np.column_stack(
-        [x.to_numpy() for _, x in variables if callable(test) or x.nunique() > 1]
-    )
+        warn(f"The trait(s) {listed(constant)} of y are constant in these rows, and are left out.")
+    values = np.column_stack([x for _, x in variables if callable(test) or x.nunique() > 1])
     if score_func == "auto" and looks_like_survival(values, [label for label, _ in variables]):
         raise ValueError(
             "y looks like an event and a time, which must not be tested as two traits. Survival "
@@ -293,9 +276,8 @@ def fit_null_model(target: Target, design: Design) -> NullModel:
     with single_threaded_blas():  # so that no digit depends on the machine's cores
         model = target.model.fit(target.values, design)
         if target.has_ranks:  # the first target is still y, so the effects are its slopes
-            model = replace(
-                model, effect_unit=LinearModel.fit(target.values[:, 0], design).effect_unit
-            )
+            unit = LinearModel.fit(target.values[:, 0], design).effect_unit
+            model = replace(model, effect_unit=unit)
         if target.weights is not None:
             is_labels = target.has_classes and target.values.ndim == 1
             classes = target.values if is_labels and not target.is_filtered_classes else None

@@ -32,13 +32,18 @@ def for_time(
     """Return y and the design as the filter leaves them; that filter; and the mask of the features
     that cannot be tested after it, since they are y's own past or the calendar.
     """
-    target, series = choose_test(target, in_time=True), _series_of(design)
+    target, series = choose_test(target, in_time=True), design.strata
+    if (shortest := np.bincount(series).min()) < MIN_ROWS:
+        raise ValueError(
+            f"{setting('time_ordered', True)} needs {MIN_ROWS} rows in each series, and one has "
+            f"{shortest}. Drop it; or for a few visits of each subject, give subjects instead."
+        )
     y, places = target.as_numbers(), places_in(series)
     units = unit_columns(y)
-    trend, basis = _within(places[:, None].astype(float), series)[:, 0], design.basis()
+    trend, basis = _within(places[:, None].astype(float), series)[:, 0], design.basis
     # A needless trend would blur the ties of rare events, which the null then takes for signal.
     with_trend = _with_trend(design, trend, series)
-    if has_trend := pvalue_of_step(units, basis, with_trend.basis()) < 0.05:
+    if has_trend := pvalue_of_step(units, basis, with_trend.basis) < 0.05:
         design = with_trend
     for _ in range(2):  # such as the day and the week
         if (phases := _season(orthonormal(adjusted(units, design)[1]), series)) is not None:
@@ -49,7 +54,7 @@ def for_time(
     # Of several columns, the most autocorrelated combination: too much filtering is the safe side.
     found = fit_filter(rest @ np.linalg.eigh(lagged + lagged.T)[1][:, -1:], series)
     seasons = Design(len(y), tuple(term for term in design.terms if term[0] == "the season"))
-    hidden = _hidden(columns, y, series, _with_trend(seasons, trend, series).basis())
+    hidden = _hidden(columns, y, series, _with_trend(seasons, trend, series).basis)
 
     y, series = found.matrix @ y, series[found.rows]
     terms = tuple((name, _unit(found.matrix @ x)) for name, x in design.terms if x.size)
@@ -59,7 +64,7 @@ def for_time(
     if has_trend:
         design = _with_trend(design, _within(found.matrix @ trend[:, None], series)[:, 0], series)
     if y.shape[1] > 1:  # one filter cannot suit them all, so their own lags take the rest
-        design = _with_lags(design, residuals_of(_unit(y), design.basis()), series, found.order)
+        design = _with_lags(design, residuals_of(_unit(y), design.basis), series, found.order)
     weights = None if target.weights is None else target.weights[found.rows]
     filtered = replace(target, values=y[:, 0] if y.shape[1] == 1 else y, weights=weights)
     return filtered, design, found, hidden
@@ -70,16 +75,6 @@ def _with_trend(design: Design, trend: NDArray, series: NDArray) -> Design:
     slopes = by_stratum(trend, series)[:, np.bincount(series, trend**2) > 1e-12]
     absorbed = sparse.hstack([by_stratum(np.ones(len(series)), series), slopes], "csr")
     return replace(design.with_term("the trend", np.empty((len(series), 0))), absorbed=absorbed)
-
-
-def _series_of(design: Design) -> NDArray:
-    series = np.zeros(design.n_samples, int) if design.groups is None else design.groups
-    if (shortest := np.bincount(series).min()) < MIN_ROWS:
-        raise ValueError(
-            f"{setting('time_ordered', True)} needs {MIN_ROWS} rows in each series, and one has "
-            f"{shortest}. Drop it; or for a few visits of each subject, give subjects instead."
-        )
-    return series
 
 
 def _unit(columns: NDArray) -> NDArray:

@@ -23,7 +23,7 @@ class WeightedModel(NullModel):
 
     @classmethod
     def of(cls, residuals: NDArray, variances: NDArray, design: Design) -> Self:
-        basis, groups, weights = design.basis(), design.groups, np.maximum(variances, 1e-14)
+        basis, groups, weights = design.basis, design.groups, np.maximum(variances, 1e-14)
         # A site with controls only, say. Its samples weigh nothing, and stay among themselves.
         certain = weights < _CERTAIN
         if certain.any():

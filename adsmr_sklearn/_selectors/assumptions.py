@@ -176,7 +176,7 @@ def _find_other_reading(study: Study) -> pd.Series | None:
     if y.dtype.kind not in "iuf" or len(counts) < 3 or is_thin:
         return None
     # Each reading as orthonormal columns, for y and for nine permutations of it.
-    rng, basis = np.random.default_rng(0), study.design.basis()
+    rng, basis = np.random.default_rng(0), study.design.basis
     ranks = special.ndtri((counts.cumsum() - counts / 2) / n)  # which no far value dominates
     most = min(len(counts), max(10, 2**23 // n))  # a tall table's classes are pooled
     readings = ranks[:, None], np.eye(most)[np.arange(len(counts)) % most]
@@ -279,11 +279,8 @@ def _find_informative_gaps(study: Study) -> NDArray | None:
 
 def _flag_gaps(study: Study, features: NDArray) -> Adjusted:
     columns = with_flags(study.columns, np.isin(study.layout.owners, features))
-    names = listed(study.names[features])
-    sentence = (
-        f"The gaps of {len(features):,} feature(s) depend on y, and were tested too: {names}."
-    )
-    return study.with_columns(columns), sentence
+    sentence = f"The gaps of {len(features):,} feature(s) depend on y, and were tested too"
+    return study.with_columns(columns), f"{sentence}: {listed(study.names[features])}."
 
 
 # A few huge values of y
@@ -294,7 +291,7 @@ def _find_huge_values(study: Study) -> float | None:
     if target.kind != QUANTITY or target.test != "linear" or target.has_classes or n < 20:
         return None
     squares = np.sort(
-        residuals_of(unit_columns(target.as_numbers()), study.design.basis())[:, 0] ** 2
+        residuals_of(unit_columns(target.as_numbers()), study.design.basis)[:, 0] ** 2
     )
     share = squares[-(n // 20) :].sum() / max(squares.sum(), 1e-300)
     return share if share > 0.65 and squares.sum() > 1e-12 else None
@@ -315,12 +312,11 @@ def _find_autocorrelation(study: Study) -> bool | None:
     target, design, n_lags = study.target, study.design, min(12, study.design.n_samples // 4)
     if study.subjects is not None or study.joint or target.mixed or target.kind == SURVIVAL:
         return None
-    groups = np.zeros(design.n_samples, int) if design.groups is None else design.groups
-    order = np.argsort(groups, kind="stable")  # series can be interleaved
+    order = np.argsort(design.strata, kind="stable")  # series can be interleaved
     codes = pd.factorize(target.values.reshape(len(order), -1)[order, 0], sort=True)[0]
     n_steps, drift = np.count_nonzero(np.diff(codes)), abs(np.sign(np.diff(codes)).sum())
     is_sorted = n_steps <= 3 * codes.max() < len(codes) / 2 or drift > 0.8 * n_steps
-    if n_lags < 3 or is_sorted or np.bincount(groups).min() < MIN_ROWS:
+    if n_lags < 3 or is_sorted or np.bincount(design.strata).min() < MIN_ROWS:
         return None
 
     def left_of_y(basis: NDArray) -> tuple[NDArray, NDArray]:
@@ -330,7 +326,7 @@ def _find_autocorrelation(study: Study) -> bool | None:
         is_white = found[0] < 2.5 / len(y) ** 0.5
         return y, found * (not is_white or (y.size > 0 and white_noise_pvalue(y[order]) < 1e-3))
 
-    y, of_y = left_of_y(design.basis())
+    y, of_y = left_of_y(design.basis)
     if not of_y.any() or is_periodic(codes):  # it was laid out so, and a filter leaves nothing
         return None
     strength = _over(study, study.screened, partial(_strength, y))
@@ -344,11 +340,11 @@ def _find_autocorrelation(study: Study) -> bool | None:
         x = residuals_of(x, orthonormal(residuals_of(y, basis)))[order].round(8)
         return block.by_feature(2 * of_y @ correlations(x, x, n_lags), np.maximum)
 
-    if (found := excess(design.basis())).max() <= level or are_genotypes(study.screened, top):
+    if (found := excess(design.basis)).max() <= level or are_genotypes(study.screened, top):
         return None
     # In a table that is sorted by a cause, that explains it all, and the filter would remove it.
     keys = block.features(np.argsort(-found)[: min(3, np.sum(found > level))])
-    basis = design.with_term("keys", standardise(keys).z / len(y) ** 0.5).basis()
+    basis = design.with_term("keys", standardise(keys).z / len(y) ** 0.5).basis
     is_explained = np.linalg.norm(left_of_y(basis)[1]) < np.linalg.norm(of_y) / 2
     return None if is_explained and excess(basis).max() <= level else True
 
@@ -362,9 +358,8 @@ def _filter_time(study: Study, _: Any) -> Adjusted:
     gaps = {j: cells * [[1], [np.nan]] for j, cells in (study.columns.patches or {}).items()}
     columns, tested = replace(study.columns, patches=gaps), ~study.adjusted
     lags = np.zeros(len(tested), bool)
-    target, design, found, lags[tested] = for_time(
-        study.target, study.design, columns.subset(tested)
-    )
+    target, design, found, hidden = for_time(study.target, study.design, columns.subset(tested))
+    lags[tested] = hidden
     columns = replace(columns, filter=found)
     sentence = "Nearby rows are alike, so y and the features were tested after a filter in time."
     return study.with_columns(columns, target=target, design=design, lags=lags), sentence
@@ -408,9 +403,9 @@ def _find_spread(study: Study) -> tuple[NDArray, float] | None:
         return None
     design = full_design(study)
     model, n = fit_null_model(replace(target, tails="normal"), design), design.n_samples
-    y = _rest_of_y(study, design.basis())
+    y = _rest_of_y(study, design.basis)
     room = (1 - design.leverages() - np.sum(y**2, axis=1)).clip(0)
-    work, rng = partial(_row_squares, design.basis(), y), np.random.default_rng(0)
+    work, rng = partial(_row_squares, design.basis, y), np.random.default_rng(0)
     # Some columns tell whether it is worth a pass over all.
     sample = columns.subset(slice(None, None, 1 + columns.shape[1] // 256))
     for part, least, share in ((sample, 1.05, 0.9), (columns, 1.1, 0.99)):
@@ -453,9 +448,9 @@ def _find_predictable_gaps(study: Study) -> Patches | None:
         return None
     if study.target.model.ranks_features or callable(study.target.test):
         return None
-    (columns, has_gaps, _), basis, patches = _survey(study), study.design.basis(), {}
+    (columns, has_gaps, _), basis, patches = _survey(study), study.design.basis, {}
     if not isinstance(basis, np.ndarray):  # too many strata for a regression of each column
-        basis = replace(study.design, absorbed=None).basis()
+        basis = replace(study.design, absorbed=None).basis
     is_single = study.columns.sizes[study.layout.owners[columns.positions]] == 1
     columns, strong, donors = replace(columns, labels=columns.positions), [], basis[:, :0]
     if study.selector.conditional and (scan := marginal_scan(study)).missing[0].any():
@@ -465,10 +460,8 @@ def _find_predictable_gaps(study: Study) -> Patches | None:
         lent = np.sqrt(4.6 * strength[top]) * scan.missing[0, top] / len(basis)
         strong = np.flatnonzero(np.isin(study.layout.owners, features[top[lent > 1][:50]])).tolist()
         donors = standardise(study.screened.pick(top)).z if strong else donors
-    wanted = is_single & (
-        (has_gaps & bool(study.design.terms)) | np.isin(columns.positions, strong)
-    )
-    for block in columns.subset(wanted).blocks():
+    wanted = (has_gaps & bool(study.design.terms)) | np.isin(columns.positions, strong)
+    for block in columns.subset(wanted & is_single).blocks():
         for j, x in zip(block.labels.tolist(), block.dense().T.astype(float), strict=True):
             others = np.column_stack([basis, *_donors(x, basis, donors)]) if j in strong else basis
             if (filled := _predicted(x, others)) is not None:
@@ -508,27 +501,15 @@ def _fill_gaps(study: Study, patches: Patches) -> Adjusted:
     return study, f"Gaps were filled in by regression, and not by the mean, in {names}."
 
 
+_COPIES, _HUGE = "Many rows repeat others.", "A few rows hold most of y's variance."
+_IN_TIME = "y and the top features are autocorrelated, so the p-values are too small."
 CHECKS = [
-    Check("duplicate_rows", _find_copies, _drop_copies, "", "copies", "Many rows repeat others."),
+    Check("duplicate_rows", _find_copies, _drop_copies, "", "copies", _COPIES),
     Check("integer_y", _find_other_reading, _read_otherwise),
     Check("wild_cells", _find_wild_cells, _clip),
     Check("informative_gaps", _find_informative_gaps, _flag_gaps, "test_missing"),
-    Check(
-        "huge_y",
-        _find_huge_values,
-        _add_ranks,
-        "",
-        "ranks",
-        "A few rows hold most of y's variance.",
-    ),
-    Check(
-        "time_order",
-        _find_autocorrelation,
-        _filter_time,
-        "time_ordered",
-        "time",
-        "y and the top features are autocorrelated, so the p-values are too small.",
-    ),
+    Check("huge_y", _find_huge_values, _add_ranks, "", "ranks", _HUGE),
+    Check("time_order", _find_autocorrelation, _filter_time, "time_ordered", "time", _IN_TIME),
     Check("skewed_y", _find_skew, _correct_tails),
     Check("unequal_variances", _find_spread, _allow_for_spread),
     Check("predictable_gaps", _find_predictable_gaps, _fill_gaps),  # last, as it may need the scan

@@ -28,6 +28,6 @@ def reference_null(
     study = with_key(replace(read_study(selector, FitArguments(X, scores)), runner=runner))
     scan = marginal_scan(study)
     varies = scan.observed.testable
-    sharing = shared_noise(study.screened, neg_log10 * varies, study.design.basis())
+    sharing = shared_noise(study.screened, neg_log10 * varies, study.design.basis)
     # Pooling makes the null exactly uniform, so the panel lends only its linkage.
     return varies, null_from_counts(scan.counts, pooled_pvalues(scan), sharing)

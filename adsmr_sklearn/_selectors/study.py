@@ -217,7 +217,7 @@ def _check_sizes(study: Study) -> None:
     selector, screened, n_samples = study.selector, study.screened, study.design.n_samples
     if study.joint and study.treatment == RANDOM:
         check_sample_count(n_samples, "a joint model with subjects", "Take each subject's mean.")
-    room = n_samples - 1 - study.design.basis().shape[1]
+    room = n_samples - 1 - study.design.basis.shape[1]
     if selector.feature_groups is not None and (size := screened.sizes.max()) > max(room, 1):
         raise ValueError(
             f"The group {screened.labels[screened.sizes.argmax()]!r} has {size:,} columns, but "

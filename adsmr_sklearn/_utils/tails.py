@@ -54,6 +54,11 @@ def normal_tail(z: NDArray) -> tuple[NDArray, NDArray]:
     return 2 * special.ndtr(lower), np.abs(np.log(2) + special.log_ndtr(lower)) / np.log(10)
 
 
+def z_of(neg_log10: NDArray) -> NDArray:
+    """Return the |z| that has each two-sided -log10 p."""
+    return -special.ndtri_exp(-neg_log10 * np.log(10) - np.log(2))
+
+
 def count_discoveries(ranked: NDArray, fdr: float) -> int:
     """Return Benjamini and Hochberg's last rank j with p_(j) <= fdr j / m, of ascending p."""
     passed = ranked <= np.arange(1, len(ranked) + 1) / max(len(ranked), 1) * fdr

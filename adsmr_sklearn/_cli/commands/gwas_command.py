@@ -108,7 +108,7 @@ def _kinship_in(flags: Namespace, X: PlinkMatrix, samples: Samples, study: Study
     inflation = (result._marginal or result).inflation
     if flags.mixed or flags.no_checks or not inflation > _INFLATED:
         return None
-    X, basis = X[samples.kept], study.design.basis()
+    X, basis = X[samples.kept], study.design.basis
     if study.subjects is not None:  # a subject's own rows are allowed for
         rows = first_rows(study.subjects)
         X, basis = X[rows], basis if study.treatment == MEANS else basis[rows]

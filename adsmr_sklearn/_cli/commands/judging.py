@@ -60,7 +60,7 @@ def judge(scores: Scores, values: NDArray, truth: Samples) -> None:
         )
     if (covariates := truth.covariates[truth.kept]).shape[1]:
         design = make_design(len(y), covariates)
-        design.check_degrees_of_freedom((basis := design.basis()).shape[1] + 2)
+        design.check_degrees_of_freedom((basis := design.basis).shape[1] + 2)
         gain = scores.gain = gain_over(basis, values, y, trait.kind == BINARY)
         scores.notes["Covariates"] = ", ".join(describe_covariates(covariates))
         scores.notes["Gain"] = (

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._data.standardise import standardised_rows
 from ..rotated import Rotated
 from .store import Store
 from .updates import update
@@ -70,7 +71,7 @@ class Chain:
         if not features.size:
             return
         self._move(features, -self.effects[features])
-        z = self.space.rotate(self.store.exact(features))
+        z = self.space.rotate(standardised_rows(self.store.columns, features))
         # Beside a flat prior on b this changes no posterior, and the chain mixes better.
         coefficients = z @ self.space.basis
         z -= coefficients @ self.space.basis.T

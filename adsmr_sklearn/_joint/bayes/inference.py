@@ -1,6 +1,5 @@
 """From a `JointProblem` to a Bayesian predictor of a quantity or of classes."""
 
-import sys
 from contextlib import closing
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -63,7 +62,7 @@ def fit_bayes(
     listed = kept[np.argsort(rank[kept])]
     with (
         closing(Store(problem.screened, problem.kinship.runner)) as store,
-        tqdm(total=total, desc="Sweeps", disable=not settings.verbose, file=sys.stderr) as bar,
+        tqdm(total=total, desc="Sweeps", disable=not settings.verbose) as bar,
     ):
         space = _space(problem, outcomes, problem.precisions)
         posteriors = sample_posteriors(store, space, outcomes, listed, settings, bar)

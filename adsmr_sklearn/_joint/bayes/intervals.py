@@ -8,6 +8,7 @@ to take in the simplest account that the data allow.
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._data.standardise import standardised_rows
 from ..._screening.evidence import order_by
 from ..._utils.stepwise import Stepwise
 from .posterior import N_TOP, Posterior
@@ -49,7 +50,7 @@ def _forward_selection(posterior: Posterior, store: Store, y: NDArray) -> tuple[
     """Add the likeliest features by least squares while t^2 passes 2 log m. Return what is left
     of `y`, (n,), and their number. The chains' own effects share y with the background."""
     space, features = posterior.space, np.sort(order_by(posterior.inclusion)[:N_TOP])
-    z = space.adjusted(space.rotate(store.exact(features)))  # (c, n)
+    z = space.adjusted(space.rotate(standardised_rows(store.columns, features)))  # (c, n)
     steps, rest = Stepwise(z @ z.T, z @ y[:, None]), y @ y
     floor = 1e-4 * steps.squares.max()  # of a feature that the chosen ones explain
     while len(steps.chosen) < space.df // 4:
@@ -75,5 +76,5 @@ def _visible_effects(posterior: Posterior, store: Store) -> tuple[NDArray, NDArr
     effects = np.zeros((len(states), len(features)), np.float32)
     for row, (state, seen) in zip(effects, states, strict=True):
         row[features.searchsorted(state.features[seen])] = state.effects[seen]
-    parts = space.rotate(effects @ store.exact(features))
+    parts = space.rotate(effects @ standardised_rows(store.columns, features))
     return np.count_nonzero(effects, axis=1), space.adjusted(parts)

@@ -7,6 +7,7 @@ import joblib
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._data.standardise import standardised_rows
 from ..._utils.threads import count_threads, single_threaded_blas
 from ..rotated import Rotated
 from .chain import Chain, State, largest_working_set
@@ -188,4 +189,6 @@ def _sparse_part(store: Store, effects: NDArray, chains: list[Chain]) -> NDArray
     """Return Z `effects`, with the working sets as they are and the others rounded."""
     working, others = np.unique(np.hstack([chain.working for chain in chains])), effects.copy()
     others[working] = 0
-    return effects[working] @ store.exact(working) + (store.times(others) if others.any() else 0)
+    return effects[working] @ standardised_rows(store.columns, working) + (
+        store.times(others) if others.any() else 0
+    )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..._data.block import Block
 from ..._data.columns import Columns
-from ..._data.standardise import standardise, standardised_rows
+from ..._data.standardise import standardise
 from ..._engine.runner import Runner
 from ..._engine.tasks import Job
 
@@ -84,10 +84,6 @@ class Store:
     def rounded(self, feature: int) -> NDArray:
         codes = self.codes(slice(feature, feature + 1))[0]
         return codes * float(self.scales[feature]) + self.offsets[feature]
-
-    def exact(self, features: NDArray) -> NDArray:
-        """Read ascending features from X again, as float32 (c, n)."""
-        return standardised_rows(self.columns, features)
 
     def _tiles(self) -> Iterator[tuple[slice, NDArray]]:
         step = max(1, _TILE // self.n_samples)

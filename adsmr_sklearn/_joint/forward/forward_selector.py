@@ -285,7 +285,7 @@ class ForwardSelectorCV(ColumnSelector):
 
 
 def _outcome(data: FitArguments, y: NDArray, layout: FeatureMap) -> Outcome:
-    basis = make_design(len(y), data.covariates, None, layout.own).basis()
+    basis = make_design(len(y), data.covariates, None, layout.own).basis
     return Outcome(y, basis, np.ones(len(y)) if data.weights is None else data.weights)
 
 

@@ -5,7 +5,6 @@ with the penalties on the diagonal of Z'Z. Each round ranks all features by thei
 residuals, in one pass over X for all walks. Its steps then choose exactly, among the top ones.
 """
 
-import sys
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -126,7 +125,7 @@ def walk(
     is_one_round = len(sizes) <= _pool_size(features) and sizes.sum() <= MAX_COLUMNS
     shown = {"disable": False} if verbose else {"disable": None, "delay": 10, "leave": False}
     with (
-        tqdm(total=limit, desc="Forward steps", file=sys.stderr, **shown) as bar,
+        tqdm(total=limit, desc="Forward steps", **shown) as bar,
         joblib.Parallel(features.runner.n_workers(), backend="threading") as parallel,
         single_threaded_blas(),
     ):

@@ -42,12 +42,6 @@ class FineMap(NamedTuple):
     n_dropped: int  # effects that rest on outliers
 
 
-def load(columns: Columns, features: NDArray) -> NDArray:
-    """Return standardised features in any order, as rows (c, n)."""
-    ascending, places = np.unique(features, return_inverse=True)
-    return standardised_rows(columns, ascending)[places]
-
-
 class _Candidates:
     """The loaded features. Exact copies, and mirror images, share one row of `z`."""
 
@@ -58,7 +52,7 @@ class _Candidates:
         self._known: dict[int, int] = {}
 
     def add(self, features: NDArray) -> None:
-        z, n_known = load(self.columns, features), len(self._known)
+        z, n_known = standardised_rows(self.columns, features), len(self._known)
         signs = np.sign(z[np.arange(len(z)), (np.abs(z) > 1e-3).argmax(axis=1)])
         keys = (
             hash(np.rint(row * (sign * 2**12)).astype(np.int32).tobytes())
@@ -78,13 +72,13 @@ class _Candidates:
 def fine_map(problem: JointProblem, y: NDArray, coverage: float, min_correlation: float) -> FineMap:
     columns, kinship = problem.screened, problem.kinship
     # A predictor leaves the strata to the screen. Here they would confound.
-    fixed = np.hstack([problem.fixed, problem.design.basis()])
+    fixed = np.hstack([problem.fixed, problem.design.basis])
     spectrum = kinship.spectrum_for(y[None], fixed, problem.precisions)
     with single_threaded_blas():
         if problem.design.subjects is not None:  # a subject's errors are correlated
             assert isinstance(spectrum, FullSpectrum)
             subjects = SubjectSpectrum(problem.design.subjects)
-            correlation = subjects.heritability(y, problem.design.basis())
+            correlation = subjects.heritability(y, problem.design.basis)
             spectrum = spectrum.correlated(subjects.whiten(np.eye(len(y)), correlation))
         highest = _largest_background(len(y), kinship.columns.shape[1])
         space, peak = Rotated(fixed, problem.precisions, spectrum, highest), np.ptp(y)
@@ -131,7 +125,7 @@ def _is_unsound(effect: Effect, fit: SusieFit, candidates: _Candidates, y: NDArr
     space, columns = candidates.space, candidates.columns
     residuals = y - sum(other.fitted for other in fit.effects if other is not effect)
     residuals = space.transpose(space.project(residuals, fit.level)[1])
-    top = load(columns, candidates.first[[effect.chances.argmax()]])[0]
+    top = standardised_rows(columns, candidates.first[[effect.chances.argmax()]])[0]
     return rests_on_outliers(top.astype(float), residuals, columns.shape[1])
 
 
@@ -161,7 +155,7 @@ def _settled_search(
         rows = np.argsort(-chances, kind="stable")[: min(_MAX_SOLVES, np.sum(chances >= 0.01))]
         residuals = y - sum(effect.fitted for effect in fit.effects)
         space, (y, *_) = space.refined(np.array([y, residuals]))
-        z = space.rotate(load(problem.screened, candidates.first[rows]))
+        z = space.rotate(standardised_rows(problem.screened, candidates.first[rows]))
         space, (y, *_) = space.refined(np.vstack([y, z]), space.h2[fit.level], 0.03)
         solved = np.append(solved, candidates.first[rows])
     return candidates, replace(fit, converged=False), factors
@@ -192,7 +186,7 @@ def _search(
             break
         residuals = space.transpose(space.project(model.residuals(fit), fit.level)[1])
         unit = np.sqrt(fit.scale * np.median(model.ss[fit.level]))
-        vectors = np.vstack([residuals / unit, load(problem.screened, tops) / len(y)])
+        vectors = np.vstack([residuals / unit, standardised_rows(problem.screened, tops) / len(y)])
         found = np.abs(everything.dots(vectors.T, "Neighbours")[0]) * (rank > 0)
         found[:, candidates.features] = 0
         closeness = np.maximum(found[1:].max(axis=0), 0.8 * (found[0] > 4))
@@ -228,6 +222,6 @@ def _smallest_set(
 
 
 def _least_correlation(columns: Columns, members: NDArray) -> float:
-    z = load(columns, members)
+    z = standardised_rows(columns, members)
     runs = (z[start : start + 256] @ z.T for start in range(0, len(z), 256))
     return min(1.0, *(float(np.abs(run).min()) / z.shape[1] for run in runs)) if len(z) > 1 else 1.0

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..._data.standardise import standardised_rows
 from ..._data.variants import Variants
 from ..problem import JointProblem
-from .fine_mapping import CredibleSet, load
+from .fine_mapping import CredibleSet
 
 _FLANK = 150  # features on each side of a set, in its picture
 
@@ -62,7 +63,7 @@ def region_table(
     inside = np.isin(near, members)
     flanked = np.convolve(inside, np.ones(2 * _FLANK + 1))[_FLANK:-_FLANK] > 0
     features = near[flanked]
-    z = load(problem.columns, np.append(lead, features))
+    z = standardised_rows(problem.columns, np.append(lead, features))
     table = pd.DataFrame(
         {
             "position": places[features],

@@ -50,7 +50,7 @@ class Search:
     def __init__(self, study: Study, design: Design) -> None:
         self.study, self.design = study, design
         self.columns, self.target = study.screened, study.target
-        self.model, self.basis = fit_null_model(self.target, design), design.basis()
+        self.model, self.basis = fit_null_model(self.target, design), design.basis
         self._linear = None  # which takes the steps of a tall table far more quickly
         if self.target.test == LogisticModel.name and design.n_samples >= sizes.TALL:
             self._linear = Search(

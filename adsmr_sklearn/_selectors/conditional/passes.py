@@ -26,15 +26,8 @@ from ..._screening.result import Marginal
 from ..._utils import sizes
 from ..._utils.threads import single_threaded_blas
 from ..._utils.warnings import warn
-from ..scanning import (
-    cached_scan,
-    calibration_of,
-    fresh_scan,
-    full_design,
-    marginal_scan,
-    ranked,
-    scan_given,
-)
+from .. import scanning
+from ..scanning import calibration_of, marginal_scan, ranked
 from ..study import Study
 from .given_leads import with_leads
 from .leads import LeadModel, Search
@@ -51,7 +44,7 @@ def conditional_scan(study: Study) -> tuple[Scan, Marginal]:
     pvalues = ranked(study, first, calibration_of(study))[0].pvalues
     if count_significant(pvalues, selector.alpha_m or default_alpha_m(len(pvalues))):
         compute = partial(_given_leads, study, first.observed, selector.min_correlation)
-        scan = cached_scan(study, compute, "leads")
+        scan = scanning.cached_scan(study, compute, "leads")
     else:
         scan = marginal_scan(study, in_full=True)
     return scan, _marginal_results(first if scan.leads.size else scan, study)
@@ -86,7 +79,7 @@ def limit_by_marginal(observed: Observed, marginal: Marginal) -> None:
 
 
 def _given_leads(study: Study, marginal: Observed, min_correlation: float) -> Scan:
-    columns, kinship, design = study.screened, study.kinship, full_design(study)
+    columns, kinship, design = study.screened, study.kinship, scanning.full_design(study)
     with kinship.algebra():
         search = Search(study, design)
         rivals = strongest(marginal.neg_log10_pvalues, _N_RIVALS, columns)
@@ -97,7 +90,7 @@ def _given_leads(study: Study, marginal: Observed, min_correlation: float) -> Sc
         if pinned.size and search.leaves_nothing(pinned[0]):
             return _given_an_exact_fit(search, study, pinned, min_correlation)
         fit, survey = search.run(marginal, pinned)
-    scan, plan = scan_given(study, fit.design, fit.spectrum)
+    scan, plan = scanning.scan_given(study, fit.design, fit.spectrum)
     if not fit.leads.size:
         return scan
     candidates = np.flatnonzero((survey.closeness >= min_correlation - _SLACK) & marginal.testable)
@@ -111,13 +104,12 @@ def _given_an_exact_fit(
     search: Search, study: Study, lead: NDArray, min_correlation: float
 ) -> Scan:
     """The lead and its neighbours keep their own p-values. No other feature can add anything."""
-    scan = fresh_scan(study)
+    scan = scanning.fresh_scan(study)
     tested = np.flatnonzero(scan.observed.testable)
     others = np.setdiff1d(tested, _neighbours(search, lead, tested, min_correlation)[0])
     nothing = Observed.blank(len(others))
-    scan.observed.put(
-        others, replace(nothing, testable=~nothing.testable, means=scan.observed.means[others])
-    )
+    nothing = replace(nothing, testable=~nothing.testable, means=scan.observed.means[others])
+    scan.observed.put(others, nothing)
     return replace(scan, leads=lead)
 
 
@@ -165,10 +157,9 @@ def _with_full_null(scan: Scan, seed: int) -> Scan:
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2,)))
     n_lacking = int(scan.observed.testable.sum()) - int(scan.counts[0].sum())
     bins = bins_of(rng.random((len(scan.counts), n_lacking)), scan.thresholds)
-    n_bins = max(scan.counts.shape[1], int(scan.observed.bins.max()) + 1, bins.max(initial=0) + 1)
-    counts = np.pad(scan.counts, ((0, 0), (0, n_bins - scan.counts.shape[1])))
-    np.add.at(counts, (np.arange(len(counts))[:, None], bins), 1)
-    return replace(scan, counts=counts, thresholds=scan.thresholds[:n_bins])
+    scan = scan.widened(scan.observed, scan.thresholds, bins.max(initial=0))
+    np.add.at(scan.counts, (np.arange(len(bins))[:, None], bins), 1)
+    return scan
 
 
 def _neighbours(
