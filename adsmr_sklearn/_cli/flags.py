@@ -2,6 +2,7 @@
 
 import argparse
 import codecs
+import math
 import re
 import sys
 from collections.abc import Callable
@@ -18,9 +19,8 @@ _MIXED = "exact", "iterative"
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
-        super().__init__(
-            allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options
-        )
+        raw = argparse.RawDescriptionHelpFormatter
+        super().__init__(allow_abbrev=False, formatter_class=raw, **options)
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         """A bare --mixed must not take the word after it, which may be the name of a table."""
@@ -66,6 +66,11 @@ def _typed(convert: Callable, valid: Callable, expected: str) -> Callable[[str],
     return parse
 
 
+def _whole(low: int, high: float = math.inf) -> Callable[[str], Any]:
+    span = f"of at least {low}" if high == math.inf else f"from {low} to the limit of {high:,}"
+    return _typed(int, lambda value: low <= value <= high, f"a whole number {span}")
+
+
 def _limit(text: str) -> Any:
     if text.lower() in ("auto", "none"):
         return "auto" if text.lower() == "auto" else None
@@ -73,7 +78,7 @@ def _limit(text: str) -> Any:
 
 
 _DEFAULT = "default: %(default)s"
-_COUNT = _typed(int, lambda value: value >= 0, "a whole number of at least 0")
+_AMOUNT = _typed(float, lambda value: 0 <= value < 1e15, "a number of at least 0")
 _LEVEL = _typed(float, lambda value: 0 < value < 1, "a number between 0 and 1")
 _NAMES: dict[str, Any] = {"nargs": "+", "action": _Names, "default": [], "metavar": "A,B"}
 _FILE: dict[str, Any] = {"type": Path, "metavar": "FILE"}
@@ -94,11 +99,10 @@ def _add_shared(parser: argparse.ArgumentParser, out: str, min_features: int, *m
     add("--confidence", type=_LEVEL, help="chance that it does; default: 0.9")
     strength = _typed(lambda x: x if x == "auto" else float(x), bool, "auto or a mean |z|")
     add("--min-strength", type=strength, default="auto", metavar="Z", help="of those signals")
-    span = f"a whole number from 1 to the limit of {MAX_PERMUTATIONS:,}"
-    permutations = _typed(int, lambda value: 1 <= value <= MAX_PERMUTATIONS, span)
+    permutations = _whole(1, MAX_PERMUTATIONS)
     add("--permutations", "--mperm", type=permutations, default=1000, metavar="N", help=_DEFAULT)
     least = f"{_DEFAULT}; with bh, 0"
-    add("--min-features", type=_COUNT, default=Unset(min_features), metavar="N", help=least)
+    add("--min-features", type=_whole(0), default=Unset(min_features), metavar="N", help=least)
     limits = "a count, a fraction, auto or none"
     limit = _typed(_limit, lambda value: True, limits)
     add("--max-features", type=limit, default="auto", metavar="N", help=limits)
@@ -112,9 +116,8 @@ def _add_run(parser: argparse.ArgumentParser, out: str, seeded: bool = True) -> 
     add("--out", default=out, metavar="PREFIX", help=f"start of the output files; {_DEFAULT}")
     add("--force", action="store_true", help="also replace files that adsmr did not write")
     if seeded:
-        add("--seed", type=_COUNT, metavar="N", help="default: draw one, and record it")
-    positive = _typed(int, lambda n: n > 0, "at least 1")
-    add("--threads", type=positive, metavar="N", help="default: all")
+        add("--seed", type=_whole(0), metavar="N", help="default: draw one, and record it")
+    add("--threads", type=_whole(1), metavar="N", help="default: all")
     add("--silent", action="store_true", help="print only warnings and errors")
 
 
@@ -130,7 +133,11 @@ def _add_dialect(parser: argparse.ArgumentParser) -> None:
     add("--check", action="store_true", help="say how the files are read, and stop")
 
 
-def _add_covariates(add: Callable) -> None:
+def _add_sheets(add: Callable) -> None:
+    add("--case", metavar="LABEL", help="the label of a case, or of an event")
+    add("--id-name", metavar="NAME", help="the column of sample IDs; default: find it")
+    add("--pheno-sheet", metavar="NAME", help="the sheet, if --pheno is a workbook")
+    add("--repeats", choices=("mean",), help="average a sample's rows in --pheno and --covar")
     add("--covar", **_FILE, help="table of covariates; all are used unless --covar-name picks some")
     add("--covar-sheet", metavar="NAME", help="the sheet, if --covar is a workbook")
     add("--covar-name", **_NAMES, help="the covariates' columns, or ranges such as PC1-PC10")
@@ -142,31 +149,27 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     kinds = ("auto", "quantitative", "case-control", "classes")
     add("--trait", choices=kinds, default="auto", help="in case-control, 0 beside 1 and 2 is NA")
     add("--score-func", metavar="TEST", help="the marginal test; default: that of the trait's kind")
-    add("--case", metavar="LABEL", help="the label of a case, or of an event")
     add("--time", metavar="COLUMN", help="the time of follow-up, for the Cox test")
     add("--event", metavar="COLUMN", help="whether it ended in the event")
-    tails = ("auto", "saddlepoint", "normal")
-    add(
-        "--tails", choices=tails, default="auto", help="auto corrects tests of classes and survival"
-    )
+    tails, calibrations = LIMITS["tails"].choices, LIMITS["calibration"].choices
+    add("--tails", choices=tails, default="auto", help="auto corrects where tails are not normal")
     add("--no-checks", action="store_true", help="check neither the study nor the assumptions")
-    add("--id-name", metavar="NAME", help="the column of sample IDs; default: find it")
-    add("--pheno-sheet", metavar="NAME", help="the sheet, if --pheno is a workbook")
-    _add_covariates(add)
+    _add_sheets(add)
     add("--subject", metavar="COLUMN", help="names the person or animal, if one has several rows")
-    add("--repeats", choices=("mean",), help="average a sample's rows in --pheno and --covar")
-    add("--pcs", type=_COUNT, default=0, metavar="N", help="adjust for N principal components")
+    add("--pcs", type=_whole(0), default=0, metavar="N", help="adjust for N principal components")
     mixed = _typed(lambda x: x == "auto" or x, (True, *_MIXED).__contains__, " or ".join(_MIXED))
     related = "use a mixed model, for related samples; by default, iterative above 5,000"
     add("--mixed", nargs="?", type=mixed, default=False, metavar="|".join(_MIXED), help=related)
     add("--conditional", action="store_true", help="test each feature given the strongest others")
     add("--rank-transform", action="store_true", help="use normal scores of the trait's ranks")
-    add(
-        "--calibration", choices=LIMITS["calibration"].choices, default="permutation", help=_DEFAULT
-    )
+    add("--calibration", choices=calibrations, default="permutation", help=_DEFAULT)
     add("--loci", action="store_true", help="find the separate signals, each with a credible set")
-    sweeps = _typed(int, lambda value: value >= 40, "a whole number of at least 40")
-    add("--sweeps", type=sweeps, metavar="N", help="of --predict's sampler; default: 800 or more")
+    add(
+        "--sweeps",
+        type=_whole(40),
+        metavar="N",
+        help="of --predict's sampler; default: 800 or more",
+    )
     add = parser.add_mutually_exclusive_group().add_argument
     add("--predict", action="store_true", help="add a Bayesian predictor, with a held-out score")
     add("--lasso", action="store_true", help="add the Lasso instead")
@@ -187,8 +190,7 @@ def _add_filters(parser: argparse.ArgumentParser) -> None:
     add("--hwe", type=_FRACTION, metavar="P", help="drop variants with a lower Hardy-Weinberg p")
     maf = _typed(float, lambda value: 0 <= value <= 0.5, "a number from 0 to 0.5")
     add("--maf", type=maf, nargs="?", const=0.01, default=0.0, help="drop rarer variants")
-    mac = _typed(float, lambda value: 0 <= value < 1e15, "a number of at least 0")
-    add("--mac", type=mac, metavar="N", help="drop variants with fewer minor alleles")
+    add("--mac", type=_AMOUNT, metavar="N", help="drop variants with fewer minor alleles")
     add("--nonfounders", action="store_true", help="count all samples for --hwe and --mac")
 
 
@@ -201,8 +203,12 @@ def _add_genotypes(parser: argparse.ArgumentParser) -> None:
     add("--bgen", **several, metavar="FILE", help="BGEN; like the others, one file or several")
     add("--hapmap", **several, metavar="FILE", help="HapMap text")
     add = parser.add_argument
-    pairs = _typed(int, lambda value: 1 <= value <= 999, "a whole number from 1 to 999")
-    add("--chr-set", type=pairs, metavar="N", help="the number of autosomes, if not a human's 22")
+    add(
+        "--chr-set",
+        type=_whole(1, 999),
+        metavar="N",
+        help="the number of autosomes, if not a human's 22",
+    )
     add("--dosage", metavar="FIELD", help="read this field of the VCF, such as DS, and not GT")
     add("--sample", **_FILE, help="the BGEN file's samples; default: its own IDs")
     add("--ref-first", action="store_true", help="count the BGEN file's second allele")
@@ -234,11 +240,7 @@ def _add_score(parser: argparse.ArgumentParser) -> None:
     add("--haploid-count", type=int, choices=(1, 2), help=copies)
     add = parser.add_argument_group("judging the score, with --pheno").add_argument
     add("--trait", choices=("auto", "quantitative", "case-control"), default="auto", help=_DEFAULT)
-    add("--case", metavar="LABEL", help="the label of a case")
-    add("--id-name", metavar="NAME", help="the column of sample IDs; default: find it")
-    add("--pheno-sheet", metavar="NAME", help="the sheet, if --pheno is a workbook")
-    add("--repeats", choices=("mean",), help="average a sample's rows in --pheno")
-    _add_covariates(add)
+    _add_sheets(add)
     _add_run(parser, "adsmr-score", seeded=False)
     _add_dialect(parser)
     # What the readers that it shares with gwas ask for.
@@ -252,17 +254,20 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     add("--target", action=_Joined, metavar="A,B", help="the trait's column, or several")
     curves = "find curves, changes of spread and interactions too"
     add("--nonlinear", dest="score_func", action="store_const", const="nonlinear", help=curves)
-    length = _typed(int, lambda value: value >= 1, "a whole number of at least 1")
-    add("--n-features", type=length, metavar="N", help="of --method forward; default: by its curve")
+    add(
+        "--n-features",
+        type=_whole(1),
+        metavar="N",
+        help="of --method forward; default: by its curve",
+    )
     add("--drop", **_NAMES, help="columns, or rows, that are not features")
     add("--samples-in", choices=("rows", "columns"), help="default: where the IDs of --pheno are")
     add("--row-name", metavar="COLUMN", help="the column that names the rows; default: find it")
     pattern = _typed(str, re.compile, "a regular expression")
     add("--id-pattern", type=pattern, metavar="REGEX", help="its first group is the ID in a name")
     add("--log-cpm", action="store_true", help="turn read counts into log2 counts per million")
-    reads = _typed(float, lambda value: 0 <= value < 1e15, "a number of at least 0")
     least = "test only genes that have N reads on average, in a sample of low depth"
-    add("--min-count", type=reads, metavar="N", help=least)
+    add("--min-count", type=_AMOUNT, metavar="N", help=least)
     low = "low: missing means below detection; default: mean"
     add("--impute", choices=("mean", "low"), default="mean", help=low)
     add("--test-missing", action="store_true", help="test each feature together with its gaps")
@@ -275,9 +280,7 @@ def _add_sumstats(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", **_FILE, help="all tests, and not only the top ones")
     add("--ld-ref", action="append", metavar="PREFIX", help="PLINK genotypes to draw the null from")
-    add(
-        "--test", metavar="NAME", help="the test or trait whose rows to use; default: the main test"
-    )
+    add("--test", metavar="NAME", help="the test or trait to read; default: the main test")
     add("--exact", action="store_true", help="take p-values at face value, even if rounded")
     add = parser.add_argument_group("clumps, as in PLINK").add_argument
     add("--loci", action="store_true", help="clump the kept variants; needs --ld-ref")

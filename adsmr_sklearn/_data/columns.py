@@ -12,13 +12,7 @@ from scipy import sparse
 
 from .._utils import sizes
 from .block import Block, describe, refuse_infinity
-from .containers import (
-    MISSING_CALL,
-    StoredCalls,
-    as_matrix,
-    is_dask,
-    take_columns,
-)
+from .containers import MISSING_CALL, StoredCalls, as_matrix, is_dask, take_columns
 from .frames import as_days, dtypes_of, frame_to_array, is_frame, names_of, other_columns, series_of
 from .series import Filter
 from .subjects import averaged, first_rows

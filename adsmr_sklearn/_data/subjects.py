@@ -12,7 +12,7 @@ from .variables import label_codes
 
 def subject_codes(subjects: Any, n_samples: int) -> NDArray | None:
     """Number the subjects from 0, as they first appear. Return None if each has one row."""
-    codes = label_codes(subjects, "subjects", n_samples)
+    codes = label_codes(subjects, "subjects", "subject", n_samples)
     return None if codes is None or codes.max() + 1 == n_samples else codes
 
 

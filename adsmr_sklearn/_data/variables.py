@@ -85,7 +85,7 @@ def check_complete(series: pd.Series, name: str, fix: str) -> None:
         )
 
 
-def label_codes(labels: Any, name: str, n_samples: int) -> np.ndarray | None:
+def label_codes(labels: Any, name: str, noun: str, n_samples: int) -> np.ndarray | None:
     """Number each row's label from 0, as they first appear."""
     if len(variables := as_variables(labels, name, n_samples)) > 1:
         raise ValueError(
@@ -93,7 +93,7 @@ def label_codes(labels: Any, name: str, n_samples: int) -> np.ndarray | None:
             "Combine them into one label."
         )
     for _, series in variables:
-        check_complete(series, name, "Give every row its label.")
+        check_complete(series, name, f"Give every row its {noun}.")
     return pd.factorize(variables[0][1])[0] if variables else None
 
 

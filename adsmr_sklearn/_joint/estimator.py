@@ -13,12 +13,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._selectors.arguments import FitArguments
 from .._selectors.assumptions import without_copies
-from .._selectors.base import BaseScreener
+from .._selectors.base import BaseScreener, set_fitted
 from .._selectors.docstrings import FEATURES_IN, FIT
+from .._selectors.selectors import AdSMRSelector
 from .._utils.annotations import Self
 from .._utils.combinations import refuse
 from .._utils.docs import fill_docs
-from .._utils.migrations import FORMAT_VERSION, migrate_estimator
+from .._utils.migrations import migrate_estimator
 from .._utils.parameters import check_parameters, draw_seed, is_on
 from .._utils.warnings import warn
 from .predictor import LinearPredictor
@@ -74,7 +75,7 @@ class ScreenedEstimator(BaseEstimator):
         super().__setstate__(migrate_estimator(state))
 
     def _default_selector(self) -> Any:
-        raise NotImplementedError
+        return AdSMRSelector(mixed=True)
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. Those such as ``selector__alpha_m`` work on the default selector too."""
@@ -99,10 +100,8 @@ class ScreenedEstimator(BaseEstimator):
             selector.set_params(memory=None)
         if selector.random_state is None:
             selector.set_params(random_state=draw_seed(self.random_state))
-        return selector.set_params(
-            n_jobs=self.n_jobs if selector.n_jobs is None else selector.n_jobs,
-            verbose=selector.verbose or self.verbose,
-        )
+        n_jobs = self.n_jobs if selector.n_jobs is None else selector.n_jobs
+        return selector.set_params(n_jobs=n_jobs, verbose=selector.verbose or self.verbose)
 
     @fill_docs(**DOCS)
     def fit(
@@ -145,11 +144,9 @@ class ScreenedEstimator(BaseEstimator):
 
     def _store(self, selector: Any, data: FitArguments, **fitted: Any) -> None:
         fitted |= {} if data.classes is None else {"classes_": data.classes}
-        fitted |= {"selector_": selector, "_format_version": FORMAT_VERSION}
-        shared = ("n_features_in_", "feature_names_in_")
-        fitted |= {name: getattr(selector, name) for name in shared if hasattr(selector, name)}
-        # One update, so that a fit which fails leaves the estimator as it was.
-        self.__dict__ = {k: v for k, v in vars(self).items() if k not in shared} | fitted
+        shared = {"n_features_in_", "feature_names_in_"} & vars(selector).keys()
+        fitted |= {name: getattr(selector, name) for name in shared}
+        set_fitted(self, fitted | {"selector_": selector})
 
     def _linear_predictor(self, X: Any, covariates: Any) -> NDArray:
         """Return (n, k)."""

@@ -105,7 +105,5 @@ class JointProblem:
         for j, levels, place in zip(own.labels, own.levels, places, strict=False):
             coef[:, j] = covariates[:, place] if levels is None else 0
         given, adjusted = np.hsplit(covariates, [n_given])
-        origins = all_means, self._origin[:n_given]
-        return LinearPredictor(
-            coef, background, intercept, given, *origins, self.encodings, adjusted, outside_x
-        )
+        rest = all_means, self._origin[:n_given], self.encodings, adjusted, outside_x
+        return LinearPredictor(coef, background, intercept, given, *rest)

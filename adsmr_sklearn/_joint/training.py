@@ -30,9 +30,8 @@ def screened_problem(selector: Any, data: FitArguments) -> JointProblem:
     if by_row or (data.classes is not None and len(data.classes) > 2):
         selector.set_params(mixed=False)
     if selector.score_func == "auto" and (data.classes is None or len(data.classes) > 2):
-        selector.set_params(
-            score_func=offered_tests(QUANTITY if data.classes is None else CLASSES)[0]
-        )
+        kind = QUANTITY if data.classes is None else CLASSES
+        selector.set_params(score_func=offered_tests(kind)[0])
     try:
         study = _screen(selector, data)
     except NoNoiseError as error:

@@ -97,7 +97,12 @@ def _usual_map(
 
 
 def non_normal_maps(
-    model: NullModel, block: Block, shapes: Shapes, mask: NDArray, sizes: Any = 1, reach: Any = None
+    model: NullModel,
+    block: Block,
+    shapes: Shapes,
+    mask: NDArray,
+    sizes: NDArray | int = 1,
+    reach: NDArray | None = None,
 ) -> dict[int, TailMap]:
     """Take the columns in `mask` as they are. Covariates blur a shape, but leave the score's.
 

@@ -4,7 +4,7 @@ The saddlepoint's sums over the samples then cost a few terms. Values are standa
 ones have a bin of their own at 0. The three kinds of block give the same bins for the same numbers.
 """
 
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -156,7 +156,7 @@ def _gather(
     z: NDArray,
     missing: NDArray,
     groups: NDArray,
-    counts: Any,
+    counts: NDArray | None,
     numbers: NDArray,
 ) -> Bins:
     """Merge entries of `counts` samples each, or of 1, whose numbers add up to `numbers`."""

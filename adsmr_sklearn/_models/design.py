@@ -110,7 +110,7 @@ def make_design(
         name = f"covariate {label!r}" if isinstance(label, str) else f"covariate {label}"
         if (columns := unit_term(name, series, levels_of(series))).size:
             terms.append((name, columns))
-    groups = None if strata is None else label_codes(strata, "strata", n_samples)
+    groups = None if strata is None else label_codes(strata, "strata", "group", n_samples)
     if groups is None or groups.max() == 0:
         return Design(n_samples, tuple(terms))
     if groups.max() + 1 == n_samples:

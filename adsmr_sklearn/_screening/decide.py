@@ -102,9 +102,8 @@ def cut(
         floor = _possibly_significant(printed, t1, alpha_m, policy)
         cutoff = _end_of_tie(evidence.neg_log10_pvalues[order], cutoff)
     is_lead = np.isin(order, () if leads is None else leads)
-    count = policy.count(
-        cutoff + int(is_lead[cutoff:].sum()), floor + int(is_lead[floor:].sum()), m, advice
-    )
+    by_rule, floor = (n + int(is_lead[n:].sum()) for n in (cutoff, floor))
+    count = policy.count(by_rule, floor, m, advice)
     if rule.uses_estimate and m >= NARROW and n_signals >= _FEW and np.isfinite(estimate.c_m):
         _warn_of_a_long_list(evidence, estimate, count, policy.min_precision or 0)
 

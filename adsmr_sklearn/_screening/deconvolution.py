@@ -56,9 +56,8 @@ class _Model:
     def solve(self, excesses: NDArray, noise: NDArray) -> tuple[NDArray, NDArray]:
         """Fit each row of `excesses`. Return w, and the residuals over their covariance."""
         root = linalg.cholesky(self.null_covariance() + noise, lower=True)
-        design, rows = (
-            linalg.solve_triangular(root, a, lower=True) for a in (self.design, excesses.T)
-        )
+        design = linalg.solve_triangular(root, self.design, lower=True)
+        rows = linalg.solve_triangular(root, excesses.T, lower=True)
         w = np.array([optimize.nnls(design, row, maxiter=3000)[0] for row in rows.T])
         return w, linalg.cho_solve((root, True), (excesses - w @ self.design.T).T).T
 

@@ -24,16 +24,12 @@ def local_fdr(pvalues: NDArray, n_signals: int) -> NDArray | None:
     if len(body) < _MIN_POINTS or len(np.unique(body.round(1))) <= DEGREE:
         return None
     # Two-sided p-values have no sign, so each z enters with both.
-    with np.errstate(all="ignore"):
-        try:
-            fitted = multitest.local_fdr(
-                np.concatenate([body, -body]),
-                null_proportion=min(1.0, (len(z) - n_signals) / len(body)),
-                deg=DEGREE,
-                nbins=N_BINS,
-            )
-        except (ValueError, np.linalg.LinAlgError):
-            return None
+    both, share = np.concatenate([body, -body]), min(1.0, (len(z) - n_signals) / len(body))
+    try:
+        with np.errstate(all="ignore"):
+            fitted = multitest.local_fdr(both, null_proportion=share, deg=DEGREE, nbins=N_BINS)
+    except (ValueError, np.linalg.LinAlgError):
+        return None
     lfdr = np.zeros(len(z))
     lfdr[inside] = fitted[: len(body)]
     return lfdr if np.isfinite(lfdr).all() else None

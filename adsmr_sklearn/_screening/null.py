@@ -63,10 +63,7 @@ def null_from_pvalues(pvalues: NDArray) -> Null:
     """Summarise null p-values of shape (B, m)."""
     n_draws, n_tests = pvalues.shape
     step = max(1, _CHUNK // n_tests)
-    chunks = (
-        np.sort(pvalues[start : start + step].astype(float), axis=1)
-        for start in range(0, n_draws, step)
-    )
+    chunks = (np.sort(pvalues[i : i + step].astype(float)) for i in range(0, n_draws, step))
     return _from_order_statistics(chunks, np.arange(1, n_tests + 1), n_tests)
 
 

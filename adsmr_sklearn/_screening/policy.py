@@ -10,14 +10,7 @@ from typing import Any
 
 from .._utils.combinations import refuse
 from .._utils.flag_names import setting
-from .._utils.parameters import (
-    FRACTION,
-    LEVEL,
-    check,
-    check_parameters,
-    is_integer,
-    one_of,
-)
+from .._utils.parameters import FRACTION, LEVEL, check, check_parameters, is_integer, one_of
 from .._utils.warnings import warn
 from .rules import RULES, Rule
 
@@ -45,9 +38,8 @@ class Policy:
             check(self.rule.level_name, self.level, LEVEL)
         if self.min_precision:
             check("min_precision", self.min_precision, FRACTION)  # "auto" is for the selectors
-            refuse(
-                min_precision=True, no_estimate=not self.rule.uses_estimate and repr(self.method)
-            )
+            rule_name = not self.rule.uses_estimate and repr(self.method)
+            refuse(min_precision=True, no_estimate=rule_name)
 
     @property
     def rule(self) -> Rule:

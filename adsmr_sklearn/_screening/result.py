@@ -12,16 +12,10 @@ from .._utils.combinations import NO_PROMISE
 from .._utils.migrations import migrate_result
 from .._utils.parameters import check_parameters
 from .._utils.warnings import warn
+from . import words
 from .recall import Recalls, resolve_strength
 from .rules import RULES, Rule
 from .tally import Tally
-from .words import (
-    count_kept,
-    describe_global_pvalue,
-    describe_inflation,
-    describe_leads,
-    describe_promise,
-)
 
 
 class Marginal(NamedTuple):
@@ -168,21 +162,22 @@ class ScreeningResult:
             ("estimated signals", f"{self.n_signals:,} ({self.pi:.2%}), a lower bound"),
             ("rule's cut-off", f"{self.cutoff:,}"),
             ("Bonferroni hits", f"{self.n_significant:,} at alpha_m = {self.alpha_m:.3g}"),
-            ("inflation (lambda)", describe_inflation(self)),
+            ("inflation (lambda)", words.describe_inflation(self)),
         ]
         if self.leads is not None:
-            rows.insert(0, ("leads", describe_leads(self)))
+            rows.insert(0, ("leads", words.describe_leads(self)))
         if self.min_precision:
             rows.append(("min_precision", f"{self.min_precision:g}"))
         if np.isfinite(self.c_m):
             rows.append(("bounding value c_m", f"{self.c_m:.4g}"))
         if np.isfinite(self.global_pvalue):  # in ASCII, for any console
-            rows.append(("any signal at all?", describe_global_pvalue(self).replace("≤", "<=")))
+            pvalue = words.describe_global_pvalue(self)
+            rows.append(("any signal at all?", pvalue.replace("≤", "<=")))
         if self.rounded:
             rows.append(("p-values", "rounded, so each counts as the most that it can be"))
         rows += self._notes
-        title = f"{self._rule.title} kept {count_kept(self):,} of {self.n_tests:,} features"
-        promise = textwrap.wrap(describe_promise(self), 80)
+        title = f"{self._rule.title} kept {words.count_kept(self):,} of {self.n_tests:,} features"
+        promise = textwrap.wrap(words.describe_promise(self), 80)
         return "\n".join([title, *(f"  {name:<20}{text}" for name, text in rows), *promise])
 
     def recall_curve(

@@ -7,13 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._utils.flag_names import setting
-from .._utils.parameters import (
-    check,
-    check_parameters,
-    draw_seed,
-    integer,
-    one_of,
-)
+from .._utils.parameters import check, check_parameters, draw_seed, integer, one_of
 from .._utils.rounding import half_steps
 from .decide import Estimate, cut, estimate_signals
 from .evidence import given_evidence, upper_edges
@@ -102,17 +96,11 @@ def screen(
     >>> screen(p, n_signals=2).cutoff
     3
     """
-    policy = make_policy(
-        method,
-        {"alpha": alpha, "beta": beta, "recall": recall},
-        confidence,
-        min_strength=min_strength,
-        alpha_m=alpha_m,
-        critical_values=critical_values,
-        min_features=min_features,
-        max_features=max_features,
-        min_precision=min_precision,
-    )
+    levels = {"alpha": alpha, "beta": beta, "recall": recall}
+    limits = {"min_features": min_features, "max_features": max_features}
+    options = {"min_strength": min_strength, "critical_values": critical_values}
+    estimate = {"alpha_m": alpha_m, "min_precision": min_precision}
+    policy = make_policy(method, levels, confidence, **limits, **options, **estimate)
     check_parameters(n_permutations=n_permutations)
     p = _probabilities("pvalues", pvalues).astype(float)
     if p.ndim != 1 or p.size == 0:
@@ -201,9 +189,7 @@ def _probabilities(name: str, values: ArrayLike) -> NDArray:
     try:
         array = np.asarray(values)
         if array.dtype.kind != "f":
-            array = array.astype(
-                float, casting="same_kind" if array.dtype.kind == "c" else "unsafe"
-            )
+            array = array.astype(float, casting="safe" if array.dtype.kind == "c" else "unsafe")
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
     if array.size and not (array.min() >= 0 and array.max() <= 1):

@@ -1,6 +1,7 @@
 """What a fit tells its user afterwards: the warnings, and the notes of the summary."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -94,15 +95,15 @@ def describe_reading(study: Study, scan: Scan) -> tuple[tuple[str, str], ...]:
     """Return what the fit made of X by itself, for the summary."""
     layout, found = study.layout, study.columns.filter
     names = np.arange(len(layout.owners)) if layout.names is None else layout.names
-    notes = {
+    notes: dict[str, Any] = {
         "read as categories": names[layout.n_levels > 0],
         "read as dates": names[layout.n_levels == 0],
-        "time order": [f"AR({found.order}), after {study.design.names() or 'the mean'}"]
-        if found
-        else [],
-        "lags and calendar": layout.labels[study.lags] if found else [],
-        "interactions": [describe_search(scan)] if study.target.model.ranks_features else [],
     }
+    if found:
+        notes["time order"] = [f"AR({found.order}), after {study.design.names() or 'the mean'}"]
+        notes["lags and calendar"] = layout.labels[study.lags]
+    if study.target.model.ranks_features:
+        notes["interactions"] = [describe_search(scan)]
     found_here = [(name, listed(words)) for name, words in notes.items() if len(words)]
     return (*found_here, *study.adjustments.items())
 

@@ -12,7 +12,7 @@ from .._alleles.sites import ABSENT, AMONG_ALTS, TWO_WAYS, UNDECIDED
 from .._data.containers import as_matrix, column_names, ploidy_of, variants_of
 from .._data.variants import Variants
 from .._engine.runner import Runner
-from .._utils.warnings import warn
+from .._utils.warnings import listed, warn
 from .study import with_names
 
 
@@ -79,26 +79,21 @@ def _judge(found: Matches, ours: Variants, frequencies: NDArray, weights: NDArra
         excused &= matched >= MIN_MATCHED
         how += f", which leaves {matched:.1%} of the predictor's variance"
     absent = "Fit on the variants that both cohorts have, in one genome build."
+    other_format = "Give X as VCF or pgen."
     skipped, lost = lost & excused, lost & ~excused
     for bad, fault, fix in (
         (lost & (found.kinds == ABSENT), "are not in X", absent),
-        (
-            lost & (found.kinds == AMONG_ALTS),
-            "are among several ALT alleles",
-            "Give X as VCF or pgen.",
-        ),
+        (lost & (found.kinds == AMONG_ALTS), "are among several ALT alleles", other_format),
         (lost & (found.kinds == TWO_WAYS), "are indels at lines with no ALT", absent),
         (lost & (found.kinds > UNDECIDED), "have other alleles in X", absent),
         (lost, "are A/T or C/G of unknown strand", "Put both cohorts on one strand."),
         (found.tied & found.usable, "occur several times in X", "Give the variants unique IDs."),
     ):
         if bad.any():
-            first = np.flatnonzero(bad)[:5]
-            shown = ", ".join(f"{ours.ids[j]} ({'/'.join(ours.alleles[j])})" for j in first)
-            raise ValueError(
-                f"{bad.sum():,} of the {len(bad):,} variants that are needed {fault}: {shown}"
-                f"{', ...' * bool(bad.sum() > 5)}. {fix}"
-            )
+            some = ours.take(np.flatnonzero(bad)[:11])
+            shown = listed([*map("{} ({}/{})".format, some.ids, *some.alleles.T)])
+            needed = f"{bad.sum():,} of the {len(bad):,} variants that are needed"
+            raise ValueError(f"{needed} {fault}: {shown}. {fix}")
     if skipped.any() or found.flipped.any():
         rest = f" The {skipped.sum():,} that cannot be used count as {how}." * bool(skipped.any())
         warn(

@@ -133,15 +133,10 @@ class BaseScreener(ColumnSelector):
         if isinstance(precision, str) and precision == "auto":
             is_steady = self.conditional or (test == "nonlinear" and rule.uses_estimate)
             precision = STEADY if is_steady else None
-        return Policy(
-            rule.name,
-            getattr(self, rule.level_name) if rule.level_name else None,
-            alpha_m=self.alpha_m,
-            min_features=self.min_features,
-            max_features=self.max_features,
-            min_precision=precision,
-            **{name: getattr(self, name) for name in rule.options},
-        )
+        names = "alpha_m", "min_features", "max_features", *rule.options
+        settings = {name: getattr(self, name) for name in names}
+        level = getattr(self, rule.level_name) if rule.level_name else None
+        return Policy(rule.name, level, min_precision=precision, **settings)
 
     def _runner(self) -> Runner:
         memory = None if self.memory is None else as_memory(self.memory)
@@ -156,9 +151,7 @@ class BaseScreener(ColumnSelector):
     def _store(self, study: Study, scan: Scan, result: ScreeningResult) -> None:
         layout, n_samples = study.layout, study.design.n_samples
         observed, support = scan.observed.take(layout.owners), result.support | study.adjusted
-        if layout.variants and (
-            layout.is_grouped or study.columns.filter
-        ):  # `transform` needs them
+        if layout.variants and (layout.is_grouped or study.columns.filter):  # for `transform`
             blocks = Columns.of(layout.features.matrix).with_rows(layout.features.rows).blocks()
             observed.means[:] = np.hstack([block.centred()[1] for block in blocks])
         partners = np.full(len(support), -1)
@@ -179,13 +172,7 @@ class BaseScreener(ColumnSelector):
             "subject_test_": study.treatment,
             "test_": study.target.test,
             "adjustments_": dict(study.adjustments),
-            "alpha_m_": result.alpha_m,
-            "c_m_": result.c_m,
-            "pi_": result.pi,
-            "n_signals_": result.n_signals,
-            "cutoff_": result.cutoff,
             "support_": support[layout.owners],
-            "global_pvalue_": result.global_pvalue,
             "result_": replace(
                 result,
                 support=support,
@@ -196,8 +183,9 @@ class BaseScreener(ColumnSelector):
                 _notes=describe_reading(study, scan),
                 _partners=partners if study.target.model.ranks_features else None,
             ),
-            "_format_version": FORMAT_VERSION,
         }
+        for name in ("alpha_m", "c_m", "pi", "n_signals", "cutoff", "global_pvalue"):
+            fitted[f"{name}_"] = getattr(result, name)
         if layout.names is not None:
             fitted["feature_names_in_"] = layout.names
         if study.columns.filter:
@@ -206,20 +194,22 @@ class BaseScreener(ColumnSelector):
             fitted["min_strength_"] = result.min_strength
         if self.mixed:
             fitted |= {"heritability_": scan.heritability, "mixed_method_": study.kinship.method}
-        # One update, so that a fit which fails leaves the estimator as it was.
-        optional = ("feature_names_in_", "heritability_", "mixed_method_", "ar_order_")
-        self.__dict__ = {k: v for k, v in vars(self).items() if k not in optional} | fitted
+        set_fitted(self, fitted)
+
+
+def set_fitted(estimator: Any, fitted: dict[str, Any]) -> None:
+    """Replace all of an earlier fit in one step, so that one which fails leaves it as it was."""
+    kept = {name: x for name, x in vars(estimator).items() if not name.endswith("_")}
+    estimator.__dict__ = kept | fitted | {"_format_version": FORMAT_VERSION}
 
 
 def _test_features(study: Study) -> tuple[Scan, Marginal | None, Evidence, Null]:
     """Test each against y and its permutations. The scan has an entry for `adjust_for` too."""
-    selector, screened = study.selector, ~study.adjusted
-    scan, marginal = (
-        conditional_scan(study) if selector.conditional else (marginal_scan(study), None)
-    )
+    is_given, screened = study.selector.conditional, ~study.adjusted
+    scan, marginal = conditional_scan(study) if is_given else (marginal_scan(study), None)
     leads = np.flatnonzero(screened)[scan.leads]
     scan = replace(scan, observed=scan.observed.spread(screened), leads=leads)
-    evidence, null = ranked(study, scan, calibration_of(study, selector.calibration))
+    evidence, null = ranked(study, scan, calibration_of(study, study.selector.calibration))
     if marginal and leads.size:
         limit_by_marginal(scan.observed, marginal)
     return scan, marginal, evidence, null

@@ -10,47 +10,39 @@ from numpy.typing import NDArray
 from .._utils.parameters import is_integer, suggestion
 
 
-class _Finder:
-    def __init__(self, parameter: str, names: NDArray | None, labels: NDArray) -> None:
-        self.parameter, self.labels, self.n_columns = parameter, labels, len(labels)
-        self.names = None if names is None else pd.Index(names)
+def _find(keys: Any, parameter: str, names: pd.Index | None, labels: NDArray) -> NDArray:
+    """Return the positions of one column, or of several."""
+    keys = [keys] if isinstance(keys, str) or not isinstance(keys, Iterable) else keys
+    return np.hstack([[], *(_one(x, parameter, names, labels) for x in keys)]).astype(np.intp)
 
-    def __call__(self, keys: Any) -> NDArray:
-        """Return the positions of one column, or of several."""
-        single = isinstance(keys, str) or not isinstance(keys, Iterable)
-        return np.hstack([[], *map(self._one, [keys] if single else keys)]).astype(np.intp)
 
-    def _one(self, key: Any) -> Any:
-        name, names = self.parameter, self.names
-        if is_integer(key):
-            if names is None and np.any(np.flatnonzero(self.labels == key) != key):
-                raise ValueError(
-                    f"{name} takes a number as a position, but X's column with the label {key} is "
-                    "at another. To give labels, make them text: X.rename(columns=str). To give "
-                    "positions, pass X.to_numpy()."
-                )
-            if not -self.n_columns <= key < self.n_columns:
-                raise ValueError(
-                    f"{name} has the position {key}, but X has {self.n_columns} columns."
-                )
-            return key
-        if not isinstance(key, str):
-            raise ValueError(f"{name} takes column names or positions; got {key!r}.")
-        if names is None:
+def _one(key: Any, name: str, names: pd.Index | None, labels: NDArray) -> Any:
+    if is_integer(key):
+        if names is None and np.any(np.flatnonzero(labels == key) != key):
             raise ValueError(
-                f"{name} names {key!r}, but X has no column names. Give positions, or a "
-                "DataFrame; in a Pipeline, set_output(transform='pandas') keeps the names."
+                f"{name} takes a number as a position, but X's column with the label {key} is at "
+                "another. To give labels, make them text: X.rename(columns=str). To give "
+                "positions, pass X.to_numpy()."
             )
-        if key not in names:
-            raise ValueError(
-                f"{name} names {key!r}, which is not a column of X.{suggestion(key, list(names))}"
-            )
-        return names.get_loc(key) if names.is_unique else np.flatnonzero(names == key)
+        if not -len(labels) <= key < len(labels):
+            raise ValueError(f"{name} has the position {key}, but X has {len(labels)} columns.")
+        return key
+    if not isinstance(key, str):
+        raise ValueError(f"{name} takes column names or positions; got {key!r}.")
+    if names is None:
+        raise ValueError(
+            f"{name} names {key!r}, but X has no column names. Give positions, or a DataFrame; in "
+            "a Pipeline, set_output(transform='pandas') keeps the names."
+        )
+    if key not in names:
+        hint = suggestion(key, names)
+        raise ValueError(f"{name} names {key!r}, which is not a column of X.{hint}")
+    return names.get_loc(key) if names.is_unique else np.flatnonzero(names == key)
 
 
 def covariate_mask(adjust_for: Any, names: NDArray | None, labels: NDArray) -> NDArray:
     mask = np.zeros(len(labels), bool)
-    mask[_Finder("adjust_for", names, labels)(adjust_for)] = True
+    mask[_find(adjust_for, "adjust_for", None if names is None else pd.Index(names), labels)] = True
     if mask.all():
         raise ValueError("adjust_for names every column of X, so none is left to screen.")
     return mask
@@ -88,11 +80,10 @@ def _labels(groups: Any, names: NDArray | None, of_columns: NDArray) -> NDArray:
                 f"{labels.shape}."
             )
         return labels
-    labels, find = np.full(n_columns, None), _Finder("feature_groups", names, of_columns)
+    labels, known = np.full(n_columns, None), None if names is None else pd.Index(names)
     for key, value in groups.items():
-        label, columns = (
-            (key, find(value)) if pd.api.types.is_list_like(value) else (value, find(key))
-        )
+        label, keys = (key, value) if pd.api.types.is_list_like(value) else (value, key)
+        columns = _find(keys, "feature_groups", known, of_columns)
         if taken := [j for j in columns if labels[j] is not None]:
             raise ValueError(
                 f"feature_groups puts column {taken[0] if names is None else names[taken[0]]} in "

@@ -41,8 +41,6 @@ from .._utils.warnings import held
 from .study import Study
 
 _N_BRIEF = 63  # permutations of a conditional screen's first scan: one panel, with the observed y
-
-
 # The parameters that shape a scan, and do not show in its target, design or columns.
 _SHAPING = (
     "n_permutations n_pcs mixed tails rank_transform conditional min_correlation test_missing "
@@ -120,13 +118,12 @@ def scan_given(
     columns, target, plan = study.screened, study.target, _plan(study, design, spectrum, n_drawn)
     scan = run_scan(columns, plan, design, study.runner, target)
     if spectrum is not None and not spectrum.is_full:
-        scan = corrected_scan(
-            scan, plan, study.kinship, spectrum, columns.places_in(study.kinship.columns)
-        )
+        places = columns.places_in(study.kinship.columns)
+        scan = corrected_scan(scan, plan, study.kinship, spectrum, places)
     if _has_few_rows(study):
         # With no covariates, and fixed permutations, so that no p-value hangs on the seed.
         bare, quiet = Design(design.n_samples), replace(study.runner, verbose=0)
-        fixed = _plan(study, bare, None, draws=(FEW_PERMUTATIONS, 0))
+        fixed = _plan(replace(study, seed=0), bare, None, FEW_PERMUTATIONS)
         scan = with_checked_tail(scan, run_scan(columns, fixed, bare, quiet, target), columns)
     if target.has_ratios:
         with single_threaded_blas():
@@ -135,10 +132,8 @@ def scan_given(
         scan = deflated_scan(scan, plan, design, columns.sizes)
     if target.model.ranks_features and design.n_samples >= MIN_ROWS:
         columns = replace(columns, labels=np.flatnonzero(~study.adjusted))
-        given = _adjusted_columns(study)
-        scan = with_interactions(
-            scan, columns, given, target, design, study.runner, plan.thresholds()
-        )
+        given, edges = _adjusted_columns(study), plan.thresholds()
+        scan = with_interactions(scan, columns, given, target, design, study.runner, edges)
     return with_pooled_pvalues(scan) if plan.scores_only else scan, plan
 
 
@@ -150,15 +145,11 @@ def _adjusted_columns(study: Study) -> dict[int, NDArray]:
 
 
 def _plan(
-    study: Study,
-    design: Design,
-    spectrum: Spectrum | None,
-    n_drawn: int | None = None,
-    draws: tuple[int, int] | None = None,
+    study: Study, design: Design, spectrum: Spectrum | None, n_drawn: int | None = None
 ) -> Any:
-    """`draws` are the number of permutations and their seed, of which `n_drawn` may be enough."""
+    """Plan for all permutations, of which `n_drawn` may be enough."""
     columns, target = study.screened, study.target
-    draws = draws or (study.selector.n_permutations, study.seed)
+    draws = study.selector.n_permutations, study.seed
     if callable(target.test):
         return make_custom_plan(target, design, columns, *draws, study.runner.verbose)
     model = plain = fit_null_model(target, design)

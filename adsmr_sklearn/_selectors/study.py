@@ -13,11 +13,7 @@ from sklearn.utils.validation import validate_data
 
 from .._data.categories import read_categories
 from .._data.columns import Columns
-from .._data.containers import (
-    column_names,
-    count_rows,
-    variants_of,
-)
+from .._data.containers import column_names, count_rows, variants_of
 from .._data.features import Features, as_features
 from .._data.fingerprint import digest_of
 from .._data.frames import NUMBER, kind_of, other_columns
@@ -117,9 +113,8 @@ class Study:
     def can_flag_gaps(self) -> bool:
         """A genotype's gaps tell of the batch, and never of the trait."""
         is_iterative = self.selector.mixed and self.kinship.method == ITERATIVE
-        return not (
-            self.joint or is_iterative or self.layout.variants or callable(self.target.test)
-        )
+        is_plain = not (self.joint or is_iterative or self.layout.variants)
+        return is_plain and not callable(self.target.test)
 
     def settings(self) -> dict[str, Any]:
         """Return what is in use, under the keys of the table of refused combinations."""
@@ -175,19 +170,11 @@ def read_study(
     if not joint and data.weights is not None and np.ptp(data.weights) > 1e-12:
         target = replace(target, weights=data.weights / data.weights.mean())
     own = [(columns.labels[layout.owners[j]], x) for j, x in layout.own]
-    study = Study(
-        selector,
-        data,
-        layout,
-        columns,
-        target,
-        make_design(n_samples, data.covariates, data.strata, own),
-        selector._runner(),
-        draw_seed(selector.random_state),
-        layout.labels if names is None else names,
-        joint,
-        None if data.subjects is None else subject_codes(data.subjects, n_samples),
-    )
+    design = make_design(n_samples, data.covariates, data.strata, own)
+    running = selector._runner(), draw_seed(selector.random_state)
+    names = layout.labels if names is None else names
+    subjects = None if data.subjects is None else subject_codes(data.subjects, n_samples)
+    study = Study(selector, data, layout, columns, target, design, *running, names, joint, subjects)
     if sum((settings := study.settings()).values()) > 1:
         refuse(**settings)
 

@@ -12,12 +12,7 @@ from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.columns import check_no_infinity
-from .._data.containers import (
-    StoredCalls,
-    materialise,
-    ploidy_of,
-    take_columns,
-)
+from .._data.containers import StoredCalls, materialise, ploidy_of, take_columns
 from .._data.frames import eager, frame_to_array, in_library, is_frame
 from .._data.variants import Variants
 from .._utils.annotations import Self

@@ -5,7 +5,6 @@ from typing import Any
 from .flag_names import either, setting
 
 NO_PROMISE = "a promise needs tests that were fixed beforehand, and y itself chooses the leads"
-_ONE_OF_TWO = "Leave out one of the two."
 
 
 def refuse(**given: Any) -> None:
@@ -47,20 +46,17 @@ def _name(key: str) -> str:
 
 
 def _table() -> list[tuple[str, str, str]]:
+    leave = "Leave out one of the two."
     built_in, auto = "Use a built-in test.", f"Set {setting('tails', 'auto')}."
     adsmr, leads = either("AdSMRSelector", "--method adsmr"), setting("conditional", True)
     series = either(" Give a subject's series as a stratum.", "")
-    pipeline = either("Put that selector before a model in a Pipeline.", _ONE_OF_TWO)
+    pipeline = either("Put that selector before a model in a Pipeline.", leave)
     two = either("two classes with score_func='auto'", "two classes")
     ranked = setting("rank_transform", True)
     mean = either("", ", as --repeats mean does")
     return [
         ("conditional", "no_estimate", f"{NO_PROMISE}. Leave it out, or use {adsmr}."),
-        (
-            "conditional",
-            "function nonlinear",
-            f"it needs a joint model of the leads. {_ONE_OF_TWO}",
-        ),
+        ("conditional", "function nonlinear", f"it needs a joint model of the leads. {leave}"),
         ("min_precision", "no_estimate", "that rule estimates no number of signals. Leave it out."),
         ("function", "several", f"it scores each column by itself. {built_in}"),
         ("weights", "function", f"its p-values would take weights for precisions. {built_in}"),
@@ -80,6 +76,6 @@ def _table() -> list[tuple[str, str, str]]:
         ("joint", "weights time several", f"it takes plain columns and rows alone. {pipeline}"),
         ("logistic_lasso", "mixed", "that background is linear. Use ScreenedBayesClassifier."),
         ("forward", "survival", f"a censored time has no squared error. Screen with {leads}."),
-        ("screen_flag", "forward", f"it belongs to the screens. {_ONE_OF_TWO}"),
+        ("screen_flag", "forward", f"it belongs to the screens. {leave}"),
         ("trait_flag", "survival traits", "it is for one quantity, or for classes. Leave it out."),
     ]

@@ -63,14 +63,12 @@ def make_statistics(
     m = _SIZES[design] if n_features is None else n_features
     check("n_features", m, integer(1, _MAX_SPARSE if design == "sparse" else np.inf))
     check_parameters(signal_proportion=signal_proportion, n_null=n_null, strength=strength)
-    if n_runs is not None:
-        check_parameters(n_runs=n_runs)
+    check_parameters(n_runs=n_runs)
     rng = np.random.default_rng(draw_seed(random_state))
 
     draw = _noise(design, m, rng)
-    truth = rng.permuted(
-        np.tile(np.arange(m) < round(m * signal_proportion), (n_runs or 1, 1)), axis=1
-    )
+    truth = np.tile(np.arange(m) < round(m * signal_proportion), (n_runs or 1, 1))
+    truth = rng.permuted(truth, axis=1)
     z = draw(len(truth)) + strength * truth
     if n_runs is None:
         z, truth = z[0], truth[0]

@@ -141,13 +141,10 @@ def estimate_heritability(
             ConvergenceWarning,
         )
     members = np.array([*kernels, -1])
-    total = _proportion(point, members >= 0)
-    selected, rest = (
-        (np.nan, np.nan) if support is None else _proportion(point, members == i) for i in (0, 1)
-    )
     shares: dict[str, Any] = {"converged": converged, "method": method}
-    for name, (share, error) in (("total", total), ("selected", selected), ("rest", rest)):
-        shares |= {name: share, f"{name}_se": error}
+    for name, own in (("total", members >= 0), ("selected", members == 0), ("rest", members == 1)):
+        is_known = name == "total" or support is not None
+        shares[name], shares[f"{name}_se"] = _proportion(point, own) if is_known else [np.nan] * 2
     return HeritabilityResult(**shares)
 
 

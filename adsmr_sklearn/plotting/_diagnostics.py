@@ -7,17 +7,11 @@ from numpy.typing import NDArray
 
 from .._screening.result import ScreeningResult
 from .._screening.words import describe_global_pvalue
-from ._display import (
-    DROPPED,
-    GUIDE,
-    KEPT,
-    P_LABEL,
-    Display,
-    given_leads,
-    p_axis,
-    scatter,
-    with_display_docs,
-)
+from ._display import DROPPED, GUIDE, KEPT, P_LABEL, Display, p_axis, scatter, with_display_docs
+
+
+def _given_leads(result: ScreeningResult) -> str:
+    return ", given the leads" * bool(result._n_leads)
 
 
 def _neg_log10(pvalues: NDArray) -> NDArray:
@@ -58,9 +52,8 @@ class RankedPValuesDisplay(Display):
         ):
             # Rank 0 has no place on a log axis, so it is in the legend only.
             ax.axvline(rank or np.nan, color="0.2", lw=0.8, ls=style, label=f"{name} = {rank:,}")
-        ax.set(
-            xscale="log", xlabel="rank", title=f"{result._rule.title} cut-off{given_leads(result)}"
-        )
+        title = f"{result._rule.title} cut-off{_given_leads(result)}"
+        ax.set(xscale="log", xlabel="rank", title=title)
         p_axis(ax, values.max())
         ax.legend(loc="upper right", fontsize="small", framealpha=0.9, edgecolor="none")
 
@@ -87,7 +80,7 @@ class QQDisplay(Display):
         scatter(ax, expected, values, color="0.2", label="observed")
         p_axis(ax, top)
         ax.set(xlabel=f"expected {P_LABEL}", ylabel=f"observed {P_LABEL}")
-        ax.set_title(rf"QQ plot{given_leads(result)} ($\lambda$ = {result.inflation:.2f})")
+        ax.set_title(rf"QQ plot{_given_leads(result)} ($\lambda$ = {result.inflation:.2f})")
         ax.legend(loc="upper left", fontsize="small", frameon=False)
 
 

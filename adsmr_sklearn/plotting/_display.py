@@ -38,13 +38,13 @@ with_display_docs = fill_docs(
 
 
 class Plot:
+    @with_display_docs
     def plot(self, ax: Any = None) -> Self:
         """Draw the display.
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. Default: a new figure.
+        {ax}
 
         Returns
         -------
@@ -97,17 +97,17 @@ class Display(Plot):
             A fitted selector of this package.
         {options}
         """
-        check_is_fitted(estimator)
-        if not hasattr(estimator, "result_"):
-            raise TypeError(
-                f"Expected a selector of adsmr_sklearn; got {type(estimator).__name__}. "
-                "From a Pipeline, pass the selector's own step."
-            )
+        check_kind(estimator, "result_", "selector of adsmr_sklearn")
         return cls.from_result(estimator.result_, ax=ax, **options)
 
 
-def given_leads(result: ScreeningResult) -> str:
-    return ", given the leads" * bool(result._n_leads)
+def check_kind(estimator: Any, attribute: str, kind: str) -> None:
+    check_is_fitted(estimator)
+    if not hasattr(estimator, attribute):
+        raise TypeError(
+            f"Expected a {kind}; got {type(estimator).__name__}. From a Pipeline, pass the "
+            "selector's own step."
+        )
 
 
 def scatter(ax: Any, x: NDArray, y: NDArray, *, log_x: bool = False, **style: Any) -> None:

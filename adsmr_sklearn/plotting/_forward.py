@@ -2,10 +2,8 @@
 
 from typing import Any
 
-from sklearn.utils.validation import check_is_fitted
-
 from .._utils.annotations import Self
-from ._display import GUIDE, KEPT, Plot, with_display_docs
+from ._display import GUIDE, KEPT, Plot, check_kind, with_display_docs
 
 
 @with_display_docs
@@ -38,12 +36,7 @@ class ForwardCurveDisplay(Plot):
         -------
         display
         """
-        check_is_fitted(estimator)
-        if not hasattr(estimator, "order_"):
-            raise TypeError(
-                f"Expected a ForwardSelectorCV; got {type(estimator).__name__}. From a Pipeline, "
-                "pass the selector's own step."
-            )
+        check_kind(estimator, "order_", "ForwardSelectorCV")
         return cls(estimator.cv_results_, estimator.n_features_).plot(ax)
 
     def _draw(self, ax: Any) -> None:
@@ -52,9 +45,8 @@ class ForwardCurveDisplay(Plot):
         if not len(lengths):
             ax.set_title("No sign of signal, so no step was taken")
             return
-        mean, spread, smooth = (
-            self.cv_results[f"{x}_test_score"] for x in ("mean", "std", "smoothed")
-        )
+        names = "mean_test_score", "std_test_score", "smoothed_test_score"
+        mean, spread, smooth = (self.cv_results[name] for name in names)
         ax.plot(lengths, mean, color=GUIDE, label="mean of the folds, ± their spread")
         ax.fill_between(lengths, mean - spread, mean + spread, color=GUIDE, alpha=0.15, lw=0)
         ax.plot(lengths, smooth, color="0.2", ls="--", lw=1, label="smoothed")

@@ -3,11 +3,10 @@
 from typing import Any
 
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
 from .._utils.annotations import Self
 from .._utils.parameters import check, integer
-from ._display import KEPT, Plot, p_axis, with_display_docs
+from ._display import KEPT, Plot, check_kind, p_axis, with_display_docs
 
 
 @with_display_docs
@@ -31,6 +30,7 @@ class LocusDisplay(Plot):
         self.region, self.name = region, name
 
     @classmethod
+    @with_display_docs
     def from_estimator(cls, estimator: Any, locus: int = 0, *, ax: Any = None) -> Self:
         """Plot a locus of a fitted `CredibleSetSelector`.
 
@@ -40,16 +40,13 @@ class LocusDisplay(Plot):
             With positions, the region lies along its chromosome; else along the columns.
         locus : int, default=0
             The row of ``loci_``. The first is the strongest.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. Default: a new figure.
+        {ax}
 
         Returns
         -------
         display
         """
-        check_is_fitted(estimator)
-        if not hasattr(estimator, "loci_"):
-            raise TypeError(f"Expected a CredibleSetSelector; got {type(estimator).__name__}.")
+        check_kind(estimator, "loci_", "CredibleSetSelector")
         if estimator.loci_.empty:
             raise ValueError("There is no credible set, and so no locus to draw.")
         check("locus", locus, integer(0, len(estimator.loci_) - 1))

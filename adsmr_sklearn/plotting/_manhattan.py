@@ -44,8 +44,7 @@ class ManhattanDisplay(Display):
                     f"{name} must hold one value for each of the {len(result.support)} "
                     f"features; got shape {np.shape(values)}."
                 )
-        if significance is not None:
-            check_parameters(significance=significance)
+        check_parameters(significance=significance)
         self.chromosomes, self.positions, self.significance = chromosomes, positions, significance
 
     def _draw(self, ax: Any) -> None:
@@ -62,9 +61,8 @@ class ManhattanDisplay(Display):
         ):
             scatter(ax, x[mask & shown], neg_log10[mask & shown], log_x=False, **style)
         if (leads := shown & (result._entry() > 0)).any():
-            ax.plot(
-                x[leads], neg_log10[leads], "D", ms=5, mec="k", mew=0.7, mfc="none", label="leads"
-            )
+            marks = {"ms": 5, "mec": "k", "mew": 0.7, "mfc": "none"}
+            ax.plot(x[leads], neg_log10[leads], "D", label="leads", **marks)
         line = -np.log10(result.alpha_m / result.n_tests)
         ax.axhline(line, color=GUIDE, lw=0.8, ls="--", label=r"Bonferroni, $\alpha_m / m$")
         if self.significance is not None:

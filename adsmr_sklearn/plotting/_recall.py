@@ -42,12 +42,10 @@ class RecallDisplay(Display):
         ax.plot(counts, estimate, color="0.2", label="estimate")
         ax.plot(counts, bound, color=GUIDE, label=f"{100 * self.confidence:g}% lower bound")
         ax.fill_between(counts, bound, estimate, color=GUIDE, alpha=0.15, lw=0)
-        ax.axhline(
-            result.level if result._rule.promises_recall else 0.9, color="0.2", lw=0.8, ls=":"
-        )
+        level = result.level if result._rule.promises_recall else 0.9
+        ax.axhline(level, color="0.2", lw=0.8, ls=":")
         ax.axvline(kept or np.nan, color=KEPT, label=f"{result._rule.title}: {kept:,}")
         ax.set(xscale="log", xlabel="number kept", ylabel="share of the signals", ylim=(0, 1.02))
-        ax.set_title(
-            f"Recall of signals with a mean |z| from {self.curve.attrs['min_strength']:.3g}"
-        )
+        strength = self.curve.attrs["min_strength"]
+        ax.set_title(f"Recall of signals with a mean |z| from {strength:.3g}")
         ax.legend(loc="lower right", fontsize="small", framealpha=0.9, edgecolor="none")

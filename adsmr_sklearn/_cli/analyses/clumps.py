@@ -1,11 +1,12 @@
 """Clumps of variants in linkage, as `plink --clump` makes them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._data.containers import materialise, take_columns
+from ..._files.genotypes.lazy import PlinkMatrix, sexes
 
 _MAX_VALUES = 2**22
 
@@ -19,18 +20,13 @@ class Thresholds(NamedTuple):
     kb: float = 250
 
 
-def clump(
-    X: Any,
-    chromosomes: NDArray,
-    positions: NDArray,
-    neg_log10: NDArray,
-    male: NDArray,
-    limits: Thresholds,
-) -> list[NDArray]:
+def clump(X: PlinkMatrix, neg_log10: NDArray, limits: Thresholds) -> list[NDArray]:
     """Return columns of the genotypes X, each clump from its top one on. `neg_log10` are -log10 p.
 
     From the smallest p-value on, a variant that is in no clump yet takes all its free neighbours.
     """
+    chromosomes, positions = X._chromosomes(), X.variants["position"].to_numpy()
+    male = sexes(X.samples)[0]
     leading, joining = (neg_log10 >= -np.log10(p) - 1e-12 for p in limits[:2])
     free, clumps = np.ones(len(neg_log10), bool), []
     codes, step = np.unique(chromosomes, return_inverse=True)[1], max(1, _MAX_VALUES // len(male))
@@ -63,9 +59,8 @@ def haplotype_r2(calls: NDArray, weights: NDArray) -> NDArray:
     table = np.stack([first @ (calls[:, 1:] == count) for count in range(3)], axis=1)  # (3, 3, c)
     table /= np.maximum(2 * table.sum(axis=(0, 1)), 1e-9)
     h = table[1, 1]
-    f00, f01, f10, f11 = (
-        2 * table[i, j] + table[i, 1] + table[1, j] for i in (0, 2) for j in (0, 2)
-    )
+    corners = [(0, 0), (0, 2), (2, 0), (2, 2)]
+    f00, f01, f10, f11 = (2 * table[i, j] + table[i, 1] + table[1, j] for i, j in corners)
     companion = np.zeros((len(h), 3, 3))
     companion[:, 1, 0] = companion[:, 2, 1] = 1
     companion[:, 0, 0] = (3 * h + f01 + f10 - f00 - f11) / 2

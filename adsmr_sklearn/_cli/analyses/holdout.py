@@ -71,9 +71,8 @@ class HoldOut:
                 "The held-out subjects all have the same trait. More subjects are needed."
             )
         X, frame = study.columns.matrix, pd.DataFrame(encoded.values)
-        self.train = FitArguments(
-            X, y, frame, subjects=subjects, classes=classes if classify else None
-        ).take(train)
+        known = classes if classify else None
+        self.train = FitArguments(X, y, frame, subjects=subjects, classes=known).take(train)
         self.X, self.y, self.covariates = X[test], y[test], encoded.values[test]
 
     def _predict(self, predictor: LinearPredictor, selector: Any) -> NDArray:
@@ -91,9 +90,8 @@ class HoldOut:
 
     def lasso(self) -> JointModel:
         path = LogisticPath if self.classify and not self.selector.mixed else LinearPath
-        splits = make_folds(
-            self.train.y, self.train.group_codes(), N_FOLDS, self.classify, self.seed
-        )
+        groups = self.train.group_codes()
+        splits = make_folds(self.train.y, groups, N_FOLDS, self.classify, self.seed)
         with held():  # its warnings would repeat the main screen's
             tuned = tune_lasso(self.selector, self.train, splits, path, True, self.selector.n_jobs)
         solver, limit, _, penalty, blend, _ = tuned
@@ -107,14 +105,11 @@ class HoldOut:
     def bayes(self, n_sweeps: int | None) -> JointModel:
         settings = Settings(n_sweeps, 2, self.seed, self.selector.n_jobs, self.selector.verbose)
         problem = screened_problem(self.selector, self.train)
-        guesses = self._predict(
-            fit_bayes(problem, settings, self.classify, self.train.group_codes())[0], self.selector
-        )
+        trained = fit_bayes(problem, settings, self.classify, self.train.group_codes())[0]
+        guesses = self._predict(trained, self.selector)
         plain = self._predict(_without_features(problem, self.classify), self.selector)
-        del problem  # with its n x n matrices
-        final, posteriors, _ = fit_bayes(
-            self.problem, settings, self.classify, self.problem.subjects
-        )
+        problem = self.problem  # which frees the other's n x n matrices
+        final, posteriors, _ = fit_bayes(problem, settings, self.classify, problem.subjects)
         scored = replace(self._scored(final, guesses, plain), posteriors=posteriors)
         return replace(scored, guesses=probabilities(guesses)) if self.classify else scored
 

@@ -47,9 +47,8 @@ def run(flags: Namespace) -> Analysis:
         model = ScreenedLassoCV(selector, n_jobs=flags.threads).fit(X[:_TRAIN], y[:_TRAIN])
         mixed = clone(marginal).set_params(mixed=True)
         problem = screened_problem(mixed, FitArguments(X[:_TRAIN], y[:_TRAIN]))
-        predictor, posteriors, _ = fit_bayes(
-            problem, Settings(None, 2, flags.seed, flags.threads), False
-        )
+        settings = Settings(None, 2, flags.seed, flags.threads)
+        predictor, posteriors, _ = fit_bayes(problem, settings, False)
     guesses, truth = predictor.predict(X[_TRAIN:], None, mixed, mixed)[:, 0], y[_TRAIN:]
     score, baseline = r2_score(truth, guesses), r2_score(truth, np.full(_TEST, y[:_TRAIN].mean()))
     joint = JointModel(predictor, "R2", score, baseline, truth, guesses, None, posteriors)
@@ -70,16 +69,10 @@ def run(flags: Namespace) -> Analysis:
     if not selector.conditional:
         del notes["Without the leads"]
     chromosomes, places = np.divmod(np.arange(_VARIANTS), _VARIANTS // _CHROMOSOMES)
-    features = pd.DataFrame(
-        {
-            "ID": [f"snp{j}" for j in range(_VARIANTS)],
-            "CHROM": (chromosomes + 1).astype(str),
-            "POS": 5000 * (places + 1),
-            "BETA": selector.effects_,
-            "SE": selector.standard_errors_,
-            "A1_FREQ": selector._means / 2,
-        }
-    )
+    features = pd.DataFrame({"ID": [f"snp{j}" for j in range(_VARIANTS)]})
+    features["CHROM"], features["POS"] = (chromosomes + 1).astype(str), 5000 * (places + 1)
+    features["BETA"], features["SE"] = selector.effects_, selector.standard_errors_
+    features["A1_FREQ"] = selector._means / 2
     exclusions = Exclusions(_VARIANTS, "variants"), Exclusions(_TRAIN, "samples")
     analysis = Analysis(selector.result_, features, *exclusions, selector.test_, notes, joint, True)
     analysis.leads = describe_leads(selector.result_, problem.columns)

@@ -44,16 +44,10 @@ def rule_of(flags: Namespace) -> str:
 
 
 def policy_of(flags: Namespace) -> Policy:
-    return make_policy(
-        rule_of(flags),
-        {"alpha": flags.alpha, "beta": flags.beta, "recall": flags.recall},
-        flags.confidence,
-        min_strength=flags.min_strength,
-        alpha_m=flags.alpha_m,
-        min_features=flags.min_features,
-        max_features=flags.max_features,
-        min_precision=flags.min_precision,
-    )
+    levels = {name: getattr(flags, name) for name in ("alpha", "beta", "recall")}
+    names = "min_strength", "alpha_m", "min_features", "max_features", "min_precision"
+    settings = {name: getattr(flags, name) for name in names}
+    return make_policy(rule_of(flags), levels, flags.confidence, **settings)
 
 
 def selector_of(flags: Namespace) -> Any:
@@ -146,18 +140,11 @@ def _selector_for(flags: Namespace, trait: Trait) -> Any:
     is_guess = flags.trait == "auto" and trait.kind == QUANTITY  # whole numbers may be classes
     is_auto = is_guess or (flags.mixed and trait.kind == BINARY)
     usual = "auto" if is_auto else offered_tests(trait.kind)[0]
-    return selector_of(flags).set_params(
-        score_func=flags.score_func or usual,
-        n_pcs=flags.pcs,
-        rank_transform=flags.rank_transform,
-        calibration=flags.calibration,
-        mixed=flags.mixed,
-        conditional=flags.conditional,
-        **checks_of(flags),
-        tails=flags.tails,
-        verbose=runner_of(flags).verbose,
-        memory=flags.cache,
-    )
+    selector = selector_of(flags).set_params(score_func=flags.score_func or usual, n_pcs=flags.pcs)
+    for name in ("rank_transform", "calibration", "mixed", "conditional", "tails"):
+        setattr(selector, name, getattr(flags, name))
+    running = {"verbose": runner_of(flags).verbose, "memory": flags.cache}
+    return selector.set_params(**running, **checks_of(flags))
 
 
 def _describe_model(flags: Namespace, samples: Samples, study: Study) -> dict[str, str]:

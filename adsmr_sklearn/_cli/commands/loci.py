@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..._data.chromosomes import guess_autosomes
 from ..._data.variants import Variants
-from ..._files.genotypes.lazy import PlinkMatrix, is_founder, sexes
+from ..._files.genotypes.lazy import PlinkMatrix, is_founder
 from ..._joint.loci.credible_sets import find_loci
 from ..._joint.loci.tables import loci_table, region_table
 from ..._joint.problem import JointProblem
@@ -25,9 +26,8 @@ def add_credible_sets(analysis: Analysis, problem: JointProblem) -> None:
         alleles = [features["A1"].iloc[each[0]] for each in members]
         table.insert(table.columns.get_loc("beta"), "a1", np.array(alleles, object))
     region = region_table(problem, members[0], variants) if sets else None
-    analysis.loci = Loci(
-        "credible sets", _numbered(table, members, ids), members, inclusion, region
-    )
+    table = _numbered(table, members, ids)
+    analysis.loci = Loci("credible sets", table, members, inclusion, region)
     analysis.notes["Loci"] = (
         f"{len(sets):,} credible set(s) of {sum(map(len, members)):,} "
         f"{analysis.feature_exclusions.noun} in all; each holds a cause with probability 0.95"
@@ -39,9 +39,7 @@ def add_credible_sets(analysis: Analysis, problem: JointProblem) -> None:
 def thresholds_of(flags: Namespace) -> Thresholds:
     given = {x: v for x in Thresholds._fields if (v := getattr(flags, f"clump_{x}")) is not None}
     if given and not flags.loci:
-        raise ValueError(
-            f"--clump-{next(iter(given))} goes with --loci only. Give both, or neither."
-        )
+        raise ValueError(f"--clump-{next(iter(given))} goes with --loci only. Give both.")
     if flags.loci and not flags.ld_ref:
         raise ValueError("--loci needs the linkage of reference genotypes. Give --ld-ref.")
     limits = Thresholds(**given)
@@ -57,21 +55,15 @@ def add_clumps(
     kept, founders = np.flatnonzero(analysis.result.support), is_founder(panel.samples)
     # As in PLINK, the founders give the linkage.
     X = panel[founders if founders.any() else ..., columns[kept]]
-    chromosomes = panel._chromosomes()[columns[kept]]
+    X._n_autosomes = panel._n_autosomes or guess_autosomes(panel.variants["chromosome"])
     positions = X.variants["position"].to_numpy()
     neg_log10 = analysis.result.neg_log10_pvalues[kept]
-    clumps = clump(X, chromosomes, positions, neg_log10, sexes(X.samples)[0], limits)
+    clumps = clump(X, neg_log10, limits)
     leads, ids = np.array([each[0] for each in clumps], np.intp), analysis.features["ID"].to_numpy()
-    table = pd.DataFrame(
-        {
-            "lead": ids[kept[leads]],
-            "size": np.array([len(each) for each in clumps], int),
-            "log10p": neg_log10[leads],
-            "chrom": X.variants["chromosome"].to_numpy()[leads],
-            "start": np.array([positions[each].min() for each in clumps], int),
-            "end": np.array([positions[each].max() for each in clumps], int),
-        }
-    )
+    table = pd.DataFrame({"lead": ids[kept[leads]], "size": np.fromiter(map(len, clumps), int)})
+    table["log10p"], table["chrom"] = neg_log10[leads], X.variants["chromosome"].to_numpy()[leads]
+    for name, end in (("start", min), ("end", max)):
+        table[name] = np.array([end(positions[each]) for each in clumps], int)
     members = [kept[each] for each in clumps]
     analysis.loci = Loci("clumps", _numbered(table, members, ids), members)
     analysis.notes["Loci"] = (

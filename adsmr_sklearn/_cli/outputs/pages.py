@@ -3,8 +3,7 @@
 import base64
 import io
 import warnings
-from functools import cache
-from typing import Any
+from typing import Any, TextIO
 
 from ..._version import __version__
 
@@ -22,15 +21,10 @@ def picture(display: Any, width: float, right: float = 0.2) -> str:
     return base64.b64encode(png.getvalue()).decode()
 
 
-@cache
-def _templates() -> Any:
+def render(file: TextIO, template: str, **values: Any) -> None:
     import jinja2
 
-    return jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-
-
-def render(template: str, **values: Any) -> str:
-    page = _templates().get_template(template)
-    return page.render(version=__version__, count="{:,}".format, **values)
+    loader = jinja2.PackageLoader(__package__)
+    pages = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    page = pages.get_template(template)
+    file.write(page.render(version=__version__, count="{:,}".format, **values))

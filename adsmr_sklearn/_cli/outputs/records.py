@@ -3,7 +3,6 @@
 import csv
 import math
 from argparse import Namespace
-from functools import partial
 from typing import Any, TextIO
 
 import numpy as np
@@ -12,16 +11,12 @@ from numpy.typing import NDArray
 
 from ..analyses.holdout import JointModel
 from .analysis import Analysis
-from .spelling import as_text, defused, dump_record, write_cells
+from .spelling import as_text, defused, dump_record
 
 GENOME_WIDE = 5e-8
 _OF_LEADS = ("ID", "CHROM", "POS", "A1", "A2", "A1_FREQ")
 _LATER = ("SE", "A1_FREQ")
-_MARGINAL = {
-    "MARGINAL_BETA": "effects",
-    "MARGINAL_SE": "standard_errors",
-    "MARGINAL_LOG10P": "neg_log10_pvalues",
-}
+_TABS = {"sep": "\t", "index": False, "lineterminator": "\n"}
 _POSTERIOR = ("heritability", "sparse_share", "n_effects", "r_hat", "n_sweeps")
 _ESTIMATES = (
     "cutoff n_signals pi c_m n_significant n_tests alpha_m level inflation observed_v "
@@ -64,10 +59,8 @@ def feature_cells(analysis: Analysis, rows: Any, digits: int = 10) -> dict[str, 
     if marginal := result._marginal:
         places = result._entry()[rows]
         columns["LEAD"] = as_text(places, "%d", places == 0)
-        for name, key in _MARGINAL.items():
-            columns[name] = as_text(
-                values := getattr(marginal, key)[rows], number, np.isnan(values)
-            )
+        for name, values in zip(("BETA", "SE", "LOG10P"), marginal[:3], strict=True):
+            columns[f"MARGINAL_{name}"] = as_text(values[rows], number, np.isnan(values[rows]))
     if leads := analysis.leads:
         closest, ids = leads.closest[rows], analysis.features["ID"].array
         columns["CLOSEST_LEAD"] = ["NA" if j < 0 else ids[j] for j in closest.tolist()]
@@ -108,10 +101,6 @@ def _pvalue_cells(neg_log10: NDArray, digits: int) -> list[str]:
     return cells
 
 
-def write_leads(analysis: Analysis, file: TextIO) -> None:
-    write_cells(lambda _: lead_cells(analysis), 1, file)
-
-
 def forward_table(analysis: Analysis) -> pd.DataFrame:
     """Return the kept features' `features_`, with the command's names."""
     ids, table = analysis.features["ID"].to_numpy(), analysis.forward.features_
@@ -121,29 +110,19 @@ def forward_table(analysis: Analysis) -> pd.DataFrame:
     return table
 
 
-def write_tsv(analysis: Analysis, file: TextIO) -> None:
-    write_cells(partial(feature_cells, analysis), len(analysis.features), file)
-
-
 def write_ids(analysis: Analysis, file: TextIO) -> None:
     file.writelines(f"{name}\n" for name in analysis.features["ID"][analysis.result.support])
 
 
-def write_loci(analysis: Analysis, file: TextIO) -> None:
-    assert analysis.loci is not None
-    table = analysis.loci.table
+def write_loci(table: Any, file: TextIO) -> None:
     names = table.columns.intersection(["LEAD", "CHROM", "A1", "MEMBERS"])
     table = table.assign(**{name: defused(table[name].tolist()) for name in names})
-    table.to_csv(file, sep="\t", index=False, float_format="%.6g", lineterminator="\n")
+    table.to_csv(file, float_format="%.6g", **_TABS)
 
 
-def write_weights(analysis: Analysis, file: TextIO) -> None:
-    table = analysis.weights
-    assert table is not None
+def write_weights(table: pd.DataFrame, file: TextIO) -> None:
     quoting = csv.QUOTE_NONE if "A1" in table else csv.QUOTE_MINIMAL  # PLINK knows no quotes
-    table.to_csv(
-        file, sep="\t", index=False, float_format="%.10g", lineterminator="\n", quoting=quoting
-    )
+    table.to_csv(file, float_format="%.10g", quoting=quoting, **_TABS)
 
 
 def _finite(value: Any) -> Any:

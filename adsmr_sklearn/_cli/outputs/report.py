@@ -1,5 +1,6 @@
 """The HTML report: one page that loads nothing."""
 
+import re
 from typing import TextIO
 
 import numpy as np
@@ -58,7 +59,8 @@ def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
         region = plotting.LocusDisplay(loci.region, name=loci.table["LEAD"][0])
     top = np.flatnonzero((result.rank > 0) & (result.rank <= N_TOP))
     cells = feature_cells(analysis, top[np.argsort(result.rank[top])], digits=3)
-    page = render(
+    render(
+        file,
         "report.html",
         result=result,
         method=result._rule.title,
@@ -84,20 +86,17 @@ def write_report(analysis: Analysis, seed: int, file: TextIO) -> None:
         region=region and picture(region, 10, right=0.7),
         qq=picture(plotting.QQDisplay(result), 5),
         null=picture(plotting.NullDistributionDisplay(result), 5),
-        top={
-            name.replace("MARGINAL_", "MARGINAL ").replace("CLOSEST_", "CLOSEST "): x
-            for name, x in cells.items()
-        },
+        top={re.sub("(MARGINAL|CLOSEST)_", r"\1 ", name): x for name, x in cells.items()},
     )
-    file.write(page)
 
 
 def write_forward_report(analysis: Analysis, seed: int, file: TextIO) -> None:
     selector, table = analysis.forward, forward_table(analysis)
     curve = plotting.ForwardCurveDisplay(selector.cv_results_, selector.n_features_)
-    spaced = [text.replace(",", ", ") for text in table["STAND_INS"]]
+    cells = _cells(table.assign(STAND_INS=[x.replace(",", ", ") for x in table["STAND_INS"]]))
     title, _, accuracy = describe_forward(analysis).partition(". ")
-    page = render(
+    render(
+        file,
         "forward.html",
         title=title,
         accuracy=accuracy,
@@ -105,8 +104,5 @@ def write_forward_report(analysis: Analysis, seed: int, file: TextIO) -> None:
         facts=facts(analysis, seed),
         warnings=analysis.warnings,
         curve=picture(curve, 10),
-        top={
-            name.replace("_", " "): x for name, x in _cells(table.assign(STAND_INS=spaced)).items()
-        },
+        top={name.replace("_", " "): x for name, x in cells.items()},
     )
-    file.write(page)

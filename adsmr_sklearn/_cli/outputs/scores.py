@@ -81,12 +81,5 @@ def summary(scores: Scores, flags: Namespace) -> str:
 
 
 def _write_report(scores: Scores, file: TextIO) -> None:
-    file.write(
-        render(
-            "scores.html",
-            n_samples=len(scores.table),
-            facts=scores.notes,
-            warnings=scores.warnings,
-            deciles=scores.accuracy and picture(scores, 8),
-        )
-    )
+    values = {"n_samples": len(scores.table), "facts": scores.notes, "warnings": scores.warnings}
+    render(file, "scores.html", deciles=scores.accuracy and picture(scores, 8), **values)

@@ -4,9 +4,9 @@ from argparse import Namespace
 from functools import partial
 
 from .analysis import Analysis
-from .records import write_ids, write_json, write_leads, write_loci, write_tsv, write_weights
+from .records import feature_cells, lead_cells, write_ids, write_json, write_loci, write_weights
 from .report import write_forward_report, write_report
-from .spelling import write_table
+from .spelling import write_cells, write_table
 from .summary import describe_forward, facts
 from .writing import Writers
 
@@ -20,16 +20,15 @@ def suffixes(flags: Namespace) -> list[str]:
 
 
 def writers(analysis: Analysis, flags: Namespace) -> Writers:
+    report = write_forward_report if analysis.forward else write_report
     return {
         ".selected.txt": partial(write_ids, analysis),
-        ".tsv": partial(write_tsv, analysis),
+        ".tsv": partial(write_cells, partial(feature_cells, analysis), len(analysis.features)),
         ".json": partial(write_json, analysis, flags),
-        ".html": partial(
-            write_forward_report if analysis.forward else write_report, analysis, flags.seed
-        ),
-        ".leads.tsv": partial(write_leads, analysis),
-        ".loci.tsv": partial(write_loci, analysis),
-        ".weights.txt": partial(write_weights, analysis),
+        ".html": partial(report, analysis, flags.seed),
+        ".leads.tsv": partial(write_cells, lambda _: lead_cells(analysis), 1),
+        ".loci.tsv": partial(write_loci, analysis.loci and analysis.loci.table),
+        ".weights.txt": partial(write_weights, analysis.weights),
         ".scores.tsv": partial(write_table, analysis.scores),
     }
 

@@ -15,15 +15,7 @@ from ..tables.layout import Kind
 from ..tables.reader import Dialect, read_table
 from ..tables.table import Table, caseless, table_of
 from .calls import GenotypeFile, unpack_calls
-from .lazy import (
-    Opened,
-    Paths,
-    PlinkMatrix,
-    as_paths,
-    joined,
-    lazy_matrix,
-    variant_table,
-)
+from .lazy import Opened, Paths, PlinkMatrix, as_paths, joined, lazy_matrix, variant_table
 from .vcf_parser import pack_calls
 
 _N_LEADING = 11

@@ -188,7 +188,11 @@ class Table:
         return values.reshape(len(rows), len(columns))
 
     def numbers(
-        self, columns: Sequence[int], rows: Any = None, advice: str = _FIX, finite: bool = True
+        self,
+        columns: Sequence[int],
+        rows: NDArray | None = None,
+        advice: str = _FIX,
+        finite: bool = True,
     ) -> NDArray:
         """Return float64 values (rows, columns), with NaN for missing ones."""
         rows = np.arange(len(self)) if rows is None else rows

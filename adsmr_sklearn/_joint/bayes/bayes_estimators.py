@@ -9,7 +9,6 @@ from sklearn.base import is_classifier
 from ..._data.containers import ploidy_of
 from ..._engine.runner import Runner
 from ..._selectors.arguments import FitArguments
-from ..._selectors.selectors import AdSMRSelector
 from ..._utils.docs import fill_docs
 from ..._utils.parameters import draw_seed
 from ..estimator import DOCS, Classifier, Regressor, ScreenedEstimator
@@ -77,25 +76,17 @@ class ScreenedBayes(ScreenedEstimator):
     random_state: Any = None
     verbose: int = 0
 
-    def _default_selector(self) -> Any:
-        return AdSMRSelector(mixed=True)
-
     def _fit(self, selector: Any, data: FitArguments) -> None:
         n_sweeps: Any = None if self.n_sweeps == "auto" else self.n_sweeps
         seed, classify = draw_seed(self.random_state), is_classifier(self)
         settings = Settings(n_sweeps, self.n_chains, seed, self.n_jobs, self.verbose)
         problem = screened_problem(selector, data)
-        predictor, posteriors, draws = fit_bayes(
-            problem, settings, classify, data.group_codes(), with_draws=not classify
-        )
+        groups = data.group_codes()
+        predictor, posteriors, draws = fit_bayes(problem, settings, classify, groups, not classify)
         inclusion = np.zeros(predictor.coef.shape)
         inclusion[:, ~problem.adjusted] = [posterior.inclusion for posterior in posteriors]
-        fitted = {
-            "coef_": predictor.coef,
-            "intercept_": predictor.intercept,
-            "covariate_coef_": predictor.covariate_coef,
-            "inclusion_probability_": inclusion,
-        }
+        fitted = {f"{x}_": getattr(predictor, x) for x in ("coef", "intercept", "covariate_coef")}
+        fitted["inclusion_probability_"] = inclusion
         for name in ("heritability", "sparse_share", "n_effects", "r_hat"):
             fitted[f"{name}_"] = np.array([getattr(posterior, name) for posterior in posteriors])
         for name in posteriors[0].intervals:

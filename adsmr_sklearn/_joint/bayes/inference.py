@@ -78,9 +78,8 @@ def fit_bayes(
     _warn_of_disagreement(posteriors)
 
     with single_threaded_blas():
-        effects = np.array([posterior.effects for posterior in posteriors])
-        fixed = np.array([posterior.fixed for posterior in posteriors])
-        dual = np.array([posterior.dual for posterior in posteriors])
+        parts = zip(*((each.effects, each.fixed, each.dual) for each in posteriors), strict=True)
+        effects, fixed, dual = map(np.array, parts)
         if classify:
             whole, dense = np.dstack(held_out)[..., np.hstack(folds).argsort()].swapaxes(1, 2)
             share = share_of_effects(whole, dense, y, problem.precisions)
@@ -93,9 +92,8 @@ def fit_bayes(
             effects, fixed, dual = mixing.T @ effects, mixing.T @ fixed, mixing.T @ dual
             fixed[:, 0] += offsets
         predictor = _predictor(problem, store, space, effects, fixed, dual)
-        if not with_draws:
-            return BayesFit(predictor, posteriors)
-        return BayesFit(predictor, posteriors, _draws(problem, store, posteriors[0], settings))
+        draws = _draws(problem, store, posteriors[0], settings) if with_draws else None
+    return BayesFit(predictor, posteriors, draws)
 
 
 def _background_alone(space: Rotated, outcomes: NDArray) -> tuple[NDArray, NDArray]:

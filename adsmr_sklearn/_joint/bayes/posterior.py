@@ -67,15 +67,12 @@ def sample_posteriors(
         units = peaks * np.sqrt(np.maximum((rest**2).sum(axis=1) / space.df, 1e-24))
         outcomes /= units[:, None]
         seeds = np.random.SeedSequence(settings.seed, spawn_key=(2,))
-        starts = list(
-            zip(outcomes, first_working_sets(store, space, outcomes, listed), strict=True)
-        )
+        working = first_working_sets(store, space, outcomes, listed)
+        starts = list(zip(outcomes, working, strict=True))
 
         def chains(space: Rotated, count: int) -> list[list[Chain]]:
-            generators = map(np.random.default_rng, seeds.spawn(count * len(starts)))
-            return [
-                [Chain(store, space, *x, next(generators)) for _ in range(count)] for x in starts
-            ]
+            rngs = map(np.random.default_rng, seeds.spawn(count * len(starts)))
+            return [[Chain(store, space, *x, next(rngs)) for _ in range(count)] for x in starts]
 
         # A partial spectrum must be exact for the residuals, which short chains find.
         for _ in range(0 if space.spectrum.is_full else _N_WARM_UPS):
@@ -102,15 +99,13 @@ def first_working_sets(
 
 
 def _run(groups: list[list[Chain]], settings: Settings, bar: Any) -> None:
-    def advance(chain: Chain, count: int, burn_in: bool) -> None:
-        with single_threaded_blas():
-            chain.run(count, burn_in)
+    advance = joblib.delayed(single_threaded_blas()(Chain.run))
 
     def rounds(running: list[list[Chain]], n_sweeps: int, burn_in: bool) -> None:
         chains = [chain for group in running for chain in group]
         for done in range(0, n_sweeps, _ROUND):
             count = min(_ROUND, n_sweeps - done)
-            parallel(joblib.delayed(advance)(chain, count, burn_in) for chain in chains)
+            parallel(advance(chain, count, burn_in) for chain in chains)
             bar.update(count * len(chains))
             if chains and not chains[0].space.spectrum.is_full:
                 _correct(chains)

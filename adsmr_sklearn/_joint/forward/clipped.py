@@ -89,9 +89,8 @@ class Clipped:
 
     def map(self, function: Callable[[Block], NDArray], columns: Columns | None = None) -> NDArray:
         columns = columns or self.columns
-        job = MapJob(
-            function, max(16, min(2048, 2**19 // columns.shape[0])), 400.0 * columns.shape[0]
-        )
+        n = columns.shape[0]
+        job = MapJob(function, max(16, min(2048, 2**19 // n)), 400.0 * n)
         return self.runner.joined(columns, job, "Features")
 
     def read(self, features: NDArray) -> NDArray:

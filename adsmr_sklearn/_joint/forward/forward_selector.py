@@ -13,22 +13,14 @@ from ..._data.features import with_flags
 from ..._engine.runner import Runner
 from ..._models.design import make_design
 from ..._selectors.arguments import FitArguments
+from ..._selectors.base import set_fitted
 from ..._selectors.docstrings import FEATURES_IN, FIT, FRAMES
 from ..._selectors.groups import columns_in
-from ..._selectors.study import FeatureMap
 from ..._selectors.transform import ColumnSelector
 from ..._utils.annotations import Self
 from ..._utils.docs import fill_docs
 from ..._utils.flag_names import either, setting
-from ..._utils.migrations import FORMAT_VERSION
-from ..._utils.parameters import (
-    LEVEL,
-    check,
-    check_parameters,
-    draw_seed,
-    integer,
-    is_integer,
-)
+from ..._utils.parameters import LEVEL, check, check_parameters, draw_seed, integer, is_integer
 from ..._utils.warnings import warn
 from ..folds import make_folds, splits_of, time_folds, with_groups_of
 from . import curve
@@ -38,15 +30,7 @@ from .stand_ins import stand_ins
 from .walks import MAX_COLUMNS, Outcome, Walk, curves, walk
 
 _N_LISTED = 5  # stand-ins
-_OF_THE_SCREEN = (
-    "adjust_for",
-    "n_jobs",
-    "verbose",
-    "feature_groups",
-    "test_missing",
-    "time_ordered",
-    "check_assumptions",
-)
+_OF_THE_SCREEN = "adjust_for n_jobs verbose feature_groups test_missing time_ordered"
 
 
 @fill_docs(features_in=FEATURES_IN, **FRAMES)
@@ -163,9 +147,7 @@ class ForwardSelectorCV(ColumnSelector):
         sample_weight : array-like of shape (n_samples,), optional
             The weight of each row's squared error; only their ratios matter. A 0 drops the row.
 
-        Returns
-        -------
-        self
+        {returns}
         """
         return self._fit(X, y, sample_weight, groups=groups)
 
@@ -174,7 +156,8 @@ class ForwardSelectorCV(ColumnSelector):
         data = FitArguments.of(X, y, sample_weight, **variables)
         target, seed = read_target(data.y, data.n_samples), draw_seed(self.random_state)
         data = replace(data, y=target.values)
-        options = {name: getattr(self, name) for name in _OF_THE_SCREEN}
+        options = {name: getattr(self, name) for name in _OF_THE_SCREEN.split()}
+        options["check_assumptions"] = self.check_assumptions
         if self.time_ordered == "auto" and isinstance(self.cv, TimeSeriesSplit):
             options["time_ordered"] = True
         screen = screen_for(target, self.alpha_m, random_state=seed, **options)
@@ -196,18 +179,16 @@ class ForwardSelectorCV(ColumnSelector):
             is_free = "time_order" not in study.adjustments or self.n_features_to_select != "auto"
             tried = ~adjusted & (screen.result_.support | is_free)
             features = Clipped(columns.subset(tried), Runner(self.n_jobs), seed)
-            fitted = self._select(
-                features, _outcome(data, as_columns(data.y, study), layout), splits, labels
-            )
+            basis = make_design(len(data.y), data.covariates, None, layout.own).basis
+            weights = np.ones(len(data.y)) if data.weights is None else data.weights
+            outcome = Outcome(as_columns(data.y, study), basis, weights)
+            fitted = self._select(features, outcome, splits, labels)
         kept = adjusted | np.isin(np.arange(len(adjusted)), fitted["order_"])
         fitted |= {"order_": columns_in(fitted["order_"], layout.owners)}
         fitted |= {"support_": kept[layout.owners], "global_pvalue_": pvalue, "_screener": screen}
         shared = "n_features_in_", "is_categorical_", "_keeps_frames", "adjustments_"
         fitted |= {name: getattr(screen, name) for name in shared}
-        fitted |= {"_format_version": FORMAT_VERSION}
-        fitted |= {} if names is None else {"feature_names_in_": names}
-        # One update, so that a fit which fails leaves the estimator as it was.
-        self.__dict__ = {k: v for k, v in vars(self).items() if k != "feature_names_in_"} | fitted
+        set_fitted(self, fitted if names is None else fitted | {"feature_names_in_": names})
         return self
 
     def _check_parameters(self) -> None:
@@ -253,7 +234,7 @@ class ForwardSelectorCV(ColumnSelector):
         held_out = float(np.mean([len(test) for _, test in splits])) / n
         heavy, light = curves(families[0]), curves(families[-1])
         best = -int(curve.light_wins(heavy, light, held_out))
-        walk(features, [families[best]], count, 0, until_it_falls=False)
+        walk(features, [families[best]], count, 0, may_stop=False)
 
         (whole, *folds), scores = families[best], curves(families[best])
         results = _results(scores, tried[best])
@@ -284,11 +265,6 @@ class ForwardSelectorCV(ColumnSelector):
         return tags
 
 
-def _outcome(data: FitArguments, y: NDArray, layout: FeatureMap) -> Outcome:
-    basis = make_design(len(y), data.covariates, None, layout.own).basis
-    return Outcome(y, basis, np.ones(len(y)) if data.weights is None else data.weights)
-
-
 def _results(scores: NDArray, shrinkage: float) -> dict[str, NDArray]:
     return {
         "n_features": np.arange(1, scores.shape[1] + 1),
@@ -303,7 +279,6 @@ def _described(labels: NDArray, order: NDArray, figures: NDArray, others: list) 
     table = {"step": np.arange(1, len(order) + 1), "gain": figures[0], "fold_share": figures[1]}
     frame = pd.DataFrame(table, pd.Index(labels[order], name="feature"))
     frame["n_stand_ins"] = np.array([len(each) for each in others], int)
-    frame["stand_ins"] = pd.Series(
-        [labels[x[:_N_LISTED]].tolist() for x in others], dtype=object
-    ).array
+    best = [labels[each[:_N_LISTED]].tolist() for each in others]
+    frame["stand_ins"] = pd.Series(best, dtype=object).array
     return {"order_": order, "n_features_": len(order), "features_": frame}

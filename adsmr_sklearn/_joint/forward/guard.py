@@ -11,13 +11,7 @@ from sklearn.base import clone
 
 from ..._data.standardise import orthonormal, unit_columns
 from ..._data.subjects import is_per_subject, subject_codes, subject_means
-from ..._data.variables import (
-    CLASSES,
-    QUANTITY,
-    class_codes,
-    is_structured,
-    natural_kind,
-)
+from ..._data.variables import CLASSES, QUANTITY, class_codes, is_structured, natural_kind
 from ..._models.autoregression import white_noise_pvalue
 from ..._models.target import Target, inverse_normal, make_target, offered_tests, read_columns
 from ..._selectors.arguments import FitArguments

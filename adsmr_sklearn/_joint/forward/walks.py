@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 from scipy import linalg
 from tqdm import tqdm
 
-from ..._data.block import Block
 from ..._screening.evidence import order_by
 from ..._utils.stepwise import Stepwise
 from ..._utils.threads import single_threaded_blas
@@ -111,13 +110,9 @@ class Walk:
 
 
 def walk(
-    features: Clipped,
-    families: list[list[Walk]],
-    limit: int,
-    verbose: int,
-    until_it_falls: bool = True,
+    features: Clipped, families: list[list[Walk]], limit: int, verbose: int, may_stop: bool = True
 ) -> None:
-    """Go on to `limit` features, or until the held-out curve has plainly fallen.
+    """Go on to `limit` features, or if it `may_stop`, until the held-out curve has plainly fallen.
 
     A family has one penalty: the walk on all rows, and then those of the folds.
     """
@@ -132,15 +127,25 @@ def walk(
         while length < limit and families:
             walks = [each for family in families for each in family]
             step = limit if is_one_round else min(max(1, length // 2), _MAX_STEPS)
-            length, pools = min(length + step, limit), _pools(features, walks)
-            wanted = np.unique(np.hstack([*pools, *(each.chosen for each in walks)]))
-            block = features.columns.pick(wanted)
-            if is_scaled := np.prod(block.values.shape) < 2**24:  # then once, for all walks
-                block = replace(block, values=features.scales(block), coded=False)
-            advance = joblib.delayed(partial(_advance, features, wanted, block, is_scaled))
-            parallel(advance(*pair, length) for pair in zip(walks, pools, strict=True))
+            _round(features, walks, length := min(length + step, limit), parallel)
             bar.update(length - bar.n)
-            families = [x for x in families if not (until_it_falls and _is_done(x))]
+            families = [x for x in families if not (may_stop and _is_done(x))]
+
+
+def _round(features: Clipped, walks: list[Walk], length: int, parallel: joblib.Parallel) -> None:
+    pools = _pools(features, walks)
+    wanted = np.unique(np.hstack([*pools, *(each.chosen for each in walks)]))
+    block = features.columns.pick(wanted)
+    if is_scaled := np.prod(block.values.shape) < 2**24:  # then once, for all walks
+        block = replace(block, values=features.scales(block), coded=False)
+
+    @single_threaded_blas()
+    def advance(each: Walk, pool: NDArray) -> None:
+        own = block.features(wanted.searchsorted(np.append(each.chosen, pool)))
+        z, sizes = own.values if is_scaled else features.scales(own), own.sizes[len(each.chosen) :]
+        each.advance(pool, sizes, z, each.penalties(features.communalities[pool]), length)
+
+    parallel(map(joblib.delayed(advance), walks, pools))
 
 
 def _is_done(family: list[Walk]) -> bool:
@@ -154,22 +159,6 @@ def _pool_size(features: Clipped) -> int:
 
 def curves(family: list[Walk]) -> NDArray:
     return scores_of(np.array([each.losses for each in family[1:]]))
-
-
-def _advance(
-    features: Clipped,
-    wanted: NDArray,
-    block: Block,
-    is_scaled: bool,
-    each: Walk,
-    pool: NDArray,
-    length: int,
-) -> None:
-    block = block.features(wanted.searchsorted(np.append(each.chosen, pool)))
-    with single_threaded_blas():
-        z = block.values if is_scaled else features.scales(block)
-        sizes = block.sizes[len(each.chosen) :]
-        each.advance(pool, sizes, z, each.penalties(features.communalities[pool]), length)
 
 
 def _pools(features: Clipped, walks: list[Walk]) -> list[NDArray]:

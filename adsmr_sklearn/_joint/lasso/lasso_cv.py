@@ -45,31 +45,21 @@ class ScreenedCV(ScreenedEstimator):
             cuts += [False] * (selector.max_features is None)
         tuned = tune_lasso(selector, data, splits, self._path, self.relax, self.n_jobs, cuts)
         predictor = tuned.solver.predictor(tuned.penalty, tuned.blend)
-        self._store(
-            tuned.solver.problem.selector,
-            data,
-            coef_=predictor.coef[0],
-            background_coef_=predictor.background_coef[0],
-            intercept_=float(predictor.intercept[0]),
-            covariate_coef_=predictor.covariate_coef[0],
-            alpha_=tuned.penalty,
-            blend_=tuned.blend,
-            screened_=tuned.cut,
-            cv_results_=tuned.results,
-            _predictor=predictor,
-        )
+        names = "coef", "background_coef", "intercept", "covariate_coef"
+        fitted = {f"{name}_": getattr(predictor, name)[0] for name in names}
+        fitted |= {"alpha_": tuned.penalty, "blend_": tuned.blend, "screened_": tuned.cut}
+        fitted |= {"cv_results_": tuned.results, "_predictor": predictor}
+        self._store(tuned.solver.problem.selector, data, **fitted)
 
     def get_metadata_routing(self) -> Any:
         """Return the metadata that this estimator asks for, with the groups if `cv` does."""
         return with_groups_of(self.cv, super().get_metadata_routing())
 
     def _splits(self, data: FitArguments) -> list:
-        groups = data.group_codes()
+        groups, classify = data.group_codes(), is_classifier(self)
         if groups is not None and groups.any() and (self.cv is None or is_integer(self.cv)):
-            return make_folds(
-                data.y, groups, 5 if self.cv is None else self.cv, is_classifier(self)
-            )
-        return splits_of(self.cv, data, is_classifier(self))
+            return make_folds(data.y, groups, 5 if self.cv is None else self.cv, classify)
+        return splits_of(self.cv, data, classify)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(migrate_lasso(dict(state), LinearPredictor))

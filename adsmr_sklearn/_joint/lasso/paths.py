@@ -172,9 +172,8 @@ class LogisticPath(Path):
                 return step, np.mean(moves**2)
 
             log_odds = x @ b[:k] + self.fixed @ b[k:]
-            return self.loss(self.y, log_odds, self.weights) + penalty * np.abs(
-                b[:k]
-            ).sum(), propose
+            cost = self.loss(self.y, log_odds, self.weights) + penalty * np.abs(b[:k]).sum()
+            return cost, propose
 
         start = np.append(self.slopes, self.others)
         b, converged = minimise(evaluate, start, tolerance / 5, _NEWTON_STEPS)

@@ -107,9 +107,8 @@ def tune_lasso(
         del folds
         if not (cut := cuts[winner]):  # the selector then keeps all that the model can use
             m = len(study.adjusted)
-            fitted.set_params(
-                min_features=min(room, m), conditional=fitted.conditional and m > room
-            )
+            fitted.set_params(min_features=min(room, m))
+            fitted.conditional &= m > room
             solver = whole(fitted._fit(data, joint=True), limit := room)
     release(caught, uses_list=cut)
     if cut and (n_kept := np.count_nonzero(fitted.support_ & ~study.adjusted)) > room:

@@ -11,7 +11,6 @@ from ..._data.containers import as_matrix, variants_of
 from ..._data.variables import BINARY, CLASSES, QUANTITY
 from ..._models.target import inverse_normal, make_target, offered_tests
 from ..._selectors.assumptions import without_copies
-from ..._selectors.selectors import AdSMRSelector
 from ..._selectors.transform import ColumnSelector
 from ..._utils.annotations import Self
 from ..._utils.docs import fill_docs
@@ -102,9 +101,6 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
 
     _IF_EMPTY = "There is no credible set. Set min_features=1 if the next step needs a feature."
 
-    def _default_selector(self) -> Any:
-        return AdSMRSelector(mixed=True)
-
     @fill_docs(**DOCS)
     def fit(  # type: ignore[override]
         self, X: Any, y: Any, covariates: Any = None, strata: Any = None, subjects: Any = None
@@ -131,9 +127,8 @@ class CredibleSetSelector(ColumnSelector, ScreenedEstimator):
                 "one trait, or one class against the rest. For small counts, give y as floats."
             )
         values = pd.Series(target.values, y.index) if isinstance(y, pd.Series) else target.values
-        data = read_training(
-            X, values, None, None, False, covariates=covariates, strata=strata, subjects=subjects
-        )
+        variables = {"covariates": covariates, "strata": strata, "subjects": subjects}
+        data = read_training(X, values, None, None, False, **variables)
         data, dropped = without_copies(selector, data)
         problem = screened_problem(selector, data)
         found, inclusion, _ = find_loci(problem, self.coverage, self.min_correlation)
@@ -176,11 +171,10 @@ def find_loci(
     found = fine_map(problem, y, coverage, min_correlation)
     if found.n_dropped:
         fix = either("Give the selector rank_transform=True", "Give --rank-transform")
+        more = f" {fix} for more power with a skewed y." * (len(np.unique(y)) > 2 and not ranked)
         warn(
             f"{found.n_dropped} signal(s) were dropped, since they rest on a few extreme samples "
-            "that chance could have given to a rare feature."
-            + f" {fix} for more power with a skewed y."
-            * (len(np.unique(y)) > 2 and not ranked)
+            f"that chance could have given to a rare feature.{more}"
         )
     if not found.sets:
         warn("No credible set was found: no signal is strong enough to be located.")

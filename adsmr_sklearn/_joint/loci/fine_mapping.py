@@ -146,9 +146,8 @@ def _settled_search(
     solved = np.empty(0, np.intp)
     for _ in range(_MAX_REFITS):
         candidates, fit, factors = _search(problem, space, y)
-        chances = np.max(
-            [np.zeros(len(candidates.z)), *(e.chances for e in _supported(fit.effects))], axis=0
-        )
+        each = (effect.chances for effect in _supported(fit.effects))
+        chances = np.max([np.zeros(len(candidates.z)), *each], axis=0)
         chances[np.isin(candidates.first, solved)] = 0
         if space.spectrum.is_full or chances.max() < (0.2 if solved.size else 0.01):
             return candidates, fit, factors
@@ -170,18 +169,16 @@ def _search(
     limit = max(64, min(MAX_CANDIDATES, _MAX_VALUES // len(y)))
     vectors = np.array([y, space.solved(y)])
     scores, _, factors = everything.dots(space.transpose(vectors).T, "Candidates")
-    orders = np.argsort(
-        -np.vstack([np.abs(scores), -rank]) + np.where(rank, 0, np.inf), kind="stable"
-    )
+    keys = -np.vstack([np.abs(scores), -rank]) + np.where(rank, 0, np.inf)
+    orders = np.argsort(keys, kind="stable")
     candidates = _Candidates(problem.screened, space)
     candidates.add(np.unique(orders[:, : min(N_TOP, limit // 4, m)]))
     seen = np.empty(0, np.intp)  # the top variants whose neighbours have been added
     for passes in range(_MAX_PASSES + 1):
         model = SingleEffects(space, y, candidates.z, candidates.copies(), m)
         fit = model.refine(model.fit())
-        tops = np.setdiff1d(
-            [candidates.first[e.chances.argmax()] for e in _supported(fit.effects)], seen
-        )
+        tops = candidates.first[[effect.chances.argmax() for effect in _supported(fit.effects)]]
+        tops = np.setdiff1d(tops, seen)
         if len(candidates.features) == m or not tops.size or passes == _MAX_PASSES:
             break
         residuals = space.transpose(space.project(model.residuals(fit), fit.level)[1])

@@ -74,9 +74,8 @@ class SingleEffects:
     def _estimate_variances(self, fit: SusieFit) -> None:
         """Choose h2 and s2 from the expected sum of squares, and find the bound."""
         reml, df = self.space.reml, self.space.df
-        parts = self.space.squares(
-            np.array([self.residuals(fit), *(e.fitted for e in fit.effects)])
-        )
+        rows = np.array([self.residuals(fit), *(effect.fitted for effect in fit.effects)])
+        parts = self.space.squares(rows)
         spread = sum((effect.squares for effect in fit.effects), np.zeros(len(self.z)))
         squares = parts[:, 0] + self.ss @ spread - parts[:, 1:].sum(axis=1)
         squares = np.maximum(squares, 1e-8 * df)

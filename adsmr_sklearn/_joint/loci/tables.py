@@ -38,9 +38,8 @@ def members_table(
         table["name"] = names[features]
     table["inclusion_probability"] = inclusion[features]
     if variants:
-        table["chromosome"], table["position"] = (
-            values[features] for values in (variants.chromosomes, variants.positions)
-        )
+        table["chromosome"] = variants.chromosomes[features]
+        table["position"] = variants.positions[features]
     return table
 
 
@@ -64,15 +63,9 @@ def region_table(
     flanked = np.convolve(inside, np.ones(2 * _FLANK + 1))[_FLANK:-_FLANK] > 0
     features = near[flanked]
     z = standardised_rows(problem.columns, np.append(lead, features))
-    table = pd.DataFrame(
-        {
-            "position": places[features],
-            "neg_log10_pvalue": result.neg_log10_pvalues[features],
-            "r2": np.square(z[1:] @ z[0] / z.shape[1]).clip(max=1),
-            "in_set": inside[flanked],
-            "lead": features == lead,
-        },
-        index=features,
-    )
+    table = pd.DataFrame({"position": places[features]}, index=features)
+    table["neg_log10_pvalue"] = result.neg_log10_pvalues[features]
+    table["r2"] = np.square(z[1:] @ z[0] / z.shape[1]).clip(max=1)
+    table["in_set"], table["lead"] = inside[flanked], features == lead
     table.attrs = {"chromosome": chromosome, "conditional": bool(result._n_leads)}
     return table

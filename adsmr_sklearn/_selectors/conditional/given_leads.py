@@ -7,7 +7,7 @@ leads explain y fully, or separate its classes, since nothing can be tested then
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,7 +47,7 @@ class LeastSquaresTests:
         self,
         block: Block,
         model: NullModel,
-        whiten: Callable[[NDArray], NDArray] | None = None,
+        whiten: Callable | None = None,
         linkage: NDArray | None = None,
     ) -> None:
         z, self.means, factors = standardise(block)
@@ -118,13 +118,14 @@ class LeastSquaresTests:
         scores[some] = np.expm1(corrected**2 / (df[some] + k / 2 - 1).clip(0.5)) * df[some] / k
 
 
+@dataclass(frozen=True)
 class RefittedTests:
     """Any test, with its null model fitted again for each set of leads."""
 
-    def __init__(
-        self, block: Block, target: Target, design: Design, spectrum: Spectrum | None
-    ) -> None:
-        self.block, self.target, self.design, self.spectrum = block, target, design, spectrum
+    block: Block
+    target: Target
+    design: Design
+    spectrum: Spectrum | None
 
     def __call__(self, leads: NDArray, tested: NDArray, left_out: NDArray) -> Observed:
         observed = Observed.blank(len(tested))

@@ -53,9 +53,8 @@ class Search:
         self.model, self.basis = fit_null_model(self.target, design), design.basis
         self._linear = None  # which takes the steps of a tall table far more quickly
         if self.target.test == LogisticModel.name and design.n_samples >= sizes.TALL:
-            self._linear = Search(
-                replace(study, target=choose_test(self.target, for_speed=True)), design
-            )
+            linear = replace(study, target=choose_test(self.target, for_speed=True))
+            self._linear = Search(linear, design)
 
     def run(self, marginal: Observed, pinned: NDArray) -> tuple[LeadModel, Survey]:
         """Go on from the `pinned` leads, until a round ends at leads that an earlier one had."""
@@ -127,9 +126,7 @@ class Search:
             updated = LeastSquaresTests(block, self.model)
             return updated if self.model.targets.shape[1] == 1 else or_else(updated, refitted)
         roots = np.sqrt(spectrum.variances(fit.heritability))
-        return LeastSquaresTests(
-            block, self.model, lambda rows: spectrum.rotate(rows) / roots, linkage
-        )
+        return LeastSquaresTests(block, self.model, lambda x: spectrum.rotate(x) / roots, linkage)
 
     def leaves_nothing(self, feature: int) -> bool:
         """Tell whether one feature separates the classes, or explains y fully."""

@@ -15,12 +15,7 @@ from ..._engine.ties import strongest
 from ..._kernels.grid import bins_of
 from ..._kernels.observed import Observed
 from ..._models.target import choose_test
-from ..._screening.decide import (
-    envelope_of,
-    genomic_inflation,
-    global_test,
-    is_inflated,
-)
+from ..._screening.decide import envelope_of, genomic_inflation, global_test, is_inflated
 from ..._screening.paper import count_significant, default_alpha_m
 from ..._screening.result import Marginal
 from ..._utils import sizes
