@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from adsmr_sklearn import screen
-from adsmr_sklearn.datasets._gwas import block_normals
+from adsmr_sklearn.datasets import block_normals
 
 from .reporting import print_table
 

@@ -1,6 +1,5 @@
 """`match_cohort`: the one way from a model's variants to the columns of other genotypes."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,25 +15,19 @@ _MARGIN = 0.1  # by which both frequencies must differ from a half, to tell a st
 
 
 def match_cohort(
-    ours: Variants,
-    frequencies: NDArray,
-    X: Any,
-    runner: Runner,
-    keys: Sequence[str],
-    needed: NDArray | None = None,
-    strand: str | None = None,
-    is_oriented: bool = True,
+    ours: Variants, frequencies: NDArray, X: Any, runner: Runner, needed: NDArray, **how: Any
 ) -> tuple[Any, NDArray, Matches]:
     """Return genotypes, our variants' places in them or -1, and how they matched the columns of X.
 
     The genotypes are X, and after it any single ALT alleles and sums of columns. All our
     variants tell of the strand, but only those `needed` are read. `frequencies` can be NaN.
+    `how` goes to `match_variants`.
     """
     theirs, size = X._variants(), len(ours.ids)
     if ours.is_listed_as(theirs):
         return X, np.arange(size), Matches.of_kind(np.arange(size), SAME, "same")
-    found = match_variants(ours, theirs, keys, strand, is_oriented)
-    wanted = np.isin(np.arange(size), np.arange(size) if needed is None else needed)
+    found = match_variants(ours, theirs, **how)
+    wanted = np.isin(np.arange(size), needed)
     places, apart = found.columns.copy(), (found.alts >= 0) & wanted
     if apart.any():
         X, places[apart] = X._with_alts(places[apart], found.alts[apart])

@@ -81,7 +81,7 @@ def match_variants(
     ours: Variants,
     theirs: Variants,
     keys: Sequence[str],
-    strand: str | None = None,
+    strand: str = "",
     is_oriented: bool = True,
 ) -> Matches:
     """Find each variant by the first of the `keys` that gives a candidate.
@@ -106,7 +106,7 @@ def match_variants(
     for i in np.flatnonzero(split):
         terms = chosen[which[i]].terms
         matches.sums[rows[i]] = [(found.columns[starts[i] + j], *rest) for j, *rest in terms]
-    if strand is None:
+    if not strand:
         matches.doubtful[:] = matches.ambiguous & matches.usable & _unsettled(matches, votes)
     # Beside a third allele, the frequencies of two do not mirror each other.
     matches.kinds[rows[matches.doubtful[rows] & (has_third > 0)]] = UNDECIDED
@@ -130,9 +130,8 @@ def _read_sites(
         first, some = starts[i], slice(starts[i], starts[i] + sizes[i])
         cells = found.offsets[some].tolist(), *other[some].T, found.ranks[some].tolist()
         lines = tuple(map(Line, *cells))
-        readings.append(
-            sites.read_site(*own[first], lines, bool(found.is_placed[first]), is_oriented)
-        )
+        is_placed = bool(found.is_placed[first])
+        readings.append(sites.read_site(*own[first], lines, is_placed, is_oriented))
     return readings, codes
 
 
@@ -228,7 +227,8 @@ def _covered(codes: NDArray, alleles: NDArray) -> tuple[NDArray, NDArray]:
 
 def _by_id(ours: Variants, theirs: Variants) -> NDArray:
     """The other lines at the place of a line with our ID belong to its site."""
-    pairs = _join(*_id_codes(ours, theirs))
+    ids = np.append(ours.ids, theirs.ids)
+    pairs = _join(*np.split(np.where(ids == ".", -1, pd.factorize(ids)[0]), [len(ours.ids)]))
     places = _place_codes(theirs.take(np.arange(0)), theirs)[1]
     if not (is_shared := pd.Series(places).duplicated(keep=False).to_numpy() & (places >= 0)).any():
         return pairs
@@ -244,11 +244,6 @@ def variances_of(weights: NDArray, frequencies: NDArray) -> NDArray:
     typical = np.nanmean(spread) if (spread > 0).any() else 0.25
     parts = (weights**2).sum(axis=0) * np.where(spread >= 0, spread, typical).clip(1e-9)
     return parts / (parts.sum() or 1)
-
-
-def _id_codes(ours: Variants, theirs: Variants) -> list[NDArray]:
-    ids = np.append(ours.ids, theirs.ids)
-    return np.split(np.where(ids == ".", -1, pd.factorize(ids)[0]), [len(ours.ids)])
 
 
 def _place_codes(ours: Variants, theirs: Variants) -> list[NDArray]:

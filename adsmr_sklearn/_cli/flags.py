@@ -164,12 +164,8 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--rank-transform", action="store_true", help="use normal scores of the trait's ranks")
     add("--calibration", choices=calibrations, default="permutation", help=_DEFAULT)
     add("--loci", action="store_true", help="find the separate signals, each with a credible set")
-    add(
-        "--sweeps",
-        type=_whole(40),
-        metavar="N",
-        help="of --predict's sampler; default: 800 or more",
-    )
+    sweeps = "of --predict's sampler; default: 800 or more"
+    add("--sweeps", type=_whole(40), metavar="N", help=sweeps)
     add = parser.add_mutually_exclusive_group().add_argument
     add("--predict", action="store_true", help="add a Bayesian predictor, with a held-out score")
     add("--lasso", action="store_true", help="add the Lasso instead")
@@ -203,12 +199,7 @@ def _add_genotypes(parser: argparse.ArgumentParser) -> None:
     add("--bgen", **several, metavar="FILE", help="BGEN; like the others, one file or several")
     add("--hapmap", **several, metavar="FILE", help="HapMap text")
     add = parser.add_argument
-    add(
-        "--chr-set",
-        type=_whole(1, 999),
-        metavar="N",
-        help="the number of autosomes, if not a human's 22",
-    )
+    add("--chr-set", type=_whole(1, 999), metavar="N", help="the number of autosomes; default: 22")
     add("--dosage", metavar="FIELD", help="read this field of the VCF, such as DS, and not GT")
     add("--sample", **_FILE, help="the BGEN file's samples; default: its own IDs")
     add("--ref-first", action="store_true", help="count the BGEN file's second allele")
@@ -254,12 +245,8 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     add("--target", action=_Joined, metavar="A,B", help="the trait's column, or several")
     curves = "find curves, changes of spread and interactions too"
     add("--nonlinear", dest="score_func", action="store_const", const="nonlinear", help=curves)
-    add(
-        "--n-features",
-        type=_whole(1),
-        metavar="N",
-        help="of --method forward; default: by its curve",
-    )
+    length = "of --method forward; default: by its curve"
+    add("--n-features", type=_whole(1), metavar="N", help=length)
     add("--drop", **_NAMES, help="columns, or rows, that are not features")
     add("--samples-in", choices=("rows", "columns"), help="default: where the IDs of --pheno are")
     add("--row-name", metavar="COLUMN", help="the column that names the rows; default: find it")

@@ -33,15 +33,10 @@ _MAX_PAIRED, _MAX_WORK, _MAX_CELLS = 5000, 5e10, 2**25  # columns c; n k c^2; n 
 
 @single_threaded_blas()
 def with_interactions(
-    scan: Scan,
-    columns: Columns,
-    given: dict[int, NDArray],
-    target: Target,
-    design: Design,
-    runner: Runner,
-    thresholds: NDArray,
+    scan: Scan, columns: Columns, given: dict, target: Target, design: Design, runner: Runner
 ) -> Scan:
-    """The labels of `columns` are the features' numbers. `given` has the adjusted ones' values."""
+    """The labels of `columns` are the features' numbers, under which `given` has the adjusted ones'
+    values. `scan` has the thresholds of the whole grid."""
     (n, m), strength = columns.shape, scan.observed.neg_log10_pvalues
     top = strongest(strength * (strength > np.log10(m / 0.05)), _N_CANDIDATES, columns, 1e-6)
     candidates = [columns.pick(j).dense() for j in top[:, None]]
@@ -62,7 +57,7 @@ def with_interactions(
         found[1][:, pool] = runner.joined(columns.subset(pool), job, "Pairs")
     evidence, others = np.where(found[0, 0] > found[1, 0], *found)
     scan = replace(scan, n_paired=len(pool))
-    return _joined(scan, evidence - np.log10(2) * bool(partners), others.astype(int), thresholds)
+    return _joined(scan, evidence - np.log10(2) * bool(partners), others.astype(int))
 
 
 def _residuals(
@@ -91,7 +86,7 @@ def _pairs(rest: Residuals, columns: Columns) -> Pairs:
     return Pairs(z, z * z, np.concatenate(owners), rest.y / rest.roots[:, None])
 
 
-def _joined(scan: Scan, evidence: NDArray, others: NDArray, thresholds: NDArray) -> Scan:
+def _joined(scan: Scan, evidence: NDArray, others: NDArray) -> Scan:
     """Take s = min(p, q / odds), for a feature's own p and the search's q, and give its p-value.
 
     q counts only up to a level t of 1 / m, so that large p-values, from which the signals are
@@ -104,8 +99,8 @@ def _joined(scan: Scan, evidence: NDArray, others: NDArray, thresholds: NDArray)
     least = 10.0 ** -strength.clip(max=300)
     chances = 1 + np.minimum(_ODDS, level / least) * (1 - least)
     strength = np.maximum(strength - np.log10(chances), 0)
-    bins = bins_of(pvalues := 10.0**-strength, thresholds)
+    bins = bins_of(pvalues := 10.0**-strength, scan.thresholds)
     bins = np.where(wins, bins, np.minimum(bins, own.bins)).astype(own.bins.dtype)
     scores = z_of(strength) ** 2
     observed = replace(own, scores=scores, pvalues=pvalues, neg_log10_pvalues=strength, bins=bins)
-    return replace(scan.widened(observed, thresholds), partners=np.where(wins, others, -1))
+    return replace(scan.widened(observed), partners=np.where(wins, others, -1))

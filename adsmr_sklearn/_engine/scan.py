@@ -19,6 +19,7 @@ from .._kernels.ranked import RankedPlan
 from .._models.design import Design
 from .._models.missingness import MissingnessTest
 from .._models.target import Target
+from .._screening.result import Marginal
 from .._screening.tally import MAX_TOP, mean_sharing
 from .._utils import sizes
 from .._utils.threads import single_threaded_blas
@@ -46,6 +47,7 @@ class Scan:
     # In the nonlinear test: the feature with which each acts, or -1; and how many were paired
     partners: NDArray = field(default_factory=lambda: np.empty(0, np.intp))
     n_paired: int = 0
+    marginal: Marginal | None = None  # what a conditional screen's first scan showed; never cached
 
     def with_others(self, other: "Scan", mask: NDArray) -> "Scan":
         """Put in the scan of further features, at `mask`. Its bins are alike, but for a degree."""
@@ -58,19 +60,19 @@ class Scan:
         both = replace(self, observed=observed, missing=missing)
         return replace(both, counts=counts, thresholds=longer.thresholds)
 
-    def widened(self, observed: Observed, thresholds: NDArray, top: int = 0) -> "Scan":
-        """Take other tests. Add the bins of the whole grid that they reach, or up to `top`."""
+    def widened(self, observed: Observed, top: int = 0) -> "Scan":
+        """Take other tests. Keep as many of all `thresholds` as they, or `top`, reach."""
         n_bins = max(self.counts.shape[1], int(observed.bins.max()) + 1, top + 1)
         counts = np.pad(self.counts, ((0, 0), (0, n_bins - self.counts.shape[1])))
-        return replace(self, observed=observed, counts=counts, thresholds=thresholds[:n_bins])
+        return replace(self, observed=observed, counts=counts, thresholds=self.thresholds[:n_bins])
 
     def to_arrays(self) -> Arrays:
-        return {**vars(self.observed), **{k: v for k, v in vars(self).items() if k != "observed"}}
+        return vars(self.observed) | {x.name: getattr(self, x.name) for x in fields(self)[1:-1]}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Scan":
         observed = Observed(*(arrays[each.name] for each in fields(Observed)))
-        others: Arrays = {each.name: arrays[each.name] for each in fields(cls)[1:]}
+        others: Arrays = {each.name: arrays[each.name] for each in fields(cls)[1:-1]}
         others |= {name: float(arrays[name]) for name in ("heritability", "error")}
         return cls(observed, **others)
 

@@ -25,6 +25,29 @@ from .._utils.warnings import warn
 from .predictor import LinearPredictor
 from .training import read_training
 
+LAYOUTS = {
+    "regression": """{parameters}
+
+    {attributes}
+
+    {notes}
+
+    {example}, random_state=0)
+    >>> NAME(random_state=0).fit(X[:400], y[:400]).score(X[400:], y[400:]) > 0.4
+    True""",
+    "classification": """{parameters}
+    {class_weight}
+
+    {attributes}
+    classes_ : ndarray of shape (n_classes,)
+        The labels, sorted.
+
+    {notes}
+
+    {example}, trait="case_control", random_state=0)
+    >>> NAME(random_state=0).fit(X[:400], y[:400]).score(X[400:], y[400:]) > 0.65
+    True""",
+}
 DOCS = {
     "predict": """Parameters
     ----------
@@ -50,12 +73,6 @@ DOCS = {
     adjustments_ : dict
         What its checks found, as for a selector.
     {features_in}""",
-    "regression": """{example}, random_state=0)
-    >>> NAME(random_state=0).fit(X[:400], y[:400]).score(X[400:], y[400:]) > 0.4
-    True""",
-    "classification": """{example}, trait="case_control", random_state=0)
-    >>> NAME(random_state=0).fit(X[:400], y[:400]).score(X[400:], y[400:]) > 0.65
-    True""",
     "example": """Examples
     --------
     >>> from adsmr_sklearn import NAME

@@ -47,6 +47,9 @@ class JointProblem:
         y, weights = study.pooled(y), None if weights is None else study.pooled(weights)
         self.selector, self.y, self.encodings = selector, y, covariates.encodings
         self.subjects, self.treatment = study.subjects, study.treatment
+        self.groups = study.arguments.group_codes()  # whose rows stay in one fold
+        if self.groups is not None and self.subjects is not None and self.treatment == MEANS:
+            self.groups = self.groups[first_rows(self.subjects)]
         self.precisions = np.ones(len(y)) if weights is None else weights / weights.mean()
         self.screened, self.design = study.screened, study.design
         self.columns, self.adjusted, self.kinship = study.columns, study.adjusted, study.kinship
@@ -67,12 +70,6 @@ class JointProblem:
     def spectrum(self) -> Spectrum:
         """That of the kinship, for y and errors of these precisions."""
         return self.kinship.spectrum_for(self.y[None], self.fixed, self.precisions)
-
-    def of_samples(self, labels: NDArray | None) -> NDArray | None:
-        """Bring a label for each row to the rows of this problem."""
-        if labels is None or self.subjects is None or self.treatment != MEANS:
-            return labels
-        return labels[first_rows(self.subjects)]
 
     def in_basis(self, values: NDArray) -> NDArray:
         """Turn covariates and components into rows of `fixed`."""

@@ -35,20 +35,16 @@ def scales_of_lines(lines: NDArray, missing: np.float32) -> tuple[NDArray, NDArr
     return _scales(sums, lines.shape[1])
 
 
-@compiled(fastmath=True, inline="always")
-def _convert(line: NDArray, missing: np.float32, mean: float, factor: float, z: NDArray) -> None:
-    for i in range(len(line)):
-        value = np.float32(line[i])
-        z[i] = (value - mean) * (factor if value != missing else np.float32(0))
-
-
 @compiled(fastmath=True)
 def fill_panel(
     lines: NDArray, first: int, missing: np.float32, means: NDArray, factors: NDArray, out: NDArray
 ) -> None:
     """Standardise `lines` (c, n), from the sample `first` on, into `out` (c, k)."""
     for j in range(len(lines)):
-        _convert(lines[j, first : first + out.shape[1]], missing, means[j], factors[j], out[j])
+        line, z, mean, factor = lines[j, first : first + out.shape[1]], out[j], means[j], factors[j]
+        for i in range(len(line)):
+            value = np.float32(line[i])
+            z[i] = (value - mean) * (factor if value != missing else np.float32(0))
 
 
 @compiled()

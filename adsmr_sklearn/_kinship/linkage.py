@@ -26,10 +26,9 @@ from .._utils.flag_names import setting
 from .._utils.threads import single_threaded_blas
 from .._utils.warnings import warn
 from .kinship import MAX_SAMPLES, Kinship
-from .mixed import MixedModel
+from .mixed import MixedModel, PartialRoot
 from .partial import PartialSpectrum
 from .products import standardised
-from .roots import PartialRoot
 
 MAX_ERROR = 0.05
 WINDOW = 384  # columns; each is judged with at least a quarter of this on either side
@@ -60,8 +59,8 @@ def corrected_scan(scan: Scan, plan: Any, kinship: Kinship, spectrum: Any, place
     bins = plan.grid.bins((np.sqrt(statistic) / plan.grid.step).astype(np.float32))
     estimates = old.effects / ratios, old.standard_errors * np.sqrt(unexplained / before / ratios)
     figures = scores, *model.tail(scores), *estimates, old.means, bins.astype(old.bins.dtype)
-    scan = scan.widened(Observed(old.testable, *figures), plan.thresholds())
-    return replace(scan, error=error, linkage=ratios)
+    scan = replace(scan, thresholds=plan.thresholds(), error=error, linkage=ratios)
+    return scan.widened(Observed(old.testable, *figures))
 
 
 def warn_of_approximation(error: float, n_samples: int) -> None:

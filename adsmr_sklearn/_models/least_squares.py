@@ -98,10 +98,6 @@ class ManovaModel(LeastSquaresModel):
 
     name, outcomes, is_projection = "linear", (TRAITS,), True
 
-    @staticmethod
-    def encode(y: pd.Series) -> NDArray:
-        return y.to_numpy(dtype=float)
-
     @classmethod
     def fit(cls, y: NDArray, design: Design) -> "ManovaModel":
         units = unit_columns(y)  # a rare label goes first, and so has a target of its own

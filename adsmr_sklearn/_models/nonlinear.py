@@ -67,9 +67,6 @@ class NonlinearModel(NullModel):
         assert self.steps is not None
         return np.cumsum([np.count_nonzero(self.steps[:n_cosines] == i) for i in range(3)])
 
-    def scores(self, statistic: NDArray, unexplained: NDArray) -> NDArray:
-        return statistic
-
     def tail(self, scores: NDArray, n_cosines: int = N_COSINES) -> tuple[NDArray, NDArray]:
         """Add up the tails of the sums, by Pillai's approximation, and allow for their overlap."""
         assert self.steps is not None

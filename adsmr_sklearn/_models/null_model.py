@@ -47,17 +47,17 @@ class NullModel(ABC):
     slowness: ClassVar[int] = 1  # about how much longer a fit takes than the plain test's
 
     @staticmethod
-    @abstractmethod
     def encode(y: pd.Series) -> NDArray:
         """Return y as `fit` takes it: floats for a quantity, else class codes from 0."""
+        return y.to_numpy(dtype=float)
 
     @classmethod
     @abstractmethod
     def fit(cls, y: NDArray, design: Design) -> "NullModel": ...
 
-    @abstractmethod
     def scores(self, statistic: NDArray, unexplained: NDArray) -> NDArray:
         """Turn S into the test's own statistic. `unexplained` is 1 - R^2, to full precision."""
+        return statistic
 
     @abstractmethod
     def tail(self, scores: NDArray) -> tuple[NDArray, NDArray]:

@@ -32,9 +32,6 @@ class WeightedModel(NullModel):
         residuals = residuals - weights * (basis @ (basis.T @ residuals))  # convergence left this
         return cls(basis, residuals[:, None], groups, 1.0, weights=weights)
 
-    def scores(self, statistic: NDArray, unexplained: NDArray) -> NDArray:
-        return statistic
-
     def tail(self, scores: NDArray) -> tuple[NDArray, NDArray]:
         return normal_tail(np.sqrt(scores))
 

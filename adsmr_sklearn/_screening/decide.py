@@ -1,7 +1,6 @@
 """From ranked evidence to an estimate, and on to a `ScreeningResult`."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -78,16 +77,9 @@ def envelope_of(null: Null) -> NDArray:
 
 
 def cut(
-    evidence: Evidence,
-    estimate: Estimate,
-    policy: Policy,
-    leads: NDArray | None = None,
-    advice: Callable[[], str] = str,
+    evidence: Evidence, estimate: Estimate, policy: Policy, leads: NDArray | None = None
 ) -> ScreeningResult:
-    """Apply the rule with its floors and limits, and describe the outcome. Keep any `leads`.
-
-    `advice` ends the warning of a list that hits its limit.
-    """
+    """Apply the rule with its floors and limits, and describe the outcome. Keep any `leads`."""
     ranked, order, null = evidence.pvalues, evidence.order, estimate.null
     m, n_signals, alpha_m = len(ranked), estimate.n_signals, estimate.alpha_m
     rule, t1 = policy.rule, count_significant(ranked, alpha_m)
@@ -103,7 +95,7 @@ def cut(
         cutoff = _end_of_tie(evidence.neg_log10_pvalues[order], cutoff)
     is_lead = np.isin(order, () if leads is None else leads)
     by_rule, floor = (n + int(is_lead[n:].sum()) for n in (cutoff, floor))
-    count = policy.count(by_rule, floor, m, advice)
+    count = policy.count(by_rule, floor, m)
     if rule.uses_estimate and m >= NARROW and n_signals >= _FEW and np.isfinite(estimate.c_m):
         _warn_of_a_long_list(evidence, estimate, count, policy.min_precision or 0)
 

@@ -30,6 +30,7 @@ class Policy:
     confidence: float = 0.9
     min_strength: Any = "auto"
     min_precision: float | None = None
+    advice: Callable[[], str] = str  # ends the warning of a list that is cut to half the features
 
     def __post_init__(self) -> None:
         check("method", self.method, one_of(RULES))
@@ -48,9 +49,7 @@ class Policy:
     def options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.rule.options}
 
-    def count(
-        self, cutoff: int, n_significant: int, n_tests: int, advice: Callable[[], str]
-    ) -> int:
+    def count(self, cutoff: int, n_significant: int, n_tests: int) -> int:
         """Return how many features to keep, given the rule's own `cutoff`."""
         floor = n_significant if self.rule.keeps_significant else 0
         count = max(cutoff, floor)
@@ -60,7 +59,7 @@ class Policy:
             warn(
                 f"{self.rule.title}'s limit of half the features cut the selection from {count:,} "
                 f"to {kept}. Either very many features matter, or the study is confounded; "
-                f"{setting('max_features', None)} lifts the limit.{advice()}"
+                f"{setting('max_features', None)} lifts the limit.{self.advice()}"
             )
             count = most
 

@@ -39,8 +39,8 @@ def align(
     ours, theirs = selector._variants, variants_of(matrix)
     if ours and theirs:
         frequencies, runner = selector._means / ploidy_of(X), Runner(selector.n_jobs)
-        keys, read = _keys(ours, theirs), None if every else needed
-        matrix, places, found = match_cohort(ours, frequencies, matrix, runner, keys, read)
+        keys, read = _keys(ours, theirs), np.arange(len(ours.ids)) if every else needed
+        matrix, places, found = match_cohort(ours, frequencies, matrix, runner, read, keys=keys)
         _judge(found.take(needed), ours.take(needed), frequencies[needed], weights)
         return Aligned(matrix, places, found.swapped)
     if not (theirs and hasattr(selector, "feature_names_in_")):

@@ -290,9 +290,8 @@ def _find_huge_values(study: Study) -> float | None:
     target, n = study.target, study.design.n_samples
     if target.kind != QUANTITY or target.test != "linear" or target.has_classes or n < 20:
         return None
-    squares = np.sort(
-        residuals_of(unit_columns(target.as_numbers()), study.design.basis)[:, 0] ** 2
-    )
+    rest = residuals_of(unit_columns(target.as_numbers()), study.design.basis)
+    squares = np.sort(rest[:, 0] ** 2)
     share = squares[-(n // 20) :].sum() / max(squares.sum(), 1e-300)
     return share if share > 0.65 and squares.sum() > 1e-12 else None
 

@@ -17,7 +17,7 @@ from .._screening.decide import STEADY, Estimate, cut, estimate_signals
 from .._screening.evidence import Evidence
 from .._screening.null import Null
 from .._screening.policy import Policy
-from .._screening.result import Marginal, ScreeningResult
+from .._screening.result import ScreeningResult
 from .._screening.rules import Rule
 from .._utils.annotations import Self
 from .._utils.combinations import refuse
@@ -109,9 +109,9 @@ class BaseScreener(ColumnSelector):
         policy = self._check_parameters()
         study = with_key(read_study(self, arguments, names, joint))
         study = check_assumptions(study)
-        scan, marginal, evidence, null = _test_features(study)
+        scan, evidence, null = _test_features(study)
         estimate = estimate_signals(evidence, null, policy)
-        result = _cut(study, scan, marginal, evidence, estimate, policy)
+        result = _cut(study, scan, evidence, estimate, policy)
         self._store(study, scan, result)
         return study
 
@@ -161,11 +161,7 @@ class BaseScreener(ColumnSelector):
             "is_categorical_": layout.n_levels > 0,
             "_keeps_frames": layout.has_dtypes,
             "_owners": layout.owners if layout.is_grouped else None,
-            "scores_": observed.scores,
-            "pvalues_": observed.pvalues,
             "neg_log10_pvalues_": observed.neg_log10_pvalues.copy(),
-            "effects_": observed.effects,
-            "standard_errors_": observed.standard_errors,
             "_variants": layout.variants,
             "_means": observed.means,
             "_n_missing": int(scan.missing[0].sum()),
@@ -184,6 +180,8 @@ class BaseScreener(ColumnSelector):
                 _partners=partners if study.target.model.ranks_features else None,
             ),
         }
+        for name in ("scores", "pvalues", "effects", "standard_errors"):
+            fitted[f"{name}_"] = getattr(observed, name)
         for name in ("alpha_m", "c_m", "pi", "n_signals", "cutoff", "global_pvalue"):
             fitted[f"{name}_"] = getattr(result, name)
         if layout.names is not None:
@@ -203,34 +201,30 @@ def set_fitted(estimator: Any, fitted: dict[str, Any]) -> None:
     estimator.__dict__ = kept | fitted | {"_format_version": FORMAT_VERSION}
 
 
-def _test_features(study: Study) -> tuple[Scan, Marginal | None, Evidence, Null]:
+def _test_features(study: Study) -> tuple[Scan, Evidence, Null]:
     """Test each against y and its permutations. The scan has an entry for `adjust_for` too."""
-    is_given, screened = study.selector.conditional, ~study.adjusted
-    scan, marginal = conditional_scan(study) if is_given else (marginal_scan(study), None)
+    selector, screened = study.selector, ~study.adjusted
+    scan = conditional_scan(study) if selector.conditional else marginal_scan(study)
     leads = np.flatnonzero(screened)[scan.leads]
     scan = replace(scan, observed=scan.observed.spread(screened), leads=leads)
-    evidence, null = ranked(study, scan, calibration_of(study, study.selector.calibration))
-    if marginal and leads.size:
-        limit_by_marginal(scan.observed, marginal)
-    return scan, marginal, evidence, null
+    evidence, null = ranked(study, scan, calibration_of(study, selector.calibration))
+    if scan.marginal and leads.size:
+        limit_by_marginal(scan.observed, scan.marginal)
+    return scan, evidence, null
 
 
 def _cut(
-    study: Study,
-    scan: Scan,
-    marginal: Marginal | None,
-    evidence: Evidence,
-    estimate: Estimate,
-    policy: Policy,
+    study: Study, scan: Scan, evidence: Evidence, estimate: Estimate, policy: Policy
 ) -> ScreeningResult:
     """Apply the rule. The leads are kept too, and so is what a filter in time has taken out."""
     lags = np.zeros(len(study.adjusted), bool) if study.lags is None else study.lags
-    policy = replace(policy, min_features=max(0, policy.min_features - int(lags.sum())))
+    n_more = max(0, policy.min_features - int(lags.sum()))
     advice = partial(for_a_long_list, study, evidence.order[:16])
-    result = cut(evidence, estimate, policy, scan.leads if marginal else None, advice)
+    policy = replace(policy, min_features=n_more, advice=advice)
+    result = cut(evidence, estimate, policy, scan.leads if scan.marginal else None)
     result = settle_ties(result, scan.observed, study.columns, study.target.model.precision)
     result = replace(result, support=result.support | lags)
-    if marginal:
+    if marginal := scan.marginal:
         result = replace(result, global_pvalue=marginal.global_pvalue, _marginal=marginal)
     warn_of_result(study, scan, result, advice)
     return result

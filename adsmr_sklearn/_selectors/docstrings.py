@@ -38,7 +38,9 @@ FIT = {
     self""",
 }
 with_shared_docs = fill_docs(
-    score_func="""score_func : str or callable, default="auto"
+    score_func="""Parameters
+    ----------
+    score_func : str or callable, default="auto"
         The marginal test. "auto" takes "logistic" for two distinct values; "anova" for
         text, categories, and integers with 3 to 10 distinct values; "cox" for a
         structured y; else "linear", which tests several traits jointly. Whole numbers get the

@@ -12,9 +12,13 @@ from .._data.containers import StoredCalls, is_dask
 from .._data.standardise import unit_columns
 from .._data.variables import SURVIVAL, as_variables, is_numeric
 from .._engine.cache import Arrays, recent
-from .._engine.calibration import rank_features, with_pooled_pvalues
+from .._engine.calibration import (
+    FEW_PERMUTATIONS,
+    rank_features,
+    with_checked_tail,
+    with_pooled_pvalues,
+)
 from .._engine.effects import refit_effects
-from .._engine.few_rows import FEW_PERMUTATIONS, with_checked_tail
 from .._engine.interactions import MIN_ROWS, with_interactions
 from .._engine.scan import Plan, Scan, run_scan
 from .._engine.spread import deflated_scan
@@ -132,8 +136,8 @@ def scan_given(
         scan = deflated_scan(scan, plan, design, columns.sizes)
     if target.model.ranks_features and design.n_samples >= MIN_ROWS:
         columns = replace(columns, labels=np.flatnonzero(~study.adjusted))
-        given, edges = _adjusted_columns(study), plan.thresholds()
-        scan = with_interactions(scan, columns, given, target, design, study.runner, edges)
+        given, scan = _adjusted_columns(study), replace(scan, thresholds=plan.thresholds())
+        scan = with_interactions(scan, columns, given, target, design, study.runner)
     return with_pooled_pvalues(scan) if plan.scores_only else scan, plan
 
 

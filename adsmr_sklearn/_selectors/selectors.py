@@ -19,8 +19,6 @@ class AdSMRSelector(BaseScreener):
     p-values from there until they look like noise. The estimate is a lower bound, so
     weak signals can still be missed.
 
-    Parameters
-    ----------
     {score_func}
     critical_values : {"linear", "beta_median"}, default="linear"
         The critical value of step j: j / (m - ŝ), or the beta median it approximates.
@@ -43,8 +41,6 @@ class CvSMRSelector(BaseScreener):
     Bounds the chance of missing a share of the signals by `alpha`, as m grows. Unless
     all estimated signals are Bonferroni-significant, it usually keeps nearly everything.
 
-    Parameters
-    ----------
     {score_func}
     alpha : float, default=0.1
         The signal missing rate to allow.
@@ -67,8 +63,6 @@ class FNCSelector(BaseScreener):
     The share missed is estimated from the p-values and the estimated number of signals
     (false negative control, arXiv 2212.13574).
 
-    Parameters
-    ----------
     {score_func}
     beta : float, default=0.1
         The share of signals that may be missed.
@@ -91,8 +85,6 @@ class MDRSelector(BaseScreener):
     Cuts where the sum of 1 - Lfdr over the dropped features falls to `alpha` times the
     estimated number of signals (missed discovery rate).
 
-    Parameters
-    ----------
     {score_func}
     alpha : float, optional
         The expected share of signals that may be missed. Default: 1 / log m.
@@ -116,8 +108,6 @@ class RecallSelector(BaseScreener):
     is kept. That is meant for the sample in hand, and rests on simulations, not on a proof.
     If no signal is evident, the list covers those that cannot be ruled out.
 
-    Parameters
-    ----------
     {score_func}
     recall : float, default=0.9
         The share of the signals to keep.

@@ -14,18 +14,15 @@ FORMAT_VERSION = 2  # of every fitted estimator's state; 0.5 and before wrote 1 
 State = dict[str, Any]
 
 _PACKAGE = __name__.partition(".")[0]
-_MOVED = {
-    "_files.bgen": {"BgenFile": "_files.genotypes.bgen"},
-    "_files.genotypes": dict.fromkeys(
-        ["BedFile", "PgenFile", "JoinedFiles"], "_files.genotypes.calls"
-    ),
-    "_files.lazy": {"PlinkMatrix": "_files.genotypes.lazy"},
-    "_files.plink": {"PlinkMatrix": "_files.genotypes.lazy"},
-    "_files.vcf": {"VcfFile": "_files.genotypes.vcf"},
-    "_lasso.encoding": {"Encoding": "_data.encoding"},
-    "_lasso.estimators": dict.fromkeys(
-        ["ScreenedLassoCV", "ScreenedLogisticCV"], "_joint.lasso.estimators"
-    ),
+_MOVED = {  # each earlier module, and where its classes are now
+    "_files.bgen": "_files.genotypes.bgen",
+    "_files.genotypes": "_files.genotypes.calls",
+    "_files.lazy": "_files.genotypes.lazy",
+    "_files.plink": "_files.genotypes.lazy",
+    "_files.vcf": "_files.genotypes.vcf",
+    "_joint.lasso.lasso_cv": "_joint.lasso.estimators",
+    "_lasso.encoding": "_data.encoding",
+    "_lasso.estimators": "_joint.lasso.estimators",
 }
 
 
@@ -33,9 +30,9 @@ def classes_once_in(old: str) -> Callable[[str], type]:
     """Return a `__getattr__` for the module `old`."""
 
     def find(name: str) -> type:
-        if name not in _MOVED[old]:
+        if not name[0].isupper():
             raise AttributeError(name)
-        return getattr(importlib.import_module(f"{_PACKAGE}.{_MOVED[old][name]}"), name)
+        return getattr(importlib.import_module(f"{_PACKAGE}.{_MOVED[old]}"), name)
 
     return find
 

@@ -5,17 +5,9 @@ import sys
 from collections.abc import Collection, Iterable
 from types import ModuleType
 
-_EXTRAS = {
-    "matplotlib": "plot",
-    "jinja2": "plot",
-    "pyarrow": "parquet",
-    "pgenlib": "genetics",
-    "cyvcf2": "genetics",
-    "python_calamine": "tables",
-    "distributed": "dask",
-    "anndata": "anndata",
-    "h5py": "anndata",
-}
+_EXTRAS = {"matplotlib": "plot", "jinja2": "plot", "pgenlib": "genetics", "cyvcf2": "genetics"}
+_EXTRAS |= {"pyarrow": "parquet", "python_calamine": "tables", "distributed": "dask"}
+_EXTRAS |= {"anndata": "anndata", "h5py": "anndata"}
 _COMPILED = {"pgenlib", "cyvcf2"}  # the extra leaves these out where they have no wheel
 
 

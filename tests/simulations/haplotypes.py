@@ -108,8 +108,9 @@ def write(draws: list[Draw], folder: Path) -> pd.DataFrame:
 def counts(weights: pd.DataFrame, path: Path) -> tuple[NDArray, NDArray]:
     """Return each weight's copies, or NaN if it is not matched; and its kind of match."""
     unknown = np.full(len(weights), np.nan)
+    every, how = np.arange(len(weights)), {"keys": BY_POSITION, "is_oriented": False}
     X, places, found = match_cohort(
-        Variants.of(weights), unknown, read_vcf(path), Runner(), BY_POSITION, is_oriented=False
+        Variants.of(weights), unknown, read_vcf(path), Runner(), every, **how
     )
     values = materialise(X._take(places.clip(0)))
     values = np.where(found.usable, np.where(found.swapped, 2 - values, values), np.nan)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adsmr_sklearn import AdSMRSelector
-from adsmr_sklearn.datasets._gwas import block_normals
+from adsmr_sklearn.datasets import block_normals
 from benchmarks.related import families, polygenic
 
 from .tails import survival

@@ -105,11 +105,10 @@ class HoldOut:
     def bayes(self, n_sweeps: int | None) -> JointModel:
         settings = Settings(n_sweeps, 2, self.seed, self.selector.n_jobs, self.selector.verbose)
         problem = screened_problem(self.selector, self.train)
-        trained = fit_bayes(problem, settings, self.classify, self.train.group_codes())[0]
-        guesses = self._predict(trained, self.selector)
+        guesses = self._predict(fit_bayes(problem, settings, self.classify)[0], self.selector)
         plain = self._predict(_without_features(problem, self.classify), self.selector)
-        problem = self.problem  # which frees the other's n x n matrices
-        final, posteriors, _ = fit_bayes(problem, settings, self.classify, problem.subjects)
+        del problem  # with its n x n matrices
+        final, posteriors, _ = fit_bayes(self.problem, settings, self.classify)
         scored = replace(self._scored(final, guesses, plain), posteriors=posteriors)
         return replace(scored, guesses=probabilities(guesses)) if self.classify else scored
 

@@ -39,8 +39,9 @@ def run(flags: Namespace) -> Scores | dict[str, str]:
     if is_judged(flags):
         truth = read_truth(flags, X.samples, own_sheet(fam, X.samples), weights)
     is_oriented = weights.is_ours and not np.isnan(weights.frequencies).any()
-    how = keys_of(flags), None, flags.strand, is_oriented
-    calls, places, found = match_cohort(weights.variants, weights.frequencies, X, runner, *how)
+    how = {"keys": keys_of(flags), "strand": flags.strand, "is_oriented": is_oriented}
+    ours, every = (weights.variants, weights.frequencies), np.arange(len(weights.unscored))
+    calls, places, found = match_cohort(*ours, X, runner, every, **how)
     found.kinds[weights.unscored], places[weights.unscored] = UNSCORED, -1
     matched = judge_matches(flags, weights, X, found)
     haploid = _haploid(flags, weights, X, found, notes)

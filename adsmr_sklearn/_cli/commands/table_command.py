@@ -10,7 +10,14 @@ from ..._files.decisions import FILE, decide, recording
 from ..._files.matrices.expression import Matrix, SheetIds, find_samples, read_joined
 from ..._files.matrices.label_rows import refuse_labels_as_header
 from ..._files.matrices.long_tables import long_table_hint
-from ..._files.matrices.matrix import RAW_COLUMNS, id_columns, is_plink_raw, read_matrix
+from ..._files.matrices.matrix import (
+    RAW_COLUMNS,
+    as_frame,
+    id_columns,
+    is_plink_raw,
+    read_matrix,
+    read_mixed,
+)
 from ..._files.matrices.maxquant import false_hits, is_maxquant
 from ..._files.samples.sheet import own_sheet, read_samples, refuse_duplicates
 from ..._files.samples.traits import read_covariates
@@ -34,7 +41,6 @@ from ..inputs.sheets import (
     wanted_names,
 )
 from ..inputs.subject_column import SUBJECT_NAME, add_subjects
-from ..inputs.text_features import as_frame, read_mixed
 from ..outputs.analysis import Analysis
 from ..outputs.summary import checked
 from .fitting import analyse, checked_request, screen_samples
@@ -119,7 +125,7 @@ def _alone(flags: Namespace, table: Table) -> tuple[Features, Samples]:
     for flag in ("covar", "id_name", "id_pattern", "samples_in", "row_name", "repeats"):
         if getattr(flags, flag) not in (None, "rows"):
             raise ValueError(f"--{flag.replace('_', '-')} needs a sheet of samples. Give --pheno.")
-    targets, raw = outcome_columns(flags, table), is_plink_raw(table)
+    targets, table.is_plink = outcome_columns(flags, table), is_plink_raw(table)
     table = table if flags.no_checks else without_totals(table, targets[0])
     rows = np.arange(len(table))
     if not flags.samples_in:
@@ -127,12 +133,12 @@ def _alone(flags: Namespace, table: Table) -> tuple[Features, Samples]:
     adjusted = table.require_all(flags.covar_name)
     used = [*targets, *adjusted, *table.require_all(role_names(flags))]
     samples = Samples(_people(table, used))
-    samples.trait = read_outcome(flags, table, targets, rows, raw, from_fam=raw)
+    samples.trait = read_outcome(flags, table, targets, rows)
     labelled = [table.names[j] for j in table.require_all(flags.categorical) if j in adjusted]
-    samples.covariates = read_covariates(table, adjusted, rows, labelled, raw)
+    samples.covariates = read_covariates(table, adjusted, rows, labelled)
     samples.drop(samples.trait.missing, "with a missing trait")
     samples.drop(samples.covariates.isna().any(axis=1).to_numpy(), "with a missing covariate")
-    if raw:
+    if table.is_plink:
         decide(table.path, "a PLINK .raw file, in which -9 is missing", FILE)
     if flags.weight_name:
         _add_weights(flags, table, rows, samples)

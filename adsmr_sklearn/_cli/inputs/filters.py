@@ -71,9 +71,8 @@ def choose_samples(flags: Namespace, X: PlinkMatrix, variants: NDArray) -> Sampl
         _apply_lists(samples, [sheet.listed(X.samples) for sheet in sheets], flag, keep)
     if flags.mind is not None and not flags.check:
         rates = sample_missingness(X[:, variants], runner_of(flags))
-        samples.drop(
-            rates > flags.mind + _SLACK, f"with over {flags.mind:g} of their calls missing"
-        )
+        is_poor = rates > flags.mind + _SLACK
+        samples.drop(is_poor, f"with over {flags.mind:g} of their calls missing")
     return samples
 
 

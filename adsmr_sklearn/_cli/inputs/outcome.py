@@ -49,13 +49,11 @@ def outcome_columns(flags: Namespace, table: Table) -> list[int]:
     return list(dict.fromkeys(table.require_all(name.strip() for name in names if name.strip())))
 
 
-def read_outcome(
-    flags: Namespace, table: Table, columns: list[int], rows: NDArray, plink: bool, from_fam: bool
-) -> Trait:
+def read_outcome(flags: Namespace, table: Table, columns: list[int], rows: NDArray) -> Trait:
     if flags.time is not None:
-        return read_survival(table, columns[0], columns[1], rows, plink, flags.case)
+        return read_survival(table, columns[0], columns[1], rows, flags.case)
     if len(columns) == 1:
-        return read_trait(table, columns[0], rows, flags.trait, plink, flags.case, from_fam)
+        return read_trait(table, columns[0], rows, flags.trait, flags.case, not flags.pheno)
     given = (f"--{name}" for name in (*_OF_ONE_TRAIT, "case") if getattr(flags, name, None))
     refuse(trait_flag=next(given, ""), traits=TRAITS)
-    return read_traits(table, columns, rows, flags.trait, plink)
+    return read_traits(table, columns, rows, flags.trait)

@@ -29,9 +29,7 @@ def dialect_of(flags: Namespace, sheet: str | None = None, main: bool = False) -
 
 def role_names(flags: Namespace) -> list[str]:
     """Return the columns of the subjects and the weights."""
-    return [
-        name for name in (flags.subject, flags.command == "table" and flags.weight_name) if name
-    ]
+    return list(filter(None, [flags.subject, flags.command == "table" and flags.weight_name]))
 
 
 def wanted_names(flags: Namespace) -> list[str]:
@@ -49,6 +47,7 @@ def read_sheets(flags: Namespace, samples: pd.DataFrame, own: Sheet | None) -> t
     covar = read(flags.covar, "COVAR", flags.covar_sheet) if flags.covar else pheno
     if flags.id_name and covar.table.find(flags.id_name) is None:
         pheno.table.require(flags.id_name)
+    pheno.table.is_plink = covar.table.is_plink = flags.command != "table"
     return pheno, covar
 
 
@@ -69,8 +68,7 @@ def rows_in(flags: Namespace, sheet: Sheet, samples: Samples) -> NDArray:
 
 def add_trait(flags: Namespace, sheet: Sheet, columns: list[int], samples: Samples) -> None:
     table, (owners, rows) = sheet.table, _join(flags, sheet, samples)
-    plink, people = flags.command != "table", samples.people
-    trait = read_outcome(flags, table, columns, rows, plink, plink and not flags.pheno)
+    trait, people = read_outcome(flags, table, columns, rows), samples.people
     known = ~trait.missing
     by_sample = pd.DataFrame(trait.values[known]).groupby(owners[known])
     can_average = trait.kind in (QUANTITY, TRAITS)
@@ -98,7 +96,7 @@ def add_covariates(
         others = [table.find(name) for name in role_names(flags)]
         columns = [j for j in sheet.variables() if table.names[j] not in taken and j not in others]
     used = samples.kept[owners] & (True if measured is None else np.isin(rows, measured))
-    frame = read_covariates(table, columns, rows[used], flags.categorical, flags.command != "table")
+    frame = read_covariates(table, columns, rows[used], flags.categorical)
     frame.index = owners[used]
     frame = frame if frame.index.is_unique else _averaged(frame)
     samples.covariates = frame.reindex(samples.people.index)

@@ -48,7 +48,3 @@ class Analysis:
     classes: list[str] = field(default_factory=list)  # the trait's labels
     warnings: list[str] = field(default_factory=list)
     decisions: list[dict] = field(default_factory=list)  # about the files
-
-    @property
-    def n_samples(self) -> int | None:
-        return None if self.sample_exclusions is None else int(self.sample_exclusions.kept.sum())

@@ -17,7 +17,6 @@ GENOME_WIDE = 5e-8
 _OF_LEADS = ("ID", "CHROM", "POS", "A1", "A2", "A1_FREQ")
 _LATER = ("SE", "A1_FREQ")
 _TABS = {"sep": "\t", "index": False, "lineterminator": "\n"}
-_POSTERIOR = ("heritability", "sparse_share", "n_effects", "r_hat", "n_sweeps")
 _ESTIMATES = (
     "cutoff n_signals pi c_m n_significant n_tests alpha_m level inflation observed_v "
     "global_pvalue confidence min_strength min_precision"
@@ -135,9 +134,9 @@ def _joint_record(joint: JointModel) -> dict[str, Any]:
     if not joint.posteriors:
         n_nonzero = int(np.count_nonzero(joint.predictor.coef))
         return {"penalty": joint.penalty, **record, "n_nonzero": n_nonzero}
-    for name in _POSTERIOR:  # a list, if there is a model for each class
-        values = [getattr(posterior, name) for posterior in joint.posteriors]
-        record[name] = values if len(values) > 1 else values[0]
+    figures = [each.figures() | {"n_sweeps": each.n_sweeps} for each in joint.posteriors]
+    for name in figures[0]:  # a list, if there is a model for each class
+        record[name] = [each[name] for each in figures] if figures[1:] else figures[0][name]
     for name in joint.posteriors[0].intervals:
         values = [posterior.intervals[name].tolist() for posterior in joint.posteriors]
         record[f"{name}_interval"] = values if len(values) > 1 else values[0]
@@ -150,7 +149,7 @@ def write_json(analysis: Analysis, flags: Namespace, file: TextIO) -> None:
         "method": result.method,
         "test": analysis.test,
         "seed": flags.seed,
-        "n_samples": analysis.n_samples,
+        "n_samples": samples and int(samples.kept.sum()),
         "n_features": len(result.support),
         "n_selected": int(result.support.sum()),
         "estimates": {name: _finite(getattr(result, name)) for name in _ESTIMATES.split()},
@@ -163,9 +162,6 @@ def write_json(analysis: Analysis, flags: Namespace, file: TextIO) -> None:
             "samples": samples.reasons if samples else {},
             "features": analysis.feature_exclusions.reasons,
         },
-        "notes": analysis.notes,
-        "decisions": analysis.decisions,
-        "warnings": analysis.warnings,
         **analysis.extra,
     }
-    dump_record(record, flags, file)
+    dump_record(record, analysis, flags, file)

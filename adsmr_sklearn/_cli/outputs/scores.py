@@ -64,14 +64,11 @@ def writers(scores: Scores, flags: Namespace) -> Writers:
         "accuracy": scores.accuracy and scores.accuracy._asdict(),
         "gain": scores.gain and scores.gain._asdict(),
         "deciles": None if scores.deciles is None else scores.deciles.reset_index().to_dict("list"),
-        "notes": scores.notes,
-        "decisions": scores.decisions,
-        "warnings": scores.warnings,
     }
     return {
         ".scores.tsv": partial(write_table, scores.table),
         ".matches.tsv": partial(write_table, scores.matches),
-        ".json": partial(dump_record, record, flags),
+        ".json": partial(dump_record, record, scores, flags),
         ".html": partial(_write_report, scores),
     }
 

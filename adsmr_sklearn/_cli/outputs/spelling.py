@@ -87,8 +87,9 @@ def _as_recorded(name: str, value: Any) -> Any:
     return value[0] if name in ("bfile", "pfile", "ld_ref") or isinstance(value[0], Path) else value
 
 
-def dump_record(record: dict[str, Any], flags: Namespace, file: TextIO) -> None:
+def dump_record(record: dict[str, Any], found: Any, flags: Namespace, file: TextIO) -> None:
     record = {"format_version": FORMAT_VERSION, "command": flags.command} | record
+    record |= {name: getattr(found, name) for name in ("notes", "decisions", "warnings")}
     record["parameters"] = {name: _as_recorded(name, value) for name, value in vars(flags).items()}
     json.dump(record | {"versions": _versions()}, file, indent=2, default=str, allow_nan=False)
     file.write("\n")

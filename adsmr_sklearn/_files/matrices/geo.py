@@ -45,7 +45,9 @@ def soft_lines(path: Path, lines: Lines, notes: SampleNotes) -> Lines:
     for number, line in lines:
         field, _, value = line.partition(" = ")
         if field.startswith("^"):
-            _add_subset(fields, notes)
+            subset = [fields.get(f"!subset_{x}", "") for x in ("type", "description")]
+            for sample in filter(None, fields.get("!subset_sample_id", "").split(",")):
+                notes.set(sample.strip(), *subset)
             entity, fields = value.strip(), {}
         elif field.lower().endswith("_table_begin"):
             rows = _table(path, lines)
@@ -83,12 +85,6 @@ def _table(path: Path, lines: Lines) -> Lines:
             return
         yield number, line
     raise ValueError(f"{path} is cut short, within a table. Fetch it again.")
-
-
-def _add_subset(fields: dict[str, str], notes: SampleNotes) -> None:
-    for sample in filter(None, fields.get("!subset_sample_id", "").split(",")):
-        name, value = (fields.get(f"!subset_{part}", "") for part in ("type", "description"))
-        notes.set(sample.strip(), name, value)
 
 
 def _of_dataset(rows: Lines) -> Lines:

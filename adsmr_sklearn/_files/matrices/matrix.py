@@ -5,25 +5,28 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ..._utils.parameters import suggestion
 from ..._utils.warnings import warn
-from ..decisions import FILE, GUESS, decide
+from ..decisions import FILE, FLAG, GUESS, decide
 from ..samples.sheet import IID_NAMES, joined, refuse_duplicates
-from ..samples.traits import advice_for
+from ..samples.traits import advice_for, read_column
 from ..tables.gaps import without_codes
 from ..tables.layout import Kind
 from ..tables.numbers import is_missing, looks_numeric
 from ..tables.reader import Dialect, declare_missing, read_table, with_dialect
 from ..tables.table import Table, caseless, is_column_number
 from .h5ad import is_h5ad, read_h5ad
+from .long_tables import long_table_hint
 from .maxquant import is_maxquant
 from .wrappers import Wrapper
 
 _SAMPLE_NAMES = {*IID_NAMES, "fid"} - {"id"}
 RAW_COLUMNS = ["fid", "iid", "pat", "mat", "sex", "phenotype"]
 _ID_NAME = re.compile(r"(?i:(^|[_. -])(id|ids|no|nr|num|number|index|idx))\.?$|[a-z]I[Dd]$")
+_SOURCES = (GUESS, "--drop"), (FLAG, "--categorical")
 
 
 def open_matrix(
@@ -101,9 +104,8 @@ def id_columns(table: Table, columns: NDArray) -> list[int]:
         ids = joined([table.column(j) for j in named])
         if ids.str.strip().ne("").any():
             refuse_duplicates(table, ids)
-    found = named + [
-        j for j in columns if table.names[j] in ("", "Unnamed: 0") or j < table.n_index
-    ]
+    unnamed = (j for j in columns if table.names[j] in ("", "Unnamed: 0") or j < table.n_index)
+    found = [*named, *unnamed]
     if columns[0] == 0:
         cells = table.column(0)
         if cells.is_unique and not (looks_numeric(cells) | is_missing(cells)).any():
@@ -111,7 +113,7 @@ def id_columns(table: Table, columns: NDArray) -> list[int]:
     return found
 
 
-def read_features(table: Table, columns: Sequence[int], rows: NDArray) -> NDArray:
+def _read_numbers(table: Table, columns: Sequence[int], rows: NDArray) -> NDArray:
     names, advice = [table.names[j] for j in columns], advice_for("--categorical or --drop")
     X = without_codes(table, table.numbers(columns, rows, advice), names)
     for j in np.flatnonzero((X[0] % 1 == 0) & (X[0] != X[-1])):
@@ -129,3 +131,45 @@ def _looks_like_ids(name: str, values: NDArray) -> bool:
         return False
     in_order, dense = (np.diff(values) > 0).all(), np.ptp(values) < 1.2 * len(values)
     return bool(in_order or dense or _ID_NAME.search(name))
+
+
+def read_mixed(
+    table: Table, columns: list[int], rows: NDArray, categorical: Sequence[str]
+) -> tuple[NDArray, dict[int, pd.Series]]:
+    """Return the numbers, with zeros in the place of the categories; and those, by place."""
+    declared = set(table.require_all(categorical)) & set(columns)
+    try:
+        return _with_others(table, columns, rows, dict.fromkeys(declared, True))
+    except ValueError:  # so a table of numbers is read only once
+        if long_table_hint(table):
+            raise
+    mixed = set(table.with_words(columns, rows)) | declared
+    return _with_others(table, columns, rows, {j: j in declared for j in mixed})
+
+
+def _with_others(
+    table: Table, columns: list[int], rows: NDArray, is_declared: dict
+) -> tuple[NDArray, dict[int, pd.Series]]:
+    if not is_declared:
+        return _read_numbers(table, columns, rows), {}
+    X, others, plain = np.zeros((len(rows), len(columns))), {}, ~np.isin(columns, [*is_declared])
+    if plain.any():
+        X[:, plain] = _read_numbers(table, np.array(columns)[plain].tolist(), rows)
+    for j in sorted(is_declared):
+        flag = f"--categorical {(name := table.names[j])}"
+        values = read_column(table, j, rows, is_declared[j], flag, is_feature=True)
+        if values.dtype != object:
+            X[:, columns.index(j)] = values
+            continue
+        decide(table.path, f"{name} as a category", *_SOURCES[is_declared[j]])
+        others[columns.index(j)] = values.astype("category")
+    return X, others
+
+
+def as_frame(X: NDArray, others: dict[int, pd.Series], names: pd.Series) -> pd.DataFrame | NDArray:
+    if not others:
+        return X
+    frame = pd.DataFrame(X, columns=names.tolist() if names.is_unique else None)
+    for place, values in others.items():
+        frame.isetitem(place, values.array)
+    return frame

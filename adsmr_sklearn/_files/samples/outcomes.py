@@ -15,32 +15,28 @@ _EVENT_WORDS = ("dead", "deceased", "died", "death", "event", "yes", "true")
 _CENSORED_WORDS = ("alive", "living", "censored", "no", "false")
 
 
-def read_traits(
-    table: Table, columns: Sequence[int], rows: NDArray, kind: str, plink: bool
-) -> Trait:
+def read_traits(table: Table, columns: Sequence[int], rows: NDArray, kind: str) -> Trait:
     if kind not in ("auto", "quantitative"):
         raise ValueError(f"Several traits are tested as quantities, and not as {kind}.")
-    parts = []
+    parts, kind = [], kind if table.is_plink else "quantitative"
     for column in columns:
-        series = read_column(table, column, rows, plink, False, "it alone")
+        series = read_column(table, column, rows, False, "it alone")
         if series.dtype.kind != "f":
             what = f"{series.dropna().iloc[0]!r} is text, and several traits must all be numbers."
             fix = "Code it as 0 and 1, or screen it alone."
             table.refuse(series.notna(), column, f"{what} {fix}", rows)
-        parts.append(read_trait(table, column, rows, kind if plink else "quantitative", plink))
+        parts.append(read_trait(table, column, rows, kind, None, False))
     names = ", ".join(part.name for part in parts)
     return Trait(names, np.column_stack([part.values for part in parts]), TRAITS)
 
 
-def read_survival(
-    table: Table, time: int, event: int, rows: NDArray, plink: bool, case: str | None
-) -> Trait:
+def read_survival(table: Table, time: int, event: int, rows: NDArray, case: str | None) -> Trait:
     """Its values are the events, as 0 and 1, and the times."""
-    times = read_column(table, time, rows, plink, False, "another --time")
+    times = read_column(table, time, rows, False, "another --time")
     bad = times < 0 if times.dtype.kind == "f" else times.notna()
     fix = "Give the length of follow-up, as a number of at least 0, or NA."
     table.refuse(bad, time, f"{times[bad.argmax()]} is no time. {fix}", rows)
-    codes = read_column(table, event, rows, plink, False, "another --event")
+    codes = read_column(table, event, rows, False, "another --event")
     labels = codes.map("{:g}".format, na_action="ignore") if codes.dtype.kind == "f" else codes
     levels = list(labels.value_counts().index)
     if len(levels) > 2:

@@ -54,17 +54,11 @@ class Trait:
 
 
 def read_column(
-    table: Table,
-    column: int,
-    rows: NDArray,
-    plink: bool,
-    as_labels: bool,
-    flag: str,
-    is_feature: bool = False,
+    table: Table, column: int, rows: NDArray, as_labels: bool, flag: str, is_feature: bool = False
 ) -> pd.Series:
     """Return numbers, or else labels, with NaN for missing values. A date is a number of days."""
     cells, name = table.column(column, rows), table.names[column]
-    plink = plink and table.missing != ()
+    plink = table.is_plink and table.missing != () and not is_feature
     coded = plink and cells.str.fullmatch(r"-9([.,]0*)?|NONE").to_numpy(bool)
     labels = cells.astype(object).mask(missing := table.is_missing(cells) | coded)
     kind = NUMBER if table.types.get(name) == NUMBERS else kind_of_text(labels)[0]
@@ -87,20 +81,14 @@ def advice_for(flag: str) -> str:
 
 
 def read_trait(
-    table: Table,
-    column: int,
-    rows: NDArray,
-    kind: str,
-    plink: bool,
-    case: str | None = None,
-    from_fam: bool = False,
+    table: Table, column: int, rows: NDArray, kind: str, case: str | None, from_fam: bool
 ) -> Trait:
     """Read a trait of the `kind` that `--trait` names, with `case` as the label of a case."""
     name, place = table.names[column], f"{table.path}, column {table.names[column]!r}"
     if case is not None and kind not in ("auto", "case-control"):
         raise ValueError(f"--case needs cases and controls, so it cannot go with --trait {kind}.")
     kind = kind if case is None else "case-control"
-    series = read_column(table, column, rows, plink, kind == "classes", "--trait classes")
+    series = read_column(table, column, rows, kind == "classes", "--trait classes")
     levels, numeric = sorted(series.dropna().unique()), series.dtype.kind == "f"
     source = GUESS if kind == "auto" else FLAG
     if kind == "auto" and (declared := table.types.get(name)) and len(levels) > 2:
@@ -111,7 +99,7 @@ def read_trait(
             "is ambiguous. Give --trait case-control if 0 is missing, 1 a control and 2 a case; or "
             "--trait quantitative; or --trait classes."
         )
-    if levels == [0, 2] and plink and case is None and kind in ("auto", "case-control"):
+    if levels == [0, 2] and table.is_plink and case is None and kind in ("auto", "case-control"):
         message = f"{place} holds only 0 and 2. To PLINK, 0 is missing, which leaves no controls."
         if from_fam:
             raise ValueError(f"{message} Recode them as 1, or give --case 2 if 0 is a control.")
@@ -122,7 +110,7 @@ def read_trait(
         what = "only one value" if levels else "no values"
         raise ValueError(f"{place} has {what} in these samples. Name a trait that varies.")
     if kind == "auto":
-        kind = _natural_kind(series.dropna(), levels, plink)
+        kind = _natural_kind(series.dropna(), levels, table.is_plink)
     by_case = source == FLAG and case is not None
     decide(table.path, f"{name} is {kind}", source, "--case" if by_case else "--trait")
     if kind == "quantitative":
@@ -173,7 +161,7 @@ def _control_then_case(labels: dict, case: str | None, place: str) -> list:
 
 
 def read_covariates(
-    table: Table, columns: Sequence[int], rows: NDArray, categorical: Sequence[str], plink: bool
+    table: Table, columns: Sequence[int], rows: NDArray, categorical: Sequence[str]
 ) -> pd.DataFrame:
     """Read covariates. Those in `categorical`, or declared so by the file, are labels."""
     labelled = set(table.require_all(categorical))
@@ -188,12 +176,13 @@ def read_covariates(
         declared = table.types.get(name)
         as_labels = column in labelled or declared == LABELS
         table.require(name)  # refuses a name that occurs twice
-        values = read_column(table, column, rows, plink, as_labels, f"--categorical {name}")
+        values = read_column(table, column, rows, as_labels, f"--categorical {name}")
         if values.isna().all():
             raise ValueError(
                 f"{table.path}, column {name!r} has no values. Leave that covariate out."
             )
-        if plink and caseless(name) == "sex" and set(values.dropna()) in ({0, 1, 2}, {*"012"}):
+        is_sex = table.is_plink and caseless(name) == "sex"
+        if is_sex and set(values.dropna()) in ({0, 1, 2}, {*"012"}):
             values = values.mask(values.isin([0, "0"]))  # PLINK's code for an unknown sex
         covariates[name] = values
         source = FLAG if column in labelled else FILE if declared else GUESS

@@ -44,6 +44,7 @@ class Table:
     missing: tuple[str, ...] | None = None  # the user's further codes for a missing value
     # What the file declares.
     own_missing: tuple[str, ...] = ()
+    is_plink: bool = False  # so -9 is missing in a trait or a covariate, and 0 can be
     types: dict[str, str] = field(default_factory=dict)  # LABELS or NUMBERS, by column name
     n_index: int = 0  # leading columns that name the rows
     sheet: "Table | None" = None  # the traits of its samples

@@ -80,9 +80,8 @@ def _cell(value: Any) -> str:
         return str(value).upper()
     if isinstance(value, datetime) and value.time() == time():
         value = value.date()
-    text = re.sub(
-        r"[\x00-\x1f]+", " ", value.isoformat() if isinstance(value, date) else str(value)
-    )
+    text = value.isoformat() if isinstance(value, date) else str(value)
+    text = re.sub(r"[\x00-\x1f]+", " ", text)
     return '"' + text.replace('"', '""') + '"' if '"' in text else text
 
 

@@ -11,12 +11,13 @@ from ..._engine.runner import Runner
 from ..._selectors.arguments import FitArguments
 from ..._utils.docs import fill_docs
 from ..._utils.parameters import draw_seed
-from ..estimator import DOCS, Classifier, Regressor, ScreenedEstimator
+from ..estimator import DOCS, LAYOUTS, Classifier, Regressor, ScreenedEstimator
 from ..training import screened_problem
 from .inference import fit_bayes
 from .posterior import Settings
 
 _with_docs = fill_docs(
+    **LAYOUTS,
     parameters="""Parameters
     ----------
     selector : selector of this package, optional
@@ -81,14 +82,15 @@ class ScreenedBayes(ScreenedEstimator):
         seed, classify = draw_seed(self.random_state), is_classifier(self)
         settings = Settings(n_sweeps, self.n_chains, seed, self.n_jobs, self.verbose)
         problem = screened_problem(selector, data)
-        groups = data.group_codes()
-        predictor, posteriors, draws = fit_bayes(problem, settings, classify, groups, not classify)
+        predictor, posteriors, draws = fit_bayes(
+            problem, settings, classify, with_draws=not classify
+        )
         inclusion = np.zeros(predictor.coef.shape)
         inclusion[:, ~problem.adjusted] = [posterior.inclusion for posterior in posteriors]
         fitted = {f"{x}_": getattr(predictor, x) for x in ("coef", "intercept", "covariate_coef")}
         fitted["inclusion_probability_"] = inclusion
-        for name in ("heritability", "sparse_share", "n_effects", "r_hat"):
-            fitted[f"{name}_"] = np.array([getattr(posterior, name) for posterior in posteriors])
+        for name in posteriors[0].figures():
+            fitted[f"{name}_"] = np.array([posterior.figures()[name] for posterior in posteriors])
         for name in posteriors[0].intervals:
             fitted[f"{name}_interval_"] = np.array([each.intervals[name] for each in posteriors])
         if len(posteriors) == 1:
@@ -103,12 +105,6 @@ class ScreenedBayesRegressor(Regressor, ScreenedBayes):
 
     The model is the Bayesian sparse linear mixed model (BSLMM). It learns from the data how much
     of the signal is sparse, as the Lasso assumes, and how much is a background, as ridge does.
-
-    {parameters}
-
-    {attributes}
-
-    {notes}
 
     {regression}
     """
@@ -150,15 +146,6 @@ class ScreenedBayesClassifier(Classifier, ScreenedBayes):
     Each class's indicator gets the model of `ScreenedBayesRegressor`, and four held-out folds turn
     the predictions into probabilities. With two classes, the coefficients are the log odds of
     ``classes_[1]``. With more, each attribute of the model gains a first axis, for the class.
-
-    {parameters}
-    {class_weight}
-
-    {attributes}
-    classes_ : ndarray of shape (n_classes,)
-        The labels, sorted.
-
-    {notes}
 
     {classification}
     """

@@ -21,6 +21,7 @@ EFFECT_VARIANCES = np.geomspace(2e-4, 1, 40)
 _PENALTY = 5.0  # on the log prior, for each unit by which the effects' expected variance passes 1
 _MAX_WORKING, _MAX_VALUES = 3000, 2**26
 _LEAST_SCALE = 1e-8  # for s2, where y has no error at all
+Form = tuple[NDArray, NDArray, NDArray]  # the features' offsets and scales, and those to skip
 
 
 class State(NamedTuple):
@@ -67,7 +68,7 @@ class Chain:
 
     def _widen(self, features: NDArray) -> None:
         zeros = np.zeros(len(self.working) + len(features), np.float32)
-        self.unrounded = zeros, zeros + 1, zeros > 0  # offsets, scales, and none to skip
+        self.unrounded = zeros, zeros + 1, zeros > 0
         if not features.size:
             return
         self._move(features, -self.effects[features])
@@ -92,23 +93,24 @@ class Chain:
         return self.y - self._sparse_part() - self.of_subjects
 
     def run(self, n_sweeps: int, burn_in: bool) -> None:
+        self.burn_in = burn_in
         joining = np.zeros(len(self.effects))  # each feature's highest chance of inclusion
         for _ in range(n_sweeps):
-            self._sweep(joining, burn_in)
+            self._sweep(joining)
         if burn_in:
             joining[joining < max(10 * self.pi, 0.003)] = 0
             room = largest_working_set(len(self.y)) - len(self.working)
             count = np.clip(room, 0, np.count_nonzero(joining))
             self._widen(np.sort(np.argsort(-joining, kind="stable")[:count]))
 
-    def _sweep(self, joining: NDArray, burn_in: bool) -> None:
-        level, scale, residuals, fitted = self._draw_variances(burn_in)
+    def _sweep(self, joining: NDArray) -> None:
+        level, scale, residuals, fitted = self._draw_variances()
         w = (self.space.weights[level] / scale).astype(np.float32)  # (n,) 1 / var(g + e)
         wr = (w * residuals).astype(np.float32)
-        self._update(self.working, self.z, self.unrounded, w, wr, burn_in)
+        self._update(self.working, self.z, self.unrounded, w, wr)
         if len(self.working) < len(self.effects):
             errors = self._draw_errors(wr, w, level, scale)
-            self._update_block(errors, (1 - self.space.h2[level]) * scale, joining, burn_in)
+            self._update_block(errors, (1 - self.space.h2[level]) * scale, joining)
         if self.space.subjects is not None:
             wr = w * (self.current_residuals() - fitted)
             errors = self._draw_errors(wr, w, level, scale)
@@ -116,7 +118,7 @@ class Chain:
         self._draw_prior()
         self.n_sweeps += 1
 
-    def _draw_variances(self, burn_in: bool) -> tuple[int, float, NDArray, NDArray]:
+    def _draw_variances(self) -> tuple[int, float, NDArray, NDArray]:
         """Draw h2, s2 and b given r = y - Z beta. Return h2's level, s2, r - C b and C b.
 
         h2 follows the restricted likelihood on its grid, s2 is r'Pr over a chi-squared draw, and
@@ -128,7 +130,7 @@ class Chain:
         level = self._choose(space.log_prior - space.reml.deviance(squares) / 2)
         scale = squares[level] / self.rng.chisquare(space.df)
         b, pr = space.project(r, level)
-        if not burn_in:
+        if not self.burn_in:
             self._record(r, space.h2[level] * pr, level, scale)
         b += scale**0.5 * self.roots[level] @ self.rng.normal(size=len(b))
         return level, scale, r - space.basis @ b, space.basis @ b
@@ -154,31 +156,25 @@ class Chain:
         drawn = float(u @ u) / self.rng.chisquare(max(len(u) - 1, 1))
         self.subject_variance = min(max(drawn, 1e-4), 1)
 
-    def _update_block(self, e: NDArray, variance: float, joining: NDArray, burn_in: bool) -> None:
+    def _update_block(self, e: NDArray, variance: float, joining: NDArray) -> None:
         """Update the next block given g. Then e is the residual, and is independent unrotated."""
         block, store = self.blocks[self.n_sweeps % len(self.blocks)], self.store
         w = (self.space.precisions / variance).astype(np.float32)
         wr = self.space.transpose((e / variance).astype(np.float32))
         before = self.effects[block].copy()
         rounding = store.offsets[block], store.scales[block], self.is_working[block]
-        chances = self._update(block, store.codes(block), rounding, w, wr, burn_in)
+        chances = self._update(block, store.codes(block), rounding, w, wr)
         joining[block] = np.maximum(joining[block], chances)
         self._move(np.arange(block.start, block.stop), self.effects[block] - before)
 
     def _update(
-        self,
-        where: slice | NDArray,
-        x: NDArray,
-        form: tuple[NDArray, NDArray, NDArray],
-        w: NDArray,
-        wr: NDArray,
-        burn_in: bool,
+        self, where: slice | NDArray, x: NDArray, form: Form, w: NDArray, wr: NDArray
     ) -> NDArray:
         effects, log_odds = self.effects[where], math.log(self.pi / (1 - self.pi))
         draws = self.rng.random(len(x)), self.rng.standard_normal(len(x))
         conditional = update(x, *form, effects, w, wr, log_odds, self.variance, *draws)
         self.effects[where] = effects
-        if not burn_in:
+        if not self.burn_in:
             for total, values in zip(self.conditional, conditional, strict=True):
                 total[where] += values  # by rows, which is much quicker
             self.visits[where] += ~form[2]

@@ -41,15 +41,11 @@ def outcomes_of(y: NDArray, classify: bool) -> NDArray:
 
 
 def fit_bayes(
-    problem: JointProblem,
-    settings: Settings,
-    classify: bool,
-    groups: NDArray | None = None,
-    with_draws: bool = False,
+    problem: JointProblem, settings: Settings, classify: bool, with_draws: bool = False
 ) -> BayesFit:
     y = problem.y
     outcomes = outcomes_of(y, classify)
-    folds = calibration_folds(y, problem.of_samples(groups), settings.seed) if classify else []
+    folds = calibration_folds(y, problem.groups, settings.seed) if classify else []
     # With few samples, the calibration's own error hides what longer chains would gain.
     brief = classify and len(y) < _FEW and settings.n_sweeps is None
     settings = replace(settings, first=N_SWEEPS // 2 if brief else N_SWEEPS)
@@ -91,7 +87,8 @@ def fit_bayes(
             dual = share * dual + (1 - share) * dense_dual
             effects, fixed, dual = mixing.T @ effects, mixing.T @ fixed, mixing.T @ dual
             fixed[:, 0] += offsets
-        predictor = _predictor(problem, store, space, effects, fixed, dual)
+        m = max(space.spectrum.n_features, 1)
+        predictor = _predictor(problem, store, effects, fixed, dual / m)
         draws = _draws(problem, store, posteriors[0], settings) if with_draws else None
     return BayesFit(predictor, posteriors, draws)
 
@@ -115,15 +112,9 @@ def _space(problem: JointProblem, outcomes: NDArray, precisions: NDArray) -> Rot
 
 
 def _predictor(
-    problem: JointProblem,
-    store: Store,
-    space: Rotated,
-    effects: NDArray,
-    fixed: NDArray,
-    dual: NDArray,
+    problem: JointProblem, store: Store, effects: NDArray, fixed: NDArray, dual: NDArray
 ) -> LinearPredictor:
     """Return the whole model as `coef`. To save memory, `effects` is overwritten."""
-    dual = dual / max(space.spectrum.n_features, 1)
     columns = np.flatnonzero(~problem.adjusted)
     effects *= store.factors
     found = problem.predictor(columns, effects, store.means, fixed, dual)
@@ -164,14 +155,14 @@ def _draws(
     Given a state, add to the mean of the background's weights a draw from their prior, less what
     data simulated from that draw would give. That is a draw from their posterior.
     """
-    space = mean.space
+    space, m = mean.space, max(mean.space.spectrum.n_features, 1)
     rng = np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=(3,)))
     states = [mean.states[i] for i in np.linspace(0, len(mean.states) - 1, N_DRAWS).astype(int)]
     h2, scales = space.h2[[s.level for s in states]], np.array([s.scale for s in states])
     errors = rng.normal(size=(N_DRAWS, len(problem.y))) / np.sqrt(problem.precisions)
     simulated = space.rotate(errors * np.sqrt((1 - h2) * scales)[:, None])
     prior = rng.standard_normal((N_DRAWS, problem.kinship.columns.shape[1]), np.float32)
-    prior *= np.sqrt(h2 * scales / max(space.spectrum.n_features, 1))[:, None]
+    prior *= np.sqrt(h2 * scales / m)[:, None]
     simulated += space.rotate(problem.kinship.times(prior).T)
     residuals = np.array([state.residuals for state in states]) - simulated
     space, residuals = space.refined(residuals, float(np.median(h2)), 0.05)
@@ -183,7 +174,7 @@ def _draws(
     shifts = np.array(fixed) * mean.unit - mean.fixed
     shifts[:, 0] += mean.origin
     duals = space.transpose(np.array(dual)) * mean.unit - mean.dual
-    found = _predictor(problem, store, space, effects, shifts, duals)
+    found = _predictor(problem, store, effects, shifts, duals / m)
     for coef, row, i in zip(found.coef, prior, range(N_DRAWS), strict=True):
         coef[~problem.adjusted] += (weights := row * store.factors * mean.unit)
         found.intercept[i] -= weights @ store.means

@@ -39,9 +39,6 @@ class Posterior:
     fixed: NDArray  # (q,)
     sparse_part: NDArray  # (n,) Z effects
     inclusion: NDArray  # (m,)
-    heritability: float
-    sparse_share: float
-    n_effects: float
     error_variance: float
     r_hat: float
     n_sweeps: int
@@ -51,6 +48,10 @@ class Posterior:
     trace: NDArray  # (sweeps, 5), as `Chain` records it
     space: Rotated  # that the states are in
     intervals: dict[str, NDArray] = field(default_factory=dict)
+
+    def figures(self) -> dict[str, float]:
+        names = "heritability", "sparse_share", "n_effects"
+        return dict(zip(names, self.trace.mean(axis=0), strict=False), r_hat=self.r_hat)
 
 
 def sample_posteriors(
@@ -159,17 +160,13 @@ def _average(chains: list[Chain], unit: float, origin: float) -> Posterior:
         dual = space.split(residuals, level)
     fixed = space.fixed_effects(residuals, dual) * unit
     fixed[0] += origin
-    heritability, sparse_share, n_effects, error, _ = map(float, trace.mean(axis=0))
     return Posterior(
         effects=effects * unit,
         dual=space.transpose(dual) * unit,
         fixed=fixed,
         sparse_part=sparse_part * unit,
         inclusion=inclusion,
-        heritability=heritability,
-        sparse_share=sparse_share,
-        n_effects=n_effects,
-        error_variance=error * unit**2,
+        error_variance=trace[:, 3].mean() * unit**2,
         r_hat=r_hat(chains),
         n_sweeps=chains[0].n_sweeps,
         unit=unit,
@@ -184,6 +181,5 @@ def _sparse_part(store: Store, effects: NDArray, chains: list[Chain]) -> NDArray
     """Return Z `effects`, with the working sets as they are and the others rounded."""
     working, others = np.unique(np.hstack([chain.working for chain in chains])), effects.copy()
     others[working] = 0
-    return effects[working] @ standardised_rows(store.columns, working) + (
-        store.times(others) if others.any() else 0
-    )
+    exact = effects[working] @ standardised_rows(store.columns, working)
+    return exact + store.times(others) if others.any() else exact

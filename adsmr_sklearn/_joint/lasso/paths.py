@@ -93,11 +93,6 @@ class Path(ABC):
             self.abs_gradient, solved = self._abs_gradient(), True
 
 
-def _solve_positive(matrix: NDArray, values: NDArray) -> NDArray:
-    matrix = matrix + _RIDGE * matrix.diagonal().max(initial=0) * np.eye(len(matrix))
-    return linalg.cho_solve(linalg.cho_factor(matrix), values) if len(values) else values
-
-
 class LinearPath(Path):
     """Half the squared error. The unpenalised columns are projected out of the working set."""
 
@@ -140,8 +135,8 @@ class LinearPath(Path):
         active = np.flatnonzero(self.slopes)
         x = self.adjusted[:, active]
         gram = x.T @ x if self.gram is None else self.gram[np.ix_(active, active)]
-        slopes = _solve_positive(gram, self.rest @ x)
-        return self._complete(solution.columns, slopes)
+        root = linalg.cho_factor(gram + _RIDGE * gram.diagonal().max() * np.eye(len(gram)))
+        return self._complete(solution.columns, linalg.cho_solve(root, self.rest @ x))
 
 
 class LogisticPath(Path):

@@ -32,8 +32,8 @@ _SIGNIFICANT = 0.05
 _SLACK = 0.03  # on a rough correlation
 
 
-def conditional_scan(study: Study) -> tuple[Scan, Marginal]:
-    """Return the scan given the leads, and what the marginal one showed."""
+def conditional_scan(study: Study) -> Scan:
+    """Return the scan given the leads, with what the marginal one showed."""
     first, selector = marginal_scan(study), study.selector
     # Analytic p-values would open the gate too often with a skewed y or rare features.
     pvalues = ranked(study, first, calibration_of(study))[0].pvalues
@@ -42,7 +42,7 @@ def conditional_scan(study: Study) -> tuple[Scan, Marginal]:
         scan = scanning.cached_scan(study, compute, "leads")
     else:
         scan = marginal_scan(study, in_full=True)
-    return scan, _marginal_results(first if scan.leads.size else scan, study)
+    return replace(scan, marginal=_marginal_results(first if scan.leads.size else scan, study))
 
 
 def _marginal_results(first: Scan, study: Study) -> Marginal:
@@ -152,7 +152,7 @@ def _with_full_null(scan: Scan, seed: int) -> Scan:
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2,)))
     n_lacking = int(scan.observed.testable.sum()) - int(scan.counts[0].sum())
     bins = bins_of(rng.random((len(scan.counts), n_lacking)), scan.thresholds)
-    scan = scan.widened(scan.observed, scan.thresholds, bins.max(initial=0))
+    scan = scan.widened(scan.observed, bins.max(initial=0))
     np.add.at(scan.counts, (np.arange(len(bins))[:, None], bins), 1)
     return scan
 
