@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._data.subsets import as_positions
 from ._utils.docs import fill_docs
-from ._utils.parameters import check_parameters
+from ._utils.parameters import NONE, check, check_parameters, integer
 
 __all__ = [
     "f_measure",
@@ -108,8 +108,7 @@ def false_nondiscovery_rate(truth: Any, selections: Any, n_features: int | None 
         The number of features. Needed when there is no mask to take it from.
     {returns}
     """
-    if n_features is not None:
-        check_parameters(n_features=n_features)
+    check("n_features", n_features, integer(1) | NONE)
     proportions = []
     for pair in _replications(truth, selections):
         n_signals, n_selected, n_found, m = _tally(*pair, n_features)

@@ -4,14 +4,14 @@ Nothing heavy is imported before the signals are handled and the flags are check
 """
 
 import gc
+import importlib
 import signal
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
 from .._utils.flag_names import flags_in_messages
-from .messages import explain, say
-from .signals import INTERRUPTED, exit_at_once, handle_signals
+from .terminal import INTERRUPTED, exit_at_once, handle_signals, say
 
 
 def entry() -> NoReturn:
@@ -28,9 +28,9 @@ def main(argv: Sequence[str] | None = None, own_process: bool = False) -> int:
 
     flags = make_parser().parse_args(argv)
     try:
-        from .run import load, run
+        from .run import run
 
-        command = load(flags)
+        command = importlib.import_module(f".commands.{flags.command}_command", __package__)
         if own_process:
             gc.freeze()
             gc.enable()
@@ -41,6 +41,14 @@ def main(argv: Sequence[str] | None = None, own_process: bool = False) -> int:
         say("adsmr: interrupted.", sys.stderr)
         return INTERRUPTED
     except (ValueError, OSError, ImportError, MemoryError) as error:
-        say(f"adsmr: error: {explain(error)}", sys.stderr)
+        say(f"adsmr: error: {_explain(error)}", sys.stderr)
         return 1
     return 0
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "out of memory. Use fewer --threads or --permutations, or a larger machine."
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return str(error)

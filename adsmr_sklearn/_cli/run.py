@@ -1,6 +1,5 @@
 """Run a subcommand, and write what it found."""
 
-import importlib
 import sys
 import warnings
 from argparse import Namespace
@@ -20,14 +19,9 @@ from .._utils.warnings import ScreeningWarning, listed, warn
 from .flags import Unset
 from .inputs.scheduler import connected
 from .inputs.sources import input_files, libraries
-from .messages import say
 from .outputs import scores
 from .outputs.writing import check_destination, left_over, write_outputs
-
-
-def load(flags: Namespace) -> ModuleType:
-    """Return the subcommand's module, which has a `run`."""
-    return importlib.import_module(f".commands.{flags.command}_command", __package__)
+from .terminal import say
 
 
 def run(command: ModuleType, flags: Namespace) -> None:

@@ -21,11 +21,6 @@ _DAY = pd.Timedelta(days=1)
 _is_polars, _is_arrow = nw.dependencies.is_polars_dataframe, nw.dependencies.is_pyarrow_table
 
 
-def is_column(values: Any) -> bool:
-    """Tell whether this is one column that has a dtype of pandas, polars or Arrow."""
-    return type(values).__module__.startswith(("pandas", "polars", "pyarrow"))
-
-
 def is_plain(column: Any) -> bool:
     """Tell whether its dtype is one of numbers or booleans that NumPy has too."""
     dtype = nw.from_native(column, series_only=True).dtype

@@ -16,9 +16,7 @@ def as_positions(name: str, features: Any, n_features: int | None) -> NDArray:
         )
     if array.dtype == bool:
         if len(array) != n_features:
-            raise ValueError(
-                f"{name} is a mask of {len(array)} features, but there are {n_features}."
-            )
+            raise ValueError(f"{name} is a mask of {len(array)} features, and not of {n_features}.")
         return np.flatnonzero(array)
     positions = np.unique(array).astype(np.intp)
     if len(positions) < len(array):

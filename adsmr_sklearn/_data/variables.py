@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from .containers import materialise, take_columns
-from .frames import as_series, eager, is_column, is_frame, names_of, series_of
+from .frames import as_series, eager, is_frame, names_of, series_of
 
 Variables = list[tuple[Any, pd.Series]]
 # The kinds of outcome. The first three are the words of --trait.
@@ -34,7 +34,7 @@ def as_variables(values: Any, name: str, n_samples: int) -> Variables:
     values = pd.DataFrame(values) if isinstance(values, Mapping) else eager(values)
     if is_frame(values):
         variables = list(zip(names_of(values), series_of(values, name), strict=True))
-    elif is_column(values):
+    elif type(values).__module__.startswith(("pandas", "polars", "pyarrow")):  # it has a dtype
         variables = [(getattr(values, "name", None) or 0, as_series(values, name))]
     else:
         array = _as_array(values)

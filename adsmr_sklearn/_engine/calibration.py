@@ -99,11 +99,6 @@ def _unremarkable(scan: Scan) -> NDArray:
     return draws[~stands_out & (np.abs(draws - own).max(axis=1) > 1 + own[0] / 2000)]
 
 
-def _are_skewed(columns: Columns) -> bool:
-    thirds = np.hstack([np.mean(standardise(block).z ** 3, axis=0) for block in columns.blocks()])
-    return bool(abs(thirds.sum()) > 5 * np.linalg.norm(thirds))
-
-
 def with_checked_tail(scan: Scan, plain: Scan, columns: Columns) -> Scan:
     """Raise the p-values as far as the permutations plainly show them to be too small.
 
@@ -112,7 +107,9 @@ def with_checked_tail(scan: Scan, plain: Scan, columns: Columns) -> Scan:
     """
     thresholds, others = plain.thresholds, _unremarkable(plain)
     found, expected = others.sum(axis=0), thresholds * len(others) * plain.observed.testable.sum()
-    doubt = 0.5 if _are_skewed(columns) else 3.5  # standard errors; skew is evidence of its own
+    thirds = np.hstack([np.mean(standardise(block).z ** 3, axis=0) for block in columns.blocks()])
+    # In standard errors. Skew is evidence of its own.
+    doubt = 0.5 if abs(thirds.sum()) > 5 * np.linalg.norm(thirds) else 3.5
     is_over = found - doubt * np.sqrt(found) > 1.2 * expected
     is_over &= (thresholds <= _TAIL) & (found >= 5)
     if not is_over.any():

@@ -34,9 +34,9 @@ def _hard_calls(values: NDArray) -> NDArray:
 
 
 def _counted(X: Any, runner: Runner, key: Any, kind: type, count: Callable, label: str) -> NDArray:
-    columns, run = Columns.of(X), runner.total if kind is SumJob else runner.joined
+    columns = Columns.of(X)
     job = kind(count, max(256, 2**21 // X.shape[0]), 200.0 * X.shape[0])
-    return runner.cached([columns], key, lambda: {"all": run(columns, job, label)})["all"]
+    return runner.cached([columns], key, lambda: {"all": runner.result(columns, job, label)})["all"]
 
 
 def _missing_calls(block: Block) -> NDArray:

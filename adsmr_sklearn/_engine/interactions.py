@@ -47,14 +47,14 @@ def with_interactions(
         n_bins = np.clip(n // _BIN_ROWS, 2, _MAX_BINS)
         work = partial(with_partners, rest, {j: binned(x, n_bins) for j, x in partners.items()})
         job = MapJob(work, max(16, 2**20 // n), 100.0 * n * len(partners))
-        found[0] = runner.joined(columns, job, "With the partners")
+        found[0] = runner.result(columns, job, "With the partners")
 
     room = int(min(_MAX_PAIRED, 10 * n, (_MAX_WORK / n / k) ** 0.5, _MAX_CELLS / n))
     pool = strongest((strength + 1) * scan.observed.testable, room, columns, 1e-6)
     pool = np.sort(pool[columns.sizes[pool].clip(max=MAX_COLUMNS).cumsum() <= room])
     if len(pool) > 1:
         job = MapJob(_pairs(rest, columns.subset(pool)), 128, 3.0 * n * k * len(pool))
-        found[1][:, pool] = runner.joined(columns.subset(pool), job, "Pairs")
+        found[1][:, pool] = runner.result(columns.subset(pool), job, "Pairs")
     evidence, others = np.where(found[0, 0] > found[1, 0], *found)
     scan = replace(scan, n_paired=len(pool))
     return _joined(scan, evidence - np.log10(2) * bool(partners), others.astype(int))

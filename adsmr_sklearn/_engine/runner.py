@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import joblib
-import numpy as np
 from joblib.parallel import get_active_backend
 from numpy.typing import NDArray
 from tqdm import tqdm
@@ -46,13 +45,8 @@ class Runner:
                 yield slice(start, start := start + width), result
                 progress.update(width)
 
-    def joined(self, columns: Columns, job: Job, label: str) -> NDArray:
-        """Join the tasks' results along their last axis."""
-        return np.hstack([part for _, part in self.run(columns, job, label)])
-
-    def total(self, columns: Columns, job: Job, label: str) -> NDArray:
-        """Add up the tasks' results."""
-        return sum((part for _, part in self.run(columns, job, label)), np.zeros(()))
+    def result(self, columns: Columns, job: Job, label: str) -> NDArray:
+        return job.combine(part for _, part in self.run(columns, job, label))
 
     def cached(self, inputs: list[Columns], settings: Any, compute: Callable[[], Arrays]) -> Arrays:
         """Look up what depends on the content of `inputs` and on `settings` alone."""

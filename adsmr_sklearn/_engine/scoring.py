@@ -42,7 +42,7 @@ def weighted_sum(columns: Columns, weights: NDArray, means: NDArray, runner: Run
         return np.zeros((n_samples, len(weights)))
     work = partial(_scores, weights, means, columns.labels)
     job = SumJob(work, max(16, 2**21 // n_samples), 200.0 * n_samples)
-    return runner.total(replace(columns, labels=np.arange(n_columns)), job, "Predictions")
+    return runner.result(replace(columns, labels=np.arange(n_columns)), job, "Predictions")
 
 
 def matched_sum(

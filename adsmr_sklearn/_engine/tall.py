@@ -41,7 +41,7 @@ def _is_normal(model: NullModel, columns: Columns, runner: Runner, is_plain: boo
     if (shapes := shapes_of_targets(model)).max() <= 4:
         return True  # even for a column with one nonzero value
     job = MapJob(partial(distance_from_normal, shapes), max(16, 2**21 // n), 50.0 * n)
-    distances = runner.joined(columns, job, "Shapes")
+    distances = runner.result(columns, job, "Shapes")
     if is_plain and (model.noise or len(model.non_normal) == k):
         return bool(np.mean(distances > 10) <= _FEW)
     return bool(distances.max() <= 1)

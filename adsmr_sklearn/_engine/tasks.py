@@ -36,6 +36,10 @@ class Job:
     def __call__(self, blocks: Iterable[Block]) -> Any:
         raise NotImplementedError
 
+    def combine(self, parts: Iterable) -> Any:
+        """Add up the results of blocks or of tasks, or else join them along the last axis."""
+        return sum(parts, np.zeros(())) if self.adds_floats else np.hstack([*parts])
+
     def build(self) -> Work:
         """Make what a worker's threads share."""
         return self
@@ -50,17 +54,14 @@ class MapJob(Job):
         super().__init__(width, cost)
         self.function = function
 
-    def __call__(self, blocks: Iterable[Block]) -> NDArray:
-        return np.hstack([self.function(block) for block in blocks])
+    def __call__(self, blocks: Iterable[Block]) -> Any:
+        return self.combine(map(self.function, blocks))
 
 
 class SumJob(MapJob):
     """Adds up what a function gives for each block."""
 
     adds_floats = True
-
-    def __call__(self, blocks: Iterable[Block]) -> NDArray:
-        return sum(map(self.function, blocks), np.zeros(()))
 
 
 def split(columns: Columns, job: Job, n_workers: int) -> list[tuple[int, int]]:

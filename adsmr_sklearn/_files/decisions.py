@@ -45,12 +45,10 @@ def by_file(decisions: list[Decision]) -> dict[str, str]:
     """Return a line for each file, under its name, or its path if names are shared."""
     names = {each.file: Path(each.file).name for each in decisions}
     distinct = len(set(names.values())) == len(names)
-    return {
-        name if distinct else file: _described([x for x in decisions if x.file == file])
-        for file, name in names.items()
-    }
-
-
-def _described(decisions: list[Decision]) -> str:
-    groups = {title: [str(x) for x in decisions if x.source == s] for s, title in _HEADINGS.items()}
-    return " ".join(f"{title}: {'; '.join(found)}." for title, found in groups.items() if found)
+    lines = {}
+    for file, name in names.items():
+        own = [x for x in decisions if x.file == file]
+        groups = {title: [str(x) for x in own if x.source == s] for s, title in _HEADINGS.items()}
+        parts = (f"{title}: {'; '.join(found)}." for title, found in groups.items() if found)
+        lines[name if distinct else file] = " ".join(parts)
+    return lines

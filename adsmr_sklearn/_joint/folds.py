@@ -42,8 +42,11 @@ def time_folds(series: NDArray, n_folds: int) -> list[tuple[NDArray, NDArray]]:
 
 def splits_of(cv: Any, data: FitArguments, classify: bool) -> list:
     """Return the folds of a user's `cv`, as places among the rows in use."""
+    is_number, groups = cv is None or is_integer(cv), data.group_codes()
+    if is_number and groups is not None and groups.any():
+        return make_folds(data.y, groups, 5 if cv is None else cv, classify)
     folds = splitters.check_cv(cv, data.y, classifier=classify)
-    if cv is None or is_integer(cv):
+    if is_number:
         return list(folds.split(data.y, data.y))
     pairs = ([*map(data.places, pair)] for pair in folds.split(data.X, *data.for_splitter))
     if not (splits := [(train, test) for train, test in pairs if train.size and test.size]):

@@ -1,5 +1,6 @@
 """`Rotated`: the samples in coordinates where the background and the errors are independent."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._kinship.spectrum import Spectrum
 H2 = special.expit(np.arange(-5, 11, 0.25))
 
 
+@dataclass(eq=False)
 class Rotated:
     """A value there has the variance s2 (h2 * eigenvalue + 1 - h2), for a scale s2.
 
@@ -20,20 +22,18 @@ class Rotated:
     of h2 ends at about `highest`. `subjects` (n,) are codes, if each has an intercept.
     """
 
-    def __init__(
-        self,
-        fixed: NDArray,
-        precisions: NDArray,
-        spectrum: Spectrum,
-        highest: float = 1,
-        subjects: Any = None,
-    ) -> None:
-        self.given, self.precisions, self.spectrum = fixed, precisions, spectrum
+    given: NDArray  # (n, q) the fixed effects
+    precisions: NDArray
+    spectrum: Spectrum
+    highest: float = 1
+    subjects: Any = None
+
+    def __post_init__(self) -> None:
+        spectrum, self.values = self.spectrum, self.spectrum.values
         self.rotate, self.transpose = spectrum.rotate, spectrum.transpose
-        self.values, self.highest, self.subjects = spectrum.values, highest, subjects
-        self.h2 = H2[: np.searchsorted(H2, min(highest, spectrum.highest)) + 1]
+        self.h2 = H2[: np.searchsorted(H2, min(self.highest, spectrum.highest)) + 1]
         self.log_prior = np.log(self.h2 * (1 - self.h2))  # uniform in h2
-        self.fixed = self.rotate(fixed.T).T
+        self.fixed = self.rotate(self.given.T).T
         # A level that only held-out rows have leaves these short of full rank.
         axes, lengths, _ = np.linalg.svd(self.fixed, full_matrices=False)
         self.basis = axes[:, lengths > 1e-8 * lengths[0]]
@@ -44,9 +44,7 @@ class Rotated:
     def refined(self, rows: NDArray, *settings: float | None) -> tuple["Rotated", NDArray]:
         """Do what `Spectrum.refined` does."""
         spectrum, rows = self.spectrum.refined(rows, *settings)
-        if spectrum is self.spectrum:
-            return self, rows
-        return Rotated(self.given, self.precisions, spectrum, self.highest, self.subjects), rows
+        return self if spectrum is self.spectrum else replace(self, spectrum=spectrum), rows
 
     def adjusted(self, rows: NDArray) -> NDArray:
         """Project the covariates out."""

@@ -279,18 +279,3 @@ def bend(draws: NDArray, columns: NDArray, knots: NDArray, slopes: NDArray) -> N
                     break
         for i in range(len(out)):
             row[i] = out[i]
-
-
-@compiled()
-def bend_rows(products: NDArray, columns: NDArray, knots: NDArray, slopes: NDArray) -> None:
-    """Do the same for the transpose, a few columns at a time: a lone one misses every cache."""
-    tile = np.empty((32, len(products)), np.float32)
-    for first in range(0, len(columns), len(tile)):
-        some = columns[first : first + len(tile)]
-        for i in range(len(products)):
-            for j in range(len(some)):
-                tile[j, i] = products[i, some[j]]
-        bend(tile, np.arange(len(some)), knots[first:], slopes[first:])
-        for i in range(len(products)):
-            for j in range(len(some)):
-                products[i, some[j]] = tile[j, i]

@@ -212,7 +212,9 @@ class ProductKernel:
             joint = replace(joint, columns=np.append(joint.columns, others))
             statistics = joint.in_steps(scores.transpose(1, 2, 0), model, grid.step).T
         elif isinstance(tails, TailMap) and loops:
-            loops.bend_rows(statistics, tails.columns, *tails.in_steps(model, grid.step).segments())
+            some, maps = statistics.T[tails.columns], tails.in_steps(model, grid.step).segments()
+            loops.bend(some, np.arange(len(some)), *maps)
+            statistics[:, tails.columns] = some.T
         elif isinstance(tails, TailMap):
             tails.in_steps(model, grid.step).apply(statistics.T)
 

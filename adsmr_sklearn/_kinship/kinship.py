@@ -128,7 +128,7 @@ class Kinship:
     def diagonal(self) -> tuple[NDArray, int]:
         """Return that of K, and m."""
         job = self._job(SumJob, 0, products.diagonal_of)
-        total = self.runner.total(self.columns, job, "Kinship")
+        total = self.runner.result(self.columns, job, "Kinship")
         n_varying = round(total.mean())
         return total / max(n_varying, 1), n_varying
 
@@ -140,7 +140,7 @@ class Kinship:
 
     def product(self, vectors: NDArray, label: str) -> NDArray:
         """Return Z Z' `vectors` (n, k)."""
-        return self.runner.total(self.columns, GramProductJob(self.columns.shape, vectors), label)
+        return self.runner.result(self.columns, GramProductJob(self.columns.shape, vectors), label)
 
     def _job(self, kind: type[MapJob], k: float, function: Callable, *arguments: Any) -> MapJob:
         """Make a job of a product of Z with k vectors."""
@@ -166,7 +166,7 @@ class Kinship:
         """Return Z_new Z', or that times `vectors`, for other `rows` of the same matrix."""
         k = len(rows) / 4 if vectors is None else vectors.shape[1]
         job = self._job(SumJob, k, products.across_rows, self.columns.rows, rows, vectors)
-        return self.runner.total(self.columns.with_rows(None), job, "Held-out samples")
+        return self.runner.result(self.columns.with_rows(None), job, "Held-out samples")
 
     def weights(self, vectors: NDArray) -> tuple[NDArray, NDArray]:
         """Return w (k, m) and the means, for which (X - means) w' = Z Z' `vectors` (n, k)."""
@@ -186,7 +186,7 @@ class Kinship:
         """Return Z `effects`' (n, k)."""
         numbered = replace(self.columns, labels=np.arange(self.columns.shape[1]))
         job = self._job(SumJob, len(effects), products.times_effects, effects.T)
-        return self.runner.total(numbered, job, "Draws")
+        return self.runner.result(numbered, job, "Draws")
 
     def _leading(self, n_pcs: int) -> Arrays:
         n_samples = self.columns.shape[0]

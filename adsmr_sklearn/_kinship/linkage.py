@@ -95,12 +95,12 @@ def linked_squares(
     variances = np.geomspace(root.common_variance, max(1 - h2, 1e-3) / 2, 10)
     cost = root.cost + (root.vectors.shape[1] + 10 * WINDOW) * WINDOW
     job = MapJob(partial(_window, root, h2 / n_features, variances), WINDOW, cost)
-    parts = kinship.runner.joined(columns, job, "Linkage 1/2")
+    parts = kinship.runner.result(columns, job, "Linkage 1/2")
     if m > WINDOW:  # again, with the windows' middles where their edges were
         places = np.arange(WINDOW // 2, m)
         central = (places + WINDOW // 4) % WINDOW < WINDOW // 2
         central &= (places + WINDOW // 4) // WINDOW * WINDOW < m
-        again = kinship.runner.joined(columns.subset(places), job, "Linkage 2/2")
+        again = kinship.runner.result(columns.subset(places), job, "Linkage 2/2")
         parts[:, places[central]] = again[:, central]
     inside, plain, linked = parts[0], parts[1], parts[2:]
     place = np.interp(plain.sum(), linked.sum(axis=1), np.arange(len(linked)))

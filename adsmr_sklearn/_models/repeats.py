@@ -22,7 +22,7 @@ def for_subjects(target: Target, design: Design, codes: NDArray) -> tuple[str, T
     if is_per_subject(target.values, codes):
         return MEANS, *_of_means(target, design, codes)
     refuse(varying=True, survival=target.kind == SURVIVAL, mixed=target.mixed)
-    target = choose_test(target, within_subjects=True)
+    target = choose_test(target, linear=True)
     # A random intercept would take the weights for precisions.
     is_mixed = target.model.has_mixed_form and target.weights is None
     if is_mixed and not _is_paired(target.values, codes):

@@ -115,9 +115,7 @@ def read_columns(y: Any, n_samples: int) -> list[tuple[Any, pd.Series]]:
         message = "A column-vector y was passed when a 1d array was expected. Flatten it."
         warn(message, DataConversionWarning)
     if n_samples < MIN_SAMPLES:
-        raise ValueError(
-            f"Too few samples: got {n_samples} sample(s), and a test needs {MIN_SAMPLES}."
-        )
+        raise ValueError(f"Too few samples: got {n_samples} sample(s); a test needs {MIN_SAMPLES}.")
     if not variables:
         raise ValueError("y has no columns. Give a trait.")
     for label, series in variables:
@@ -162,19 +160,13 @@ def make_target(
 
 
 def choose_test(
-    target: Target,
-    mixed: bool = False,
-    in_time: bool = False,
-    within_subjects: bool = False,
-    few_rows: bool = False,
-    separated: bool = False,
-    for_speed: bool = False,
+    target: Target, mixed: bool = False, in_time: bool = False, linear: bool = False
 ) -> Target:
     """The one place where the linear test, on indicators, takes over from a test of classes.
 
-    Least squares is needed for a mixed model, a filter in time, an intercept for each subject, and
-    weights. With `few_rows` its p-values go below those of the few permutations. No logistic model
-    holds a lead by which the classes are `separated`. A tall table's search takes it `for_speed`.
+    Least squares is needed for a `mixed` model, a filter `in_time`, and weights. Callers ask for it
+    as `linear` to give each subject an intercept; where few rows have too few permutations; for a
+    lead that separates the classes; and to speed up the search of a tall table.
     """
     if in_time:
         y, is_labels = target.as_numbers(), target.kind in (BINARY, CLASSES)
@@ -182,8 +174,8 @@ def choose_test(
         tails = "auto" if is_labels and target.tails != "normal" else target.tails
         target = replace(target, of_cases=False, is_filtered_classes=target.has_classes)
         return replace(target, test=LinearModel.name, values=y, kind=kind, tails=tails)
-    reasons = within_subjects, few_rows, separated, for_speed, target.weights is not None
-    if not (mixed or (target.test == LogisticModel.name and any(reasons))):
+    linear = linear or target.weights is not None
+    if not (mixed or (target.test == LogisticModel.name and linear)):
         return target
     tails, y = "normal" if target.tails == "normal" else "auto", target.values.astype(float)
     return Target(LinearModel.name, y, QUANTITY, mixed, tails, target.has_odds, target.weights)

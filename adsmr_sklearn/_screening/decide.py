@@ -97,7 +97,7 @@ def cut(
     by_rule, floor = (n + int(is_lead[n:].sum()) for n in (cutoff, floor))
     count = policy.count(by_rule, floor, m)
     if rule.uses_estimate and m >= NARROW and n_signals >= _FEW and np.isfinite(estimate.c_m):
-        _warn_of_a_long_list(evidence, estimate, count, policy.min_precision or 0)
+        _warn_of_a_long_list(evidence.comparable, estimate, count, policy.min_precision or 0)
 
     n_features = len(evidence.neg_log10_pvalues)
     pvalues, rank = np.ones(n_features), np.zeros(n_features, dtype=np.intp)
@@ -135,10 +135,7 @@ def cut(
     )
 
 
-def _warn_of_a_long_list(
-    evidence: Evidence, estimate: Estimate, count: int, precision: float
-) -> None:
-    ranked = evidence.comparable
+def _warn_of_a_long_list(ranked: NDArray, estimate: Estimate, count: int, precision: float) -> None:
     n_in_tail = round(len(ranked) * signal_proportion(ranked, estimate.c_m, SMALL, precision))
     if estimate.n_signals >= 2 * n_in_tail and precision < STEADY:
         warn(
@@ -186,9 +183,7 @@ def inflation_of(result: ScreeningResult) -> tuple[str, str] | None:
     return None
 
 
-def warn_of_inflation(
-    result: ScreeningResult, found: tuple[str, str], advice: str, genotypes: bool = True
-) -> None:
+def warn_of_inflation(found: tuple[str, str], advice: str, genotypes: bool = True) -> None:
     size, harm = found
     causes = "ancestry, relatedness, batch" if genotypes else "batch"
     warn(

@@ -54,11 +54,6 @@ def _steps(count: int) -> NDArray:
     return np.unique(np.geomspace(1, count, 400).round()) if count else np.empty(0)
 
 
-def _first(met: NDArray) -> int:
-    """Return the first rank at which a condition is met, or else the last."""
-    return int(met.argmax()) + 1 if met.any() else len(met)
-
-
 class AdSMR(Rule):
     name, title, options, keeps_half_at_most = "adsmr", "AdSMR", ("critical_values",), True
 
@@ -88,7 +83,8 @@ class FNC(Rule):
 
     def cut(self, ranking: Ranking, level: Any, **options: Any) -> Cut:
         p, s, m = ranking.pvalues, ranking.n_signals, len(ranking.pvalues)
-        return Cut(s and _first(1 - np.arange(1, m + 1) / s + (m - s) * p / s < level))
+        is_met = 1 - np.arange(1, m + 1) / max(s, 1) + (m - s) * p / max(s, 1) < level
+        return Cut(s and (int(is_met.argmax()) + 1 if is_met.any() else m))
 
     def critical_line(self, result: Any) -> Line:
         m, s, found = result.n_tests, result.n_signals, (1 - result.level) * result.n_signals

@@ -1,6 +1,5 @@
 """What a fit tells its user afterwards: the warnings, and the notes of the summary."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -38,16 +37,14 @@ def for_a_long_list(study: Study, top: NDArray) -> str:
     return f" For a short list that predicts about as well as all features, use {name}."
 
 
-def warn_of_result(
-    study: Study, scan: Scan, result: ScreeningResult, advice: Callable[[], str]
-) -> None:
+def warn_of_result(study: Study, scan: Scan, result: ScreeningResult, top: NDArray) -> None:
     # Where the gaps can be tested, a check has seen to them.
     is_unchecked = study.selector.test_missing == "auto" and not study.can_flag_gaps()
     if is_unchecked and scan.missing[0].any():
         warn_of_missingness(scan.missing[1], study.names[~study.adjusted])
     if found := inflation_of(result):
-        further = advice()
-        warn_of_inflation(result, found, _remedies(study, result.n_tests) + further, not further)
+        further = for_a_long_list(study, top)
+        warn_of_inflation(found, _remedies(study, result.n_tests) + further, not further)
     if result._n_leads:
         _warn_of_leaks(study, np.asarray(result.leads))
     y = study.target.values

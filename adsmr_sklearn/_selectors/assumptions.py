@@ -6,7 +6,7 @@ those two here and list them in `CHECKS`. docs/assumptions.md has the reasons fo
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -58,25 +58,21 @@ class Check(NamedTuple):
 
 def check_assumptions(study: Study) -> Study:
     with study.kinship.algebra() if study.selector.mixed else single_threaded_blas():
-        return _checked(study)
+        return reduce(_checked, CHECKS, study)
 
 
-def _checked(study: Study) -> Study:
-    selector = study.selector
-    for check in CHECKS:
-        asked = getattr(selector, check.setting, "auto")
-        if check.setting == "time_ordered" and is_on(asked):  # `read_study` has flagged the gaps
-            study = check.adjust(study, None)[0]
-        if asked != "auto" or not selector.check_assumptions:
-            continue
-        if (found := _told(check, study)) is None:
-            continue
-        if reason := check.remedy and conflict(**study.settings() | {check.remedy: True}):
-            warn(f"{check.trouble} Nothing was adjusted, since {reason}", DataWarning)
-            continue
-        adjusted, sentence = check.adjust(study, found)
-        study = replace(adjusted, adjustments=study.adjustments | {check.name: sentence})
-    return study
+def _checked(study: Study, check: Check) -> Study:
+    asked = getattr(study.selector, check.setting, "auto")
+    if check.setting == "time_ordered" and is_on(asked):  # `read_study` has flagged the gaps
+        return check.adjust(study, None)[0]
+    is_due = asked == "auto" and study.selector.check_assumptions
+    if not is_due or (found := _told(check, study)) is None:
+        return study
+    if reason := check.remedy and conflict(**study.settings() | {check.remedy: True}):
+        warn(f"{check.trouble} Nothing was adjusted, since {reason}", DataWarning)
+        return study
+    adjusted, sentence = check.adjust(study, found)
+    return replace(adjusted, adjustments=study.adjustments | {check.name: sentence})
 
 
 def _told(check: Check, study: Study) -> Any:
@@ -94,10 +90,9 @@ def _over(
 ) -> NDArray:
     """Make a quiet pass, which joins or adds up what `work` gives for each block."""
     job = kind(work, max(16, cells // columns.shape[0]), 200.0 * columns.shape[0])
-    runner = replace(study.runner, verbose=0)
     if np.prod(columns.shape) < 2**20:  # less work than starting the threads
         return job(columns.blocks(job.block_width))
-    return (runner.total if kind is SumJob else runner.joined)(columns, job, "")
+    return replace(study.runner, verbose=0).result(columns, job, "")
 
 
 def _read_again(study: Study, arguments: FitArguments) -> Study:

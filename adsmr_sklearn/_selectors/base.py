@@ -219,12 +219,12 @@ def _cut(
     """Apply the rule. The leads are kept too, and so is what a filter in time has taken out."""
     lags = np.zeros(len(study.adjusted), bool) if study.lags is None else study.lags
     n_more = max(0, policy.min_features - int(lags.sum()))
-    advice = partial(for_a_long_list, study, evidence.order[:16])
+    advice = partial(for_a_long_list, study, top := evidence.order[:16])
     policy = replace(policy, min_features=n_more, advice=advice)
     result = cut(evidence, estimate, policy, scan.leads if scan.marginal else None)
     result = settle_ties(result, scan.observed, study.columns, study.target.model.precision)
     result = replace(result, support=result.support | lags)
     if marginal := scan.marginal:
         result = replace(result, global_pvalue=marginal.global_pvalue, _marginal=marginal)
-    warn_of_result(study, scan, result, advice)
+    warn_of_result(study, scan, result, top)
     return result

@@ -183,7 +183,7 @@ def read_study(
         columns = columns.by_subject(study.subjects) if treatment == MEANS else columns
         study = replace(study, design=design, treatment=treatment)
     few_rows = selector.tails == "auto" and study.design.n_samples <= FEW_ROWS
-    study = study.with_columns(columns, target=choose_test(target, few_rows=few_rows))
+    study = study.with_columns(columns, target=choose_test(target, linear=few_rows))
     _check_sizes(study)
     return study
 

@@ -116,11 +116,8 @@ def check_parameters(**values: Any) -> None:
 
 def draw_seed(random_state: Any) -> int:
     """Turn any accepted `random_state` into one integer seed."""
-    if random_state is None:
-        # As in scikit-learn, None follows numpy.random.seed.
-        return int(np.random.randint(2**31 - 1))  # noqa: NPY002
-    if isinstance(random_state, np.random.RandomState):
-        return int(random_state.randint(2**31 - 1))
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        return int((random_state or np.random).randint(2**31 - 1))  # as in scikit-learn
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**31 - 1))
     if is_integer(random_state) and random_state >= 0:

@@ -125,10 +125,13 @@ def estimate_heritability(
         masks.insert(0, ~masks[0])
 
     kernels: dict[int, Any] = {}
-    for i, mask in enumerate(masks):
-        if mask.any():
-            kernel, n_varying = _kernel(Kinship(columns.subset(mask), Runner(), method))
-            kernels |= {i: kernel} if n_varying else {}
+    for i in np.flatnonzero(np.any(masks, axis=1)).tolist():
+        kinship = Kinship(columns.subset(masks[i]), Runner(), method)
+        lower, n_varying = kinship.relationships() if method == EXACT else kinship.diagonal
+        if method == EXACT:
+            lower += np.tril(lower, -1).T
+        if n_varying:  # the iterative fit asks the kinship for its products
+            kernels[i] = lower if method == EXACT else kinship
     if not kernels:
         raise ValueError("Every column of X is constant, so X can explain no variance.")
     fit = fit_variances if method == EXACT else fit_variances_by_probes
@@ -146,15 +149,6 @@ def estimate_heritability(
         is_known = name == "total" or support is not None
         shares[name], shares[f"{name}_se"] = _proportion(point, own) if is_known else [np.nan] * 2
     return HeritabilityResult(**shares)
-
-
-def _kernel(kinship: Kinship) -> tuple[Any, int]:
-    """Return the relationship matrix or what stands for it, and its number of columns."""
-    if kinship.method == ITERATIVE:
-        return kinship, kinship.diagonal[1]
-    lower, n_varying = kinship.relationships()
-    lower += np.tril(lower, -1).T
-    return lower, n_varying
 
 
 def _proportion(point: Point, members: NDArray) -> tuple[float, float]:

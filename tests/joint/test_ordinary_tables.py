@@ -24,7 +24,7 @@ from adsmr_sklearn import (
 )
 from adsmr_sklearn._joint.lasso import tuning
 from adsmr_sklearn._joint.loci import fine_mapping
-from adsmr_sklearn._joint.loci.outliers import rests_on_outliers
+from adsmr_sklearn._joint.loci.fine_mapping import rests_on_outliers
 
 from ..helpers import assert_rate_at_most
 from ..simulations import intervals, tables

@@ -25,7 +25,7 @@ from adsmr_sklearn import (
 )
 from adsmr_sklearn._joint.lasso import paths, solver, tuning
 from adsmr_sklearn._joint.lasso.active_set import lasso
-from adsmr_sklearn._joint.lasso.compact import Compact
+from adsmr_sklearn._joint.lasso.solver import Compact
 from adsmr_sklearn.heritability import estimate_heritability
 from benchmarks.related import families, polygenic
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sklearn import metrics
 from sklearn.base import clone
 
-from ..._data.variables import CLASSES, QUANTITY
+from ..._data.variables import QUANTITY
 from ..._joint.bayes.inference import fit_bayes, outcomes_of
 from ..._joint.bayes.posterior import Posterior, Settings
 from ..._joint.estimator import probabilities
@@ -42,11 +42,6 @@ class JointModel:
 
 
 def check_joint_model(y: NDArray, kind: str, flag: str) -> None:
-    if kind == CLASSES and flag == "--lasso":
-        raise ValueError(
-            "--lasso needs a quantity or two classes, and this trait has more classes. "
-            "Give --predict."
-        )
     smallest = len(y) // 2 if kind == QUANTITY else np.unique(y, return_counts=True)[1].min()
     if smallest < MIN_PER_CLASS:
         raise ValueError(
@@ -67,9 +62,7 @@ class HoldOut:
         train, test = make_folds(y, study.subjects, N_FOLDS, classify, self.seed)[0]
         subjects = None if study.subjects is None else pd.DataFrame(study.subjects)
         if len(np.unique(y[test])) < 2:
-            raise ValueError(
-                "The held-out subjects all have the same trait. More subjects are needed."
-            )
+            raise ValueError("The held-out subjects all have the same trait. Use more subjects.")
         X, frame = study.columns.matrix, pd.DataFrame(encoded.values)
         known = classes if classify else None
         self.train = FitArguments(X, y, frame, subjects=subjects, classes=known).take(train)

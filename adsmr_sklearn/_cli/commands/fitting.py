@@ -123,8 +123,9 @@ def _check_trait(flags: Namespace, trait: Trait, y: NDArray) -> None:
             f"{trait.name} look like times and events. For survival, give --time and --event; for "
             "two traits, --trait quantitative."
         )
-    if flags.loci and trait.kind == CLASSES:
-        raise ValueError("--loci needs a quantity or two classes, and this trait has more classes.")
+    if trait.kind == CLASSES and (flags.lasso or flags.loci):
+        flag, fix = ("--loci", "") if flags.loci else ("--lasso", " Give --predict.")
+        raise ValueError(f"{flag} needs a quantity or two classes, and this trait has more.{fix}")
     if flags.lasso or flags.predict:
         check_joint_model(y, trait.kind, "--lasso" if flags.lasso else "--predict")
 

@@ -55,9 +55,7 @@ def judge(scores: Scores, values: NDArray, truth: Samples) -> None:
         f"{found.metric} {found.value:.3f} (95% interval {found.low:.3f} to {found.high:.3f})"
     )
     if found.reversed and (found.high < 0.5 if found.metric == "AUC" else found.low > 0):
-        warn(
-            "A higher score goes with a lower trait. Check how the trait and the alleles are coded."
-        )
+        warn("A higher score goes with a lower trait. Check how it and the alleles are coded.")
     if (covariates := truth.covariates[truth.kept]).shape[1]:
         design = make_design(len(y), covariates)
         design.check_degrees_of_freedom((basis := design.basis).shape[1] + 2)

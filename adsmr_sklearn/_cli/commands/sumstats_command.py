@@ -61,7 +61,7 @@ def run(flags: Namespace) -> Analysis | dict[str, str]:
     values[~exclusions.kept] = np.nan
     result = screen_logarithms(values, None if flags.exact else upper, policy_of(flags), null)
     if inflated := inflation_of(result):
-        warn_of_inflation(result, inflated, "Check that the file lists all tests, and their model.")
+        warn_of_inflation(inflated, "Check that the file lists all tests, and their model.")
     if {"CHROM", "POS"} <= set(features):
         notes |= name_variants(features, *ref_and_alt(file, features))
     analysis = Analysis(result, features.drop(columns="A2", errors="ignore"), exclusions)

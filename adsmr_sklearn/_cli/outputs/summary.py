@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._files.samples.traits import describe_covariates
+from ..analyses.holdout import JointModel
 from ..exclusions import Exclusions, Samples
 from .analysis import Analysis
 
@@ -30,22 +31,21 @@ def facts(analysis: Analysis, seed: int) -> dict[str, str]:
             f"{joint.baseline:.3f} with no features"
         )
         if joint.posteriors:
-            found |= {"Prediction": scored, "Variance": describe_variance(analysis)}
+            found |= {"Prediction": scored, "Variance": _describe_variance(analysis, joint)}
         else:
             count = np.count_nonzero(joint.predictor.coef)
             found["Lasso"] = f"{count:,} features in the model; {scored}"
     return found | {"Seed": str(seed)}
 
 
-def describe_variance(analysis: Analysis) -> str:
+def _describe_variance(analysis: Analysis, joint: JointModel) -> str:
     """Say how the variance that the covariates leave divides."""
-    assert analysis.joint is not None
     text = (
         "{heritability[0]:.0%} to {heritability[1]:.0%} explained. Of that, {sparse_share[0]:.0%} "
         "to {sparse_share[1]:.0%} is from {n_effects[0]:,.0f} to {n_effects[1]:,.0f} single "
         f"effects, and the rest from a background of all {analysis.feature_exclusions.noun}"
     )
-    parts = [text.format(**posterior.intervals) for posterior in analysis.joint.posteriors]
+    parts = [text.format(**posterior.intervals) for posterior in joint.posteriors]
     return parts[0] if len(parts) == 1 else "; ".join(map("{}: {}".format, analysis.classes, parts))
 
 

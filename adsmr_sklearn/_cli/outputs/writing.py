@@ -10,7 +10,7 @@ from itertools import count
 from pathlib import Path
 from typing import TextIO
 
-from ..signals import SIGNALS
+from ..terminal import SIGNALS
 from .ownership import SUFFIXES, is_ours
 
 Writers = dict[str, Callable[[TextIO], None]]  # by the end of the file's name
@@ -29,13 +29,9 @@ def check_destination(prefix: str, suffixes: list[str], inputs: list[Path], forc
     for suffix in suffixes:
         path = Path(prefix + suffix)
         if not path.parent.is_dir():
-            raise ValueError(
-                f"The folder {path.parent} does not exist. Create it, or change --out."
-            )
+            raise ValueError(f"The folder {path.parent} does not exist. Make it, or change --out.")
         if path.exists() and not path.is_file():
-            raise ValueError(
-                f"{path} is not a regular file, so it cannot be replaced. Change --out."
-            )
+            raise ValueError(f"{path} is not a regular file, and cannot be replaced. Change --out.")
         if path.exists() and any(map(path.samefile, inputs)):
             raise ValueError(f"--out {prefix} would overwrite the input {path}. Change --out.")
         if path.exists() and not (force or is_ours(prefix, suffix)):

@@ -121,9 +121,7 @@ class BgenFile(GenotypeFile):
         if self.layout == 2:
             size, block = int.from_bytes(block[:4], "little"), block[4:]
         if size > _MAX_BYTES * (self.n_samples + 100):
-            raise ValueError(
-                f"it unpacks to over {_MAX_BYTES:,} bytes a sample, which is the limit"
-            )
+            raise ValueError(f"it unpacks to over {_MAX_BYTES:,} bytes a sample, the limit")
         unpacker = zlib.decompressobj() if self.packing == 1 else zstd.ZstdDecompressor()
         block = unpacker.decompress(block, size + 1)
         if len(block) != size or not unpacker.eof:

@@ -38,6 +38,9 @@ class GenotypeFile(ABC):
         """Return the file with no more of an index than these columns need."""
         return self
 
+    def __deepcopy__(self, memo: dict) -> "GenotypeFile":
+        return self  # which never changes, and may hold all of a parsed file
+
     def check_size(self, size: int) -> None:
         if self.path.stat().st_size != size:
             raise ValueError(f"{self.path} has changed since it was read. Read it again.")

@@ -65,9 +65,6 @@ class HapMapFile(GenotypeFile):
     def __getstate__(self) -> dict[str, Any]:
         return vars(replace(self, packed=[]))
 
-    def __deepcopy__(self, memo: dict) -> "HapMapFile":
-        return self
-
     def read(self, rows: NDArray | None, columns: NDArray) -> NDArray:
         if not self.packed:
             self.check_size(self.size)

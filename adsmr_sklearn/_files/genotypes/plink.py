@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ..._data.chromosomes import declared_autosomes
 from ..tables.layout import Kind
@@ -123,7 +122,9 @@ def _open(paths: list[Path], dialect: Dialect | None) -> Opened:
         kind = replace(_VARIANTS, unwrap=noting_header)
         variants = _variants(read_table(variant_file, kind, dialect))
     size = genotypes.absolute(), len(fam), len(variants)
-    file = BedFile(*size) if is_bed else PgenFile(*size, _allele_offsets(variants))
+    n_alleles = 2 if is_bed else 2 + variants["counted_allele"].str.count(",").to_numpy()
+    offsets = np.append(0, np.cumsum(n_alleles)).astype(np.uintp) if np.max(n_alleles) > 2 else None
+    file = BedFile(*size) if is_bed else PgenFile(*size, offsets)
     file.check()
     return lazy_matrix(file, fam, variants, declared_autosomes("".join(header[:1])))
 
@@ -156,8 +157,3 @@ def _variants(table: Table) -> pd.DataFrame:
     table.refuse(np.isnan(positions), None, "the position is missing. Write 0 if it is unknown.")
     chromosomes, *others = (cells for _, cells in names.items())
     return variant_table(chromosomes, positions, *others)
-
-
-def _allele_offsets(variants: pd.DataFrame) -> NDArray | None:
-    extra = variants["counted_allele"].str.count(",").to_numpy()
-    return np.append(0, np.cumsum(2 + extra)).astype(np.uintp) if extra.any() else None

@@ -84,9 +84,6 @@ class VcfFile(GenotypeFile):
     def __getstate__(self) -> dict[str, Any]:
         return vars(replace(self, scratch=None))
 
-    def __deepcopy__(self, memo: dict) -> "VcfFile":
-        return self
-
     def read(self, rows: NDArray | None, columns: NDArray) -> NDArray:
         lines, places = np.unique(columns, return_inverse=True)
         size = _line_size(self.n_samples, self.options, self.ploidy)

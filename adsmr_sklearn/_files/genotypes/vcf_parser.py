@@ -238,9 +238,7 @@ def _unpack(
             if len(unpacker.variants) >= _ENOUGH and not split:
                 unpacker.check_ploidy()
             if len(unpacker.variants) > max_variants:
-                return {
-                    "error": "it unpacks to more variants than it has bytes, which is the limit"
-                }
+                return {"error": "it unpacks to more variants than it has bytes, the limit"}
         sys.stdout.buffer.flush()
         if not split:
             unpacker.check_ploidy()

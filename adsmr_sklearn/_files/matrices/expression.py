@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from pathlib import Path
 
 import pandas as pd
@@ -18,7 +19,6 @@ from ..tables.table import Table, caseless
 from .long_tables import long_table_hint
 from .matrix import open_matrix
 from .maxquant import intensities, is_maxquant
-from .patterns import extract, suggest_patterns
 from .wrappers import Wrapper
 
 _LEADING = 30  # columns in which IDs are looked for
@@ -27,6 +27,7 @@ _ANNOTATION = re.compile(
     r"(?i)((gene|probe|transcript|entrez|ensembl|feature).*|id|id_ref|name|description|symbol"
     r"|chr|chrom|chromosome|pos|\(c\)m|start|end|strand|(effective_?)?length|unnamed: 0|)"
 )
+_MAX_NAMES, _MAX_EDGES = 2000, 24
 
 
 def _loose(name: str) -> str:
@@ -59,7 +60,7 @@ class SheetIds:
         self.aliases = {key: name for key, name in pairs if keys[key] == 1}
 
     def _short(self, name: str) -> str:
-        return (self.pattern and extract(self.pattern, name)) or name
+        return (self.pattern and _extract(self.pattern, name)) or name
 
     def spelt(self, names: Sequence[str]) -> list[str]:
         """Return `names` as the sheet spells them, where it has them."""
@@ -120,9 +121,9 @@ def find_samples(
 
 def _no_match(table: Table, sheet: SheetIds, leading: pd.DataFrame, candidates: list[int]) -> str:
     sides = [table.names, *(leading[j].tolist() for j in candidates[:3] if j in leading)]
-    patterns = [pattern for names in sides for pattern in suggest_patterns(names, sheet.ids)]
+    patterns = [pattern for names in sides for pattern in _suggest_patterns(names, sheet.ids)]
     for names in () if patterns else sides:  # the longer names may be the sheet's
-        patterns += suggest_patterns(sorted(sheet.ids), set(names))
+        patterns += _suggest_patterns(sorted(sheet.ids), set(names))
     advice = "IDs are compared as text, so check leading zeros, and any --id-pattern."
     if patterns:
         listed = " or ".join(f"--id-pattern '{pattern}'" for pattern in patterns)
@@ -162,7 +163,7 @@ def _by_columns(table: Table, names: list[str], sheet: SheetIds, chosen: int | N
         numeric = (looks_numeric(head[j]) | is_missing(head[j])).mean() > 0.5
         numbering = head[j].tolist() in ([str(i + k) for i in head.index] for k in (0, 1))
         is_note = not numeric or numbering or _ANNOTATION.fullmatch(caseless(name))
-        unmatched = sheet.pattern and not extract(sheet.pattern, table.names[j])
+        unmatched = sheet.pattern and not _extract(sheet.pattern, table.names[j])
         is_other = j == chosen or ((is_note or unmatched) and name not in sheet.ids)
         (notes if is_other else samples).append(j)
         if chosen is None and j in notes and not numbering and head[j].nunique() > len(head) / 2:
@@ -182,3 +183,31 @@ def _by_columns(table: Table, names: list[str], sheet: SheetIds, chosen: int | N
         choice = f"genes are named by column {chosen + 1}, {names[chosen]!r}"
         decide(table.path, choice, source, "--row-name")
     return Matrix(table, ids, samples, chosen)
+
+
+def _extract(pattern: str, name: str) -> str | None:
+    """Return the first group of a match, or the whole match if the pattern has none."""
+    found = re.search(pattern, name)
+    return found[min(1, found.re.groups)] if found else None
+
+
+def _escaped(text: str) -> str:
+    return re.sub(r"([\\.^$*+?{}\[\]|()])", r"\\\1", text).replace("'", ".")
+
+
+def _suggest_patterns(names: Sequence[str], ids: Collection[str]) -> list[str]:
+    """Return simple patterns that find many of the `ids` in `names`, each in one name only."""
+    tried: Counter[str] = Counter()
+    for name in names[:_MAX_NAMES]:
+        gaps = [edge for gap in re.finditer(r"[\W_]", name) for edge in gap.span()]
+        for start, end in combinations(sorted({0, *gaps[:_MAX_EDGES], len(name)}), 2):
+            if end - start < len(name) and name[start:end] in ids:
+                before, after = _escaped(name[:start]), _escaped(name[end:])
+                tried.update([f"^{before}(.+){after}$", f"^{before}(.{{{end - start}}})"])
+    matched: dict[frozenset, str] = {}
+    for pattern in sorted((each for each, _ in tried.most_common(12)), key=lambda x: "{" in x):
+        found = {name: part for name in names if (part := _extract(pattern, name)) in ids}
+        if len(set(found.values())) == len(found) > 1:
+            matched.setdefault(frozenset(found), pattern)
+    most = max(map(len, matched), default=0)
+    return [pattern for found, pattern in matched.items() if len(found) > 0.8 * most][:4]

@@ -67,7 +67,5 @@ def _event_label(levels: list[str], case: str | None, place: str) -> str:
             raise ValueError(f"{place} holds {levels}. Say which is the event, with --case.")
         found = found or others
     if not found:
-        raise ValueError(
-            f"{place} has no events: it holds only {levels}. Check --event and --case."
-        )
+        raise ValueError(f"{place} has no events, but only {levels}. Check --event and --case.")
     return found[0]

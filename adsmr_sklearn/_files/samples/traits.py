@@ -178,9 +178,7 @@ def read_covariates(
         table.require(name)  # refuses a name that occurs twice
         values = read_column(table, column, rows, as_labels, f"--categorical {name}")
         if values.isna().all():
-            raise ValueError(
-                f"{table.path}, column {name!r} has no values. Leave that covariate out."
-            )
+            raise ValueError(f"{table.path}, column {name!r} has no values. Leave it out.")
         is_sex = table.is_plink and caseless(name) == "sex"
         if is_sex and set(values.dropna()) in ({0, 1, 2}, {*"012"}):
             values = values.mask(values.isin([0, "0"]))  # PLINK's code for an unknown sex

@@ -83,7 +83,9 @@ def _from_statistics(file: RoleReader, wald: tuple[NDArray, NDArray] | None) -> 
         if role == "z" and vague and "z" not in file.chosen and not (values < 0).any():
             del file.used[role]
             continue
-        df = _degrees_of_freedom(file, role, column.name)
+        df, is_z = None, role == "z" and key(column.name).startswith("Z")
+        if not is_z and (degrees := file.numbers("df")):
+            file.refuse((df := degrees[0]) <= 0, degrees[1], "degrees of freedom must be above 0.")
         sizes = np.abs(values)
         least = np.maximum(sizes - half_steps(values), 0)
         return Strengths(_tail(role, sizes, df)[1], _tail(role, least, df)[0], column.name)
@@ -91,13 +93,6 @@ def _from_statistics(file: RoleReader, wald: tuple[NDArray, NDArray] | None) -> 
         return None
     source = "the effect and its standard error"
     return Strengths(normal_tail(wald[0])[1], normal_tail(wald[1])[0], source)
-
-
-def _degrees_of_freedom(file: RoleReader, role: str, name: str) -> NDArray | None:
-    if (role == "z" and key(name).startswith("Z")) or (found := file.numbers("df")) is None:
-        return None
-    file.refuse(found[0] <= 0, found[1], "degrees of freedom must be above 0.")
-    return found[0]
 
 
 def _tail(role: str, sizes: NDArray, df: NDArray | None) -> tuple[NDArray, NDArray]:

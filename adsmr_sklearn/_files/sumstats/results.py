@@ -95,9 +95,7 @@ class Summary(NamedTuple):
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def read_summary(
-    path: Path, dialect: Dialect, chosen: Mapping[str, str], test: str | None
-) -> Summary:
+def read_summary(path: Path, dialect: Dialect, chosen: dict[str, str], test: str | None) -> Summary:
     file = RoleReader(path, dialect, chosen, test)
     found = {"CHROM": file.text("chr"), "A1": file.text("a1"), "A2": file.text("a2")}
     found = {name: cells for name, cells in found.items() if cells is not None}
@@ -107,8 +105,11 @@ def read_summary(
         frame["CHROM"] = frame["CHROM"].replace(floats).replace(file.program.chromosomes)
     for name in frame.columns.intersection(["A1", "A2"]):  # METAL writes them in lower case
         frame[name] = (cells := frame[name]).mask(cells.str.fullmatch("[acgt]+"), cells.str.upper())
-    if (positions := _positions(file)) is not None:
-        frame["POS"] = positions
+    if numbers := file.numbers("pos"):
+        is_whole = (np.abs(places := numbers[0]) < 1e15) & (places.round() == places)
+        what = "not a whole number. If points mark thousands, give --decimal comma."
+        file.refuse(~is_whole & ~np.isnan(places), numbers[1], what)
+        frame["POS"] = pd.array(places, "Int64")
     wald = _add_effects(file, frame)
     strengths = read_strengths(file, wald)
     check_rivals(file, strengths.neg_log10, strengths.source)
@@ -141,16 +142,6 @@ def ref_and_alt(file: RoleReader, frame: pd.DataFrame) -> list[pd.Series | None]
     if ref is None or alt is None:
         return [frame.get("A2"), frame.get("A1")]
     return [file.table.column(j, file.rows) for j in (ref, alt)]
-
-
-def _positions(file: RoleReader) -> pd.api.extensions.ExtensionArray | None:
-    if (found := file.numbers("pos")) is None:
-        return None
-    positions, column = found
-    integral = np.isnan(positions) | ((np.abs(positions) < 1e15) & (positions.round() == positions))
-    fix = "If points mark thousands, give --decimal comma."
-    file.refuse(~integral, column, f"not a whole number. {fix}")
-    return pd.array(positions, "Int64")
 
 
 def _add_effects(file: RoleReader, frame: pd.DataFrame) -> tuple[NDArray, NDArray] | None:

@@ -91,7 +91,7 @@ class Clipped:
         columns = columns or self.columns
         n = columns.shape[0]
         job = MapJob(function, max(16, min(2048, 2**19 // n)), 400.0 * n)
-        return self.runner.joined(columns, job, "Features")
+        return self.runner.result(columns, job, "Features")
 
     def read(self, features: NDArray) -> NDArray:
         return self.scales(self.columns.pick(features))

@@ -241,9 +241,7 @@ class ForwardSelectorCV(ColumnSelector):
         if not count and scores.shape[1] < m and curve.still_rises(scores, self.tol):
             most = setting("max_features", self.max_features)
             where = most if scores.shape[1] == limit else f"the limit of {MAX_COLUMNS:,} columns"
-            warn(
-                f"Held-out accuracy still rises at {where}, so a longer list would predict better."
-            )
+            warn(f"Held-out accuracy still rises at {where}, so a longer list may predict better.")
         count = count or curve.shortest(scores, tried[best], self.tol)
         chosen, total = whole.chosen[:count], np.sum(whole.y**2)
         gains = whole.gains()[:count] / total

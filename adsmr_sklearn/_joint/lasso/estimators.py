@@ -14,9 +14,8 @@ from ..._selectors.selectors import AdSMRSelector
 from ..._utils.combinations import refuse
 from ..._utils.docs import fill_docs
 from ..._utils.migrations import migrate_lasso
-from ..._utils.parameters import is_integer
 from ..estimator import DOCS, LAYOUTS, Classifier, Regressor, ScreenedEstimator
-from ..folds import make_folds, splits_of, with_groups_of
+from ..folds import splits_of, with_groups_of
 from ..predictor import LinearPredictor
 from .paths import LinearPath, LogisticPath, Path
 from .tuning import tune_lasso
@@ -89,7 +88,7 @@ class ScreenedCV(ScreenedEstimator):
         return DefaultScreen(conditional=True, max_features=None)
 
     def _fit(self, selector: Any, data: FitArguments) -> None:
-        splits, cuts = self._splits(data), [True]
+        splits, cuts = splits_of(self.cv, data, is_classifier(self)), [True]
         if isinstance(selector, DefaultScreen):
             selector = AdSMRSelector(**selector.get_params(deep=False))
             selector.conditional &= selector.score_func in conditional_tests()
@@ -105,12 +104,6 @@ class ScreenedCV(ScreenedEstimator):
     def get_metadata_routing(self) -> Any:
         """Return the metadata that this estimator asks for, with the groups if `cv` does."""
         return with_groups_of(self.cv, super().get_metadata_routing())
-
-    def _splits(self, data: FitArguments) -> list:
-        groups, classify = data.group_codes(), is_classifier(self)
-        if groups is not None and groups.any() and (self.cv is None or is_integer(self.cv)):
-            return make_folds(data.y, groups, 5 if self.cv is None else self.cv, classify)
-        return splits_of(self.cv, data, classify)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(migrate_lasso(dict(state), LinearPredictor))

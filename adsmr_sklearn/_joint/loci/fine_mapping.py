@@ -1,10 +1,11 @@
-"""From a `JointProblem` to its credible sets: which features to load, and what the fit says."""
+"""From a `JointProblem` to its credible sets: which features to load, and which effects count."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import optimize, special
 from sklearn.exceptions import ConvergenceWarning
 
 from ..._data.columns import Columns
@@ -16,7 +17,6 @@ from ..._utils.threads import single_threaded_blas
 from ..._utils.warnings import warn
 from ..problem import JointProblem
 from ..rotated import Rotated
-from .outliers import rests_on_outliers
 from .single_effects import MAX_EFFECTS, Effect, SingleEffects, SusieFit
 
 N_TOP = 1000  # of each ranking are candidates
@@ -25,6 +25,8 @@ _NEIGHBOUR = 0.5  # the correlation with a top variant from which a feature must
 _MAX_PASSES = 4
 _HIDDEN = 4.0
 _MAX_SOLVES, _MAX_REFITS = 64, 5  # of features at once, with a partial spectrum
+_LEVEL = 0.05  # over all features, at which an effect must not rest on outliers
+_SLACK = 3.0  # in z^2, within which the normal tail will do
 
 
 class CredibleSet(NamedTuple):
@@ -222,3 +224,25 @@ def _least_correlation(columns: Columns, members: NDArray) -> float:
     z = standardised_rows(columns, members)
     runs = (z[start : start + 256] @ z.T for start in range(0, len(z), 256))
     return min(1.0, *(float(np.abs(run).min()) / z.shape[1] for run in runs)) if len(z) > 1 else 1.0
+
+
+def rests_on_outliers(x: NDArray, residuals: NDArray, n_features: int) -> bool:
+    """Judge the score s = x'u, for standardised x and residuals u, both (n,), by u's own tails.
+
+    Were each u drawn from those seen, s would have the cumulant function K(t), the sum over i of
+    log mean exp(t x_i u). Its tail is then under exp(-w^2 / 2), with w^2 = 2 max(t s - K(t)), which
+    is Chernoff's bound. For normal residuals w^2 is z^2 = s^2 / n.
+    """
+    # Rounding leaves few distinct values, whatever n is.
+    x, u = (np.round((v - v.mean()) / (v.std() or 1) * 20) / 20 for v in (x, residuals))
+    x, u = x - x.mean(), u - u.mean()
+    score, variance = x @ u, (x @ x) * u.var()
+    (x, of_x), (u, of_u) = (np.unique(v, return_counts=True) for v in (x * np.sign(score), u))
+
+    def exponent(log_t: float) -> float:
+        t = np.exp(log_t)
+        cumulants = special.logsumexp(t * np.outer(x, u), b=of_u / of_u.sum(), axis=1)
+        return of_x @ cumulants - t * abs(score)
+
+    w2 = -2 * optimize.minimize_scalar(exponent, bounds=(-12, 4), method="bounded").fun
+    return bool(score**2 > variance * (w2 + _SLACK) and w2 < 2 * np.log(n_features / _LEVEL))

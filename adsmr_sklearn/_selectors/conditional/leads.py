@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..._data.block import Block
 from ..._data.standardise import residuals_of, standardise
+from ..._engine.scan import Scan
 from ..._engine.spread import deflated_tests
 from ..._engine.tasks import MapJob
 from ..._engine.ties import by_content, strongest
@@ -53,7 +54,7 @@ class Search:
         self.model, self.basis = fit_null_model(self.target, design), design.basis
         self._linear = None  # which takes the steps of a tall table far more quickly
         if self.target.test == LogisticModel.name and design.n_samples >= sizes.TALL:
-            linear = replace(study, target=choose_test(self.target, for_speed=True))
+            linear = replace(study, target=choose_test(self.target, linear=True))
             self._linear = Search(linear, design)
 
     def run(self, marginal: Observed, pinned: NDArray) -> tuple[LeadModel, Survey]:
@@ -94,19 +95,14 @@ class Search:
         room = self.model.residual_df - self.model.targets.shape[1] + 2  # n, without covariates
         return min(len(leads) + max(len(leads), room // 40, 1), room // 5)
 
-    def tests(
-        self,
-        pool: NDArray,
-        fit: LeadModel | None,
-        linkage: NDArray | None = None,
-        final: bool = False,
-    ) -> Tests:
+    def tests(self, pool: NDArray, fit: LeadModel | None, final: Scan | None = None) -> Tests:
         """Load the columns `pool`. A mixed model keeps the h2 of `fit`.
 
-        Only `final` tests judge a score's shape anew for each set of leads, which is slower.
+        Only those for the `final` scan judge a score's shape anew for each set of leads.
         """
         block = self.columns.pick(pool)
-        tests = self._tests(block, fit, linkage, final)
+        linkage = final.linkage[pool] if final and final.linkage.size else None
+        tests = self._tests(block, fit, linkage, final is not None)
         if self.design.spread is None or fit is None:
             return tests
         factors = fit_null_model(self.target, fit.design).variance_factors(self.design.spread)
@@ -163,7 +159,7 @@ class Search:
         basis, triangle = np.linalg.qr(self.adjusted(fit.leads)[0])
         vectors = np.hstack([covariates, basis, fit.residuals])
         job = _SurveyJob(self.columns.shape, vectors, covariates.shape[1], triangle)
-        return Survey(*self.study.runner.joined(self.columns, job, f"Given {len(fit.leads)} leads"))
+        return Survey(*self.study.runner.result(self.columns, job, f"Given {len(fit.leads)} leads"))
 
 
 def _forward(tests: Tests, size: int, n_leads: int, most: int, level: float) -> NDArray:

@@ -38,7 +38,7 @@ def conditional_scan(study: Study) -> Scan:
     # Analytic p-values would open the gate too often with a skewed y or rare features.
     pvalues = ranked(study, first, calibration_of(study))[0].pvalues
     if count_significant(pvalues, selector.alpha_m or default_alpha_m(len(pvalues))):
-        compute = partial(_given_leads, study, first.observed, selector.min_correlation)
+        compute = partial(_given_leads, study, first.observed)
         scan = scanning.cached_scan(study, compute, "leads")
     else:
         scan = marginal_scan(study, in_full=True)
@@ -73,35 +73,34 @@ def limit_by_marginal(observed: Observed, marginal: Marginal) -> None:
         )
 
 
-def _given_leads(study: Study, marginal: Observed, min_correlation: float) -> Scan:
+def _given_leads(study: Study, marginal: Observed) -> Scan:
     columns, kinship, design = study.screened, study.kinship, scanning.full_design(study)
     with kinship.algebra():
         search = Search(study, design)
         rivals = strongest(marginal.neg_log10_pvalues, _N_RIVALS, columns)
         pinned = np.array([*islice(filter(search.leaves_nothing, rivals), 1)], np.intp)
         if pinned.size and study.target.has_odds:
-            study = replace(study, target=choose_test(study.target, separated=True))
+            study = replace(study, target=choose_test(study.target, linear=True))
             search = Search(study, design)
         if pinned.size and search.leaves_nothing(pinned[0]):
-            return _given_an_exact_fit(search, study, pinned, min_correlation)
+            return _given_an_exact_fit(search, pinned)
         fit, survey = search.run(marginal, pinned)
     scan, plan = scanning.scan_given(study, fit.design, fit.spectrum)
     if not fit.leads.size:
         return scan
-    candidates = np.flatnonzero((survey.closeness >= min_correlation - _SLACK) & marginal.testable)
+    least = study.selector.min_correlation - _SLACK
+    candidates = np.flatnonzero((survey.closeness >= least) & marginal.testable)
     scan = replace(scan, thresholds=thresholds_of(plan, fit.design), leads=fit.leads)
     with single_threaded_blas() if fit.spectrum is None else kinship.algebra():
-        _retest(scan, search, fit, *_neighbours(search, fit.leads, candidates, min_correlation))
+        _retest(scan, search, fit, *_neighbours(search, fit.leads, candidates))
     return _with_full_null(scan, study.seed)
 
 
-def _given_an_exact_fit(
-    search: Search, study: Study, lead: NDArray, min_correlation: float
-) -> Scan:
+def _given_an_exact_fit(search: Search, lead: NDArray) -> Scan:
     """The lead and its neighbours keep their own p-values. No other feature can add anything."""
-    scan = scanning.fresh_scan(study)
+    scan = scanning.fresh_scan(search.study)
     tested = np.flatnonzero(scan.observed.testable)
-    others = np.setdiff1d(tested, _neighbours(search, lead, tested, min_correlation)[0])
+    others = np.setdiff1d(tested, _neighbours(search, lead, tested)[0])
     nothing = Observed.blank(len(others))
     nothing = replace(nothing, testable=~nothing.testable, means=scan.observed.means[others])
     scan.observed.put(others, nothing)
@@ -115,7 +114,7 @@ def _retest(scan: Scan, search: Search, fit: LeadModel, near: NDArray, closest: 
     def retest(batch: NDArray) -> Observed:
         some, left_out = near[batch], closest[batch]
         pool = np.append(fit.leads, some)
-        tests = search.tests(pool, fit, scan.linkage[pool] if scan.linkage.size else None, True)
+        tests = search.tests(pool, fit, scan)
         tested = tests(leads, np.arange(len(leads), len(pool)), left_out)
         tested.bins[:] = bins_of(tested.pvalues, scan.thresholds)
         for j in np.unique(left_out) if search.target.has_ratios else ():
@@ -157,13 +156,11 @@ def _with_full_null(scan: Scan, seed: int) -> Scan:
     return scan
 
 
-def _neighbours(
-    search: Search, leads: NDArray, candidates: NDArray, min_correlation: float
-) -> tuple[NDArray, NDArray]:
+def _neighbours(search: Search, leads: NDArray, candidates: NDArray) -> tuple[NDArray, NDArray]:
     """Return the leads and the columns near one, with the place of the closest. Sort by that."""
     (units, of_leads), near, closest = search.adjusted(leads), [leads], [np.arange(len(leads))]
     others = np.setdiff1d(candidates, leads)
-    step = _batch_width(len(units))
+    step, min_correlation = _batch_width(len(units)), search.study.selector.min_correlation
     for start in range(0, len(others) if min_correlation < 1 else 0, step):
         some = others[start : start + step]
         x, block = search.adjusted(some)
