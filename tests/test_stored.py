@@ -152,6 +152,7 @@ def test_models_of_0_6():
 
 
 def test_genotypes_of_0_1(monkeypatch):
+    pytest.importorskip("pgenlib")
     monkeypatch.chdir(STORED)  # the stored paths are relative
     X, stored = np.rint(first_study()[0] + 1), load("genotypes-1")
     X[5, 7] = np.nan
@@ -215,6 +216,7 @@ COMMANDS = {
 
 def tables_of(name, tmp_path, monkeypatch, command):
     """Run a command where a release ran it. Yield each of its tables, then and now."""
+    pytest.importorskip("cyvcf2")  # the stored runs had all extras, and list their versions
     monkeypatch.chdir((prefix := STORED / name).parent)
     assert main([*command.split(), str(tmp_path / prefix.name)]) == 0
     for path in prefix.parent.glob(f"{prefix.name}.*"):
