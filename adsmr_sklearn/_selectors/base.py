@@ -196,8 +196,9 @@ class BaseScreener(ColumnSelector):
 
 
 def set_fitted(estimator: Any, fitted: dict[str, Any]) -> None:
-    """Replace all of an earlier fit in one step, so that one which fails leaves it as it was."""
-    kept = {name: x for name, x in vars(estimator).items() if not name.endswith("_")}
+    """Replace an earlier fit in one step, so that one which fails leaves it as it was."""
+    optional = "feature_names_in_", "heritability_", "mixed_method_", "ar_order_"
+    kept = {name: x for name, x in vars(estimator).items() if name not in optional}
     estimator.__dict__ = kept | fitted | {"_format_version": FORMAT_VERSION}
 
 

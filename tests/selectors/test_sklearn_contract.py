@@ -114,6 +114,15 @@ def test_adjust_for_reaches_the_lasso(gwas, rng):
         assert model[1].n_features_in_ == 3
 
 
+def test_a_subclass_keeps_its_own_fitted_attributes(gwas):
+    class Counting(AdSMRSelector):
+        def fit(self, X, y):
+            self.n_rows_ = len(X)
+            return super().fit(X, y)
+
+    assert Counting(n_permutations=20).fit(*gwas).n_rows_ == 200
+
+
 def test_progress_bar_shows_time_left(gwas, capsys):
     fit(*gwas)
     assert capsys.readouterr().err == ""
