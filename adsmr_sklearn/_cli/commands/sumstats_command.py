@@ -33,7 +33,8 @@ def run(flags: Namespace) -> Analysis | dict[str, str]:
     limits = thresholds_of(flags)
     chosen = {role: name for role in ROLES if (name := getattr(flags, f"{role}_name"))}
     dialect = dialect_of(flags, main=True)
-    features, (values, upper, source), file = read_summary(flags.file, dialect, chosen, flags.test)
+    summary = read_summary(flags.file, dialect, chosen, flags.test, keep_dots=True)
+    features, (values, upper, source), file = summary
     exclusions, notes = Exclusions(len(values), file.program.noun), _how_it_was_read(file, source)
     exclusions.drop(np.isnan(values), "with no p-value")
     if flags.ld_ref:

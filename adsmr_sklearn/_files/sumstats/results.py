@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._utils.flag_names import in_command
 from ..._utils.parameters import check_parameters
 from ..._utils.rounding import half_steps
 from ..._utils.warnings import warn
@@ -95,7 +94,10 @@ class Summary(NamedTuple):
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def read_summary(path: Path, dialect: Dialect, chosen: dict[str, str], test: str | None) -> Summary:
+def read_summary(
+    path: Path, dialect: Dialect, chosen: dict[str, str], test: str | None, keep_dots: bool = False
+) -> Summary:
+    """With `keep_dots`, a column of IDs that are all missing is not replaced by places."""
     file = RoleReader(path, dialect, chosen, test)
     found = {"CHROM": file.text("chr"), "A1": file.text("a1"), "A2": file.text("a2")}
     found = {name: cells for name, cells in found.items() if cells is not None}
@@ -114,8 +116,7 @@ def read_summary(path: Path, dialect: Dialect, chosen: dict[str, str], test: str
     strengths = read_strengths(file, wald)
     check_rivals(file, strengths.neg_log10, strengths.source)
     drop_foreign_effects(file, frame, strengths.neg_log10, strengths.source)
-    # The command names such variants as PLINK does.
-    blank = in_command() and "POS" in frame and file.find("id") and file.text("id") is None
+    blank = keep_dots and "POS" in frame and file.find("id") and file.text("id") is None
     frame["ID"] = "." if blank else _ids(file, frame)
     warn_of_dates(path, frame["ID"])
     _record(file, test)
