@@ -1,12 +1,14 @@
 import gc
 import os
 from collections import Counter
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
 from adsmr_sklearn._engine import cache
+from adsmr_sklearn._utils.threads import single_threaded_blas
 
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile(
@@ -32,7 +34,8 @@ def pytest_collection_modifyitems(items):
         test, share = item.nodeid.partition("[")[0], item.get_closest_marker("one_in")
         downloads = {"mouse", "hlc"} & set(item.fixturenames)
         fits_a_model = test.startswith("adsmr_sklearn/_joint")  # a doctest, at the default settings
-        if downloads or fits_a_model or (share and seen[test] % share.args[0]):
+        simulates = item.get_closest_marker("simulation")
+        if downloads or fits_a_model or simulates or (share and seen[test] % share.args[0]):
             item.add_marker(pytest.mark.slow)
         seen[test] += 1
 
@@ -51,6 +54,13 @@ def seeded():
 def forgetful(monkeypatch):
     """No test checks a remembered fit, unless it asks for one."""
     monkeypatch.setattr(cache.recent, "room", 0)
+
+
+@pytest.fixture(autouse=True)
+def one_thread(request):
+    """Hundreds of small fits would spend a tenth of their time setting and lifting this limit."""
+    with single_threaded_blas() if request.node.get_closest_marker("simulation") else nullcontext():
+        yield
 
 
 @pytest.fixture

@@ -324,7 +324,7 @@ def test_refusals(gwas):
             model.fit(X, target)
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_features_that_fit_a_small_class_by_chance_make_no_sure_errors(rng):
     """Three levels in 3,000 features: some pair of them marks any class of four exactly."""
     y, losses = np.arange(240) % 6, []

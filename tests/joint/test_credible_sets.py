@@ -55,7 +55,7 @@ def test_one_cause_against_its_exact_posterior(rng, monkeypatch):
     assert_allclose([row.effect, row.variance_share], [plain.slope, plain.rvalue**2], rtol=0.03)
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_sets_hold_causes_among_relatives(rng):
     X, held, n_found = linked(rng, families(rng, 30, 10, 120)), [], 0
     for _ in range(80):
@@ -69,7 +69,7 @@ def test_sets_hold_causes_among_relatives(rng):
 
 
 @pytest.mark.parametrize("share", [0, 0.6])
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_no_cause_gives_no_set(rng, share):
     X = families(rng, 15, 10, 600)
     assert_rate_at_most(

@@ -200,7 +200,7 @@ def test_noise_gives_no_list_unless_one_is_asked_for(rng):
     assert "may all be noise" in str(told)
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 @pytest.mark.parametrize("kind", ["correlated", "rare classes", "subjects", "classes in subjects"])
 def test_error_rate_and_power(rng, kind):
     def kept(effect):

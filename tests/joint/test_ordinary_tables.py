@@ -109,7 +109,7 @@ def test_the_bound_on_outliers_follows_fisher_s_exact_test(n_cases):
     assert rests_on_outliers(x, y * 1.0, 0.05 / exact**0.5) is False
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_skewed_noise_has_no_sets():
     noises = ["Log-normal", "Counts, mostly 0", "One case in ten"] * 80
     runs = [tables.has_false_set(x, "rare", (300, 150), seed) for seed, x in enumerate(noises)]
@@ -177,7 +177,7 @@ def assert_intervals_cover(designs):
     return low, high
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_intervals_cover_and_still_say_something():
     few, background = (250, 300, 5, True, 0.5, 0), (300, 250, 0, True, 0, 0.5)
     low, high = assert_intervals_cover({few: [0.5, 1, 5], background: [0.5, 0, 0]})
@@ -185,7 +185,7 @@ def test_intervals_cover_and_still_say_something():
     assert np.median(high[1] - low[1]) < 0.6
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_intervals_cover_on_a_narrow_table():
     low, _ = assert_intervals_cover({(200, 20, 5, True, 0.5, 0): [0.5, 1, 5]})
     assert np.median(low[0]) > 0.2  # 20 columns fix the heritability, but not the sparse share

@@ -112,7 +112,7 @@ def test_routes_agree(taken, monkeypatch, rng, test, form):
     assert_allclose(ours.effects_, unrounded.effects_, rtol=1e-7, atol=1e-12)
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_c_m_is_within_two_percent_of_the_unrounded_null(taken, monkeypatch, rng):
     X, y, _ = make_gwas(1000, 10_000, maf=(0.005, 0.5), random_state=0)
     X, y, covariates = with_holes(X, rng), np.exp(y / 2), rng.normal(size=(1000, 12))
@@ -122,7 +122,7 @@ def test_c_m_is_within_two_percent_of_the_unrounded_null(taken, monkeypatch, rng
     assert ours.c_m_ == pytest.approx(fit(X, y, covariates, n_permutations=1000).c_m_, rel=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_error_rate_with_a_skewed_trait_rare_variants_and_holes(taken, rng):
     found = []
     for seed in range(400):

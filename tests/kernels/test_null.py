@@ -97,7 +97,7 @@ def confounded_strata(rng):
         confounded_strata,
     ],
 )
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_error_rate_on_noise(noise, rng):
     found = []
     for seed in range(250):

@@ -127,7 +127,7 @@ def test_the_ends_of_the_range_are_sound(n, share, n_covariates, dosage):
 
 
 @pytest.mark.parametrize("name", ["3% cases", "Survival, 90% censored"])
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_error_rates_under_a_confounder(name):
     estimated, small = tails.confounded(name, 300, 400, 60).T
     assert_rate_at_most(estimated, 0.2)

@@ -21,7 +21,7 @@ from ..simulations.hard_inputs import Cell
 RARE = np.repeat(np.arange(10), [120, 120, 120, 26, 3, 3, 2, 2, 2, 2])
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 @pytest.mark.parametrize(
     "cell",
     [

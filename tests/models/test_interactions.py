@@ -146,7 +146,7 @@ def test_degenerate_tables(rng):
     assert selector.pvalues_[[2, 4]].tolist() == [1, 1]
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 @pytest.mark.parametrize("outcome", OUTCOMES)
 def test_noise_keeps_its_level(outcome):
     kinds = [*FEATURES] * 20

@@ -97,7 +97,7 @@ def test_scattered_linkage_gets_a_warning(rng, monkeypatch, tmp_path):
             fit(X, polygenic(np.random.default_rng(0), X, 0.8), mixed="iterative", memory=tmp_path)
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 @pytest.mark.parametrize(
     "make", [lambda r: families(r, 40, 4, 300), lambda r: linkage_blocks(r, 160, 300)]
 )

@@ -148,7 +148,7 @@ def test_refusals_and_warnings(related):
 
 
 @pytest.mark.parametrize("skewed", [False, True])
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_error_rate_with_a_background_alone(rng, skewed):
     X, options = families(rng, 20, 5, 300), {"alpha_m": 0.2, "n_permutations": 49, "mixed": True}
     found = [

@@ -142,7 +142,7 @@ def test_means_of_unequal_numbers_of_rows_need_strata(rng):
     assert selector.fit(X, y, subjects=subjects, strata=rows[subjects]).pvalues_.min() > 1e-3
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 @pytest.mark.parametrize("n", [30, 200])
 @pytest.mark.parametrize("noise", NOISES)
 def test_in_noise_pvalues_are_uniform_and_signal_is_rare(noise, n):

@@ -109,7 +109,7 @@ def test_before_a_multi_task_lasso(study, rng):
     assert model.fit(X[:200], Y[:200]).score(X[200:], Y[200:]) > 0.3
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_error_rate_of_the_joint_test(rng):
     z = rng.normal(size=(60, 1))
     X = rng.normal(size=(60, 100)) + z

@@ -34,7 +34,7 @@ def test_the_warning_names_a_remedy_that_works(rng, recwarn):
     assert not recwarn
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_it_is_a_lower_bound_and_keeps_its_power(rng):
     runs = np.array([*noise.lists(rng, "100 of strength 4.5", 300)])
     assert_rate_at_most(runs[:, 1, 2], 1 / np.sqrt(np.log(10_000)))

@@ -27,7 +27,7 @@ def run(p, method="recall", **options):
 @pytest.mark.parametrize(
     "cell", [("two_factor", 0.1, "3.5"), ("blocks_50", 0.1, "3.5, together")], ids=str
 )
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_the_promise_where_noise_is_shared(cell):
     runs = recall.simulate(*cell, 190)
     for failures, level in zip(runs.T, recall.LEVELS, strict=False):
@@ -36,7 +36,7 @@ def test_the_promise_where_noise_is_shared(cell):
 
 
 @pytest.mark.parametrize(("design", "share"), [("two_factor", 0.02), ("blocks_200", 0.02)])
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_the_promise_at_its_own_floor(design, share):
     """The cells that fail most, at the level that fails most."""
     data = make_statistics(
@@ -51,7 +51,7 @@ def test_the_promise_at_its_own_floor(design, share):
     assert_rate_at_most(failed, 0.2)
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_the_promise_for_several_classes():
     failed, kept, n_strong = np.vstack(
         [*recall_planted.classes(range(-(-85 // recall_planted.REPEATS)), 1000)]

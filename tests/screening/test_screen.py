@@ -67,7 +67,7 @@ def test_v_and_estimate_match_brute_force(seed, tied):
     assert result.global_pvalue == (1 + np.sum(v >= slow_v(p))) / 20
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_simulated_null_holds_the_level(rng):
     c_m = screen(rng.random(300), alpha_m=0.2, n_permutations=50_000, random_state=0).c_m
     assert_rate([screen(p, c_m=c_m).pi > 0 for p in rng.random((1500, 300))], 0.2)

@@ -58,7 +58,7 @@ def test_without_checks_the_linear_test_is_least_squares(trouble):
     assert selector.adjustments_ == {}
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 @pytest.mark.parametrize("trouble", TROUBLES)
 def test_error_rates_and_power(trouble):
     cases = [*product(["quantity"] * 3 if trouble == "huge" else SHARES, FITS)] * 3
@@ -69,7 +69,7 @@ def test_error_rates_and_power(trouble):
     assert stats.binom.cdf(kept.sum(), len(kept), 0.9) > 1e-3
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_checks_seldom_fire_on_clean_data():
     outcomes = "quantity", "two classes"
     found = [fired(name, x, seed) for name in CLEAN for x in outcomes for seed in range(40)]
@@ -138,7 +138,7 @@ def test_a_remedy_that_the_settings_refuse_gives_a_warning():
         assert not fit(X, y, score_func="nonlinear").adjustments_
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 @pytest.mark.parametrize("mixed", [False, True])
 def test_a_skewed_y_gives_rare_variants_no_false_hits(rng, mixed):
     hits, found = [], []
@@ -223,7 +223,7 @@ def test_what_a_subject_shares_is_no_heritability(rng):
     assert np.median(lows, axis=0)[0] < 0.15 < 0.4 < np.median(lows, axis=0)[1]
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_rare_events_in_time_order_give_no_long_list_in_noise(rng):
     long = []
     for _ in range(30):

@@ -338,14 +338,14 @@ def test_the_screened_lasso_takes_it():
         assert model.score(X[400:], y[400:]) > 0.5
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_a_hidden_cause_is_kept():
     missed = [not screens.keeps_hidden_cause(seed, True) for seed in range(90)]
     assert_rate_at_most(missed, 0.1)
     assert sum(screens.keeps_hidden_cause(seed, False) for seed in range(8)) <= 2
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_the_next_model_is_better():
     design, names = screens.FEW["The same, normal effects, h² 0.8"], ["Conditional", "The paper's"]
     runs = np.array([screens.run(design, seed, names) for seed in range(5)])
@@ -354,7 +354,7 @@ def test_the_next_model_is_better():
     assert np.median(runs[:, 0, 1]) < np.median(runs[:, 1, 1])
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 @pytest.mark.parametrize("name", noise.NOISES)
 def test_noise_holds_the_level_and_a_cause_is_seen(name, rng):
     assert_rate_at_most([noise.sees_signal(name, 30, 100, 0.2, seed) for seed in range(60)], 0.2)

@@ -310,7 +310,7 @@ def test_forward_steps_prefer_weak_numbers_to_noise_of_many_levels(rng):
     assert selector.features_["stand_ins"].iloc[0] in (["c3"], ["again"])
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 @pytest.mark.parametrize("outcome", ["normal", "log-normal", "5% cases"])
 def test_noise_categories_keep_their_level(outcome):
     shapes = (2, True), (5, True), (30, False), (200, False), (200, True)

@@ -49,7 +49,7 @@ def test_the_bayesian_model_passes_the_warning_on(rng):
         regressor(40).fit(X, y)
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_values_missing_at_random_are_left_alone(rng):
     found = []
     for kind in ["quantity", "few cases"] * 525:

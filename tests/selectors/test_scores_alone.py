@@ -104,7 +104,7 @@ def test_progress_and_the_cache(data, capsys, tmp_path):
     assert sum(calls) < 5 * 16
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 @pytest.mark.parametrize(("noise", "n"), [("Normal", 200), ("Sparse counts, in X and y", 30)])
 def test_error_rate_in_noise(noise, n):
     runs = [in_noise(noise, n, squared_distance, 1000 + i, m=40) for i in range(100)]

@@ -30,7 +30,7 @@ def with_subjects(X, y, subjects, covariates=None, **options):
 
 
 @pytest.mark.parametrize("name", STUDIES)
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_error_rate_and_power(name, rng):
     assert_rate_at_most(noise_runs(name, 120, 150), 0.1)
     X, y, subjects = study(name, rng, 150)
@@ -172,7 +172,7 @@ def test_the_classifier_is_not_made_sure_by_repeated_rows(rng):
 @pytest.mark.parametrize(
     "name", ["A quantity of the subject", "A quantity of the visit", "Before and after"]
 )
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_credible_sets(rng, name):
     def sets(effect):
         X, y, subjects = study(name, rng, 100)

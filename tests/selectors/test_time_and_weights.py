@@ -74,7 +74,7 @@ def assert_mean_at_most(values, limit):
     assert np.mean(values) < limit + Z * np.std(values) / np.sqrt(len(values))
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 @pytest.mark.parametrize("kind", SERIES)
 def test_series_keep_their_level_and_power(kind):
     data = [series(seed, kind)[:2] for seed in range(40)]
@@ -84,7 +84,7 @@ def test_series_keep_their_level_and_power(kind):
     assert_mean_at_most(1.0 * (route < 0.001) - (ours[:, 0] < 0.001), 0.05)
 
 
-@pytest.mark.slow
+@pytest.mark.simulation
 @pytest.mark.parametrize("kind", WEIGHTS[:4])
 def test_weights_keep_their_level_and_power(kind):
     data = (weighted(seed, kind) for seed in range(190))

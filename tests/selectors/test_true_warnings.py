@@ -47,7 +47,7 @@ def test_a_list_at_its_limit_gets_the_advice_for_its_data(rng, genotypes):
         (lambda y: "id" + y.astype(str), "may be an ID"),
     ],
 )
-@pytest.mark.slow
+@pytest.mark.simulation
 def test_a_quantity_that_is_read_as_classes(rng, spoil, cause):
     X = rng.normal(size=(150, 10))
     y = spoil(pd.Series(X[:, 0].round(2)))
